@@ -1,0 +1,14 @@
+from django.contrib import admin
+from django.urls import include, path, re_path
+from django.views.generic import RedirectView
+
+from backoffice.health import health
+from billing.api.routes import api
+
+urlpatterns = [
+    path("", RedirectView.as_view(pattern_name="admin:index"), name="home"),
+    path("admin/", admin.site.urls),
+    path("preisblaetter/", include("tariffs.views.public")),
+    path("api/v1/", api.urls),
+    re_path(r"^health/?$", health, name="health"),
+]
