@@ -1,0 +1,53 @@
+"""Who does something, and through what."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from django.db.models import Model, QuerySet
+
+CHANNELS = {"browser": "Browser", "command": "Kommandozeile", "api": "API", "inbox": "Posteingang"}
+
+
+@dataclass(frozen=True)
+class Actor:
+    user: Any  # None for whoever has access to the machine.
+    channel: str
+
+    @property
+    def name(self) -> str:
+        return self.user.get_username() if self.user else CHANNELS[self.channel]
+
+    @cached_property
+    def network_ids(self) -> frozenset[int] | None:
+        """None stands for all networks."""
+        if self.user is None or self.user.is_superuser:
+            return None
+        return frozenset(self.user.networks.values_list("pk", flat=True))
+
+    def may_use(self, network_id: int | None) -> bool:
+        return self.network_ids is None or network_id in self.network_ids
+
+    def has_perm(self, permission: str) -> bool:
+        return self.user is None or bool(self.user.has_perm(permission))
+
+    def visible(self, rows: QuerySet[Any]) -> QuerySet[Any]:
+        """Narrows rows to the actor's networks, along the model's `network_path`."""
+        path = network_path(rows.model)
+        if self.network_ids is None or path is None:
+            return rows
+        return rows.filter(**{f"{path}__in": self.network_ids})
+
+
+def network_path(model: type[Model]) -> str | None:
+    return getattr(model, "network_path", None)
+
+
+COMMAND_LINE = Actor(None, "command")
+
+
+def actor_of(request: Any) -> Actor:
+    if not hasattr(request, "actor"):
+        request.actor = Actor(request.user, "browser")
+    actor: Actor = request.actor
+    return actor

@@ -1,0 +1,76 @@
+"""Users, roles and API tokens. Only administrators see these."""
+
+from typing import Any
+
+from django.contrib import admin, messages
+from django.contrib.auth import admin as auth_admin
+from django.contrib.auth.models import Group, User
+from django.forms import CheckboxSelectMultiple
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django_otp.plugins.otp_totp import admin as _totp_admin  # noqa: F401
+from django_otp.plugins.otp_totp.models import TOTPDevice
+
+from backoffice import audit, tokens
+from backoffice.actors import actor_of
+from backoffice.admin.base import OfficeAdmin, url_of
+from backoffice.admin.pages import ask, page
+from backoffice.models import ApiToken
+
+admin.site.unregister([User, Group, TOTPDevice])
+
+
+@admin.register(User)
+class UserAdmin(OfficeAdmin, auth_admin.UserAdmin):
+    menu = ("Verwaltung", 3)
+    list_display = ("username", "first_name", "last_name", "is_active", "is_superuser")
+    list_filter = ("groups", "is_active")
+    filter_horizontal = ()
+    fieldsets = (
+        (None, {"fields": ("username", "password", "first_name", "last_name", "email")}),
+        (
+            "Rechte",
+            {
+                "fields": ("is_active", "groups", "is_superuser"),
+                "description": "Eine Rolle gilt in den Netzen, bei denen der Benutzer unter „Mitarbeitende“ steht.",
+            },
+        ),
+    )
+
+    def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+
+        return db_field.formfield(widget=CheckboxSelectMultiple, label="Rollen", help_text="")
+
+    def save_model(self, request: HttpRequest, obj: User, form: Any, change: bool) -> None:
+        obj.is_staff = True
+        super().save_model(request, obj, form, change)
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False  # Accounts are deactivated, so that the names in the audit trail stay unique.
+
+    @page(
+        "faktor-entfernen",
+        "auth.change_user",
+        "Zweiten Faktor zurücksetzen",
+        when=lambda user: user.totpdevice_set.exists(),
+    )
+    def reset_second_factor(self, request: HttpRequest, user: User) -> HttpResponse:
+        def act(_: dict[str, Any]) -> HttpResponse:
+            TOTPDevice.objects.filter(user=user).delete()
+            audit.record(actor_of(request), user, "Zweiten Faktor zurückgesetzt")
+            return redirect(url_of(user))
+
+        return ask(request, f"Zweiten Faktor von {user} zurücksetzen", "Zurücksetzen", act)
+
+
+@admin.register(ApiToken)
+class ApiTokenAdmin(OfficeAdmin):
+    menu = ("Verwaltung", 4)
+    list_display = ("name", "user", "created_at")
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def save_model(self, request: HttpRequest, obj: ApiToken, form: Any, change: bool) -> None:
+        messages.warning(request, f"Der Schlüssel wird nur jetzt angezeigt: {tokens.give_secret(obj)}")
+        super().save_model(request, obj, form, change)

@@ -1,0 +1,30 @@
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest
+
+from backoffice.actors import actor_of
+from backoffice.admin.base import ReadOnlyAdmin, history_grid
+from backoffice.models import AuditEntry
+
+
+@admin.register(AuditEntry)
+class AuditEntryAdmin(ReadOnlyAdmin):
+    menu = ("Verwaltung", 1)
+    list_display = ("at", "user_name", "channel", "subject", "action")
+    list_filter = ("channel",)
+    search_fields = ("subject", "user_name", "action")
+    ordering = ("-pk",)
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[AuditEntry]:
+        networks, entries = actor_of(request).network_ids, super().get_queryset(request)
+        return entries if networks is None else entries.filter(Q(network_id__in=networks) | Q(network_id=None))
+
+    def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:
+        if search_term.strip().isdigit():
+            return queryset.filter(subject_key=search_term.strip()), False
+        return super().get_search_results(request, queryset, search_term)
+
+    def panels(self, request: HttpRequest, record: AuditEntry) -> dict[str, Any]:
+        return {"grids": [history_grid([record])]}

@@ -1,0 +1,238 @@
+"""What every admin page has: the limit to the user's networks, the audit trail, and extra pages."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from django.contrib import admin
+from django.core.exceptions import PermissionDenied, ValidationError
+from django.db import models, transaction
+from django.db.models import Model, QuerySet
+from django.forms import DateInput
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import path, reverse
+from django.utils import timezone
+from django.utils.http import urlencode
+
+from backoffice import audit
+from backoffice.actors import actor_of
+from backoffice.admin.pages import Page, report_errors, show
+from backoffice.errors import UserError
+from backoffice.grid import Grid, Link
+from backoffice.models import AuditEntry
+from backoffice.site import Todo
+
+SHOWN_HISTORY = 200
+
+
+def url_of(record: Model, page_name: str = "change") -> str:
+    return record_url(type(record), record.pk, page_name)
+
+
+def record_url(model: type[Model], pk: int, page_name: str = "change") -> str:
+    return reverse(f"admin:{model._meta.app_label}_{model._meta.model_name}_{page_name}", args=[pk])
+
+
+def list_url(model: type[Model], page_name: str = "changelist", **query: Any) -> str:
+    url = reverse(f"admin:{model._meta.app_label}_{model._meta.model_name}_{page_name}")
+    return f"{url}?{urlencode(query)}" if query else url
+
+
+def link_to(record: Model) -> Link:
+    return Link(str(record), url_of(record))
+
+
+def history_grid(entries: Iterable[AuditEntry]) -> Grid:
+    rows = []
+    for entry in entries:
+        head = [
+            f"{timezone.localtime(entry.at):%d.%m.%Y %H:%M}",
+            entry.user_name,
+            entry.get_channel_display(),
+            entry.action,
+        ]
+        for change in entry.changes or [("", "", "")]:
+            rows.append([*head, *change])
+            head = [""] * len(head)
+    return Grid("", ("Wann", "Wer", "Über", "Vorgang", "Feld", "Vorher", "Nachher"), rows)
+
+
+class ScopedFields:
+    """Choices from the user's networks only, and dates that are typed, not picked."""
+
+    formfield_overrides: Any = {
+        models.DateField: {"widget": DateInput(attrs={"placeholder": "TT.MM.JJJJ", "size": 10})}
+    }
+
+    def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        kwargs["queryset"] = actor_of(request).visible(db_field.related_model._default_manager.all())
+        return super().formfield_for_foreignkey(db_field, request, **kwargs)  # type: ignore[misc]
+
+
+class NetworkFilter(admin.RelatedFieldListFilter):
+    def field_choices(self, field: Any, request: HttpRequest, model_admin: Any) -> list[tuple[Any, Any]]:
+        return [(each.pk, str(each)) for each in actor_of(request).visible(field.related_model.objects.all())]
+
+
+class OfficeAdmin(ScopedFields, admin.ModelAdmin):
+    menu = ("Verwaltung", 99)
+    change_form_template = "backoffice/change_form.html"
+    change_list_template = "backoffice/change_list.html"
+    show_full_result_count = False
+    show_facets = admin.ShowFacets.NEVER
+    list_per_page = 50
+
+    def todos(self, request: HttpRequest) -> Iterable[Todo]:
+        return ()
+
+    def panels(self, request: HttpRequest, record: Any) -> dict[str, Any]:
+        """What stands around the record's form: see backoffice/panels.html."""
+        return {}
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        return actor_of(request).visible(super().get_queryset(request))
+
+    def get_list_filter(self, request: HttpRequest) -> Any:
+        return [(each, NetworkFilter) if str(each).endswith("network") else each for each in self.list_filter]
+
+    # Extra pages
+
+    def pages(self) -> list[Page]:
+        members = {name: member for owner in reversed(type(self).__mro__) for name, member in vars(owner).items()}
+        return [member.page for member in members.values() if isinstance(getattr(member, "page", None), Page)]
+
+    def get_urls(self) -> list[Any]:
+        own = [
+            path(
+                f"<int:object_id>/{each.route}/" if each.is_for_record else f"{each.route}/",
+                self.admin_site.admin_view(self._serving(each)),
+                name=f"{self.opts.app_label}_{self.opts.model_name}_{each.name}",
+            )
+            for each in self.pages()
+        ]
+        return own + super().get_urls()
+
+    def _serving(self, page: Page) -> Any:
+        def serve(request: Any, object_id: int | None = None) -> HttpResponse:
+            if not self._may_open(request, page):
+                raise PermissionDenied
+            records = [] if object_id is None else [self._visible_record(request, object_id)]
+            request.trail = self._trail(*records)
+            try:
+                if page.when and not page.when(*records):
+                    raise UserError("Das ist in diesem Zustand nicht möglich.")
+                return page.view(self, request, *records)
+            except UserError as error:
+                report_errors(request, error.messages)
+                return redirect(request.trail[-1].url)
+
+        return serve
+
+    def _may_open(self, request: HttpRequest, page: Page) -> bool:
+        return self.has_view_permission(request) and request.user.has_perm(page.permission)
+
+    def _visible_record(self, request: HttpRequest, object_id: object) -> Any:
+        record = self.get_object(request, str(object_id))
+        if record is None:
+            raise Http404
+        return record
+
+    def _trail(self, *records: Model) -> list[Link]:
+        return [Link(str(self.opts.verbose_name_plural), list_url(self.model)), *map(link_to, records)]
+
+    def buttons(self, request: HttpRequest, record: Model | None) -> Iterator[tuple[str, str, bool]]:
+        for each in self.pages():
+            fits = each.is_for_record == (record is not None) and (not each.when or each.when(record))
+            if each.label and fits and self._may_open(request, each):
+                yield (
+                    each.label,
+                    url_of(record, each.name) if record else list_url(self.model, each.name),
+                    each.is_primary,
+                )
+
+    def menu_pages(self, request: HttpRequest) -> list[tuple[str, str]]:
+        listed = (each for each in self.pages() if each.in_menu and self._may_open(request, each))
+        return [(each.label, list_url(self.model, each.name)) for each in listed]
+
+    def changelist_view(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
+        context = {"title": self.opts.verbose_name_plural, "buttons": list(self.buttons(request, None))}
+        return super().changelist_view(request, context | (extra_context or {}))
+
+    def changeform_view(
+        self, request: HttpRequest, object_id: str | None = None, form_url: str = "", extra_context: Any = None
+    ) -> Any:
+        if request.method != "POST":
+            # Django would open a transaction, which on SQLite waits for every writer.
+            return self._changeform_view(request, object_id, form_url, extra_context)  # type: ignore[attr-defined]
+        try:
+            return super().changeform_view(request, object_id, form_url, extra_context)
+        except UserError as error:
+            report_errors(request, error.messages)
+            return redirect(request.get_full_path())
+
+    def render_change_form(
+        self,
+        request: HttpRequest,
+        context: Any,
+        add: bool = False,
+        change: bool = False,
+        form_url: str = "",
+        obj: Any = None,
+    ) -> Any:
+        if obj is not None and obj.pk and not add:
+            stored = self._visible_record(request, obj.pk) if request.method == "POST" else obj
+            context.update(title=str(stored), subtitle=None, buttons=list(self.buttons(request, stored)))
+            context.update(self.panels(request, stored))
+        return super().render_change_form(request, context, add, change, form_url, obj)
+
+    def get_object(self, request: HttpRequest, object_id: str, from_field: str | None = None) -> Any:
+        try:
+            return super().get_object(request, object_id, from_field)
+        except (OverflowError, ValidationError):
+            return None
+
+    # The audit trail
+
+    def save_model(self, request: Any, obj: Any, form: Any, change: bool) -> None:
+        request.state_before = audit.state_of(self._visible_record(request, obj.pk)) if change else {}
+        super().save_model(request, obj, form, change)
+
+    def save_related(self, request: Any, form: Any, formsets: Any, change: bool) -> None:
+        super().save_related(request, form, formsets, change)
+        saved = self.model._default_manager.get(pk=form.instance.pk)
+        if changes := audit.differences(getattr(request, "state_before", {}), audit.state_of(saved)):
+            audit.record(
+                actor_of(request), saved, f"{self.opts.verbose_name} {'geändert' if change else 'angelegt'}", changes
+            )
+            self.after_change(request, saved)
+
+    def after_change(self, request: HttpRequest, record: Any) -> None:
+        pass
+
+    def delete_model(self, request: HttpRequest, obj: Any) -> None:
+        with transaction.atomic():
+            changes = audit.differences(audit.state_of(obj), {})
+            audit.record(actor_of(request), obj, f"{self.opts.verbose_name} gelöscht", changes)
+            super().delete_model(request, obj)
+
+    def history_view(self, request: Any, object_id: str, extra_context: Any = None) -> HttpResponse:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        record = self._visible_record(request, object_id)
+        request.trail = self._trail(record)
+        return show(request, "Verlauf", grids=[history_grid(audit.history_of(record)[:SHOWN_HISTORY])])
+
+
+class ReadOnlyAdmin(OfficeAdmin):
+    """Records that only operations write. Their page shows panels in place of a form."""
+
+    fieldsets = [(None, {"fields": (), "classes": ["hidden"]})]
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False

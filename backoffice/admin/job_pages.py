@@ -1,0 +1,71 @@
+"""A job's progress, and what it came to."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from django.contrib import admin
+from django.core.exceptions import PermissionDenied
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.utils import timezone
+
+from backoffice import jobs
+from backoffice.actors import actor_of
+from backoffice.admin.base import ReadOnlyAdmin, url_of
+from backoffice.admin.pages import page, show
+from backoffice.models import Job
+from backoffice.site import Todo
+
+# By kind, the page that its starter sees when a job is done.
+RESULT_PAGES: dict[str, Callable[[HttpRequest, Job], HttpResponse]] = {}
+
+
+def follow(job: Job) -> HttpResponse:
+    return redirect(url_of(jobs.launch(job), "progress"))
+
+
+def _time_left(job: Job, share: float) -> str:
+    elapsed = (timezone.now() - job.started_at).total_seconds()
+    if not share:
+        return "Restzeit wird ermittelt …" if elapsed < 30 else "Noch kein Fortschritt. Läuft der Worker?"
+    seconds = round(elapsed * (1 - share) / share)
+    return f"noch etwa {seconds} Sekunden" if seconds < 120 else f"noch etwa {round(seconds / 60)} Minuten"
+
+
+@admin.register(Job)
+class JobAdmin(ReadOnlyAdmin):
+    menu = ("Verwaltung", 2)
+    list_display = ("title", "user", "state", "started_at", "ended_at")
+    list_filter = ("state",)
+    list_select_related = ("user",)
+    ordering = ("-pk",)
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Job]:
+        actor, rows = actor_of(request), super().get_queryset(request)
+        return rows if actor.network_ids is None else rows.filter(user=actor.user)
+
+    def change_view(self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any) -> HttpResponse:
+        return redirect(url_of(self._visible_record(request, object_id), "progress"))
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        for job in self.get_queryset(request).filter(Q(state="running", in_background=True))[:5]:
+            yield Todo(f"Läuft gerade: {job}", url_of(job, "progress"))
+
+    @page("fortschritt", "backoffice.view_job")
+    def progress(self, request: Any, job: Job) -> HttpResponse:
+        request.trail = request.trail[:1]
+        if job.state == "done" and job.kind in RESULT_PAGES:
+            return RESULT_PAGES[job.kind](request, job)
+        context: dict[str, Any] = {"job": job, "errors": job.result.get("errors", ())}
+        if job.state == "running":
+            share = jobs.share_done(job)
+            context |= {"percent": int(100 * share), "time_left": _time_left(job, share)}
+        return show(request, job.title, "backoffice/job.html", **context)
+
+    @page("abbrechen", "backoffice.view_job")
+    def cancel(self, request: HttpRequest, job: Job) -> HttpResponse:
+        if request.method != "POST":
+            raise PermissionDenied
+        jobs.cancel(job)
+        return redirect(url_of(job, "progress"))

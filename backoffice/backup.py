@@ -1,0 +1,120 @@
+"""All data and documents in one zip file, which restores into SQLite and PostgreSQL alike."""
+
+import json
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from django.apps import apps
+from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
+from django.core.management import call_command
+from django.core.management.color import no_style
+from django.db import connection, transaction
+from django.db.migrations.executor import MigrationExecutor
+from django.db.models import JSONField, Model
+
+from backoffice import guards
+from backoffice.bulk import insert_rows
+from backoffice.errors import UserError
+from backoffice.storage import content_of, replacing, stored_files
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+_NOT_SAVED = ("sessions",)
+_FILLED_BY_MIGRATE = ("contenttypes.", "auth.permission", "auth.group", "tariffs.vatrate", "sessions.", "axes.")
+
+
+def _models(registry: Any) -> list[type[Model]]:
+    return [model for model in registry.get_models(include_auto_created=True) if not model._meta.proxy]
+
+
+@contextmanager
+def _snapshot() -> Iterator[None]:
+    """A transaction that sees one moment of the database, and keeps no writer waiting."""
+    connection.ensure_connection()
+    mode = getattr(connection, "transaction_mode", None)
+    connection.transaction_mode = None  # type: ignore[attr-defined]
+    try:
+        with transaction.atomic(), connection.cursor() as cursor:
+            if connection.vendor == "postgresql":
+                cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
+            yield
+    finally:
+        connection.transaction_mode = mode  # type: ignore[attr-defined]
+
+
+def write_backup(path: Path) -> None:
+    if not guards.is_migrated():
+        raise UserError(
+            "Die Datenbank ist nicht auf dem Stand dieser Version. Bitte mit der bisherigen Version sichern."
+        )
+    with replacing(path) as opened, zipfile.ZipFile(opened, "w", zipfile.ZIP_DEFLATED) as archive, _snapshot():
+        tables = {}
+        for model in _models(apps):
+            if model._meta.app_label not in _NOT_SAVED:
+                label, names = model._meta.label_lower, [field.attname for field in model._meta.concrete_fields]
+                tables[label] = names
+                with archive.open(f"tables/{label}.jsonl", "w", force_zip64=True) as lines:
+                    for row in model._base_manager.order_by("pk").values_list(*names).iterator():
+                        lines.write(json.dumps(row, default=str).encode() + b"\n")
+        for file in stored_files():
+            archive.writestr(f"documents/{file.path}", content_of(file), zipfile.ZIP_STORED)
+        migrations = MigrationExecutor(connection).loader.graph.leaf_nodes()
+        archive.writestr(MANIFEST, json.dumps({"format": FORMAT, "migrations": migrations, "tables": tables}))
+    path.chmod(0o600)
+
+
+def restore_backup(path: Path) -> None:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            manifest = json.loads(archive.read(MANIFEST))
+            if archive.testzip():
+                raise zipfile.BadZipFile
+            _restore(archive, manifest)
+    except (zipfile.BadZipFile, zipfile.zlib.error, KeyError, EOFError) as error:  # type: ignore[attr-defined]
+        raise UserError(f"{path.name} ist keine Sicherung oder ist beschädigt.") from error
+
+
+def _restore(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> None:
+    targets = [(app, name) for app, name in manifest["migrations"]]
+    if manifest["format"] != FORMAT or not set(targets) <= set(MigrationExecutor(connection).loader.graph.nodes):
+        raise UserError("Die Sicherung stammt aus einer neueren Version. Bitte zuerst das Programm aktualisieren.")
+    call_command("migrate", verbosity=0)
+    if any(m._base_manager.exists() for m in _models(apps) if not m._meta.label_lower.startswith(_FILLED_BY_MIGRATE)):
+        raise UserError("Die Installation enthält bereits Daten. Bitte in ein leeres Datenverzeichnis zurückspielen.")
+    try:
+        # The rows go into the schema that they came from; `migrate` then brings them up to date.
+        guards.remove()
+        for target in targets:
+            MigrationExecutor(connection).migrate([target])
+        models = _models(MigrationExecutor(connection).loader.project_state(targets).apps)
+        with transaction.atomic(), connection.cursor() as cursor:
+            for model in models:
+                cursor.execute(f"DELETE FROM {connection.ops.quote_name(model._meta.db_table)}")
+            for model in models:
+                if names := manifest["tables"].get(model._meta.label_lower):
+                    insert_rows(model, names, _rows(archive, model, names))
+            for statement in connection.ops.sequence_reset_sql(no_style(), models):
+                cursor.execute(statement)
+            for name in archive.namelist():
+                if name.startswith("documents/"):
+                    default_storage.delete(target_name := name.removeprefix("documents/"))
+                    default_storage.save(target_name, ContentFile(archive.read(name)))
+    finally:
+        call_command("migrate", verbosity=0)
+
+
+def _rows(archive: zipfile.ZipFile, model: type[Model], names: list[str]) -> Iterator[tuple[Any, ...]]:
+    by_name = {field.attname: field for field in model._meta.concrete_fields}
+    fields = [by_name[name] for name in names]
+    with archive.open(f"tables/{model._meta.label_lower}.jsonl") as lines:
+        for line in lines:
+            yield tuple(
+                json.dumps(value)
+                if isinstance(field, JSONField)
+                else field.get_db_prep_save(field.to_python(value), connection)
+                for field, value in zip(fields, json.loads(line), strict=True)
+            )

@@ -1,0 +1,55 @@
+"""Bulk writes that skip the building of model instances, which costs more than storing them."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any, TypeVar
+
+from django.db import connection
+from django.db.models import JSONField, Model
+
+T = TypeVar("T")
+
+
+def batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
+    iterator = iter(items)
+    while batch := list(islice(iterator, size)):
+        yield batch
+
+
+def _fields(model: type[Model]) -> dict[str, Any]:
+    return {field.attname: field for field in model._meta.concrete_fields}
+
+
+def _default(field: Any) -> Any:
+    value = field.get_default()
+    return json.dumps(value) if isinstance(field, JSONField) else field.get_db_prep_save(value, connection)
+
+
+def insert_rows(model: type[Model], names: Sequence[str], rows: Iterable[tuple[Any, ...]]) -> None:
+    """Rows hold text, numbers and dates, with JSON as text. Fields that are not named take their defaults."""
+    fields, quote = _fields(model), connection.ops.quote_name
+    others = [name for name, field in fields.items() if name not in names and not field.primary_key]
+    defaults = tuple(_default(fields[name]) for name in others)
+    columns = [quote(str(fields[name].column)) for name in (*names, *others)]
+    target = f"{quote(model._meta.db_table)} ({', '.join(columns)})"
+    with connection.cursor() as cursor:
+        if connection.vendor == "postgresql":
+            with connection.wrap_database_errors, cursor.copy(f"COPY {target} FROM STDIN") as copy:
+                for row in rows:
+                    copy.write_row(row + defaults)
+        else:
+            for batch in batches(rows, 5000):
+                cursor.executemany(
+                    f"INSERT INTO {target} VALUES ({', '.join(['%s'] * len(columns))})",
+                    [row + defaults for row in batch],
+                )
+
+
+def update_rows(model: type[Model], names: Sequence[str], rows: Sequence[tuple[Any, ...]]) -> None:
+    """Each row holds the named values and then its id."""
+    fields, quote = _fields(model), connection.ops.quote_name
+    settings = ", ".join(f"{quote(str(fields[name].column))} = %s" for name in names)
+    if rows:
+        with connection.cursor() as cursor:
+            cursor.executemany(f"UPDATE {quote(model._meta.db_table)} SET {settings} WHERE id = %s", rows)

@@ -1,0 +1,85 @@
+"""Triggers that forbid what must never happen, on SQLite and PostgreSQL alike.
+
+SQLite drops a table's triggers when a migration remakes it, so all are removed before `migrate` and installed after it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from django.apps import apps
+from django.db import connection, transaction
+from django.db.migrations.executor import MigrationExecutor
+
+PREFIX = "guard_"
+
+
+@dataclass(frozen=True)
+class Guard:
+    name: str
+    table: str
+    events: tuple[str, ...]
+    message: str
+    when: str = "1 = 1"  # ROW stands for NEW in an insert, and for OLD otherwise.
+    lock: str = ""  # PostgreSQL runs transactions side by side; this row makes them take turns.
+
+    def statements(self) -> Iterator[tuple[str, list[str]]]:
+        for event in self.events:
+            verb = event.split()[0]
+            name = f"{PREFIX}{self.name}_{verb.lower()}"
+            when = self.when.replace("ROW.", "NEW." if verb == "INSERT" else "OLD.")
+            trigger = f"CREATE TRIGGER {name} BEFORE {event} ON {self.table} FOR EACH ROW"
+            if connection.vendor == "sqlite":
+                yield name, [f"{trigger} WHEN {when} BEGIN SELECT RAISE(ABORT, '{self.message}'); END"]
+                continue
+            lock = f"PERFORM 1 FROM {self.lock} FOR NO KEY UPDATE;" if self.lock else ""
+            refuse = f"RAISE EXCEPTION '{self.message}' USING ERRCODE = 'integrity_constraint_violation';"
+            body = f"BEGIN {lock} IF {when} THEN {refuse} END IF; RETURN {'OLD' if verb == 'DELETE' else 'NEW'}; END"
+            function = f"CREATE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql AS $$ {body} $$"
+            yield name, [function, f"{trigger} EXECUTE FUNCTION {name}()"]
+
+
+def permanent(table: str, what: str, when: str = "1 = 1") -> Guard:
+    return Guard(table, table, ("UPDATE", "DELETE"), f"{what} lassen sich nicht ändern oder löschen.", when)
+
+
+def _all_statements() -> dict[str, list[str]]:
+    guards = [permanent("backoffice_auditentry", "Protokolleinträge")]
+    guards += [guard for app in apps.get_app_configs() for guard in getattr(app, "guards", ())]
+    return {name: statements for guard in guards for name, statements in guard.statements()}
+
+
+def installed() -> set[str]:
+    in_sqlite = "SELECT name FROM sqlite_master WHERE type = 'trigger'"
+    in_postgresql = "SELECT tgname FROM pg_trigger WHERE tgenabled <> 'D'"
+    with connection.cursor() as cursor:
+        cursor.execute(in_sqlite if connection.vendor == "sqlite" else in_postgresql)
+        return {name for (name,) in cursor.fetchall() if name.startswith(PREFIX)}
+
+
+def missing() -> set[str]:
+    return set(_all_statements()) - installed()
+
+
+def is_migrated() -> bool:
+    executor = MigrationExecutor(connection)
+    return not executor.migration_plan(executor.loader.graph.leaf_nodes())
+
+
+def remove(plan: Any = True, **_: Any) -> None:
+    """An empty plan keeps the triggers, so that a restart beside running workers never leaves them unguarded."""
+    if plan:
+        with connection.cursor() as cursor:
+            for name in installed():
+                cursor.execute(
+                    f"DROP TRIGGER {name}" if connection.vendor == "sqlite" else f"DROP FUNCTION {name} CASCADE"
+                )
+
+
+def install(**_: Any) -> None:
+    if is_migrated():
+        with transaction.atomic(), connection.cursor() as cursor:
+            remove()
+            for statements in _all_statements().values():
+                for statement in statements:
+                    cursor.execute(statement)

@@ -1,0 +1,214 @@
+"""Long work in chunks that are safe to repeat, done at once or by Huey's workers."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+from django.conf import settings
+from django.db import transaction
+from django.db.models import F, Sum
+from django.utils import timezone
+from huey import crontab
+from huey.contrib.djhuey import HUEY, db_periodic_task, db_task, on_startup
+
+from backoffice import limits
+from backoffice.actors import Actor
+from backoffice.bulk import batches
+from backoffice.errors import UserError
+from backoffice.models import Chunk, Job
+from backoffice.pulse import Cancelled, Pulse, ask_to_stop, last_pulse
+
+logger = logging.getLogger(__name__)
+
+Result = dict[str, Any]  # The chunks' numbers are summed, and their lists joined.
+Progress = Callable[[float], None]  # Takes the share that is done.
+MOST_ATTEMPTS = 3
+
+
+def no_progress(share: float) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Work:
+    """What a chunk's function gets."""
+
+    actor: Actor
+    params: dict[str, Any]
+    progress: Progress
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    work: Callable[[Work], Result]
+    is_atomic: bool = True  # False for slow work that must not hold SQLite's write lock.
+    finish: Callable[[Job], None] | None = None
+
+
+_KINDS: dict[str, Kind] = {}
+
+
+def register(kind: Kind) -> Kind:
+    _KINDS[kind.name] = kind
+    return kind
+
+
+def chunk_size() -> int:
+    return int(settings.CHUNK_SIZE)
+
+
+def id_chunks(ids: Iterable[int], size: int | None = None, weight: int = 1) -> list[tuple[dict[str, Any], int]]:
+    """`weight` is the cost of one id, counted in meter points billed."""
+    return [({"ids": batch}, len(batch) * weight) for batch in batches(ids, size or chunk_size())]
+
+
+def create(
+    kind: Kind,
+    title: str,
+    actor: Actor,
+    network_id: int | None,
+    chunks: list[tuple[dict[str, Any], int]],
+    **params: Any,
+) -> Job:
+    with transaction.atomic():
+        job = Job.objects.create(
+            kind=kind.name, title=title, user=actor.user, channel=actor.channel, network_id=network_id, params=params
+        )
+        Chunk.objects.bulk_create(Chunk(job=job, params=own, size=size) for own, size in chunks)
+    return job
+
+
+def launch(job: Job, in_background: bool | None = None, progress: Progress = no_progress) -> Job:
+    """By default, commands and very small jobs do the work themselves."""
+    chunks = dict(job.chunks.order_by("pk").values_list("pk", "size"))
+    if in_background is None:
+        in_background = job.channel in ("browser", "api") and sum(chunks.values()) > settings.INLINE_JOB_SIZE
+    if in_background and chunks:
+        Job.objects.filter(pk=job.pk).update(in_background=True)
+        transaction.on_commit(lambda: [work_on(pk) for pk in chunks], robust=True)
+    else:
+        try:
+            for done, pk in enumerate(chunks, 1):
+                _work(pk)
+                progress(done / len(chunks))
+        except KeyboardInterrupt:
+            cancel(job)
+            raise
+        _finish_if_complete(job)
+    job.refresh_from_db()
+    return job
+
+
+def wait_for(job: Job, progress: Progress = no_progress) -> Job:
+    while job.state == "running":
+        time.sleep(0.2)
+        progress(share_done(job))
+        job.refresh_from_db()
+    return job
+
+
+def result_of(job: Job) -> Result:
+    if job.state != "done":
+        raise UserError(*job.result.get("errors", ["Die Aufgabe wurde abgebrochen."]))
+    result: Result = job.result
+    return result
+
+
+def cancel(job: Job) -> None:
+    """Finished chunks stay done; a running one is rolled back if it reports progress."""
+    ask_to_stop(job.pk)
+    _end(job, "cancelled")
+
+
+def share_done(job: Job) -> float:
+    total = job.chunks.aggregate(size=Sum("size"))["size"] or 1
+    done = job.chunks.filter(state="done").aggregate(size=Sum("size"))["size"] or 0
+    running = job.chunks.filter(state="running").values_list("pk", "size")
+    return float(done + sum(size * last_pulse(pk).share for pk, size in running)) / total
+
+
+@db_task()
+def work_on(chunk_id: int) -> None:
+    _work(chunk_id)
+
+
+def _work(chunk_id: int) -> None:
+    claim = Chunk.objects.filter(pk=chunk_id, state="pending", job__state="running")
+    # The row is named by its own columns too, so that of two workers only one gets it.
+    if not claim.exists() or not Chunk.objects.filter(pk=chunk_id, state="pending").update(
+        state="running", attempts=F("attempts") + 1, claimed_at=timezone.now()
+    ):
+        return
+    chunk = Chunk.objects.select_related("job__user").get(pk=chunk_id)
+    job, kind = chunk.job, _KINDS[chunk.job.kind]
+    own_row = Chunk.objects.filter(pk=chunk_id)
+    try:
+        with (
+            Pulse(job.pk, chunk_id, job.in_background) as pulse,
+            transaction.atomic() if kind.is_atomic else nullcontext(),
+        ):
+            if kind.is_atomic and own_row.select_for_update().get().state == "done":
+                return
+            result = kind.work(Work(Actor(job.user, job.channel), job.params | chunk.params, pulse.report))
+            own_row.update(state="done", result=result)
+    except Cancelled:
+        _end(job, "cancelled")
+    except UserError as error:
+        _end(job, "failed", error.messages)
+    except Exception as error:
+        logger.exception("Chunk %s of job %s failed", chunk_id, job.pk)
+        _end(job, "failed", [f"Technischer Fehler: {error}. Fertige Teile bleiben erhalten; bitte erneut starten."])
+    else:
+        _finish_if_complete(job)
+
+
+def _finish_if_complete(job: Job) -> None:
+    if not job.chunks.exclude(state="done").exists():
+        _end(job, "done")
+
+
+@transaction.atomic
+def _end(job: Job, state: str, errors: Iterable[str] = ()) -> None:
+    job = Job.objects.select_for_update().get(pk=job.pk)
+    if job.state != "running":
+        return
+    merged: Result = {"errors": list(errors)} if errors else {}
+    for result in job.chunks.filter(state="done").order_by("pk").values_list("result", flat=True):
+        for key, value in result.items():
+            merged[key] = merged[key] + value if key in merged else value
+            if isinstance(value, list):
+                merged[key] = merged[key][: limits.REPORTED_ERRORS + 1]
+    job.state, job.result, job.ended_at = state, merged, timezone.now()
+    job.save()
+    if finish := _KINDS[job.kind].finish:
+        finish(job)
+    logger.info("Job %s (%s) ended: %s", job.pk, job.kind, state)
+
+
+def recover() -> None:
+    """Enqueues again the chunks of killed workers, and those that the queue has lost."""
+    lease = settings.JOB_LEASE_SECONDS
+    for job in Job.objects.filter(state="running", in_background=True):
+        for chunk in job.chunks.filter(state="running", claimed_at__lt=timezone.now() - timedelta(seconds=lease)):
+            if time.time() - last_pulse(chunk.pk).at < lease:
+                continue
+            if chunk.attempts >= MOST_ATTEMPTS:
+                _end(
+                    job, "failed", ["Die Aufgabe wurde mehrmals unterbrochen. Bitte das Protokoll des Workers prüfen."]
+                )
+            elif job.chunks.filter(pk=chunk.pk, state="running", attempts=chunk.attempts).update(state="pending"):
+                transaction.on_commit(partial(work_on, chunk.pk))
+        if not HUEY.pending_count():
+            for pk in job.chunks.filter(state="pending").values_list("pk", flat=True):
+                work_on(pk)
+        _finish_if_complete(job)
+
+
+on_startup()(recover)
+db_periodic_task(crontab(), name="recover_jobs", priority=1)(recover)

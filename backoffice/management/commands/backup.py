@@ -1,0 +1,18 @@
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from backoffice import commands
+from backoffice.backup import write_backup
+
+
+class Command(commands.Command):
+    help = "Sichert alle Daten und Dokumente in eine Datei, auch bei laufendem Server."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("file", type=Path)
+
+    def run(self, **options: Any) -> None:
+        write_backup(options["file"])
+        self.stdout.write(f"Gesichert in {options['file']}.")

@@ -1,0 +1,18 @@
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from backoffice import commands
+from backoffice.backup import restore_backup
+
+
+class Command(commands.Command):
+    help = "Spielt eine Sicherung in eine leere Installation zurück."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("file", type=Path)
+
+    def run(self, **options: Any) -> None:
+        restore_backup(options["file"])
+        self.stdout.write("Die Sicherung ist zurückgespielt.")

@@ -1,0 +1,76 @@
+"""The admin site: its menu, its start page and its door."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from django.conf import settings
+from django.contrib.admin import AdminSite
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import path, reverse
+from django_otp import user_has_device
+
+MENUS = ("Preise", "Abrechnung", "Stammdaten", "Messwerte", "Zahlungen", "Abschluss", "Verwaltung")
+
+
+class Todo(NamedTuple):
+    text: str
+    url: str
+    is_urgent: bool = False
+
+
+class OfficeSite(AdminSite):
+    site_header = site_title = "Netzentgelt"
+    index_title = "Übersicht"
+    site_url = "/preisblaetter/"
+    index_template = "backoffice/index.html"
+    login_template = "backoffice/login.html"
+    empty_value_display = "–"
+
+    def __init__(self, name: str = "admin") -> None:
+        super().__init__(name)
+        self.disable_action("delete_selected")
+
+    def has_permission(self, request: Any) -> bool:
+        return super().has_permission(request) and (request.user.is_verified() or not user_has_device(request.user))
+
+    def admin_view(self, view: Callable[..., Any], cacheable: bool = False) -> Any:
+        def with_second_factor(request: Any, *args: Any, **kwargs: Any) -> Any:
+            is_exempt = request.path in (reverse("admin:second_factor"), reverse("admin:logout"))
+            if settings.REQUIRE_TOTP and not request.user.is_verified() and not is_exempt:
+                return redirect("admin:second_factor")
+            return view(request, *args, **kwargs)
+
+        return super().admin_view(with_second_factor, cacheable)
+
+    def login(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:
+        from backoffice.login import LoginForm  # The site is built before the models are.
+
+        self.login_form = LoginForm
+        return super().login(request, extra_context)
+
+    def get_urls(self) -> list[Any]:
+        from backoffice.login import set_up_second_factor
+
+        return [
+            path("zweiter-faktor/", self.admin_view(set_up_second_factor), name="second_factor"),
+            *super().get_urls(),
+        ]
+
+    def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> list[dict[str, Any]]:
+        """Groups the pages by what a clerk does, not by app."""
+        entries = []
+        for app in super().get_app_list(request, app_label):
+            for model in app["models"]:
+                model_admin: Any = self._registry[model["model"]]
+                entries.append((model_admin.menu, {**model, "add_url": None, "view_only": True}))
+                for name, url in model_admin.menu_pages(request):
+                    entries.append((model_admin.menu, {"name": name, "object_name": url, "admin_url": url}))
+        entries.sort(key=lambda entry: entry[0][1])
+        menus = [(name, [model for (menu, _), model in entries if menu == name]) for name in MENUS]
+        return [{"name": name, "app_label": name.lower(), "models": models} for name, models in menus if models]
+
+    def index(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
+        admins: Iterable[Any] = self._registry.values()
+        todos = [todo for each in admins if each.has_view_permission(request) for todo in each.todos(request)]
+        return super().index(request, {"todos": sorted(todos, key=lambda todo: not todo.is_urgent)})
