@@ -1,0 +1,98 @@
+"""Lines in words and as JSON. Takes calculated lines and stored ones alike."""
+
+from collections.abc import Iterable
+from itertools import groupby
+from typing import Any
+
+from backoffice.grid import Cell, Figure, Grid
+from tariffs.pricing.lines import KW, KWH, PIECE, Line, Totals
+from tariffs.pricing.money import euros, german, gross_price, plain, plain_euros
+from tariffs.pricing.terms import CHARGES
+
+
+def price_unit(line: Line) -> str:
+    return {KWH: "ct/kWh", KW: "€/kW"}.get(line.unit, "€") + ("/Jahr" if line.days else "")
+
+
+def title(line: Line) -> str:
+    return f"{line.label}, {line.tier}" if line.tier else line.label
+
+
+def quantity_text(line: Line) -> str:
+    return german(line.quantity) + ("" if line.unit == PIECE else f"\u00a0{line.unit}")
+
+
+def price_text(line: Line) -> str:
+    return f"{german(line.price)}\u00a0{price_unit(line)}"
+
+
+def share_text(line: Line) -> str:
+    return f"{line.days}/{line.year_days}" if line.days else ""
+
+
+def derivation(line: Line) -> str:
+    share = share_text(line) if line.days != line.year_days else ""
+    return " × ".join(filter(None, (quantity_text(line), price_text(line), share)))
+
+
+def steps_grid(heading: str, totals: Totals, with_vat: bool = False, gross_column: bool = False) -> Grid:
+    """Each line with its arithmetic, and a sum for each charge that has several."""
+
+    def row(label: str, steps: str, cents: int, is_charge: bool = True) -> list[Cell]:
+        gross = gross_price(euros(cents), totals.vat_percent) if is_charge else None
+        return [label, Figure(steps), euros(cents), *([gross] if gross_column else [])]
+
+    rows = []
+    for charge, group in groupby(totals.lines, key=lambda line: line.charge):
+        lines = list(group)
+        rows += [row(title(line), derivation(line), line.amount, len(lines) == 1) for line in lines]
+        if len(lines) > 1:
+            rows.append(row(f"= {CHARGES[charge]}", "", sum(line.amount for line in lines)))
+    last = row("Summe netto" if with_vat else "Netzentgelt im Jahr", "", totals.net)
+    if with_vat:
+        rows += [last, row("Umsatzsteuer", f"{german(totals.vat_percent)} %", totals.vat)]
+        last = row("Summe brutto", "", totals.gross)
+    amounts = ["netto €", "brutto €"] if gross_column else ["Betrag €"]
+    return Grid(heading, ["Position", "Rechenweg", *amounts], rows, total=last)
+
+
+def lines_json(lines: Iterable[Line]) -> list[dict[str, Any]]:
+    charged, discounts = [], []
+    for line in lines:
+        entry = {
+            "charge": line.charge,
+            "net": plain_euros(line.amount),
+            "label": line.label,
+            "part": line.part,
+            "tier": line.tier,
+            "sheet": line.sheet,
+            "from": line.first_day.isoformat(),
+            "to": line.last_day.isoformat(),
+            "quantity": plain(line.quantity),
+            "unit": line.unit,
+            "price": plain(line.price),
+            "price_unit": price_unit(line),
+            "days": str(line.days) if line.days else None,
+            "year_days": str(line.year_days) if line.days else None,
+            "reversal": line.is_reversal,
+        }
+        charged.append(entry)
+        if line.discount_percent:
+            discount = {
+                "charge": "municipal_discount",
+                "net": plain_euros(-line.discount),
+                "label": f"{CHARGES['municipal_discount']} auf {line.label}",
+                "quantity": plain_euros(-line.amount),
+                "unit": "€",
+                "price": plain(line.discount_percent),
+                "price_unit": "%",
+                "days": None,
+                "year_days": None,
+            }
+            discounts.append(entry | discount)
+    return charged + discounts
+
+
+def totals_json(totals: Totals) -> dict[str, Any]:
+    sums = {name: plain_euros(getattr(totals, name)) for name in ("net", "vat", "gross")}
+    return {"lines": lines_json(totals.lines), **sums, "vat_percent": plain(totals.vat_percent)}
