@@ -1,0 +1,1 @@
+from tariffs.admin import networks, sheets  # noqa: F401

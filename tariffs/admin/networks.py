@@ -1,0 +1,99 @@
+from collections.abc import Iterator
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.http import HttpRequest
+from django.utils.html import format_html
+
+from backoffice import limits
+from backoffice.admin.base import OfficeAdmin, list_url
+from backoffice.site import Todo
+from tariffs.files.logo import logo_address
+from tariffs.models import Network, VatRate
+from tariffs.models.fields import as_validation_error
+
+
+class NetworkForm(forms.ModelForm):
+    logo_file = forms.FileField(label="Neues Logo", required=False, help_text="PNG oder JPEG, bis 2 MB.")
+    remove_logo = forms.BooleanField(label="Logo entfernen", required=False)
+
+    def clean_logo_file(self) -> str:
+        upload = self.cleaned_data["logo_file"]
+        with as_validation_error():
+            return logo_address(upload.read(limits.LOGO_BYTES + 1)) if upload else ""
+
+    def save(self, commit: bool = True) -> Any:
+        if self.cleaned_data["logo_file"] or self.cleaned_data["remove_logo"]:
+            self.instance.logo = self.cleaned_data["logo_file"]
+        return super().save(commit)
+
+
+@admin.register(Network)
+class NetworkAdmin(OfficeAdmin):
+    menu = ("Stammdaten", 3)
+    form = NetworkForm
+    list_display = ("name", "code", "market_code", "town", "invoice_prefix")
+    search_fields = ("name", "code")
+    filter_horizontal = ("staff",)
+    fieldsets = (
+        (None, {"fields": ("code", "name", "market_code")}),
+        (
+            "Briefkopf",
+            {
+                "fields": (
+                    "street",
+                    ("postcode", "town"),
+                    "vat_id",
+                    "iban",
+                    "email",
+                    "phone",
+                    "imprint",
+                    "current_logo",
+                    "logo_file",
+                    "remove_logo",
+                )
+            },
+        ),
+        (
+            "Abrechnung",
+            {
+                "fields": (
+                    "invoice_prefix",
+                    "weighting",
+                    "degree_days",
+                    "hold_above_percent",
+                    "later_supplier_pays_peak",
+                )
+            },
+        ),
+        ("Zugriff", {"fields": ("four_eyes", "staff")}),
+    )
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
+        # Released sheets and public addresses hold the code.
+        return ("current_logo", "code") if obj else ("current_logo",)
+
+    def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
+        if obj is None or self.has_change_permission(request, obj):
+            return self.fieldsets
+        uploads = ("logo_file", "remove_logo")
+        return [
+            (name, {"fields": [each for each in part["fields"] if each not in uploads]})
+            for name, part in self.fieldsets
+        ]
+
+    @admin.display(description="Logo")
+    def current_logo(self, network: Network) -> str:
+        return format_html('<img class="logo-preview" src="{}" alt="Logo">', network.logo) if network.logo else "keines"
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        if self.has_add_permission(request) and not Network.objects.exists():
+            yield Todo("Legen Sie zuerst Ihr Netz an.", list_url(Network, "add"))
+
+
+@admin.register(VatRate)
+class VatRateAdmin(OfficeAdmin):
+    menu = ("Preise", 2)
+    list_display = ("valid_from", "percent")
+    sortable_by = ()

@@ -1,0 +1,127 @@
+"""The tables on a draft's page."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest
+from django.utils.html import format_html, format_html_join
+
+from backoffice import limits
+from tariffs import models
+from tariffs.pricing import terms
+
+
+class SuggestingInput(forms.TextInput):
+    def __init__(self, labels: dict[str, str]) -> None:
+        super().__init__({"class": "vTextField", "autocomplete": "off"})
+        self.labels = labels
+
+    def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> Any:
+        field = super().render(
+            name, self.labels.get(value, value), {**(attrs or {}), "list": f"{name}-known"}, renderer
+        )
+        options = format_html_join("", '<option value="{}">', ((label,) for label in self.labels.values()))
+        return format_html('{}<datalist id="{}-known">{}</datalist>', field, name, options)
+
+
+class OpenChoice(forms.CharField):
+    """Suggests the known labels, and takes an operator's own as well."""
+
+    def __init__(self, *, labels: dict[str, str], **kwargs: Any) -> None:
+        kwargs["widget"] = SuggestingInput(labels)
+        super().__init__(**kwargs)
+        self.labels = labels
+
+    def to_python(self, value: Any) -> str:
+        return terms.code_for(super().to_python(value) or "", self.labels)
+
+
+class RowInline(admin.TabularInline):
+    extra = 0
+    max_num = limits.SHEET_LIST_ROWS
+    open_choices: dict[str, dict[str, str]] = {}
+
+    # Rows have no permissions of their own: the sheet's page is shown with them only to those who may edit it.
+    def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return True
+
+    def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return True
+
+    has_change_permission = has_delete_permission = has_view_permission
+
+    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        if db_field.name in self.open_choices:
+            return db_field.formfield(form_class=OpenChoice, labels=self.open_choices[db_field.name])
+        if db_field.name == "metering_points":
+            return db_field.formfield(widget=forms.Textarea)
+        return super().formfield_for_dbfield(db_field, request, **kwargs)
+
+
+class _OfOneTable(RowInline):
+    table: str
+    labels: dict[str, str] = {}
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        return super().get_queryset(request).filter(table=self.table)
+
+    def get_formset(self, request: HttpRequest, obj: Any = None, **kwargs: Any) -> Any:
+        table, prefix = self.table, f"{self.table}_{self.model._meta.model_name}"
+
+        class FormSet(forms.BaseInlineFormSet):
+            @classmethod
+            def get_default_prefix(cls) -> str:
+                return prefix
+
+            def save_new(self, form: Any, commit: bool = True) -> Any:
+                form.instance.table = table
+                return super().save_new(form, commit)
+
+        return super().get_formset(request, obj, formset=FormSet, labels=self.labels, **kwargs)
+
+
+def _table_inlines(name: str) -> list[type[RowInline]]:
+    unit = terms.unit_of(name)
+
+    class Settings(_OfOneTable):
+        model, table = models.PriceTable, name
+        template = "admin/edit_inline/stacked.html"
+        verbose_name = verbose_name_plural = terms.TABLES[name]
+        fields = (("model", "base_price", "fixed_per"), "open_ended", ("a", "b", "c", "d"), "decimals")
+        classes = ("table-settings",)
+        extra = max_num = 1
+        can_delete = False
+
+    class Tiers(_OfOneTable):
+        model, table = models.Tier, name
+        verbose_name_plural = f"{terms.TABLES[name]}: Zeilen"
+        classes = ("tiers",)
+        max_num = limits.TIERS
+        labels = {
+            "up_to": f"bis {unit} (leer: offen)",
+            "price": f"Preis {terms.price_unit_of(name)}",
+            "fixed": "Grundpreis oder Sockelbetrag €"
+            if name == "slp_energy"
+            else "Fixe Komponente oder Sockelbetrag €",
+            "covered": f"damit abgegolten {unit}",
+            "label": "Bezeichnung (optional)",
+        }
+
+    return [Settings, Tiers]
+
+
+def _inline(model: Any, **open_choices: dict[str, str]) -> type[RowInline]:
+    return type(f"{model.__name__}Inline", (RowInline,), {"model": model, "open_choices": open_choices})
+
+
+INLINES = [
+    *(inline for name in terms.TABLES for inline in _table_inlines(name)),
+    _inline(models.MeteringFee, meter_type=terms.METER_TYPES, device=terms.DEVICES),
+    _inline(models.ConcessionRate),
+    _inline(models.ServicePrice, code=terms.SERVICES),
+    _inline(models.SpecialCharge),
+    _inline(models.Note, section=terms.NOTE_SECTIONS),
+    _inline(models.Example),
+]

@@ -1,0 +1,179 @@
+"""The list of sheets and a sheet's page."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+from django.contrib import admin
+from django.db import transaction
+from django.forms import all_valid
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.utils import timezone
+from django.utils.html import format_html
+
+from backoffice.actors import actor_of
+from backoffice.admin.base import OfficeAdmin, ReadOnlyAdmin, link_to, list_url, url_of
+from backoffice.admin.pages import page
+from backoffice.errors import UserError
+from backoffice.grid import Link
+from backoffice.site import Todo
+from tariffs.admin.comparing import ComparingPages
+from tariffs.admin.sheet_files import FilePages
+from tariffs.admin.sheet_rows import INLINES
+from tariffs.admin.workflow import WorkflowPages
+from tariffs.documents.preisblatt import sheet_context
+from tariffs.models import Network, PriceSheet
+from tariffs.models.sheet import SUBMITTED
+from tariffs.operations.checking import check_draft
+from tariffs.operations.drafts import locked_draft, withdraw_submission
+from tariffs.pricing.periods import german_date
+from tariffs.pricing.warnings import provisional_deadline
+
+
+def _findings(draft: PriceSheet) -> dict[str, Any]:
+    errors, warnings = check_draft(draft)
+    return {
+        "problems": errors,
+        "warnings": warnings,
+        "all_clear": not errors and not warnings and "Keine Fehler, keine Warnungen.",
+    }
+
+
+@admin.register(PriceSheet)
+class PriceSheetAdmin(FilePages, ComparingPages, WorkflowPages, OfficeAdmin):
+    menu = ("Preise", 1)
+    change_form_template = "tariffs/sheet_page.html"
+    list_display = ("__str__", "standing", "holds", "kind", "revision", "released_by")
+    list_filter = ("network", "status", "kind")
+    list_select_related = ("network",)
+    search_fields = ("network__name", "publisher")
+    fieldsets = (
+        (None, {"fields": (("network", "publisher"), ("valid_from", "valid_to"), ("kind", "upstream_costs"))}),
+        (
+            "Druck und Sonderfälle",
+            {
+                "classes": ["collapse"],
+                "fields": (
+                    "show_gross",
+                    "combine_metering",
+                    "hide_concession",
+                    "hide_services",
+                    "daily_capacity_percent",
+                ),
+            },
+        ),
+    )
+
+    class Media:
+        js = ("tariffs/sheet_form.js",)
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return super().has_change_permission(request) and not (obj and obj.is_released)
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return super().has_delete_permission(request) and not (obj and obj.is_released)
+
+    def get_inlines(self, request: HttpRequest, obj: Any) -> Any:
+        return INLINES if obj is None or self.has_change_permission(request, obj) else []
+
+    def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
+        return self.fieldsets if obj is None or self.has_change_permission(request, obj) else ReadOnlyAdmin.fieldsets
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
+        return ("network",) if obj else ()
+
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        return [str(each) for each in objs], {}, set(), []
+
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        if change:
+            stored = locked_draft(obj)
+            obj.status, obj.submitted_by = stored.status, stored.submitted_by
+        super().save_model(request, obj, form, change)
+
+    def after_change(self, request: HttpRequest, record: PriceSheet) -> None:
+        withdraw_submission(actor_of(request), record)
+
+    def _response_post_save(self, request: HttpRequest, obj: PriceSheet) -> HttpResponse:
+        return redirect(url_of(obj))  # The next step, checking and releasing, is on this page.
+
+    @admin.display(description="Stand")
+    def standing(self, record: PriceSheet) -> str:
+        style, text = "warning", record.get_status_display()
+        if record.is_released:
+            period, today = self._period(record), timezone.localdate()
+            style, text = (
+                ("", "ersetzt") if not period else ("good", "gilt heute") if period.holds(today) else ("", "abgelaufen")
+            )
+            if period and today < period.start:
+                style, text = "coming", "künftig"
+        return format_html('<span class="badge {}">{}</span>', style, text)
+
+    @admin.display(description="Gilt")
+    def holds(self, record: PriceSheet) -> str:
+        return str(self._period(record) or "–")
+
+    def _period(self, record: PriceSheet) -> Any:
+        return record.network.timeline().period_of(record.frozen()) if record.is_released else None
+
+    def panels(self, request: HttpRequest, record: PriceSheet) -> dict[str, Any]:
+        panels = _findings(record) if record.is_draft else {}
+        if self.has_change_permission(request, record):
+            return panels | {"check_url": url_of(record, "check_typed")}
+        facts: list[Any] = [("Stand", self.standing(record)), ("Gilt", self.holds(record))]
+        if record.is_released:
+            facts += [
+                ("Freigegeben von", record.released_by),
+                ("am", record.released_at),
+                ("Öffentlich", Link("ansehen", record.public_url)),
+            ]
+        if record.corrects:
+            facts.append(("Korrigiert", link_to(record.corrects)))
+        try:
+            sections = sheet_context(record)["sections"]
+        except UserError:
+            sections = []
+        return panels | {"facts": facts, "sections": sections}
+
+    @page("pruefen", "tariffs.change_pricesheet", when=lambda record: record.is_draft)
+    def check_typed(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
+        """Checks the form as it stands, by saving it in a transaction that is rolled back."""
+        form = self.get_form(request, record, change=True)(request.POST, instance=record)
+        formsets, _ = self._create_formsets(request, record, change=True)  # type: ignore[attr-defined]
+        context: dict[str, Any] = {
+            "warnings": ["Die Prüfung wartet: Eine Zeile ist unvollständig, oder eine Zahl ist nicht lesbar."]
+        }
+        if request.method == "POST" and form.is_valid() and all_valid(formsets):
+            with transaction.atomic():
+                for each in (form, *formsets):
+                    each.save()
+                context = _findings(record)
+                transaction.set_rollback(True)
+        return render(request, "backoffice/findings.html", context)
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        today = timezone.localdate()
+        for draft in self.get_queryset(request).exclude(status="released").select_related("network"):
+            is_submitted = draft.status == SUBMITTED
+            yield Todo(
+                f"{draft} {'wartet auf die Freigabe' if is_submitted else 'ist in Arbeit'}.",
+                url_of(draft),
+                is_submitted,
+            )
+        for network in actor_of(request).visible(Network.objects.all()):
+            latest = network.sheets.in_force().first()
+            if latest is None:
+                yield Todo(
+                    f"{network} hat noch kein freigegebenes Preisblatt.",
+                    list_url(PriceSheet, "add", network=network.pk),
+                )
+                continue
+            new_year, deadline = date(today.year + 1, 1, 1), provisional_deadline(today.year + 1)
+            if network.timeline().find(today) is None:
+                yield Todo(f"{network}: Für heute gibt es kein Preisblatt.", url_of(latest), is_urgent=True)
+            elif today.month >= 9 and latest.valid_from < new_year:
+                text = f"{network}: Das Preisblatt {new_year.year} fehlt (vorläufig fällig am {german_date(deadline)})."
+                yield Todo(text, url_of(latest), today > deadline)
+            elif latest.kind == "provisional" and (latest.valid_from - today).days <= 31:
+                yield Todo(f"{latest}: Die endgültige Fassung fehlt.", url_of(latest), latest.valid_from <= today)

@@ -1,0 +1,17 @@
+"""Reads a sheet from either kind of file."""
+
+from backoffice import limits
+from backoffice.errors import UserError
+from tariffs.files.sheet_json import read_json
+from tariffs.files.sheet_workbook import read_workbook
+from tariffs.files.sources import is_workbook
+from tariffs.pricing.sheet import Sheet
+
+
+def read_sheet(name: str, content: bytes) -> Sheet:
+    try:
+        if len(content) > limits.SHEET_BYTES:
+            raise UserError(f"Die Datei ist größer als {limits.SHEET_BYTES // limits.MEGABYTE} MB.")
+        return read_workbook(content) if is_workbook(content) else read_json(content)
+    except UserError as error:
+        raise error.within(name) from None

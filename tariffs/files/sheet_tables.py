@@ -1,0 +1,163 @@
+"""A sheet's single tables as rows under German headings, for workbooks and CSV files."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+from backoffice import limits
+from tariffs.files.columns import Choice, Column, Number, Parsed, Text, flag
+from tariffs.files.reader import Row, TableFile
+from tariffs.files.resources import ColumnResource
+from tariffs.files.sources import Source
+from tariffs.models.rows import USUAL_UNIT_PRICE, metering_points
+from tariffs.pricing import identifiers, terms
+from tariffs.pricing.document import Document, from_document, to_document
+from tariffs.pricing.sheet import Sheet
+
+EUROS = ("€", "€/a", "€/Monat")
+
+
+def _tier_columns(table: str) -> list[Column]:
+    unit, price_unit = terms.unit_of(table), terms.price_unit_of(table)
+    prices = (price_unit, price_unit.split("/")[0], f"{price_unit}/a")
+    return [
+        Number(f"bis {unit}", "up_to", units=(unit,), aliases=("bis", "Obergrenze"), open_words=("offen", "∞")),
+        Number(
+            f"Preis {price_unit}",
+            "price",
+            required=True,
+            decimals=6,
+            units=prices,
+            usual_maximum=USUAL_UNIT_PRICE,
+            aliases=("Preis", "Arbeitspreis", "Leistungspreis"),
+        ),
+        Number("Fester Betrag €", "fixed", decimals=6, units=EUROS, aliases=("Grundpreis", "Sockelbetrag")),
+        Number(f"Abgegolten {unit}", "covered", units=(unit,), aliases=("Abgegolten", "Abgegoltene Menge")),
+        Text("Bezeichnung", "label", length=60),
+    ]
+
+
+def _size(heading: str, key: str) -> Parsed:
+    return Parsed(heading, key, parse=identifiers.meter_size, format=identifiers.meter_size_text, empty=None)
+
+
+_LABEL = Text("Bezeichnung", "label", required=True)
+_EURO_PRICE = Number("Preis €", "price", required=True, decimals=6, units=EUROS)
+PARTS: dict[str, tuple[str, list[Column]]] = {
+    **{name: (title, _tier_columns(name)) for name, title in terms.TABLES.items()},
+    "metering": (
+        "Messentgelte",
+        [
+            Choice("Art", "kind", required=True, choices=terms.FEE_KINDS),
+            _LABEL,
+            _EURO_PRICE,
+            Choice("Messverfahren", "profile", choices=terms.PROFILES),
+            _size("Größe von", "size_from"),
+            _size("Größe bis", "size_to"),
+            Choice("Zählerart", "meter_type", choices=terms.METER_TYPES, is_open=True),
+            Choice("Datenübertragung", "interval", choices=terms.INTERVALS),
+            Choice("Gerät", "device", choices=terms.DEVICES, is_open=True),
+        ],
+    ),
+    "concession": (
+        "Konzessionsabgabe",
+        [
+            Choice("Gruppe", "group", required=True, choices=terms.LEVY_GROUPS),
+            Number(
+                "Preis ct/kWh",
+                "price",
+                required=True,
+                decimals=6,
+                units=("ct/kWh", "ct"),
+                usual_maximum=USUAL_UNIT_PRICE,
+                aliases=("Preis",),
+            ),
+            Text("Gemeinde", "municipality", length=100),
+        ],
+    ),
+    "services": (
+        "Dienstleistungen",
+        [
+            Choice("Leistung", "code", required=True, choices=terms.SERVICES, is_open=True),
+            _LABEL,
+            _EURO_PRICE,
+            flag("nach Aufwand", "by_effort"),
+        ],
+    ),
+    "special_charges": (
+        "Gesonderte Entgelte",
+        [
+            _LABEL,
+            _EURO_PRICE,
+            Parsed(
+                "Zählpunkte",
+                "metering_points",
+                parse=lambda text: metering_points(text).split(),
+                format=", ".join,
+                empty=[],
+            ),
+        ],
+    ),
+    "notes": (
+        "Hinweise",
+        [
+            Choice("Abschnitt", "section", required=True, choices=terms.NOTE_SECTIONS, is_open=True),
+            Text("Text", "text", required=True, length=4000, is_multiline=True),
+        ],
+    ),
+    "examples": (
+        "Rechenbeispiele",
+        [Number("kWh", "kwh", required=True, units=("kWh",)), Number("kW", "kw", units=("kW",))],
+    ),
+}
+
+
+def given(row: Row) -> dict[str, Any]:
+    return {key: value for key, value in row.items() if value is not None and value != ""}
+
+
+def typed(entry: dict[str, Any], columns: Sequence[Column]) -> Row:
+    """A document's entry, with its numbers as Decimal."""
+    numbers = {column.key for column in columns if isinstance(column, Number)} | {"size_from", "size_to"}
+    return {key: Decimal(value) if key in numbers and value is not None else value for key, value in entry.items()}
+
+
+class PartResource(ColumnResource):
+    def __init__(self, part: str) -> None:
+        self.part = part
+        self.title, self.columns = PARTS[part]
+        super().__init__()
+
+    def rows_of(self, sheet: Sheet) -> list[Row]:
+        document = to_document(sheet)
+        entries = (
+            document["tables"].get(self.part, {}).get("rows", [])
+            if self.part in terms.TABLES
+            else document.get(self.part, [])
+        )
+        sized = (entry | dict(zip(("size_from", "size_to"), entry.get("sizes", ()), strict=False)) for entry in entries)
+        return [typed(entry, self.columns) for entry in sized]
+
+    def read_entries(self, name: str, sources: Sequence[Source]) -> list[dict[str, Any]]:
+        table = TableFile(name, sources, self.columns, 10 * limits.SHEET_LIST_ROWS)
+        entries = []
+        for number, row in table.read():
+            smallest, largest = row.pop("size_from", None), row.pop("size_to", None)
+            if smallest is None and largest is not None:
+                table.errors.add(number, "Größe von", "Bitte auch die kleinste Größe angeben.")
+            entries.append(given(row) | ({} if smallest is None else {"sizes": [smallest, largest]}))
+        table.errors.raise_any()
+        return entries
+
+
+def with_part(sheet: Sheet, part: str, entries: list[dict[str, Any]], **settings: Any) -> Sheet:
+    """The sheet with one table's rows replaced. A tier table keeps the settings that are not given."""
+    document: Document = to_document(sheet)
+    if part in terms.TABLES:
+        old = document["tables"].get(part, {})
+        kept = {key: old[key] for key in ("base_price", "fixed_per", "open_ended") if key in old}
+        is_zoned = old.get("model") == "zones" or any("covered" in entry for entry in entries)
+        document["tables"][part] = {"model": "zones" if is_zoned else "steps", **kept, **settings, "rows": entries}
+    else:
+        document[part] = entries
+    return from_document(document)

@@ -1,0 +1,17 @@
+from tariffs.models.network import Network, VatRate
+from tariffs.models.rows import (
+    ConcessionRate,
+    Example,
+    MeteringFee,
+    Note,
+    PriceTable,
+    ServicePrice,
+    SpecialCharge,
+    Tier,
+)
+from tariffs.models.sheet import PriceSheet, SheetDocument
+
+__all__ = [
+    "ConcessionRate", "Example", "MeteringFee", "Network", "Note", "PriceSheet", "PriceTable", "ServicePrice",
+    "SheetDocument", "SpecialCharge", "Tier", "VatRate",
+]  # fmt: skip

@@ -1,0 +1,104 @@
+"""Turns a draft's rows into the sheet document, and a frozen sheet into rows."""
+
+from collections import Counter
+from dataclasses import asdict
+from typing import Any
+
+from backoffice import audit
+from tariffs.models import rows
+from tariffs.models.fields import number_list
+from tariffs.pricing import terms
+from tariffs.pricing.document import FORMAT, Document
+from tariffs.pricing.money import german
+from tariffs.pricing.sheet import Sheet
+from tariffs.pricing.tables import TierTable
+
+_LISTS: dict[str, Any] = {
+    "metering": rows.MeteringFee,
+    "concession": rows.ConcessionRate,
+    "services": rows.ServicePrice,
+    "special_charges": rows.SpecialCharge,
+    "notes": rows.Note,
+    "examples": rows.Example,
+}
+ROW_MODELS: tuple[Any, ...] = (rows.PriceTable, rows.Tier, *_LISTS.values())
+_HEAD = ("valid_from", "valid_to", "kind", "upstream_costs", "show_gross", "combine_metering")
+_SIGMOID = ("a", "b", "c", "d", "decimals")
+
+
+def _values(row: Any, *omit: str) -> dict[str, Any]:
+    names = (field.name for field in row._meta.concrete_fields if field.name not in ("id", "sheet", "table", *omit))
+    return {name: value for name in names if (value := getattr(row, name)) not in (None, "")}
+
+
+def _entry(row: Any) -> dict[str, Any]:
+    entry = _values(row, "size_from", "size_to")
+    if isinstance(row, rows.MeteringFee) and row.size_from is not None:
+        entry["sizes"] = [row.size_from, row.size_to]
+    if isinstance(row, rows.SpecialCharge):
+        entry["metering_points"] = row.metering_points.split()
+    return entry
+
+
+def _tables(record: Any) -> dict[str, Any]:
+    heads, tiers, tables = {row.table: row for row in record.pricetable_rows.all()}, list(record.tier_rows.all()), {}
+    for name in terms.TABLES:
+        head = heads.get(name) or rows.PriceTable()
+        own = [_values(tier, *(() if head.model == "zones" else ("covered",))) for tier in tiers if tier.table == name]
+        if head.model == "sigmoid":
+            tables[name] = _values(head, "open_ended")
+        elif own or head.base_price is not None:
+            tables[name] = {**_values(head, *_SIGMOID), "rows": own}
+    return tables
+
+
+def document_of(record: Any) -> Document:
+    head = {name: value for name in _HEAD if (value := getattr(record, name))}
+    return {
+        "format": FORMAT,
+        "network": record.network.code,
+        "publisher": record.publisher or record.network.name,
+        **{name: str(value) if name.startswith("valid") else value for name, value in head.items()},
+        "hidden_sections": [section for section in terms.HIDEABLE_SECTIONS if getattr(record, f"hide_{section}")],
+        "daily_capacity_percent": list(number_list(record.daily_capacity_percent)),
+        "tables": _tables(record),
+        **{key: [_entry(row) for row in model.objects.filter(sheet=record)] for key, model in _LISTS.items()},
+    }
+
+
+def fill(record: Any, sheet: Sheet) -> None:
+    """Saves the draft with this sheet's contents in place of its own."""
+    for name in ("publisher", *_HEAD):
+        setattr(record, name, getattr(sheet, name))
+    for section in terms.HIDEABLE_SECTIONS:
+        setattr(record, f"hide_{section}", section in sheet.hidden_sections)
+    record.daily_capacity_percent = "; ".join(map(german, sheet.daily_capacity_percent))
+    record.save()
+    for model in ROW_MODELS:
+        model.objects.filter(sheet=record).delete()
+    for name, table in sheet.tables.items():
+        settings = {key: value for key, value in asdict(table).items() if key not in ("name", "rows")}
+        rows.PriceTable.objects.create(sheet=record, table=name, model=table.model, **settings)
+        if isinstance(table, TierTable):
+            rows.Tier.objects.bulk_create(rows.Tier(sheet=record, table=name, **asdict(row)) for row in table.rows)
+    for key, model in _LISTS.items():
+        model.objects.bulk_create(model(sheet=record, **_row_fields(asdict(entry))) for entry in getattr(sheet, key))
+
+
+def _row_fields(entry: dict[str, Any]) -> dict[str, Any]:
+    if sizes := entry.pop("sizes", None):
+        entry["size_from"], entry["size_to"] = sizes
+    if "metering_points" in entry:
+        entry["metering_points"] = "\n".join(entry["metering_points"])
+    return entry
+
+
+def rows_state(record: Any) -> audit.State:
+    state: audit.State = {}
+    counts: Counter[str] = Counter()
+    for model in ROW_MODELS:
+        for row in model.objects.filter(sheet=record):
+            place = f"{terms.TABLES.get(getattr(row, 'table', ''), '')} {model._meta.verbose_name}".strip()
+            counts[place] += 1
+            state |= audit.field_state(row, f"{place} {counts[place]}: ", omit=["sheet"])
+    return state

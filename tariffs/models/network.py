@@ -1,0 +1,157 @@
+import re
+from decimal import Decimal
+from typing import Any
+
+from django.conf import settings
+from django.core.exceptions import ValidationError
+from django.db import models
+
+from backoffice import audit
+from backoffice.errors import UserError, quoted
+from backoffice.storage import sha256
+from tariffs.models.fields import ExactField, IdentifierField, as_validation_error, number_list, usual_year
+from tariffs.pricing import identifiers
+from tariffs.pricing.periods import german_date
+from tariffs.pricing.timeline import Timeline, VatRates
+
+LETTERHEAD = (
+    "name",
+    "market_code",
+    "street",
+    "postcode",
+    "town",
+    "vat_id",
+    "iban",
+    "email",
+    "phone",
+    "imprint",
+    "logo",
+)
+
+
+def _degree_days(text: str) -> None:
+    with as_validation_error():
+        figures = number_list(text)
+    if sum(figures) != 1000 or not all(figures):
+        raise ValidationError("Die zwölf Werte müssen größer als 0 sein und zusammen 1.000 ergeben.")
+
+
+class Network(models.Model):
+    WEIGHTINGS = {"degree_days": "Gradtage", "days": "Tage"}
+    network_path = "pk"
+
+    code = IdentifierField(
+        "Netz", max_length=40, unique=True, read=identifiers.network_code, help_text="Kürzel für Dateien und Adressen."
+    )
+    name = models.CharField("Name", max_length=200)
+    market_code = IdentifierField("Codenummer", max_length=13, blank=True, read=identifiers.partner_code)
+    street = models.CharField("Straße", max_length=100, blank=True)
+    postcode = IdentifierField("PLZ", max_length=5, blank=True, read=identifiers.postcode)
+    town = models.CharField("Ort", max_length=100, blank=True)
+    vat_id = IdentifierField("USt-IdNr", max_length=14, blank=True, read=identifiers.vat_id)
+    iban = IdentifierField("IBAN", max_length=34, blank=True, read=identifiers.iban)
+    email = models.EmailField("E-Mail", blank=True)
+    phone = models.CharField("Telefon", max_length=40, blank=True, help_text="Für XRechnung erforderlich.")
+    imprint = models.CharField(
+        "Pflichtangaben",
+        max_length=300,
+        blank=True,
+        help_text="Geschäftsführung und Registergericht, für die Rechnung.",
+    )
+    logo = models.TextField(editable=False, blank=True)  # A PNG as a data address.
+    invoice_prefix = IdentifierField(
+        "Rechnungspräfix",
+        max_length=20,
+        unique=True,
+        blank=True,
+        read=identifiers.invoice_prefix,
+        help_text="Leer: wird aus dem Kürzel gebildet.",
+    )
+    weighting = models.CharField("Mengenaufteilung", max_length=12, choices=WEIGHTINGS, default="degree_days")
+    degree_days = models.CharField(
+        "Eigene Gradtage",
+        max_length=200,
+        blank=True,
+        validators=[_degree_days],
+        help_text="Zwölf Promillewerte mit Semikolon, Januar zuerst. Leer: 170; 150; 130; …",
+    )
+    later_supplier_pays_peak = models.BooleanField(
+        "Späterer Lieferant zahlt eine neue Spitze auch für die Vormonate", default=False
+    )
+    hold_above_percent = models.PositiveSmallIntegerField(
+        "Rechnung zurückhalten ab (%)",
+        default=50,
+        help_text="Abweichung vom Vorjahr, ab der ein Entwurf auf Prüfung wartet.",
+    )
+    four_eyes = models.BooleanField(
+        "Vier-Augen-Prinzip", default=True, help_text="Eine Person reicht ein Preisblatt ein, eine andere gibt es frei."
+    )
+    staff = models.ManyToManyField(
+        settings.AUTH_USER_MODEL, related_name="networks", blank=True, verbose_name="Mitarbeitende"
+    )
+
+    class Meta:
+        verbose_name = "Netz"
+        verbose_name_plural = "Netze"
+        ordering = ("name",)
+
+    def __str__(self) -> str:
+        return self.name
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        self.invoice_prefix = self.invoice_prefix or self._free_prefix()
+        super().save(*args, **kwargs)
+
+    @classmethod
+    def named(cls, code: str) -> "Network":
+        network = cls.objects.filter(code=code.strip().lower()).first()
+        if network is None:
+            raise UserError(
+                f"Das Netz {quoted(code)} ist unbekannt. Bitte zuerst das Netz oder ein Preisblatt importieren."
+            )
+        return network
+
+    @property
+    def audit_subject(self) -> audit.Subject:
+        return audit.Subject("tariffs.network", str(self.pk), f"Netz {self.code}", self.pk)
+
+    def audit_state(self) -> audit.State:
+        return audit.field_state(self) | {"Logo": self.logo and sha256(self.logo.encode())[:12]}
+
+    def letterhead(self) -> dict[str, str]:
+        return {name: getattr(self, name) for name in LETTERHEAD}
+
+    def timeline(self) -> Timeline:
+        return Timeline(sheet.frozen() for sheet in self.sheets.in_force())
+
+    def lock(self) -> None:
+        """Makes other transactions that lock this network wait."""
+        Network.objects.select_for_update(no_key=True).get(pk=self.pk)
+
+    def _free_prefix(self) -> str:
+        stem = re.sub("[^A-Z0-9]", "", self.code.upper())[:12]
+        taken = set(Network.objects.values_list("invoice_prefix", flat=True))
+        return next(
+            prefix for number in range(1, 9999) if (prefix := f"{stem}{number if number > 1 else ''}") not in taken
+        )
+
+
+class VatRate(models.Model):
+    valid_from = models.DateField("Gültig ab", unique=True, validators=[usual_year])
+    percent = ExactField("Prozent", decimals=2, usual_maximum=100)
+
+    class Meta:
+        verbose_name = "Umsatzsteuersatz"
+        verbose_name_plural = "Umsatzsteuersätze"
+        ordering = ("valid_from",)
+
+    def __str__(self) -> str:
+        return f"Umsatzsteuer ab {german_date(self.valid_from)}"
+
+    def clean(self) -> None:
+        if self.percent is not None and not 0 < self.percent < Decimal(100):
+            raise ValidationError({"percent": "Bitte einen Satz zwischen 0 und 100 angeben."})
+
+    @classmethod
+    def rates(cls) -> VatRates:
+        return VatRates(tuple(cls.objects.values_list("valid_from", "percent")))

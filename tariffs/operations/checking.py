@@ -1,0 +1,53 @@
+"""A sheet's errors and warnings, among the network's other sheets."""
+
+from typing import NamedTuple
+
+from django.utils import timezone
+
+from backoffice.errors import UserError
+from tariffs.models import PriceSheet, VatRate
+from tariffs.pricing.checks import overlap_errors, sheet_errors
+from tariffs.pricing.sheet import Sheet
+from tariffs.pricing.warnings import sheet_warnings
+
+
+class Findings(NamedTuple):
+    errors: list[str]
+    warnings: list[str]
+
+
+def _findings(sheet: Sheet, others: list[Sheet]) -> Findings:
+    errors = sheet_errors(sheet)
+    warnings = [] if errors else sheet_warnings(sheet, others, timezone.localdate())
+    try:
+        VatRate.rates().on(sheet.valid_from)
+    except UserError as error:
+        errors += error.messages
+    return Findings([*errors, *overlap_errors(sheet, others)], warnings)
+
+
+def check_draft(draft: PriceSheet) -> Findings:
+    try:
+        sheet = draft.frozen()
+    except UserError as error:
+        return Findings(error.messages, [])
+    findings = _findings(
+        sheet, [each.frozen() for each in draft.network.sheets.in_force() if each.pk != draft.corrects_id]
+    )
+    if draft.corrects and not draft.corrects.is_in_force:
+        findings.errors.append(
+            "Das korrigierte Preisblatt hat inzwischen eine andere Revision. Bitte von dieser ausgehen."
+        )
+    return findings
+
+
+def check_file(sheet: Sheet) -> Findings:
+    """A file with the date of a released sheet is checked as its revision."""
+    released = [each.frozen() for each in PriceSheet.objects.in_force().filter(network__code=sheet.network)]
+    twins = [each for each in released if (each.valid_from, each.kind) == (sheet.valid_from, sheet.kind)]
+    findings = _findings(sheet, [each for each in released if each not in twins])
+    if twins and twins != [sheet]:
+        findings.warnings.append(
+            f"Ein anderes Preisblatt {sheet.name} ist bereits freigegeben; dieses ginge nur als Revision."
+        )
+    return findings

@@ -1,0 +1,102 @@
+"""Making and changing drafts."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+
+from django.db import transaction
+
+from backoffice import audit
+from backoffice.actors import Actor
+from backoffice.errors import UserError, quoted
+from tariffs.models import Network, PriceSheet
+from tariffs.models.contents import fill
+from tariffs.models.sheet import DRAFT
+from tariffs.pricing.adjustment import adjusted
+from tariffs.pricing.document import to_document
+from tariffs.pricing.sheet import Sheet
+
+
+@transaction.atomic
+def create_draft(
+    actor: Actor, network: Network, sheet: Sheet, action: str, corrects: PriceSheet | None = None
+) -> PriceSheet:
+    draft = PriceSheet(network=network, corrects=corrects, revision=corrects.revision + 1 if corrects else 1)
+    fill(draft, sheet)
+    audit.record(actor, draft, action, audit.differences({}, audit.state_of(draft)))
+    return draft
+
+
+def released_twin(network: Network, sheet: Sheet) -> PriceSheet | None:
+    return network.sheets.in_force().filter(valid_from=sheet.valid_from, kind=sheet.kind).first()
+
+
+@transaction.atomic
+def import_sheet(actor: Actor, sheet: Sheet, file_name: str, as_revision: bool = False) -> PriceSheet:
+    """Returns the stored sheet, which is an existing one if that has the very same contents."""
+    network = Network.objects.filter(code=sheet.network).first()
+    if not (actor.may_use(network.pk) if network else actor.has_perm("tariffs.add_network")):
+        raise UserError(f"Sie haben keinen Zugriff auf ein Netz {quoted(sheet.network)}.")
+    if network is None:
+        network = Network.objects.create(code=sheet.network, name=sheet.publisher)
+        audit.record(actor, network, f"Angelegt mit {file_name}")
+    twin = released_twin(network, sheet)
+    if as_revision and twin is None:
+        raise UserError(f"Es gibt kein freigegebenes Preisblatt {sheet.name}, das sich korrigieren ließe.")
+    corrects = twin if as_revision else None
+    drafts = network.sheets.filter(valid_from=sheet.valid_from, corrects=corrects).exclude(status="released")
+    for stored in filter(None, (twin, *drafts)):
+        if _has_contents(stored, sheet):
+            return stored
+    return create_draft(actor, network, sheet, f"Importiert aus {file_name}", corrects)
+
+
+def _has_contents(record: PriceSheet, sheet: Sheet) -> bool:
+    try:
+        # As documents, because 1.91 and 1.9100 are equal numbers but not the same print.
+        return to_document(record.frozen()) == to_document(sheet)
+    except UserError:
+        return False
+
+
+def locked_draft(record: PriceSheet) -> PriceSheet:
+    draft = PriceSheet.objects.select_for_update().get(pk=record.pk)
+    if draft.is_released:
+        raise UserError("Das Preisblatt ist bereits freigegeben. Ändern lässt es sich nur durch eine Revision.")
+    return draft
+
+
+def withdraw_submission(actor: Actor, draft: PriceSheet) -> None:
+    """What was submitted is what gets released, so any change asks for a new submission."""
+    if PriceSheet.objects.filter(pk=draft.pk).exclude(status=DRAFT).update(status=DRAFT, submitted_by=None):
+        audit.record(actor, draft, "Einreichung durch die Änderung zurückgenommen")
+
+
+@transaction.atomic
+def replace_contents(actor: Actor, record: PriceSheet, sheet: Sheet, action: str) -> None:
+    draft = locked_draft(record)
+    before = audit.state_of(draft)
+    fill(draft, sheet)
+    audit.record(actor, draft, action, audit.differences(before, audit.state_of(draft)))
+    withdraw_submission(actor, draft)
+
+
+def revise(actor: Actor, record: PriceSheet) -> PriceSheet:
+    if not record.is_in_force:
+        raise UserError("Korrigieren lässt sich nur die jüngste Revision eines freigegebenen Preisblatts.")
+    return record.corrections.first() or create_draft(
+        actor, record.network, record.frozen(), "Als Revision angelegt", record
+    )
+
+
+def follow_up(
+    actor: Actor,
+    record: PriceSheet,
+    valid_from: date,
+    valid_to: date | None,
+    kind: str,
+    percents: Mapping[str, Decimal],
+) -> PriceSheet:
+    sheet = replace(adjusted(record.frozen(), percents), valid_from=valid_from, valid_to=valid_to, kind=kind)
+    return create_draft(actor, record.network, sheet, f"Kopiert aus {record}")

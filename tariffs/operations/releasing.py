@@ -1,0 +1,82 @@
+"""Submitting and releasing."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from django.db import transaction
+from django.db.models import Max
+from django.utils import timezone
+
+from backoffice import audit, storage
+from backoffice.actors import Actor
+from backoffice.errors import UserError
+from tariffs.documents.preisblatt import render_preisblatt
+from tariffs.files.sheet_json import json_text
+from tariffs.models import PriceSheet, SheetDocument
+from tariffs.models.sheet import RELEASED, SUBMITTED
+from tariffs.operations.checking import check_draft
+from tariffs.operations.drafts import create_draft, locked_draft
+
+# Billing adds its check of the issued invoices here. Each returns lines for the user to read.
+AFTER_RELEASE: list[Callable[[Actor, PriceSheet], list[str]]] = []
+
+
+def _refuse_errors(draft: PriceSheet) -> None:
+    if errors := check_draft(draft).errors:
+        raise UserError(*errors)
+
+
+@transaction.atomic
+def submit(actor: Actor, record: PriceSheet) -> None:
+    draft = locked_draft(record)
+    _refuse_errors(draft)
+    draft.status, draft.submitted_by = SUBMITTED, actor.user
+    draft.save()
+    audit.record(actor, draft, "Zur Freigabe eingereicht")
+
+
+def four_eyes_objection(actor: Actor, draft: PriceSheet) -> str:
+    if actor.user is None or not draft.network.four_eyes:
+        return ""
+    way_out = "Arbeitet im Netz nur eine Person, lässt sich das Vier-Augen-Prinzip unter „Netze“ abschalten."
+    if draft.status != SUBMITTED:
+        return f"Das Preisblatt muss zuerst von einer anderen Person eingereicht werden. {way_out}"
+    return f"Wer einreicht, kann nicht selbst freigeben. {way_out}" if draft.submitted_by == actor.user else ""
+
+
+@transaction.atomic
+def release(actor: Actor, record: PriceSheet) -> list[str]:
+    record.network.lock()
+    draft = locked_draft(record)
+    if objection := four_eyes_objection(actor, draft):
+        raise UserError(objection)
+    remarks = _release(actor, draft)
+    record.refresh_from_db()
+    return remarks
+
+
+@transaction.atomic
+def make_final(actor: Actor, provisional: PriceSheet) -> PriceSheet:
+    """These figures have passed a release already, so one person may do this."""
+    provisional.network.lock()
+    if not (provisional.is_in_force and provisional.kind == "provisional"):
+        raise UserError("Nur ein freigegebenes vorläufiges Preisblatt lässt sich endgültig machen.")
+    final = create_draft(
+        actor, provisional.network, replace(provisional.frozen(), kind="final"), f"Übernommen aus {provisional}"
+    )
+    _release(actor, final)
+    return final
+
+
+def _release(actor: Actor, draft: PriceSheet) -> list[str]:
+    _refuse_errors(draft)
+    same_date = draft.network.sheets.released().filter(valid_from=draft.valid_from, kind=draft.kind)
+    draft.revision = max(draft.revision, 1 + (same_date.aggregate(last=Max("revision"))["last"] or 0))
+    pdf = render_preisblatt(draft, is_draft=False)
+    draft.document = json_text(draft.frozen())
+    draft.sha256 = storage.sha256(draft.document.encode())
+    draft.status, draft.released_by, draft.released_at = RELEASED, actor.name, timezone.now()
+    draft.save()
+    SheetDocument.objects.create(sheet=draft, **storage.store(f"sheets/{draft.file_stem}-{draft.pk}.pdf", pdf))
+    audit.record(actor, draft, "Freigegeben über die Kommandozeile" if actor.user is None else "Freigegeben")
+    return [remark for listener in AFTER_RELEASE for remark in listener(actor, draft)]

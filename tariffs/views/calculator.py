@@ -1,0 +1,56 @@
+"""The public calculator's form."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from django import forms
+
+from tariffs.models.fields import NumberInput
+from tariffs.pricing import identifiers, terms
+from tariffs.pricing.quotes import Enquiry, devices_of, meter_types_of
+from tariffs.pricing.sheet import Sheet
+
+
+def _choice(label: str, nothing: str, choices: dict[str, str]) -> forms.ChoiceField:
+    return forms.ChoiceField(label=label, required=False, choices=[("", nothing), *choices.items()])
+
+
+class CalculatorForm(forms.Form):
+    """It asks only what one of the sheets has a price for."""
+
+    def __init__(self, sheets: Sequence[Sheet], *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.sheets = {sheet.valid_from.isoformat(): sheet for sheet in sheets}
+        fields = self.fields
+        fields["ab"] = forms.ChoiceField(
+            label="Preisblatt", choices=[(key, sheet.name) for key, sheet in self.sheets.items()]
+        )
+        fields["kwh"] = NumberInput(label="Jahresmenge in kWh")
+        fields["kw"] = NumberInput(
+            label="Höchste Stundenleistung in kW", required=False, help_text="Nur mit Leistungsmessung (RLM)."
+        )
+        if any(sheet.metering for sheet in sheets):
+            sizes = {str(size): identifiers.meter_size_text(size) for size in terms.METER_SIZES}
+            fields["meter"] = _choice("Zählergröße", "ohne Messentgelte", sizes)
+        if types := {code: label for sheet in sheets for code, label in meter_types_of(sheet).items()}:
+            fields["meter_type"] = _choice("Zählerart", "üblich", types)
+        if any(fee.interval for sheet in sheets for fee in sheet.metering):
+            fields["interval"] = _choice("Datenübertragung", "üblich", terms.INTERVALS)
+        if devices := {code: label for sheet in sheets for code, label in devices_of(sheet).items()}:
+            fields["devices"] = forms.MultipleChoiceField(
+                label="Zusatzgeräte", required=False, choices=devices.items(), widget=forms.CheckboxSelectMultiple
+            )
+        if any(sheet.concession for sheet in sheets):
+            fields["concession"] = _choice("Konzessionsabgabe", "ohne", terms.LEVY_CUSTOMERS)
+        if towns := {
+            levy.municipality: levy.municipality for sheet in sheets for levy in sheet.concession if levy.municipality
+        }:
+            fields["municipality"] = _choice("Gemeinde", "übriges Netzgebiet", towns)
+
+    def enquiry(self) -> tuple[Sheet, Enquiry]:
+        data = self.cleaned_data
+        size = identifiers.meter_size(data["meter"]) if data.get("meter") else None
+        meter = (size, data.get("meter_type", ""), data.get("interval", ""), tuple(data.get("devices", ())))
+        return self.sheets[data["ab"]], Enquiry(
+            data["kwh"], data["kw"], *meter, data.get("concession", ""), data.get("municipality", "")
+        )
