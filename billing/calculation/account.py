@@ -1,0 +1,183 @@
+"""All that the calculation knows of a network and of one meter point."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from backoffice.errors import UserError
+from billing.calculation.weights import Weighting
+from tariffs.pricing.lines import Line
+from tariffs.pricing.periods import Period
+from tariffs.pricing.sheet import Connection
+from tariffs.pricing.timeline import Timeline, VatRates
+
+ACTUAL, ESTIMATED, PROVISIONAL = "actual", "estimated", "provisional"
+
+
+class BadMeasurement(UserError):
+    """A measurement is missing or cannot be right."""
+
+
+class BadMasterData(UserError):
+    """The meter point's terms are missing or contradict each other."""
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """A network's prices and its choices in applying them."""
+
+    timeline: Timeline
+    vat: VatRates
+    weighting: Weighting
+    later_supplier_pays_peak: bool = False
+
+
+class Terms(NamedTuple):
+    """Supply, meter and levy terms for a period."""
+
+    period: Period
+    supplier_id: int
+    connection: Connection
+    customer: str = ""
+    forecast: Decimal | None = None
+    daily_capacity: bool = False
+    discount_percent: Decimal | None = None
+    exemption: str = ""
+    instalments_from: date | None = None
+    instalment_amount: Decimal | None = None
+    forecast_kw: Decimal | None = None
+
+
+class Supply(NamedTuple):
+    """Adjoining terms of one supplier, customer and profile. No invoice spans two supplies."""
+
+    period: Period
+    terms: tuple[Terms, ...]
+
+    @property
+    def supplier_id(self) -> int:
+        return self.terms[0].supplier_id
+
+    @property
+    def profile(self) -> str:
+        return self.terms[0].connection.profile
+
+    def terms_on(self, day: date) -> Terms:
+        return next(terms for terms in self.terms if terms.period.holds(day))
+
+    def terms_in(self, period: Period) -> list[Terms]:
+        return [terms for terms in self.terms if terms.period.overlaps(period)]
+
+
+def supplies_of(all_terms: Sequence[Terms]) -> list[Supply]:
+    """`all_terms` are in order of date."""
+    supplies: list[Supply] = []
+    for terms in all_terms:
+        last = supplies[-1] if supplies else None
+        if (
+            last
+            and last.period.end == terms.period.start
+            and (last.supplier_id, last.profile, last.terms[0].customer)
+            == (terms.supplier_id, terms.connection.profile, terms.customer)
+        ):
+            supplies[-1] = Supply(Period(last.period.start, terms.period.end), (*last.terms, terms))
+        else:
+            supplies.append(Supply(terms.period, (terms,)))
+    return supplies
+
+
+class Consumption(NamedTuple):
+    period: Period
+    kwh: Decimal
+    kw: Decimal | None = None
+    status: str = ACTUAL
+
+
+class Reading(NamedTuple):
+    day: date  # The reading closes this day.
+    value: Decimal
+    calorific_value: Decimal | None = None
+    state_factor: Decimal | None = None
+    status: str = ACTUAL
+    is_interim: bool = False
+    new_meter_value: Decimal | None = None
+    rollover_at: Decimal | None = None
+
+
+class LoadDay(NamedTuple):
+    day: date
+    kwh: Decimal
+    peak: Decimal
+    peak_hour: int = 0
+    first_gap: int | None = None
+    status: str = ACTUAL
+
+
+class Opening(NamedTuple):
+    """What the old system had billed."""
+
+    billed_until: date
+    kwh: Decimal | None = None
+    kw: Decimal | None = None
+    previous_year_kw: Decimal | None = None
+    earlier_supply_kwh: Decimal | None = None
+    daily_capacity_kw: Decimal | None = None
+    energy: Decimal | None = None
+    capacity: Decimal | None = None
+    metering: Decimal | None = None
+    concession: Decimal | None = None
+
+
+class ServiceOrder(NamedTuple):
+    id: int
+    day: date
+    code: str
+    times: int = 1
+    effort: Decimal | None = None
+    order_reference: str = ""
+
+
+class Billed(NamedTuple):
+    """An issued, uncancelled regular invoice. The year-to-date lines are given for a supply's latest RLM month."""
+
+    period: Period
+    supplier_id: int
+    net: int = 0
+    year_to_date: tuple[Line, ...] = ()
+
+
+class Instalment(NamedTuple):
+    """An issued, uncancelled instalment."""
+
+    id: int
+    period: Period
+    supplier_id: int
+    number: str
+    issue_date: date
+    gross: int
+    vat: int
+    vat_percent: Decimal
+    is_paid: bool
+    is_deducted: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Account:
+    """Each sequence is in order of date. `services` are those not yet billed."""
+
+    terms: Sequence[Terms]
+    consumptions: Sequence[Consumption] = ()
+    readings: Sequence[Reading] = ()
+    load_days: Sequence[LoadDay] = ()
+    opening: Opening | None = None
+    services: Sequence[ServiceOrder] = ()
+    billed: Sequence[Billed] = ()
+    instalments: Sequence[Instalment] = ()
+    # The forecast that an issued RLM month used, by its last day: a newer forecast does not make that month wrong.
+    past_forecasts: Mapping[date, Decimal | None] = field(default_factory=dict)
+
+    def settled_periods(self) -> list[Period]:
+        periods = [invoice.period for invoice in self.billed]
+        return [*periods, Period.inclusive(date.min, self.opening.billed_until)] if self.opening else periods

@@ -1,0 +1,58 @@
+"""What the calculation returns: bills, and the reasons why others cannot be made."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from backoffice.errors import UserError
+from billing.calculation.account import BadMeasurement, Instalment, Terms
+from tariffs.pricing.lines import ZERO, Line, NoPrice, Totals
+from tariffs.pricing.periods import Period
+
+REGULAR, INSTALMENT, SERVICE = "regular", "instalment", "service"
+
+
+@dataclass(frozen=True)
+class Bill(Totals):
+    kind: str
+    period: Period
+    terms: Terms  # Those of its last day.
+    kwh: Decimal = ZERO
+    facts: dict[str, Any] = field(default_factory=dict)  # The inputs behind its lines, as JSON values.
+    deducted: tuple[Instalment, ...] = ()
+    voided: tuple[Instalment, ...] = ()  # Unpaid instalments, which issuing cancels.
+    follows_draft: bool = False  # It takes back the lines of a bill that is not issued yet.
+
+    @property
+    def prepaid(self) -> int:
+        return sum(instalment.gross for instalment in self.deducted)
+
+
+class Problem(NamedTuple):
+    period: Period
+    reason: str
+    mend_at: str  # "sheets", "measurements" or "meter_point"
+
+    @classmethod
+    def of(cls, period: Period, error: UserError) -> "Problem":
+        place = "measurements" if isinstance(error, BadMeasurement) else "meter_point"
+        return cls(period, str(error), "sheets" if isinstance(error, NoPrice) else place)
+
+
+@dataclass
+class Plan:
+    bills: list[Bill] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+
+
+def charged_lines(lines: Iterable[Line]) -> list[Line]:
+    """The lines that the next RLM month takes back: neither reversals nor services."""
+    return [line for line in lines if not line.is_reversal and line.service_id is None]
+
+
+def overlap_problem(period: Period) -> Problem:
+    reason = (
+        "Der Zeitraum ist zum Teil schon abgerechnet. Bitte die frühere Rechnung unter „Korrekturen“ neu abrechnen."
+    )
+    return Problem(period, reason, "meter_point")

@@ -1,0 +1,129 @@
+"""kWh and revenue for days that are not measured or not billed yet."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from functools import lru_cache
+
+from billing.calculation.account import ESTIMATED, Account, BadMasterData, Consumption, Supply, Tariff, supplies_of
+from billing.calculation.load import Load
+from billing.calculation.rlm import opening_lines
+from billing.calculation.slp import slp_bill, weighting_for
+from billing.calculation.volume import Span, measured_spans
+from billing.calculation.weights import Weighting, weight
+from billing.calculation.year_to_date import YearToDate
+from tariffs.pricing.lines import Line
+from tariffs.pricing.money import divide, product
+from tariffs.pricing.periods import DAY, Period
+
+NO_BASIS = "Es gibt weder einen gemessenen Verbrauch noch eine Prognose. Bitte eine Prognose eintragen."
+
+
+@lru_cache(maxsize=16384)
+def _factors(measured: tuple[Period, ...], period: Period, weighting: Weighting) -> tuple[tuple[int, int], ...]:
+    """For each measured period, how many times its kWh count towards `period`."""
+    covered = [weight(part, weighting) if (part := each.intersection(period)) else 0 for each in measured]
+    latest = max((index for index, each in enumerate(measured) if each.start < period.end), default=0)
+    covered[latest] += weight(period, weighting) - sum(covered)
+    return tuple(
+        (own / weight(each, weighting)).as_integer_ratio() for own, each in zip(covered, measured, strict=True)
+    )
+
+
+def estimated_kwh(spans: Sequence[Span], period: Period, weighting: Weighting, forecast: Decimal | None) -> Decimal:
+    """Measured days count with their share; the others go on as the latest measured period did, or as the forecast
+    says.
+    """
+    sound = [span for span in spans if not span.fault]
+    if not sound:
+        if forecast is None:
+            raise BadMasterData(NO_BASIS)
+        return Decimal(product(forecast, weight(period, weighting)))
+    top, bottom = 0, 1
+    for span, (times, per) in zip(
+        sound, _factors(tuple([span.period for span in sound]), period, weighting), strict=True
+    ):
+        kwh, scale = span.kwh.as_integer_ratio()
+        top, bottom = top * per * scale + kwh * times * bottom, bottom * per * scale
+    return Decimal(divide(top, bottom))
+
+
+def reading_due(account: Account, reading_month: int | None, today: date) -> Period | None:
+    """The unmeasured days of an SLP meter point whose reading month, or supply, has ended without a reading."""
+    supplies = [supply for supply in supplies_of(account.terms) if supply.profile == "slp"]
+    ends = [period.end for period in (*account.settled_periods(), *(span.period for span in measured_spans(account)))]
+    measured_until = max(ends, default=date.min)
+    supply = next((each for each in supplies if each.period.end > measured_until), None)
+    if supply is None:
+        return None
+    start = max(measured_until, supply.period.start)
+    month = reading_month or (supplies[0].period.start - DAY).month
+    month_ends = (Period.month_of(date(year, month, 1)).end for year in range(start.year, today.year + 1))
+    # A reading up to two months early is that year's reading.
+    due = [end for end in month_ends if (end - start).days > 62 and end <= min(today, supply.period.end)]
+    end = supply.period.end if supply.period.end <= today else max(due, default=None)
+    return Period(start, end) if end else None
+
+
+def unbilled_lines(account: Account, tariff: Tariff, period: Period) -> Iterator[tuple[Supply, list[Line]]]:
+    """What the unbilled days of `period`, which lies in one calendar year, would cost."""
+    supplies, settled = supplies_of(account.terms), account.settled_periods()
+    for supply in supplies:
+        supplied = supply.period.intersection(period)
+        for piece in supplied.without(settled) if supplied else ():
+            if supply.profile == "slp":
+                weighting = weighting_for([supply], piece, tariff)
+                kwh = estimated_kwh(measured_spans(account), piece, weighting, supply.terms_on(piece.last_day).forecast)
+                yield supply, list(slp_bill(Span(piece, kwh), supply, tariff).lines)
+            else:
+                yield supply, _unbilled_rlm(account, supplies, supply, piece, tariff)
+
+
+def completed(account: Account, supplies: Sequence[Supply], supply: Supply, period: Period) -> Account:
+    """The RLM account with an estimate for the period's days after its last measurement, at the pace of those before."""
+    load = Load(account, supplies)
+    taken_over = [row.period.end for row in load.opening_rows if row.period.overlaps(period)]
+    reached = max([load.measured_until(period) or period.start, *taken_over])
+    last = load.days.get(reached - DAY)
+    if last and last.first_gap is not None:
+        reached -= DAY
+    if reached >= period.end:
+        return account
+    rest, terms = Period(reached, period.end), supply.terms_on(period.last_day)
+    if reached > period.start:
+        so_far = load.usage(Period(period.start, reached))
+        kwh, peak = product(so_far.kwh, rest.days, per=(reached - period.start).days), so_far.peak
+    else:
+        kwh, peak = forecast_kwh(terms.forecast, rest), terms.forecast_kw or latest_peak(account)
+    row = Consumption(rest, Decimal(kwh), peak, ESTIMATED)
+    return replace(account, consumptions=sorted([*account.consumptions, row], key=lambda each: each.period))
+
+
+def forecast_kwh(forecast: Decimal | None, period: Period) -> int:
+    if forecast is None:
+        raise BadMasterData("Es gibt keine Prognose. Bitte eintragen.")
+    return product(forecast, period.year_share)
+
+
+def latest_peak(account: Account) -> Decimal:
+    peaks = [(day.day, day.peak) for day in account.load_days] + [
+        (row.period.last_day, row.kw) for row in account.consumptions if row.kw
+    ]
+    if account.opening and account.opening.kw:
+        peaks.append((account.opening.billed_until, account.opening.kw))
+    if not peaks:
+        raise BadMasterData("Es gibt weder eine gemessene Leistung noch eine Prognose in kW. Bitte eintragen.")
+    last = max(peaks)[0]
+    return max(peak for day, peak in peaks if (last - day).days < 365)
+
+
+def _unbilled_rlm(
+    account: Account, supplies: Sequence[Supply], supply: Supply, piece: Period, tariff: Tariff
+) -> list[Line]:
+    so_far = Period(max(supply.period.start, date(piece.start.year, 1, 1)), piece.end)
+    account = completed(account, supplies, supply, so_far)
+    year = YearToDate(so_far, supply, supplies, account, Load(account, supplies), tariff)
+    billed = [invoice for invoice in account.billed if invoice.period.overlaps(so_far)]
+    before = billed[-1].year_to_date if billed else opening_lines(Period(so_far.start, piece.start), year)
+    return [*(line.negated() for line in before), *year.lines()]

@@ -1,0 +1,116 @@
+"""An RLM meter point's kWh and peak for any period, from whichever source has them."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from billing.calculation.account import (
+    ESTIMATED,
+    PROVISIONAL,
+    Account,
+    BadMasterData,
+    BadMeasurement,
+    Consumption,
+    LoadDay,
+    Supply,
+)
+from billing.calculation.weights import share
+from tariffs.pricing.lines import ZERO
+from tariffs.pricing.periods import DAY, Period, german_date, hour_text
+
+
+class Usage(NamedTuple):
+    kwh: Decimal
+    peak: Decimal
+    peak_day: LoadDay | None = None
+    is_estimated: bool = False
+
+
+class Load:
+    """The opening balance stands for its days; then a consumption row with its peak; then the load profile."""
+
+    def __init__(self, account: Account, supplies: Sequence[Supply]) -> None:
+        self.days = {each.day: each for each in account.load_days}
+        self.opening_rows = list(_opening_rows(account, supplies))
+        taken_over = [row.period for row in self.opening_rows]
+        self.rows = [
+            row
+            for row in account.consumptions
+            if row.period.without(taken_over) and (row.kw is not None or row.period.start not in self.days)
+        ]
+        self._cuts = [day for period in (*(supply.period for supply in supplies), *taken_over) for day in period]
+
+    def measured_until(self, period: Period) -> date | None:
+        """The end of the last measurement that touches the period."""
+        ends = [row.period.end for row in self.rows if row.period.overlaps(period)]
+        return max([*ends, *(day + DAY for day in self.days if period.holds(day))], default=None)
+
+    def usage(self, period: Period) -> Usage:
+        kwh, peak, peak_day, is_estimated = ZERO, ZERO, None, False
+        rest = [period]
+        for row in (*self.opening_rows, *self.rows):
+            for piece in filter(None, [row.period.intersection(each) for each in rest]):
+                kwh, peak = kwh + self._share_of(row, piece), max(peak, _peak_of(row))
+                is_estimated |= row.status == ESTIMATED
+            rest = [left for each in rest for left in each.without([row.period])]
+        for piece in rest:
+            for day in self.whole_days(piece):
+                kwh += day.kwh
+                is_estimated |= day.status == ESTIMATED
+                if day.peak > peak:
+                    peak, peak_day = day.peak, day
+        return Usage(kwh, peak, peak_day, is_estimated)
+
+    def usage_if_complete(self, period: Period) -> Usage | None:
+        try:
+            return self.usage(period)
+        except BadMeasurement:
+            return None
+
+    def whole_days(self, period: Period) -> Iterator[LoadDay]:
+        day = period.start
+        while day < period.end:
+            found = self.days.get(day)
+            if found is None or found.first_gap is not None:
+                hour = hour_text(day, (found and found.first_gap) or 0)
+                raise BadMeasurement(
+                    f"Der Lastgang hat eine Lücke ab {hour}. Bitte die fehlenden Stundenwerte importieren."
+                )
+            if found.status == PROVISIONAL:
+                raise BadMeasurement(
+                    f"Der Lastgang vom {german_date(day)} ist nur vorläufig. Bitte die endgültigen Werte importieren."
+                )
+            yield found
+            day += DAY
+
+    def _share_of(self, row: Consumption, piece: Period) -> Decimal:
+        pieces = row.period.cut([*piece, *self._cuts])
+        shares = zip(pieces, share(row.kwh, pieces, None), strict=True)
+        return sum((kwh for each, kwh in shares if piece.holds(each.start)), ZERO)
+
+
+def _peak_of(row: Consumption) -> Decimal:
+    if row.kw is None:
+        raise BadMeasurement(f"Zum Verbrauch {row.period} fehlt die Höchstleistung in kW. Bitte ergänzen.")
+    if row.status == PROVISIONAL:
+        raise BadMeasurement(f"Der Verbrauch {row.period} ist nur vorläufig. Bitte den endgültigen Wert erfassen.")
+    return row.kw
+
+
+def _opening_rows(account: Account, supplies: Sequence[Supply]) -> Iterator[Consumption]:
+    opening = account.opening
+    if not opening or opening.kwh is None:
+        return
+    year = Period.inclusive(date(opening.billed_until.year, 1, 1), opening.billed_until)
+    supplied = [part for supply in supplies if supply.profile == "rlm" and (part := supply.period.intersection(year))]
+    if len(supplied) == 1:
+        yield Consumption(supplied[0], opening.kwh, opening.kw)
+    elif supplied:
+        if opening.earlier_supply_kwh is None:
+            raise BadMasterData(
+                "Der Lieferant hat vor der Übernahme gewechselt. Bitte im Anfangsbestand „kWh früherer "
+                "Lieferanten“ angeben."
+            )
+        yield Consumption(Period(supplied[0].start, supplied[-1].start), opening.earlier_supply_kwh, opening.kw)
+        yield Consumption(supplied[-1], opening.kwh - opening.earlier_supply_kwh, opening.kw)

@@ -1,0 +1,47 @@
+"""Everything that a meter point is due to be billed."""
+
+from dataclasses import replace
+from datetime import date
+
+from billing.calculation.account import Account, Tariff, supplies_of
+from billing.calculation.bills import Plan
+from billing.calculation.instalments import plan_instalments, with_instalments
+from billing.calculation.rlm import plan_rlm, unsupplied_load
+from billing.calculation.services import plan_services
+from billing.calculation.slp import plan_slp
+from tariffs.pricing.periods import Period
+
+
+def plan_bills(account: Account, tariff: Tariff, until: date) -> Plan:
+    """A bill for each unbilled period that ends by `until`, in order of date."""
+    plan, supplies = Plan(), supplies_of(account.terms)
+    plan_slp(account, supplies, tariff, until, plan)
+    plan_rlm(account, supplies, tariff, until, plan)
+    if account.load_days:
+        plan.problems += unsupplied_load(account, supplies, until)
+    if account.instalments:
+        plan.bills = [with_instalments(bill, account) for bill in plan.bills]
+    if any(terms.instalments_from for terms in account.terms):
+        plan_instalments(account, supplies, tariff, until, plan)
+    plan_services(account, supplies, tariff, until, plan)
+    plan.bills.sort(key=lambda bill: bill.period)
+    return plan
+
+
+def plan_afresh(account: Account, tariff: Tariff, until: date) -> Plan:
+    """The regular bills as if none had been issued, to hold against those that were."""
+    terms = [each._replace(instalments_from=None) for each in account.terms]
+    return plan_bills(replace(account, terms=terms, billed=(), instalments=(), services=()), tariff, until)
+
+
+def reason_for(plan: Plan, period: Period) -> str:
+    """Why the plan has no bill for a period: a problem in it, or one that holds up its RLM year."""
+    for problem in plan.problems:
+        if problem.period.overlaps(period):
+            return problem.reason
+    earlier = [
+        problem
+        for problem in plan.problems
+        if problem.period.overlaps(Period(Period.year(period.start.year).start, period.end))
+    ]
+    return earlier[-1].reason if earlier else "Für diesen Zeitraum gibt es keine Messwerte oder keine Belieferung."

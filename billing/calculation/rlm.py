@@ -1,0 +1,115 @@
+"""Monthly invoices for hourly measured meter points: take back the year so far, and bill it anew."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+
+from backoffice.errors import UserError
+from billing.calculation.account import Account, BadMasterData, Supply, Tariff
+from billing.calculation.bills import REGULAR, Bill, Plan, Problem, overlap_problem
+from billing.calculation.load import Load
+from billing.calculation.year_to_date import YearToDate
+from tariffs.pricing.lines import ONE, Line, single_line
+from tariffs.pricing.money import plain
+from tariffs.pricing.periods import DAY, Period
+from tariffs.pricing.terms import CHARGES
+
+OPENING_CHARGES = ("energy", "capacity", "metering", "concession")
+
+
+def plan_rlm(account: Account, supplies: Sequence[Supply], tariff: Tariff, until: date, plan: Plan) -> None:
+    for supply in supplies:
+        if supply.profile != "rlm" or supply.period.start > until:
+            continue
+        try:
+            load = Load(account, supplies)
+        except UserError as error:
+            plan.problems.append(Problem.of(supply.period, error))
+            return
+        for year in range(supply.period.start.year, min(until.year, supply.period.last_day.year) + 1):
+            if part := supply.period.intersection(Period.year(year)):
+                _plan_year(YearToDate(part, supply, supplies, account, load, tariff), until, plan)
+
+
+def unsupplied_load(account: Account, supplies: Sequence[Supply], until: date) -> Iterator[Problem]:
+    periods = [*account.settled_periods(), *(supply.period for supply in supplies)]
+    days = [
+        each.day
+        for each in account.load_days
+        if each.kwh and each.day <= until and not any(p.holds(each.day) for p in periods)
+    ]
+    # Values from before the first supply are history, such as the previous year's peak.
+    if days := [day for day in days if not supplies or day > supplies[0].period.start]:
+        reason = "Es gibt einen Lastgang, aber keinen Lieferanten. Bitte die Belieferung ergänzen."
+        yield Problem(Period.inclusive(days[0], days[-1]), reason, "meter_point")
+
+
+def _plan_year(year: YearToDate, until: date, plan: Plan) -> None:
+    """`year` spans all of the supply's days in one calendar year."""
+    account, whole = year.account, year.period
+    unbilled = whole.without(account.settled_periods())
+    if not unbilled:
+        return
+    billed = [invoice for invoice in account.billed if invoice.period.overlaps(whole)]
+    if unbilled[0].end != whole.end or any(
+        invoice.supplier_id != year.supply.supplier_id or invoice.period.start < whole.start for invoice in billed
+    ):
+        plan.problems.append(overlap_problem(whole))
+        return
+    before: Sequence[Line] | None = billed[-1].year_to_date if billed else None
+    for index, period in enumerate(_billing_periods(unbilled[0], year.load)):
+        if period.last_day > until:
+            return
+        so_far = YearToDate(
+            Period(whole.start, period.end), year.supply, year.supplies, account, year.load, year.tariff
+        )
+        try:
+            facts = {}
+            if before is None:
+                before = opening_lines(Period(whole.start, period.start), year)
+                facts = {"opening_kwh": plain(year.load.usage(Period(whole.start, period.start)).kwh)} if before else {}
+            usage, lines = year.load.usage(period), so_far.lines()
+            bill = Bill(
+                [*(line.negated()._replace(is_reversal=True) for line in before), *lines],
+                year.tariff.vat.on(period.last_day),
+                REGULAR,
+                period,
+                year.supply.terms_on(period.last_day),
+                usage.kwh,
+                {**so_far.facts(), **facts, "estimated": usage.is_estimated},
+                follows_draft=index > 0,
+            )
+        except UserError as error:
+            plan.problems.append(Problem.of(period, error))
+            return
+        plan.bills.append(bill)
+        before = lines
+
+
+def _billing_periods(unbilled: Period, load: Load) -> Iterator[Period]:
+    """Consumption rows as they are, and months between them, as far as anything is measured."""
+    measured_until, start = load.measured_until(unbilled), unbilled.start
+    while measured_until and start < min(measured_until, unbilled.end):
+        row_ends = [row.period.end for row in load.rows if row.period.holds(start)]
+        row_starts = [row.period.start for row in load.rows if row.period.start > start]
+        end = min(unbilled.end, *(row_ends or [Period.month_of(start).end, *row_starts]))
+        yield Period(start, end)
+        start = end
+
+
+def opening_lines(period: Period, year: YearToDate) -> list[Line]:
+    """What the old system billed this supplier in this year."""
+    opening = year.account.opening
+    if not opening or not period.days:
+        return []
+    amounts: dict[str, Decimal | None] = {charge: getattr(opening, charge) for charge in OPENING_CHARGES}
+    if opening.kwh is None or opening.kw is None or all(amount is None for amount in amounts.values()):
+        raise BadMasterData(
+            "Im Anfangsbestand fehlen kWh, kW oder die bisher berechneten Beträge des Jahres. Bitte ergänzen."
+        )
+    percent = year.supply.terms_on(period.end - DAY).discount_percent
+    return [
+        single_line(charge, "opening", f"{CHARGES[charge]} laut Vorsystem", period, ONE, amount).discounted(percent)
+        for charge, amount in amounts.items()
+        if amount
+    ]

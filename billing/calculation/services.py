@@ -1,0 +1,71 @@
+"""Disconnections, special readings and other services."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+
+from backoffice.errors import UserError
+from billing.calculation.account import Account, BadMasterData, ServiceOrder, Supply, Tariff
+from billing.calculation.bills import REGULAR, SERVICE, Bill, Plan, Problem
+from tariffs.pricing.lines import Line, NoPrice, single_line
+from tariffs.pricing.money import product
+from tariffs.pricing.periods import Period
+from tariffs.pricing.terms import SERVICES
+
+BY_EFFORT = "nach Aufwand"
+BILLED_APART = ("disconnection", "reconnection")
+
+
+def plan_services(account: Account, supplies: Sequence[Supply], tariff: Tariff, until: date, plan: Plan) -> None:
+    """Other services wait for the invoice of their period, unless that has been issued."""
+    for order in account.services:
+        if order.day > until:
+            continue
+        day = Period.inclusive(order.day, order.day)
+        try:
+            supply = next((each for each in supplies if each.period.holds(order.day)), None)
+            if supply is None:
+                raise BadMasterData(
+                    "Am Tag der Dienstleistung gibt es keinen Lieferanten. Bitte die Belieferung ergänzen."
+                )
+            line = _service_line(order, day, tariff)
+            if order.code in BILLED_APART or not day.without(account.settled_periods()):
+                facts = {"order_reference": order.order_reference}
+                plan.bills.append(
+                    Bill([line], tariff.vat.on(order.day), SERVICE, day, supply.terms_on(order.day), facts=facts)
+                )
+                continue
+        except UserError as error:
+            plan.problems.append(Problem.of(day, error))
+            continue
+        for index, bill in enumerate(plan.bills):
+            if bill.kind == REGULAR and bill.period.holds(order.day):
+                plan.bills[index] = replace(bill, lines=[*bill.lines, line])
+
+
+def service_difference(lines: Sequence[Line], tariff: Tariff) -> int:
+    """By how many cents today's sheets would change billed services. One billed by effort has no price to change."""
+    difference = 0
+    for line in lines:
+        sheet = tariff.timeline.find(line.first_day)
+        service = next((each for each in sheet.services if each.code == line.part), None) if sheet else None
+        if service and line.tier != BY_EFFORT:
+            difference += product(line.quantity, service.price, 100) - line.amount
+    return difference
+
+
+def _service_line(order: ServiceOrder, day: Period, tariff: Tariff) -> Line:
+    sheet = tariff.timeline.final_on(order.day)
+    service = next((each for each in sheet.services if each.code.casefold() == order.code.casefold()), None)
+    name = SERVICES.get(order.code, order.code)
+    with sheet.named_in_errors():
+        if service is None:
+            raise NoPrice(
+                f"Für „{name}“ gibt es keinen Preis. Bitte die Dienstleistung prüfen oder das Preisblatt ergänzen."
+            )
+        if order.effort is not None and not service.by_effort:
+            raise NoPrice(f"„{name}“ hat einen festen Preis. Bitte den Betrag nach Aufwand entfernen.")
+    tier, price = ("", service.price) if order.effort is None else (BY_EFFORT, order.effort)
+    line = single_line("service", service.code, service.label, day, Decimal(order.times), price, sheet.name)
+    return line._replace(tier=tier, service_id=order.id)

@@ -1,0 +1,191 @@
+"""A year's quantities at any sheet, by the invoice's own rates and lines."""
+
+from collections import Counter, defaultdict
+from collections.abc import Container, Iterator, Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+from backoffice.errors import UserError
+from billing.calculation.account import Account, BadMasterData, Supply, Tariff, supplies_of
+from billing.calculation.daily_capacity import daily_capacity_lines, peaks_by_month
+from billing.calculation.estimates import completed, estimated_kwh, forecast_kwh, latest_peak
+from billing.calculation.load import Load
+from billing.calculation.slp import cut_span, weighting_for
+from billing.calculation.volume import measured_spans
+from billing.calculation.weights import yearly_quantity
+from billing.calculation.year_to_date import YearToDate
+from tariffs.pricing.lines import KWH, ZERO, Line, apply_rates
+from tariffs.pricing.money import Exact, computed_quantity
+from tariffs.pricing.periods import Period
+from tariffs.pricing.sheet import Connection, Sheet
+from tariffs.pricing.terms import NETWORK_CHARGES
+
+
+class Case(NamedTuple):
+    """All that base, energy and capacity depend on. Equal cases are priced once."""
+
+    profile: str
+    period: Period
+    kwh: Decimal
+    yearly_kwh: Exact
+    peak: Decimal = ZERO
+    metering_point: str = ""  # Only where a sheet names it for a special charge.
+    month_peaks: tuple[Decimal, ...] | None = None  # Only with daily capacity.
+
+    def lines(self, sheet: Sheet) -> list[Line]:
+        rates = sheet.network_rates(
+            Connection(self.profile, metering_point=self.metering_point), self.yearly_kwh, self.peak
+        )
+        lines = apply_rates(rates, self.period, "", self.kwh, self.yearly_kwh, self.peak)
+        if self.month_peaks is None or sheet.special_charge_for(self.metering_point):
+            return lines
+        return [line for line in lines if line.charge != "capacity"] + daily_capacity_lines(
+            sheet, self.period, self.peak, self.month_peaks
+        )
+
+    def scaled(self, percent: Decimal) -> "Case":
+        factor = 1 + Fraction(percent) / 100
+        kwh = computed_quantity(Fraction(self.kwh) * factor)
+        return self._replace(
+            kwh=kwh, yearly_kwh=kwh if self.yearly_kwh == self.kwh else Fraction(self.yearly_kwh) * factor
+        )
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Which quantities to take."""
+
+    year: int
+    use_forecasts: bool = False
+    percents: Mapping[str, Decimal] = field(default_factory=dict)  # The change in kWh, by profile.
+
+
+def cases_of(
+    account: Account, basis: Basis, tariff: Tariff, special_points: Container[str]
+) -> Iterator[tuple[int, Case]]:
+    """Each with its supplier's id."""
+    supplies, year = supplies_of(account.terms), Period.year(basis.year)
+    for supply in supplies:
+        if part := supply.period.intersection(year):
+            cases = (_slp_cases if supply.profile == "slp" else _rlm_cases)(
+                account, supplies, supply, part, basis, tariff
+            )
+            point = supply.terms[0].connection.metering_point
+            for case in cases:
+                if point in special_points:
+                    case = case._replace(metering_point=point)
+                yield (
+                    supply.supplier_id,
+                    case.scaled(basis.percents[case.profile]) if basis.percents.get(case.profile) else case,
+                )
+
+
+def _slp_cases(
+    account: Account, supplies: list[Supply], supply: Supply, part: Period, basis: Basis, tariff: Tariff
+) -> list[Case]:
+    weighting = weighting_for([supply], part, tariff)
+    spans = measured_spans(account)
+    forecast = supply.terms_on(part.last_day).forecast
+    if basis.use_forecasts and forecast is not None:
+        spans = []
+    elif fault := next((span.fault for span in spans if span.fault and span.period.overlaps(part)), None):
+        raise BadMasterData(fault)
+    pieces = spans
+    if len(supplies) > 1:
+        pieces = [piece for span in spans for piece, _ in cut_span(span, list(supply.period), weighting)]
+    inside = [span for span in pieces if part.start <= span.period.start and span.period.end <= part.end]
+    # Periods that fill the year are priced one by one, as their invoices are; rolling ones become one yearly quantity.
+    if inside and sum(span.period.days for span in inside) == part.days:
+        quantities = [(span.period, span.kwh) for span in inside]
+    else:
+        quantities = [(part, estimated_kwh(spans, part, weighting, forecast))]
+    return [Case("slp", period, kwh, yearly_quantity(kwh, period, weighting)) for period, kwh in quantities]
+
+
+def _rlm_cases(
+    account: Account, supplies: list[Supply], supply: Supply, part: Period, basis: Basis, tariff: Tariff
+) -> list[Case]:
+    terms = supply.terms_on(part.last_day)
+    if basis.use_forecasts and terms.forecast is not None and not terms.daily_capacity:
+        kwh = Decimal(forecast_kwh(terms.forecast, part))
+        return [Case("rlm", part, kwh, terms.forecast, terms.forecast_kw or latest_peak(account))]
+    account = completed(account, supplies, supply, part)
+    year = YearToDate(part, supply, supplies, account, Load(account, supplies), tariff)
+    month_peaks = peaks_by_month(year.load.whole_days(part)) if terms.daily_capacity else None
+    kwh = year.usage.kwh if part.start == year.year.start else year.load.usage(part).kwh
+    return [Case("rlm", part, kwh, year.deciding_kwh, year.usage.peak, month_peaks=month_peaks)]
+
+
+class Position(NamedTuple):
+    profile: str
+    charge: str
+    part: str
+    label: str
+    tier: str
+    unit: str
+
+
+@dataclass
+class Sum:
+    price: Decimal | None  # None where it differs among the meter points.
+    quantity_days: Decimal = ZERO
+    year_days: int = 1
+    amount: int = 0
+
+    @property
+    def quantity(self) -> Fraction:
+        """kWh, or kW and pieces times their share of the year."""
+        return Fraction(self.quantity_days) / self.year_days
+
+
+@dataclass
+class Revenue:
+    """What a sheet earns from a population of cases."""
+
+    positions: dict[Position, Sum] = field(default_factory=dict)
+    by_case: dict[Case, int] = field(default_factory=dict)
+    failures: dict[Case, str] = field(default_factory=dict)
+
+    def total(self, profile: str | None = None, charges: Container[str] = NETWORK_CHARGES) -> int:
+        return sum(
+            each.amount
+            for key, each in self.positions.items()
+            if key.charge in charges and profile in (None, key.profile)
+        )
+
+    def by(self, *names: str) -> dict[tuple[str, ...], int]:
+        sums: dict[tuple[str, ...], int] = defaultdict(int)
+        for key, each in self.positions.items():
+            if key.charge in NETWORK_CHARGES:
+                sums[tuple(getattr(key, name) for name in names)] += each.amount
+        return sums
+
+
+def revenue_of(sheet: Sheet, population: Counter[Case]) -> Revenue:
+    revenue = Revenue()
+    sums: dict[tuple[str, ...], Sum] = {}
+    for case, count in population.items():
+        try:
+            lines = case.lines(sheet)
+        except UserError as error:
+            revenue.failures[case] = str(error)
+            continue
+        total = 0
+        for line in lines:
+            key = (case.profile, *line[:4], line.unit)
+            position = sums.get(key) or sums.setdefault(key, Sum(line.price, year_days=line.year_days or 1))
+            position.quantity_days += line.quantity * ((line.days or 1) * count)
+            position.amount += line.amount * count
+            if position.price != line.price:
+                position.price = None
+            if line.charge != "special":
+                total += line.amount
+        revenue.by_case[case] = total
+    revenue.positions = {Position(*key): each for key, each in sums.items()}
+    return revenue
+
+
+def cents_per_price(unit: str) -> int:
+    return 1 if unit == KWH else 100

@@ -1,0 +1,130 @@
+"""Invoices for meter points that are read about once a year."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from itertools import pairwise
+from typing import Any
+
+from backoffice.errors import UserError
+from billing.calculation.account import ESTIMATED, Account, Supply, Tariff
+from billing.calculation.bills import REGULAR, Bill, Plan, Problem, overlap_problem
+from billing.calculation.slices import slices_of
+from billing.calculation.volume import Span, Step, measured_spans
+from billing.calculation.weights import Weighting, share, weight, yearly_quantity
+from tariffs.pricing.lines import ZERO
+from tariffs.pricing.money import computed_quantity, plain, rounded
+from tariffs.pricing.periods import DAY, Period
+
+
+def weighting_for(supplies: Sequence[Supply], period: Period, tariff: Tariff) -> Weighting:
+    """Gas for cooking does not follow the weather."""
+    for supply in supplies:
+        for terms in supply.terms:
+            if terms.connection.levy_group != "cooking" and terms.period.overlaps(period):
+                return tariff.weighting
+    return None
+
+
+def slp_bill(span: Span, supply: Supply, tariff: Tariff) -> Bill:
+    period = span.period
+    weighting = weighting_for([supply], period, tariff)
+    yearly = yearly_quantity(span.kwh, period, weighting)
+    slices = slices_of(period, supply, tariff, lambda sheet, terms: (sheet.rates(terms.connection, yearly), yearly))
+    shares = share(span.kwh, [each.period for each in slices], weighting, span.running_totals())
+    lines = [line for each, kwh in zip(slices, shares, strict=True) for line in each.lines(kwh, ZERO)]
+    facts: dict[str, Any] = {
+        "yearly_kwh": plain(computed_quantity(yearly)),
+        "weighting": "days" if weighting is None else "degree_days",
+        "estimated": span.is_estimated,
+    }
+    if not period.is_one_year:
+        facts["weight_percent"] = plain(rounded(weight(period, weighting) * 100, 4))
+    if span.steps:
+        facts["readings"] = [_step_facts(step) for step in span.steps if not step.fault]
+    if period.end == supply.period.end:
+        facts["ends_supply"] = True
+    return Bill(
+        lines, tariff.vat.on(period.last_day), REGULAR, period, supply.terms_on(period.last_day), span.kwh, facts
+    )
+
+
+def _step_facts(step: Step) -> dict[str, Any]:
+    figures = (step.start_value, step.reading.value, step.volume, step.state_factor, step.calorific_value, step.kwh)
+    return {
+        "from": step.period.start.isoformat(),
+        "to": step.period.last_day.isoformat(),
+        "figures": [plain(figure or 0) for figure in figures],
+        "estimated": step.reading.status == ESTIMATED,
+        "meter_change": step.reading.new_meter_value is not None,
+        "rollover": bool(step.reading.rollover_at),
+    }
+
+
+def cut_span(span: Span, cuts: Sequence[date], weighting: Weighting) -> Iterator[tuple[Span, bool]]:
+    """The span's pieces, each with whether readings give its kWh exactly."""
+    pieces = span.period.cut(cuts)
+    if len(pieces) == 1:
+        yield span, True
+        return
+    totals = span.running_totals()
+    known = {*span.period, *totals}
+    for piece, kwh in zip(pieces, share(span.kwh, pieces, weighting, totals), strict=True):
+        is_exact = piece.start in known and piece.end in known
+        steps = tuple(step for step in span.steps if step.period.overlaps(piece)) if is_exact else ()
+        yield Span(piece, kwh, span.is_estimated or not is_exact, steps, span.fault), is_exact
+
+
+def plan_slp(account: Account, supplies: Sequence[Supply], tariff: Tariff, until: date, plan: Plan) -> None:
+    settled = account.settled_periods()
+    cuts = [day for supply in supplies for day in supply.period]
+    if account.opening:
+        cuts.append(account.opening.billed_until + DAY)
+    spans = measured_spans(account)
+    for span in spans:
+        if not span.period.without(settled):
+            continue
+        pieces = list(cut_span(span, cuts, weighting_for(supplies, span.period, tariff)))
+        vacant = [(piece, is_exact) for piece, is_exact in pieces if _is_vacant(piece.period, supplies, settled)]
+        for piece, is_exact in vacant:
+            if (piece.kwh or not is_exact) and piece.period.start <= until:
+                reason = "Es gibt einen Verbrauch, aber keinen Lieferanten. Bitte die Belieferung ergänzen."
+                plan.problems.append(Problem(piece.period, reason, "meter_point"))
+        # Sharing by weight would put gas on days when nobody took any.
+        if all(is_exact for _, is_exact in vacant):
+            for piece, _ in pieces:
+                _plan_piece(piece, supplies, settled, tariff, until, plan)
+    if len(spans) > 1:
+        plan.problems += _gaps(spans, supplies, settled, until)
+
+
+def _is_vacant(period: Period, supplies: Sequence[Supply], settled: list[Period]) -> bool:
+    return not any(supply.period.holds(period.start) for supply in supplies) and bool(period.without(settled))
+
+
+def _plan_piece(
+    piece: Span, supplies: Sequence[Supply], settled: list[Period], tariff: Tariff, until: date, plan: Plan
+) -> None:
+    period = piece.period
+    supply = next((each for each in supplies if each.period.holds(period.start)), None)
+    unbilled = period.without(settled)
+    if not supply or supply.profile != "slp" or period.last_day > until or not unbilled:
+        return
+    if unbilled != [period]:
+        plan.problems.append(overlap_problem(period))
+    elif piece.fault:
+        plan.problems.append(Problem(period, piece.fault, "measurements"))
+    else:
+        try:
+            plan.bills.append(slp_bill(piece, supply, tariff))
+        except UserError as error:
+            plan.problems.append(Problem.of(period, error))
+
+
+def _gaps(spans: list[Span], supplies: Sequence[Supply], settled: list[Period], until: date) -> Iterator[Problem]:
+    for earlier, later in pairwise(spans):
+        if earlier.period.end < later.period.start <= until:
+            for gap in Period(earlier.period.end, later.period.start).without(settled):
+                for supply in supplies:
+                    if supply.profile == "slp" and (missing := gap.intersection(supply.period)):
+                        reason = "Lücke: Für diese Tage fehlt der Verbrauch. Bitte ihn oder die Zählerstände erfassen."
+                        yield Problem(missing, reason, "measurements")

@@ -1,0 +1,110 @@
+"""From meter readings and consumption rows to measured spans of kWh."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from itertools import pairwise
+from typing import NamedTuple
+
+from billing.calculation.account import ESTIMATED, PROVISIONAL, Account, Reading
+from tariffs.pricing.lines import ZERO
+from tariffs.pricing.money import german, product
+from tariffs.pricing.periods import DAY, Period, german_date
+
+
+class Step(NamedTuple):
+    """The gas between two neighbouring readings."""
+
+    period: Period
+    start_value: Decimal
+    reading: Reading
+    volume: Decimal
+    calorific_value: Decimal | None
+    state_factor: Decimal | None
+    kwh: Decimal
+    fault: str
+
+
+class Span(NamedTuple):
+    """A measured period that is due an invoice, or would be but for its fault."""
+
+    period: Period
+    kwh: Decimal
+    is_estimated: bool = False
+    steps: tuple[Step, ...] = ()
+    fault: str = ""
+
+    def running_totals(self) -> dict[date, Decimal]:
+        totals, total, reached = {}, ZERO, self.period.start
+        for step in self.steps:
+            total += step.kwh
+            if step.period.start != reached or step.fault or total > self.kwh:
+                break
+            totals[reached := step.period.end] = total
+        return totals
+
+
+def _steps(readings: Sequence[Reading]) -> Iterator[Step]:
+    for index, (earlier, later) in enumerate(pairwise(readings), 1):
+        start = earlier.value if earlier.new_meter_value is None else earlier.new_meter_value
+        volume = later.value - start + (later.rollover_at or 0)
+        # An interim reading may lack the factors; those of the period's closing reading then hold.
+        factors = next((each for each in readings[index:] if each.calorific_value or not each.is_interim), later)
+        calorific_value, state_factor = factors.calorific_value, later.state_factor or factors.state_factor
+        kwh, fault, day = ZERO, "", german_date(later.day)
+        if volume < 0:
+            fault = (
+                f"Der Zählerstand fällt von {german(start)} m³ ({german_date(earlier.day)}) auf "
+                f"{german(later.value)} m³ "
+                f"({day}). Bitte die Stände prüfen oder einen Zählerwechsel oder Überlauf eintragen."
+            )
+        elif PROVISIONAL in (earlier.status, later.status):
+            fault = "Ein Zählerstand ist nur vorläufig. Bitte den endgültigen Stand erfassen."
+        elif not calorific_value or not state_factor:
+            fault = f"Zum Zählerstand vom {day} fehlt Brennwert oder Zustandszahl. Bitte ergänzen."
+        else:
+            kwh = Decimal(product(volume, Fraction(calorific_value) * Fraction(state_factor)))
+        yield Step(
+            Period(earlier.day + DAY, later.day + DAY), start, later, volume, calorific_value, state_factor, kwh, fault
+        )
+
+
+def measured_spans(account: Account) -> list[Span]:
+    """Consumption rows, and the spans between non-interim readings that no such row covers."""
+    steps = list(_steps(account.readings)) if account.readings else []
+    spans = []
+    for row in account.consumptions:
+        inside = tuple(
+            step for step in steps if row.period.start <= step.period.start and step.period.end <= row.period.end
+        )
+        fault = (
+            "Der Verbrauch ist nur vorläufig. Bitte den endgültigen Wert erfassen." if row.status == PROVISIONAL else ""
+        )
+        spans.append(Span(row.period, row.kwh, row.status == ESTIMATED, inside, fault))
+    given = [row.period for row in account.consumptions]
+    open_steps: list[Step] = []
+    for index, step in enumerate(steps):
+        uncovered = step.period.without(given)
+        if not uncovered:
+            continue
+        if uncovered != [step.period]:
+            step = step._replace(
+                fault="Zählerstände und ein Verbrauch überschneiden sich. Bitte eines von beiden zurückziehen."
+            )
+        open_steps.append(step)
+        next_is_given = index + 1 < len(steps) and not steps[index + 1].period.without(given)
+        if next_is_given or not step.reading.is_interim:
+            spans.append(_joined(open_steps))
+            open_steps = []
+    return sorted(spans, key=lambda span: span.period)
+
+
+def _joined(steps: list[Step]) -> Span:
+    return Span(
+        Period(steps[0].period.start, steps[-1].period.end),
+        sum((step.kwh for step in steps), ZERO),
+        any(step.reading.status == ESTIMATED for step in steps),
+        tuple(steps),
+        next((step.fault for step in steps if step.fault), ""),
+    )

@@ -1,0 +1,54 @@
+"""How much of a year's gas a period takes, and how a quantity is shared among periods."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from functools import lru_cache
+
+from tariffs.pricing.money import Exact, product
+from tariffs.pricing.periods import Period
+
+DEGREE_DAYS = tuple(
+    map(Decimal, ("170", "150", "130", "80", "40", "13.04", "13.48", "13.48", "30", "80", "120", "160"))
+)
+
+Weighting = tuple[Decimal, ...] | None  # Per mille by month, or None to go by days.
+
+
+@lru_cache(maxsize=8192)
+def weight(period: Period, weighting: Weighting) -> Fraction:
+    if weighting is None:
+        return period.year_share
+    months = (
+        Fraction(weighting[part.start.month - 1]) * part.days / Period.month_of(part.start).days
+        for part in period.by_month()
+    )
+    return sum(months, Fraction(0)) / 1000
+
+
+def yearly_quantity(kwh: Decimal, period: Period, weighting: Weighting) -> Exact:
+    return kwh if period.is_one_year else Fraction(kwh) / weight(period, weighting)
+
+
+def share(
+    kwh: Decimal, pieces: Sequence[Period], weighting: Weighting, measured: Mapping[date, Decimal] | None = None
+) -> list[Decimal]:
+    """Shares by weight, rounding the running total to whole kWh.
+
+    `measured` holds the running total before those days on which a reading gives it; at a cut, that wins.
+    """
+    for index, piece in enumerate(pieces[1:], 1):
+        if measured and piece.start in measured:
+            before = measured[piece.start]
+            later = {day: total - before for day, total in measured.items()}
+            return share(before, pieces[:index], weighting) + share(kwh - before, pieces[index:], weighting, later)
+    start, shares, given = pieces[0].start, [], Decimal(0)
+    for piece in pieces[:-1]:
+        whole = weight(Period(start, pieces[-1].end), weighting)
+        total = min(
+            kwh, Decimal(product(kwh, weight(Period(start, piece.end), weighting), whole.denominator, whole.numerator))
+        )
+        shares.append(total - given)
+        given = total
+    return [*shares, kwh - given]

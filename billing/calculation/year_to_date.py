@@ -1,0 +1,163 @@
+"""The lines of an RLM year so far."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+from billing.calculation.account import Account, BadMasterData, BadMeasurement, Supply, Tariff, Terms
+from billing.calculation.daily_capacity import daily_capacity_lines, peaks_by_month
+from billing.calculation.load import Load, Usage
+from billing.calculation.slices import Slice, slices_of
+from tariffs.pricing.lines import ZERO, Line, Rate
+from tariffs.pricing.money import Exact, plain
+from tariffs.pricing.periods import Period, hour_text, shifted_years
+from tariffs.pricing.sheet import Sheet
+from tariffs.pricing.tables import ZoneTable
+
+
+@dataclass
+class YearToDate:
+    """`period` runs from the supply's first day in this year to the end of the month being billed."""
+
+    period: Period
+    supply: Supply
+    supplies: Sequence[Supply]
+    account: Account
+    load: Load
+    tariff: Tariff
+
+    @cached_property
+    def year(self) -> Period:
+        return Period.year(self.period.start.year)
+
+    @property
+    def ends_early(self) -> bool:
+        return self.supply.period.end == self.period.end < self.year.end
+
+    @property
+    def is_last(self) -> bool:
+        return self.ends_early or self.period.end == self.year.end
+
+    @cached_property
+    def forecast(self) -> Decimal | None:
+        last_day = self.period.last_day
+        return self.account.past_forecasts.get(last_day, self.supply.terms_on(last_day).forecast)
+
+    @cached_property
+    def usage(self) -> Usage:
+        """The meter point's own, since 1 January, whoever supplied it."""
+        parts = [self.load.usage(part) for _, part in self._supplied(Period(self.year.start, self.period.end))]
+        return max(parts, key=lambda part: part.peak)._replace(kwh=sum((part.kwh for part in parts), ZERO))
+
+    @cached_property
+    def deciding_kwh(self) -> Decimal:
+        if not self.ends_early:
+            return self.usage.kwh if self.is_last else max(self.forecast or ZERO, self.usage.kwh)
+        twelve_months = self.load.usage_if_complete(Period(shifted_years(self.period.end, -1), self.period.end))
+        if twelve_months:
+            return twelve_months.kwh
+        if self.forecast is None:
+            raise BadMasterData(
+                "Die Belieferung endet im Jahr, und die Menge der letzten zwölf Monate ist unbekannt. "
+                "Bitte eine Prognose eintragen."
+            )
+        return max(self.forecast, self.usage.kwh)
+
+    def lines(self) -> list[Line]:
+        if len({terms.daily_capacity for terms in self.supply.terms_in(self.period)}) > 1:
+            raise BadMasterData(
+                "Das Tagesleistungsentgelt gilt für ein ganzes Kalenderjahr. Bitte die Belieferung prüfen."
+            )
+        lines, kwh_before = [], ZERO
+        for each in slices_of(self.period, self.supply, self.tariff, self._price):
+            kwh_so_far = self.load.usage(Period(self.period.start, each.period.end)).kwh
+            lines += each.lines(kwh_so_far - kwh_before, self.usage.peak)
+            kwh_before = kwh_so_far
+            if self._pays_by_day(each.sheet, each.terms):
+                lines += self._daily_capacity(each)
+        if self.tariff.later_supplier_pays_peak:
+            lines += self._earlier_months_top_up()
+        return lines
+
+    def facts(self) -> dict[str, Any]:
+        peak_day = self.usage.peak_day
+        return {
+            "year_to_date_from": self.period.start.isoformat(),
+            "year_to_date_kwh": plain(self.load.usage(self.period).kwh),
+            "deciding_kwh": plain(self.deciding_kwh),
+            "forecast": None if self.forecast is None else plain(self.forecast),
+            "peak": plain(self.usage.peak),
+            "peak_at": hour_text(peak_day.day, peak_day.peak_hour) if peak_day else "",
+            "ends_year": self.is_last,
+            "ends_supply": self.period.end == self.supply.period.end,
+        }
+
+    def _supplied(self, period: Period) -> list[tuple[Supply, Period]]:
+        rlm = (supply for supply in self.supplies if supply.profile == "rlm")
+        return [(supply, part) for supply in rlm if (part := supply.period.intersection(period))]
+
+    def _pays_by_day(self, sheet: Sheet, terms: Terms) -> bool:
+        return terms.daily_capacity and not sheet.special_charge_for(terms.connection.metering_point)
+
+    def _price(self, sheet: Sheet, terms: Terms) -> tuple[tuple[Rate, ...], Exact]:
+        by_zones = isinstance(sheet.tables.get("rlm_energy"), ZoneTable) and not self.ends_early
+        yearly = self.usage.kwh if by_zones else self.deciding_kwh
+        rates = sheet.rates(terms.connection, yearly, self.usage.peak, levy_kwh=self.deciding_kwh)
+        if terms.daily_capacity:
+            rates = tuple(rate for rate in rates if rate.charge != "capacity")
+        return rates, yearly
+
+    def _daily_capacity(self, piece: Slice) -> list[Line]:
+        opening, brought_forward = self.account.opening, ZERO
+        taken_over = [row.period for row in self.load.opening_rows if row.period.overlaps(self.period)]
+        if opening and taken_over:
+            if opening.daily_capacity_kw is None:
+                raise BadMasterData(
+                    "Im Anfangsbestand fehlt „Tagesleistung kW“, die bisher berechnete Menge. Bitte ergänzen."
+                )
+            brought_forward = opening.daily_capacity_kw if piece.period.start == self.period.start else ZERO
+        try:
+            month_peaks = peaks_by_month(
+                day for part in piece.period.without(taken_over) for day in self.load.whole_days(part)
+            )
+        except BadMeasurement as error:
+            raise BadMeasurement(f"Das Tagesleistungsentgelt braucht die Stundenwerte jedes Tages. {error}") from None
+        peak = (not self.is_last and self._previous_year_peak()) or self.usage.peak
+        lines = daily_capacity_lines(piece.sheet, piece.period, peak, month_peaks, brought_forward)
+        return [line.discounted(piece.terms.discount_percent) for line in lines]
+
+    def _previous_year_peak(self) -> Decimal | None:
+        year, opening = self.year.start.year, self.account.opening
+        if opening and opening.previous_year_kw is not None and opening.billed_until.year == year:
+            return opening.previous_year_kw
+        previous = Period.year(year - 1)
+        peaks = [day.peak for day in self.account.load_days if previous.holds(day.day)]
+        peaks += [
+            row.kw for row in (*self.load.rows, *self.load.opening_rows) if row.kw and row.period.overlaps(previous)
+        ]
+        if (
+            opening and opening.billed_until == previous.last_day
+        ):  # Going live on 1 January: either column means last year.
+            peaks += filter(None, [opening.kw or opening.previous_year_kw])
+        return max(peaks, default=None)
+
+    def _earlier_months_top_up(self) -> Iterator[Line]:
+        """Earlier suppliers' months at the new peak, less the same months at the peak that they paid for."""
+        earlier = self._supplied(Period(self.year.start, self.period.start))
+        paid_peak = max((self.load.usage(part).peak for _, part in earlier), default=self.usage.peak)
+        if paid_peak < self.usage.peak:
+            for supply, part in earlier:
+                yield from self._capacity_lines(supply, part, self.usage.peak, "Nachberechnung Vormonate")
+                yield from (
+                    line.negated() for line in self._capacity_lines(supply, part, paid_peak, "bereits berechnet")
+                )
+
+    def _capacity_lines(self, supply: Supply, part: Period, peak: Decimal, remark: str) -> Iterator[Line]:
+        def price(sheet: Sheet, terms: Terms) -> tuple[tuple[Rate, ...], Exact]:
+            rates = () if terms.daily_capacity else sheet.network_rates(terms.connection, ZERO, peak)
+            return tuple(rate for rate in rates if rate.charge == "capacity"), ZERO
+
+        for each in slices_of(part, supply, self.tariff, price):
+            yield from (line._replace(label=f"{line.label} ({remark})") for line in each.lines(ZERO, peak))
