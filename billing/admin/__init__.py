@@ -1,0 +1,11 @@
+from billing.admin import (  # noqa: F401
+    books,
+    exchange,
+    invoices,
+    measurements,
+    meter_points,
+    partners,
+    receivables,
+    runs,
+    sheets,
+)

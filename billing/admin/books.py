@@ -1,0 +1,168 @@
+"""Accounts, the month's close and the year's."""
+
+from datetime import date, timedelta
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.utils import timezone
+
+from backoffice.actors import actor_of
+from backoffice.admin.base import OfficeAdmin, ReadOnlyAdmin, list_url, record_url
+from backoffice.admin.job_pages import RESULT_PAGES, follow
+from backoffice.admin.pages import ask, page, show
+from backoffice.responses import download
+from billing.admin.common import network_form, year_input
+from billing.admin.statements import StatementPages
+from billing.models import Bookkeeping, ClosedMonth, DebtorAccount, RevenueAccount, YearEnd
+from billing.operations.numbering import closed_until
+from billing.reports.reconciliation import close_month, reconcile
+from billing.reports.year_end import FREEZE, freeze_job, year_end_grids
+from tariffs.documents.report import report_file
+from tariffs.models.fields import DayInput
+from tariffs.pricing.periods import MONTH_NAMES, Period, german_date
+
+
+def _accounts(accounts: Any) -> type[admin.TabularInline]:
+    return type("Accounts", (admin.TabularInline,), {"model": accounts, "extra": 0})
+
+
+@admin.register(Bookkeeping)
+class BookkeepingAdmin(OfficeAdmin):
+    menu = ("Abschluss", 9)
+    list_display = ("network", "consultant", "client", "chart")
+    inlines = (_accounts(RevenueAccount), _accounts(DebtorAccount))
+
+
+def _month_form(request: HttpRequest) -> type[forms.Form]:
+    last = timezone.localdate().replace(day=1) - timedelta(days=1)
+    month = forms.TypedChoiceField(
+        label="Monat", choices=list(enumerate(MONTH_NAMES, 1)), coerce=int, initial=last.month
+    )
+    return network_form(request, year=year_input(last.year), month=month)
+
+
+def _month(data: dict[str, Any]) -> Period:
+    return Period.month_of(date(data["year"], data["month"], 1))
+
+
+@admin.register(ClosedMonth)
+class ClosedMonthAdmin(StatementPages, ReadOnlyAdmin):
+    menu = ("Abschluss", 1)
+    list_display = ("network", "last_day", "closed_by", "closed_at")
+    list_display_links = None
+    list_filter = ("network",)
+
+    @page("abstimmen", "billing.view_closedmonth", "Monat abstimmen", for_record=False, primary=True)
+    def reconcile(self, request: HttpRequest) -> HttpResponse:
+        form = _month_form(request)(request.GET or None)
+        context: dict[str, Any] = {}
+        if form.is_valid():
+            data = form.cleaned_data
+            network, month = data["network"], _month(data)
+            result = reconcile(network, month)
+            if (kind := request.GET.get("do")) in ("pdf", "xlsx"):
+                return download(
+                    f"abstimmung-{network.code}-{month.start:%Y-%m}.{kind}",
+                    report_file(kind, network, "Monatsabstimmung", str(month), result.grids),
+                )
+            context = {
+                "grids": result.grids,
+                **(
+                    {"all_clear": "Alles stimmt auf den Cent."}
+                    if result.is_balanced
+                    else {"problems": ["Es gibt eine Differenz."]}
+                ),
+            }
+            if request.user.has_perm("billing.add_closedmonth") and month.last_day > closed_until(network):
+                context["buttons"] = [
+                    (
+                        "Monat abschließen",
+                        list_url(ClosedMonth, "close", network=network.pk, year=data["year"], month=data["month"]),
+                        True,
+                    )
+                ]
+        return show(
+            request,
+            "Monat abstimmen",
+            form=form,
+            submit="Abstimmen",
+            other_submits=[("pdf", "PDF"), ("xlsx", "Excel")],
+            method="get",
+            **context,
+        )
+
+    @page("abschliessen", "billing.add_closedmonth", for_record=False)
+    def close(self, request: HttpRequest) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            messages.success(
+                request, f"{close_month(actor_of(request), data['network'], _month(data))} ist abgeschlossen."
+            )
+            return redirect(list_url(ClosedMonth))
+
+        intro = (
+            "Danach lässt sich bis zum Ende dieses Monats keine Rechnung und keine Zahlung mehr buchen. "
+            "Das ist endgültig."
+        )
+        return ask(
+            request, "Monat abschließen", "Abschließen", act, _month_form(request), request.GET.dict(), intro=intro
+        )
+
+
+@admin.register(YearEnd)
+class YearEndAdmin(ReadOnlyAdmin):
+    menu = ("Abschluss", 2)
+    list_display = ("__str__", "frozen_by", "frozen_at")
+    list_filter = ("network",)
+
+    def panels(self, request: HttpRequest, frozen: YearEnd) -> dict[str, Any]:
+        return {"text": self._intro(frozen), "grids": year_end_grids(frozen)}
+
+    @staticmethod
+    def _intro(frozen: YearEnd) -> str:
+        at = german_date(timezone.localdate(frozen.frozen_at))
+        return (
+            f"Gastage vom 01.01.{frozen.cut_off.year} bis zum Stichtag. Festgeschrieben am {at} von "
+            f"{frozen.frozen_by}, SHA-256 {frozen.sha256}."
+        )
+
+    def _file(self, frozen: YearEnd, kind: str) -> HttpResponse:
+        content = report_file(
+            kind,
+            frozen.network,
+            f"Abgrenzung zum {german_date(frozen.cut_off)}",
+            self._intro(frozen),
+            year_end_grids(frozen),
+        )
+        return download(f"abgrenzung-{frozen.network.code}-{frozen.cut_off}.{kind}", content)
+
+    @page("pdf", "billing.view_yearend", "PDF")
+    def pdf(self, request: HttpRequest, frozen: YearEnd) -> HttpResponse:
+        return self._file(frozen, "pdf")
+
+    @page("xlsx", "billing.view_yearend", "Excel")
+    def xlsx(self, request: HttpRequest, frozen: YearEnd) -> HttpResponse:
+        return self._file(frozen, "xlsx")
+
+    @page("neu", "billing.add_yearend", "Abgrenzung festschreiben", for_record=False, primary=True)
+    def freeze(self, request: HttpRequest) -> HttpResponse:
+        form = network_form(
+            request, cut_off=DayInput(label="Stichtag", initial=date(timezone.localdate().year - 1, 12, 31))
+        )
+        intro = (
+            "Hält fest, was seit dem 1. Januar abgerechnet ist, und schätzt den Rest bis zum Stichtag. Für "
+            "denselben Stichtag sind mehrere Fassungen möglich."
+        )
+        return ask(
+            request,
+            "Abgrenzung festschreiben",
+            "Festschreiben",
+            lambda data: follow(freeze_job(actor_of(request), data["network"], data["cut_off"])),
+            form,
+            intro=intro,
+        )
+
+
+RESULT_PAGES[FREEZE.name] = lambda request, job: redirect(record_url(YearEnd, job.result["id"]))

@@ -1,0 +1,106 @@
+"""Columns, fields and searches that several billing pages share."""
+
+import re
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.http import HttpRequest
+from django.utils.html import format_html
+
+from backoffice import limits
+from backoffice.actors import actor_of
+from backoffice.admin.base import list_url
+from backoffice.errors import UserError
+from billing.models import Correction, Invoice, MeterPoint
+from tariffs.models import Network
+from tariffs.models.fields import NumberInput, as_validation_error
+from tariffs.pricing import identifiers
+from tariffs.pricing.money import german, german_euros, to_cents
+
+ISSUE = "billing.issue_invoice"
+
+
+def _figure(text: str) -> str:
+    return format_html('<span class="figure">{}</span>', text)
+
+
+def money_column(field: str, label: str) -> Any:
+    @admin.display(description=label, ordering=field)
+    def column(self: Any, record: Any) -> str:
+        cents = getattr(record, field)
+        return _figure("–" if cents is None else german_euros(cents))
+
+    return column
+
+
+def number_column(field: str, label: str) -> Any:
+    @admin.display(description=label)
+    def column(self: Any, record: Any) -> str:
+        value = getattr(record, field)
+        return _figure("–" if value is None else german(value))
+
+    return column
+
+
+class CentsInput(NumberInput):
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(decimals=2, **kwargs)
+
+    def clean(self, value: Any) -> int | None:
+        amount = super().clean(value)
+        return None if amount is None else to_cents(amount)
+
+
+class MarketLocationInput(forms.CharField):
+    """Typed, because a list of all meter points is too long to choose from."""
+
+    def __init__(self, request: HttpRequest) -> None:
+        super().__init__(label="Marktlokation")
+        self.points = actor_of(request).visible(MeterPoint.objects.all())
+
+    def prepare_value(self, value: Any) -> Any:
+        return str(self.points.filter(pk=value).first() or "") if isinstance(value, int) else value
+
+    def clean(self, value: Any) -> Any:
+        with as_validation_error():
+            point = self.points.filter(market_location=identifiers.market_location(super().clean(value))).first()
+            if point is None:
+                raise UserError("Diese Marktlokation ist unbekannt.")
+        return point
+
+
+def year_input(initial: int) -> forms.IntegerField:
+    return forms.IntegerField(label="Jahr", initial=initial, min_value=limits.YEARS[0], max_value=limits.YEARS[-1])
+
+
+def form_of(**fields: forms.Field) -> type[forms.Form]:
+    return type("Form", (forms.Form,), fields)
+
+
+def network_form(request: HttpRequest, **fields: forms.Field) -> type[forms.Form]:
+    networks = actor_of(request).visible(Network.objects.all())
+    return form_of(network=forms.ModelChoiceField(networks, label="Netz", empty_label=None), **fields)
+
+
+def report_corrections(request: HttpRequest, corrections: list[Correction]) -> None:
+    if corrections:
+        text = '{} ausgestellte Rechnung(en) fielen jetzt anders aus. <a href="{}">Zu den Korrekturen</a>'
+        messages.warning(request, format_html(text, len(corrections), list_url(Correction)))
+
+
+class FindsIdentifiers:
+    """An identifier is looked up by its index; other words are searched for in `search_fields`."""
+
+    meter_point_path = "meter_point"
+    invoice_path: str | None = None
+
+    def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:
+        term = "".join(search_term.split()).upper()
+        if re.fullmatch(r"[0-9]{11}|[A-Z]{2}[0-9]{11}[A-Z0-9]{20}", term):
+            found = MeterPoint.objects.filter(**{"market_location" if term.isdigit() else "metering_point": term})
+            if ids := list(found.values_list("pk", flat=True)):
+                return queryset.filter(**{f"{self.meter_point_path}__in": ids}), False
+        if self.invoice_path and (ids := list(Invoice.objects.filter(number=term).values_list("pk", flat=True))):
+            return queryset.filter(**{f"{self.invoice_path}__in": ids}), False
+        return super().get_search_results(request, queryset, search_term)  # type: ignore[misc]

@@ -1,0 +1,51 @@
+"""Suppliers, and what billing adds to the networks' and VAT rates' pages."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.contrib import admin
+from django.http import HttpRequest
+
+from backoffice import jobs
+from backoffice.actors import actor_of
+from backoffice.admin.base import OfficeAdmin, url_of
+from backoffice.site import Todo
+from billing.admin.files import FileAdmin
+from billing.imports.partners import NetworkResource, SupplierResource
+from billing.models import Supplier
+from billing.operations.corrections import review_job
+from billing.operations.drafts import missing_letterhead
+from tariffs.admin import networks
+from tariffs.models import Network, VatRate
+
+admin.site.unregister([Network, VatRate])
+
+
+@admin.register(Supplier)
+class SupplierAdmin(FileAdmin, OfficeAdmin):
+    menu = ("Stammdaten", 2)
+    resource = SupplierResource
+    list_display = ("name", "code", "town", "channel", "email")
+    list_filter = ("channel", "is_end_customer")
+    search_fields = ("name", "code")
+
+
+@admin.register(Network)
+class NetworkAdmin(FileAdmin, networks.NetworkAdmin):
+    resource = NetworkResource
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        yield from super().todos(request)
+        yield from (
+            Todo(text, url_of(network))
+            for network in self.get_queryset(request)
+            if (text := missing_letterhead(network))
+        )
+
+
+@admin.register(VatRate)
+class VatRateAdmin(networks.VatRateAdmin):
+    def after_change(self, request: HttpRequest, record: Any) -> None:
+        for network in Network.objects.all():
+            if job := review_job(actor_of(request), network, str(record), record.valid_from):
+                jobs.launch(job)

@@ -1,0 +1,60 @@
+"""What the database refuses, whatever code asks for it."""
+
+from backoffice.guards import Guard, permanent
+
+_ISSUED = "Ausgestellte Rechnungen lassen sich nicht ändern oder löschen."
+_OF_ISSUED = "EXISTS (SELECT 1 FROM billing_invoice WHERE id = {row}.invoice_id AND number IS NOT NULL)"
+_BILLED_TWICE = """NEW.kind IN ('regular', 'instalment') AND EXISTS (
+    SELECT 1 FROM billing_invoice other
+    WHERE other.meter_point_id = NEW.meter_point_id AND other.kind = NEW.kind AND other.id <> COALESCE(NEW.id, 0)
+      AND other.first_day <= NEW.last_day AND NEW.first_day <= other.last_day
+      AND NOT EXISTS (SELECT 1 FROM billing_invoice WHERE cancels_id = other.id AND number IS NOT NULL))"""
+_IS_CLOSED = "EXISTS (SELECT 1 FROM billing_closedmonth WHERE network_id = NEW.network_id AND last_day >= NEW.{day})"
+_CLOSED = "Der Monat ist abgeschlossen."
+_MEASURED = {
+    "consumption": "first_day, last_day, kwh, kw",
+    "reading": "day, value, calorific_value, state_factor, is_interim, new_meter_value, rollover_at",
+    "loadday": "day, watt_hours, qualities, kwh, peak",
+}
+
+GUARDS = [
+    permanent("billing_invoice", "Ausgestellte Rechnungen", "OLD.number IS NOT NULL"),
+    *(
+        guard
+        for name in ("invoiceline", "deduction")
+        for guard in (
+            Guard(name, f"billing_{name}", ("UPDATE", "DELETE"), _ISSUED, _OF_ISSUED.format(row="OLD")),
+            Guard(f"into_{name}", f"billing_{name}", ("INSERT", "UPDATE"), _ISSUED, _OF_ISSUED.format(row="NEW")),
+        )
+    ),
+    Guard(
+        "billed_twice",
+        "billing_invoice",
+        ("INSERT", "UPDATE OF meter_point_id, kind, first_day, last_day"),
+        "Der Zeitraum ist bereits abgerechnet.",
+        _BILLED_TWICE,
+        lock="billing_meterpoint WHERE id = NEW.meter_point_id",
+    ),
+    Guard(
+        "closed_invoice",
+        "billing_invoice",
+        ("INSERT", "UPDATE"),
+        _CLOSED,
+        "NOT NEW.is_taken_over AND " + _IS_CLOSED.format(day="issue_date"),
+    ),
+    Guard("closed_payment", "billing_payment", ("INSERT",), _CLOSED, _IS_CLOSED.format(day="day")),
+    permanent("billing_party", "Anschriften ausgestellter Rechnungen"),
+    permanent("billing_payment", "Zahlungen"),
+    permanent("billing_closedmonth", "Monatsabschlüsse"),
+    permanent("billing_yearend", "Abgrenzungen"),
+    *(permanent(f"billing_{name}", "Abgelegte Dokumente") for name in ("invoicedocument", "reminder")),
+    *(
+        Guard(
+            name,
+            f"billing_{name}",
+            (f"UPDATE OF meter_point_id, status, {columns}", "DELETE"),
+            "Messwerte werden ersetzt, nie überschrieben.",
+        )
+        for name, columns in _MEASURED.items()
+    ),
+]

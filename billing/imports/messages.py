@@ -1,0 +1,160 @@
+"""Takes in an EDIFACT file, whole or not at all."""
+
+from collections.abc import Iterable
+
+from django.db import transaction
+from django.utils import timezone
+
+from backoffice import audit, storage
+from backoffice.actors import Actor
+from backoffice.errors import UserError, quoted
+from billing import models
+from billing.files import mscons, remadv
+from billing.files.edifact import Message, read_messages, require
+from billing.imports.metered_values import store_location
+from billing.models.measurements import CURRENT
+from billing.operations.accounts import Point, find_points
+from billing.operations.changes import Changes
+from billing.operations.disputes import open_dispute
+from billing.operations.measurements import withdraw_rows
+from billing.operations.numbering import closed_until
+from billing.operations.payments import open_amount, record_payment
+from tariffs.models import Network
+from tariffs.pricing.money import german_euros
+
+_USE_CASES = {
+    "MSCONS": (mscons.READINGS, mscons.LOAD_PROFILE, mscons.ENERGY, mscons.WITHDRAWAL),
+    "REMADV": (remadv.PAYMENT, remadv.REJECTION),
+}
+
+
+def import_messages(actor: Actor, name: str, content: bytes) -> Changes:
+    changes = Changes(actor, name)
+    try:
+        messages = read_messages(content)
+        with transaction.atomic():
+            records = [record for message in messages if (record := _take_in(message, changes))]
+            changes.finish()
+            if records:
+                stored = storage.store(
+                    f"messages/{timezone.localdate():%Y/%m}/{storage.sha256(content)[:24]}.edi", content
+                )
+                models.Message.objects.filter(pk__in=records).update(**stored)
+    except UserError as error:
+        raise error.within(changes.source) from None
+    return changes
+
+
+def _networks(message: Message, actor: Actor) -> list[Network]:
+    """An operator's own metering system may name it as the sender of measurements."""
+    codes = {message.receiver.at(1), message.sender.at(1) if message.type == "MSCONS" else ""} - {""}
+    networks = list(actor.visible(Network.objects.filter(market_code__in=codes)))
+    if not networks:
+        raise message.receiver.error(
+            "Die Nachricht gilt einem anderen Empfänger: Keines Ihrer Netze hat die Codenummer "
+            f"{quoted(message.receiver.at(1))}."
+        )
+    return networks
+
+
+def _take_in(message: Message, changes: Changes) -> int | None:
+    if message.type not in _USE_CASES:
+        raise message.segments[0].error("Gelesen werden nur MSCONS und REMADV.")
+    use_case = message.use_case.at(0, 1)
+    if use_case not in _USE_CASES[message.type]:
+        raise message.use_case.error(
+            f"Dieser Prüfidentifikator wird nicht gelesen. Möglich: {', '.join(_USE_CASES[message.type])}."
+        )
+    networks, sender = _networks(message, changes.actor), message.sender.at(1)[:35]
+    if models.Message.objects.filter(digest=message.digest).exists():
+        changes.unchanged += 1
+        return None
+    if (
+        message.type == "REMADV"
+        and models.Message.objects.filter(sender=sender, number=message.number, use_case=use_case).exists()
+    ):
+        raise require(message.segments, "BGM").error("Ein anderes Avis mit dieser Nummer ist bereits gebucht.")
+    record = models.Message.objects.create(
+        network=networks[0],
+        sender=sender,
+        number=message.number,
+        use_case=use_case,
+        digest=message.digest,
+        file_name=changes.source,
+    )
+    changes.message_id = record.pk
+    audit.record(changes.actor, record, f"Eingelesen aus {changes.source}")
+    if message.type == "REMADV":
+        _book(message, networks, changes)
+    elif use_case == mscons.WITHDRAWAL:
+        _withdraw(message, networks, changes)
+    else:
+        for location in mscons.locations(message):
+            store_location(location, _point(location, networks), changes)
+    return record.pk
+
+
+def _point(location: mscons.Location, networks: list[Network]) -> Point:
+    field = "market_location" if location.identifier.isdigit() else "metering_point"
+    found = find_points(network__in=networks, **{field: location.identifier}) if location.identifier else []
+    if not found:
+        raise location.segment.error(
+            f"Die Marktlokation oder der Zählpunkt {quoted(location.identifier)} ist in diesem Netz unbekannt."
+        )
+    return found[0]
+
+
+def _withdraw(message: Message, networks: list[Network], changes: Changes) -> None:
+    reference = require(message.segments, "RFF+ACW")
+    earlier = models.Message.objects.filter(
+        network__in=networks,
+        sender=message.sender.at(1),
+        number=reference.at(0, 1),
+        use_case__in=_USE_CASES["MSCONS"][:3],
+    )
+    if not earlier.exists():
+        raise reference.error("Die zurückgezogene Nachricht dieses Absenders wurde hier nicht eingelesen.")
+    named = require(message.segments, "LOC").at(1)
+    place = {"meter_point": _point(mscons.Location(require(message.segments, "LOC")), networks).id} if named else {}
+    for model in (models.Consumption, models.Reading, models.LoadDay):
+        withdraw_rows(list(model._default_manager.filter(message__in=earlier, state=CURRENT, **place)), changes)
+
+
+def _book(message: Message, networks: Iterable[Network], changes: Changes) -> None:
+    today = timezone.localdate()
+    dated = min(today, timezone.localdate(require(message.segments, "DTM+137").moment()))
+    for advice in remadv.advices(message):
+        invoice = models.Invoice.objects.filter(
+            network__in=networks, number=advice.number, supplier__code=message.sender.at(1)
+        ).first()
+        if invoice is None or invoice.issue_date is None:
+            raise advice.segment.error(f"Eine Rechnung {quoted(advice.number)} an diesen Absender ist unbekannt.")
+        try:
+            if message.use_case.at(0, 1) == remadv.REJECTION:
+                open_dispute(changes.actor, invoice, advice.reason or "Ohne Begründung", dated)
+            elif advice.due != invoice.payable:
+                raise UserError(
+                    f"Der Betrag {german_euros(advice.due)} ist nicht der der Rechnung "
+                    f"({german_euros(invoice.payable)})."
+                )
+            elif advice.paid and not _is_booked(invoice, advice, changes):
+                day = max(dated, invoice.issue_date)
+                record_payment(
+                    changes.actor,
+                    invoice,
+                    advice.paid,
+                    day if day > closed_until(invoice.network) else today,
+                    f"Avis {message.number}",
+                )
+        except UserError as error:
+            raise advice.segment.error(error) from None
+        changes.created += 1
+
+
+def _is_booked(invoice: models.Invoice, advice: remadv.Advice, changes: Changes) -> bool:
+    """The bank statement may have been faster than the advice."""
+    paid = invoice.cancels or invoice
+    is_booked = paid.payments.filter(amount=advice.paid).exists() and not open_amount(paid)
+    if is_booked:
+        changes.remarks.append(f"Die Zahlung zu {invoice} war bereits gebucht und wird nicht noch einmal gebucht.")
+    return is_booked

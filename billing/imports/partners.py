@@ -1,0 +1,87 @@
+"""Networks and suppliers."""
+
+from typing import Any
+
+from backoffice import audit
+from backoffice.errors import UserError
+from billing.imports.base import BulkResource, Numbered, address_columns
+from billing.models import Supplier
+from tariffs.files.columns import Choice, Parsed, Text, email_address, flag
+from tariffs.files.reader import Row
+from tariffs.models import Network
+from tariffs.pricing import identifiers
+
+
+class _OneByOne(BulkResource):
+    """There are few of these. The first column is the key; an empty optional choice keeps what is stored."""
+
+    keeps_if_empty: tuple[str, ...] = ()
+
+    def store(self, rows: list[Numbered]) -> None:
+        for number, row in self.first_of_each(rows, self.columns[0]):
+            record = self.model.objects.filter(code=row["code"]).first()
+            before = self.state(vars(record)) if record else None
+            record = record or self.model()
+            for key, value in row.items():
+                if value or key not in self.keeps_if_empty:
+                    setattr(record, key, value)
+            if fault := self.fault(record, row):
+                self.errors.add(number, *fault)
+            else:
+                record.save()
+                self.changes.note(
+                    audit.subject_of(record), self.model._meta.verbose_name, before, self.state(vars(record))
+                )
+
+    def fault(self, record: Any, row: Row) -> tuple[str, str] | None:
+        raise NotImplementedError
+
+
+class NetworkResource(_OneByOne):
+    kind, model = "networks", Network
+    keeps_if_empty = ("weighting", "invoice_prefix")
+    columns = (
+        Parsed("Netz", "code", required=True, parse=identifiers.network_code),
+        Text("Name", "name", required=True),
+        Parsed("Codenummer", "market_code", required=True, parse=identifiers.partner_code),
+        *address_columns(required=True),
+        Parsed("USt-IdNr", "vat_id", required=True, parse=identifiers.vat_id),
+        Parsed("IBAN", "iban", required=True, parse=identifiers.iban),
+        Parsed("E-Mail", "email", required=True, parse=email_address),
+        Text("Telefon", "phone", length=40),
+        Choice("Mengenaufteilung", "weighting", choices=Network.WEIGHTINGS),
+        Parsed("Rechnungspräfix", "invoice_prefix", parse=identifiers.invoice_prefix),
+    )
+
+    def fault(self, record: Network, row: Row) -> tuple[str, str] | None:
+        if not self.actor.may_use(record.pk):
+            return "Netz", "Sie haben keinen Zugriff auf dieses Netz."
+        if Network.objects.filter(invoice_prefix=record.invoice_prefix).exclude(code=record.code).exists():
+            return "Rechnungspräfix", "Ein anderes Netz verwendet dieses Präfix."
+        return None
+
+
+class SupplierResource(_OneByOne):
+    kind, model = "suppliers", Supplier
+    hint = "Ein Endkunde ohne Codenummer erhält in „Codenummer“ seine Kundennummer und in „Endkunde“ ein „ja“."
+    keeps_if_empty = ("channel",)
+    columns = (
+        Parsed("Codenummer", "code", required=True, parse=identifiers.customer_number),
+        Text("Name", "name", required=True, length=170),
+        *address_columns(required=True),
+        Parsed("USt-IdNr", "vat_id", parse=identifiers.vat_id),
+        Parsed("E-Mail", "email", parse=email_address),
+        Choice("Versandweg", "channel", choices=Supplier.CHANNELS, spellings={"ZUGFeRD": "email", "EDIFACT": "invoic"}),
+        flag("Endkunde", "is_end_customer"),
+        Text("Käuferreferenz", "buyer_reference", length=60),
+    )
+
+    def fault(self, record: Supplier, row: Row) -> tuple[str, str] | None:
+        if record.is_end_customer:
+            record.channel = "email"
+            return ("Versandweg", "Ein Endkunde erhält keine INVOIC.") if row.get("channel") == "invoic" else None
+        try:
+            identifiers.partner_code(record.code)
+        except UserError as error:
+            return "Codenummer", f"{error} Ein Endkunde ohne Codenummer braucht in der Spalte „Endkunde“ ein „ja“."
+        return None

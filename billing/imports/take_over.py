@@ -1,0 +1,153 @@
+"""Going live: what the old system had billed, and what was still open in it."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date
+from typing import Any
+
+from django.db.models import F
+
+from backoffice.bulk import batches, insert_rows
+from billing.calculation.bills import INSTALMENT, REGULAR
+from billing.calculation.rlm import OPENING_CHARGES
+from billing.imports.base import BATCH, MARKET_LOCATION, BulkResource, Numbered
+from billing.models import Invoice, OpeningBalance, Payment, Supplier, SupplyPeriod
+from billing.models.invoices import OPENING
+from billing.operations.accounts import lock_points
+from billing.operations.take_over import OldItem, TakeOver
+from tariffs.files.columns import Choice, Day, Number, Parsed, Text
+from tariffs.files.reader import Row
+from tariffs.pricing import identifiers
+from tariffs.pricing.money import euros, to_cents
+
+
+def amount_column(heading: str, key: str, **options: Any) -> Number:
+    return Number(heading, key, decimals=2, units=("€",), signed=True, **options)
+
+
+class OpeningBalanceResource(BulkResource):
+    kind, model = "opening-balances", OpeningBalance
+    hint = (
+        "Nichts bis einschließlich „Abgerechnet bis“ wird noch einmal berechnet. Mengen und Nettobeträge braucht "
+        "nur ein laufendes RLM-Jahr."
+    )
+    columns = (
+        MARKET_LOCATION,
+        Day("Abgerechnet bis", "billed_until", required=True),
+        Number("kWh", "kwh", units=("kWh",)),
+        Number("kW", "kw", units=("kW",)),
+        Number("Vorjahr kW", "previous_year_kw", units=("kW",)),
+        *(
+            amount_column(heading, key)
+            for heading, key in zip(
+                ("Arbeit", "Leistung", "Messung", "Konzessionsabgabe"), OPENING_CHARGES, strict=True
+            )
+        ),
+        Number("kWh früherer Lieferanten", "earlier_supply_kwh", units=("kWh",)),
+        Number("Tagesleistung kW", "daily_capacity_kw", units=("kW",)),
+    )
+
+    def rows_of(self, records: Any) -> Iterable[Row]:
+        for row in records.annotate(location=F("meter_point__market_location")).order_by("pk").values().iterator():
+            yield (
+                row
+                | {"market_location": row["location"]}
+                | {key: euros(row[key]) for key in OPENING_CHARGES if row[key] is not None}
+            )
+
+    def store(self, rows: list[Numbered]) -> None:
+        keys = [column.key for column in self.columns[1:]]
+        for batch in batches(self.with_points(list(self.first_of_each(rows, MARKET_LOCATION))), BATCH):
+            ids = [point.id for _, point, _ in batch]
+            lock_points(ids)
+            stored = {
+                row["meter_point_id"]: row for row in self.rows_of(OpeningBalance.objects.filter(meter_point__in=ids))
+            }
+            rlm, billed = defaultdict(list), {}
+            for period in SupplyPeriod.objects.filter(meter_point__in=ids, profile="rlm"):
+                rlm[period.meter_point_id].append(period.period)
+            for pk, first_day in (
+                Invoice.objects.standing()
+                .filter(meter_point__in=ids, kind=REGULAR)
+                .order_by("-first_day")
+                .values_list("meter_point", "first_day")
+            ):
+                billed[pk] = first_day
+            written = {}
+            for number, point, row in batch:
+                old = {key: stored[point.id][key] for key in keys} if point.id in stored else None
+                values: Row = dict.fromkeys(keys) | (old or {}) | row
+                values |= {key: euros(to_cents(values[key])) for key in OPENING_CHARGES if values[key] is not None}
+                if fault := _fault(
+                    values, any(each.holds(values["billed_until"]) for each in rlm[point.id]), billed.get(point.id)
+                ):
+                    self.errors.add(number, *fault)
+                elif self.changes.note(point, "Anfangsbestand", old and self.state(old), self.state(values)):
+                    written[point.id] = [
+                        to_cents(values[key]) if key in OPENING_CHARGES and values[key] is not None else values[key]
+                        for key in keys
+                    ]
+            OpeningBalance.objects.filter(meter_point__in=written).delete()
+            insert_rows(OpeningBalance, ("meter_point_id", *keys), [(pk, *values) for pk, values in written.items()])
+
+
+def _fault(values: Row, is_rlm: bool, billed_from: date | None) -> tuple[str, str] | None:
+    until = values["billed_until"]
+    if billed_from and billed_from <= until:
+        return (
+            "Abgerechnet bis",
+            "Für Tage bis zu diesem Datum gibt es hier bereits eine Rechnung. Bitte sie zuerst stornieren.",
+        )
+    if is_rlm and (until.month, until.day) != (12, 31):
+        for heading, key in (("kWh", "kwh"), ("kW", "kw")):
+            if values[key] is None:
+                return heading, "Für ein laufendes RLM-Jahr wird der bisherige Wert gebraucht."
+        if all(values[key] is None for key in OPENING_CHARGES):
+            return "Arbeit", "Für ein laufendes RLM-Jahr werden die bisher berechneten Beträge gebraucht."
+    if (values["earlier_supply_kwh"] or 0) > (values["kwh"] or 0):
+        return "kWh früherer Lieferanten", "Der Wert ist ein Teil von „kWh“ und kann nicht größer sein."
+    return None
+
+
+class OpenItemResource(BulkResource):
+    kind, model = "open-items", Payment
+    hint = (
+        "Abschläge des laufenden Zeitraums und offene Rechnungen des Vorsystems, mit ihren alten Nummern. Bezahlte "
+        "Abschläge werden später abgezogen."
+    )
+    columns = (
+        MARKET_LOCATION,
+        Text("Rechnungsnummer", "number", required=True, length=35),
+        Choice("Art", "kind", required=True, choices={INSTALMENT: "Abschlag", OPENING: "Rechnung"}),
+        Day("Datum", "issue_date", required=True),
+        Day("Von", "first_day", required=True),
+        Day("Bis", "last_day", required=True),
+        amount_column("Netto", "net", required=True),
+        amount_column("Umsatzsteuer", "vat", required=True, aliases=("USt",)),
+        amount_column("Bezahlt", "paid", must_be_present=True),
+        Day("Fällig", "due_date"),
+        Parsed("Lieferant", "supplier", parse=identifiers.customer_number),
+    )
+
+    def store(self, rows: list[Numbered]) -> None:
+        suppliers, take_over = dict(Supplier.objects.values_list("code", "pk")), TakeOver(self.changes)
+        for batch in batches(self.with_points(list(self.first_of_each(rows, self.columns[1]))), BATCH):
+            items = []
+            for number, point, row in batch:
+                code = row.pop("supplier", "")
+                if code and code not in suppliers:
+                    self.errors.add(
+                        number, "Lieferant", f"Der Lieferant {code} ist unbekannt. Bitte ihn zuerst anlegen."
+                    )
+                else:
+                    cents: Row = {key: to_cents(row[key] or 0) for key in ("net", "vat", "paid")}
+                    items.append(
+                        OldItem(
+                            place=number,
+                            point=point,
+                            supplier_id=suppliers.get(code),
+                            due_date=row.pop("due_date", None),
+                            **row | cents,
+                        )
+                    )
+            take_over.store(items, self.errors.add)

@@ -1,0 +1,30 @@
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from backoffice import commands
+from backoffice.storage import write_file
+from billing.management.options import report_kind
+from billing.reports.statements import quantities_file
+from tariffs.models import Network
+from tariffs.pricing.document import iso_date
+from tariffs.pricing.periods import Period
+
+
+class Command(commands.Command):
+    help = "Schreibt die abgerechneten kWh samt Stornos, für die Mehr- und Mindermengenabrechnung."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("--network", required=True)
+        parser.add_argument("--since", default="1990-01-01", metavar="JJJJ-MM-TT", help="ab diesem Rechnungsdatum")
+        parser.add_argument("--until", default="2099-12-31", metavar="JJJJ-MM-TT", help="bis zu diesem Rechnungsdatum")
+        parser.add_argument("--out", required=True, type=Path, help=".csv oder .xlsx")
+
+    def run(self, **options: Any) -> None:
+        issued = Period.inclusive(iso_date(options["since"]), iso_date(options["until"]))
+        write_file(
+            options["out"],
+            quantities_file(report_kind(options["out"], "csv", "xlsx"), Network.named(options["network"]), issued),
+        )
+        self.stdout.write(f"Die Mengen stehen in {options['out']}.")

@@ -1,0 +1,42 @@
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from backoffice import commands
+from backoffice.actors import COMMAND_LINE
+from backoffice.grid import Grid
+from billing.imports.kinds import RESOURCES
+from billing.management.options import changes_text
+from tariffs.management.text import grid_text
+
+
+class Command(commands.Command):
+    help = "Importiert eine CSV- oder xlsx-Datei, ganz oder gar nicht."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("kind", choices=RESOURCES)
+        parser.add_argument("file", type=Path)
+        parser.add_argument("--dry-run", action="store_true", help="nur zeigen, was sich ändern würde")
+        parser.add_argument("--json", action="store_true")
+
+    def run(self, **options: Any) -> None:
+        path = options["file"]
+        with self.progress("Import") as progress:
+            changes = RESOURCES[options["kind"]](COMMAND_LINE, progress).import_file(
+                path.name, commands.read_file(path), options["dry_run"]
+            )
+        if options["json"]:
+            self.print_json(changes.as_json())
+            return
+        if options["dry_run"]:
+            self.stdout.write(
+                grid_text(
+                    Grid(
+                        "Vorschau; nichts wurde gespeichert.",
+                        ("Betrifft", "Vorgang", "Werte"),
+                        changes.as_json()["preview"],
+                    )
+                )
+            )
+        self.stdout.write(changes_text(changes))

@@ -1,0 +1,12 @@
+from typing import Any
+
+from backoffice import commands
+from billing.demo.loader import load_demo
+
+
+class Command(commands.Command):
+    help = "Füllt eine leere Datenbank mit fünf echten Preisblättern und erfundenen Kunden."
+
+    def run(self, **options: Any) -> None:
+        load_demo()
+        self.stdout.write("Die Beispieldaten sind geladen.")

@@ -1,0 +1,15 @@
+from typing import Any
+
+from backoffice import commands
+from backoffice.errors import UserError
+from billing.imports.inbox import read_inbox
+
+
+class Command(commands.Command):
+    help = "Liest die Nachrichten im Posteingang ein. Ein laufender Worker tut das jede Minute."
+
+    def run(self, **options: Any) -> None:
+        count, refusals = read_inbox(settling_seconds=0)
+        self.stdout.write(f"{count} Dateien eingelesen.")
+        if refusals:
+            raise UserError(*refusals)

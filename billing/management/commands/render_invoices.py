@@ -1,0 +1,12 @@
+from typing import Any
+
+from backoffice.actors import COMMAND_LINE
+from billing.management.job_command import JobCommand, invoices_of
+from billing.operations.rendering import render_job
+
+
+class Command(JobCommand):
+    help = "Erzeugt die fehlenden PDFs ausgestellter Rechnungen."
+
+    def run(self, **options: Any) -> None:
+        self.report(self.work(render_job(COMMAND_LINE, invoices_of(options)), options), "PDFs erzeugt")

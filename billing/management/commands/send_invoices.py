@@ -1,0 +1,12 @@
+from typing import Any
+
+from backoffice.actors import COMMAND_LINE
+from billing.management.job_command import JobCommand, invoices_of
+from billing.operations.dispatch import dispatch_job
+
+
+class Command(JobCommand):
+    help = "Versendet die noch nicht versandten Rechnungen, je auf dem Weg ihres Empfängers."
+
+    def run(self, **options: Any) -> None:
+        self.report(self.work(dispatch_job(COMMAND_LINE, invoices_of(options)), options), "Rechnungen versandt")

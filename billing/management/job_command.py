@@ -1,0 +1,39 @@
+"""The base of commands that run a job over a network's invoices."""
+
+from typing import Any
+
+from django.core.management.base import CommandParser
+from django.db.models import QuerySet
+
+from backoffice import commands, jobs
+from backoffice.errors import UserError
+from backoffice.models import Job
+from billing.models import Invoice
+from tariffs.models import Network
+
+
+def invoices_of(options: dict[str, Any]) -> QuerySet[Invoice]:
+    return (
+        Invoice.objects.filter(network=Network.named(options["network"]))
+        if options["network"]
+        else Invoice.objects.all()
+    )
+
+
+class JobCommand(commands.Command):
+    needs_network = False
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("--network", required=self.needs_network)
+        parser.add_argument(
+            "--workers", action="store_true", help="die Arbeit den laufenden Workern geben und auf sie warten"
+        )
+
+    def work(self, job: Job, options: dict[str, Any]) -> jobs.Result:
+        with self.progress(job.title) as progress:
+            return jobs.result_of(jobs.wait_for(jobs.launch(job, options["workers"], progress), progress))
+
+    def report(self, result: jobs.Result, what: str) -> None:
+        self.stdout.write(f"{result.get('count', 0)} {what}.")
+        if result.get("errors"):
+            raise UserError(*result["errors"])

@@ -1,0 +1,59 @@
+"""Options that several commands share."""
+
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from backoffice import commands, limits
+from backoffice.errors import UserError
+from billing.calculation.simulation import Basis
+from billing.operations.changes import Changes, summary_text
+from billing.operations.simulating import Simulation, sheet_in_force, simulate
+from tariffs.files.sheet_file import read_sheet
+from tariffs.models import Network
+from tariffs.pricing.money import to_cents
+from tariffs.pricing.numbers import checked, read_plain
+
+
+def year_of(text: object) -> int:
+    if str(text) not in map(str, limits.YEARS):
+        raise UserError(f"Bitte ein Jahr zwischen {limits.YEARS[0]} und {limits.YEARS[-1]} angeben.")
+    return int(str(text))
+
+
+def cents_of(text: str | None) -> int | None:
+    return None if text is None else to_cents(checked(read_plain(str(text)), 2))
+
+
+def report_kind(path: Path, *kinds: str) -> str:
+    kind = path.suffix.lstrip(".").lower()
+    if kind not in kinds:
+        raise UserError(f"Die Datei muss auf {' oder '.join(f'.{each}' for each in kinds)} enden.")
+    return kind
+
+
+def changes_text(changes: Changes) -> str:
+    result = changes.as_json()
+    return "\n".join([*result["remarks"], summary_text(result)])
+
+
+def add_simulation_options(parser: CommandParser) -> None:
+    parser.add_argument("network")
+    parser.add_argument("--year", required=True)
+    parser.add_argument("--sheet", required=True, type=Path)
+    parser.add_argument("--forecast", action="store_true", help="Prognosen statt gemessener Mengen")
+    parser.add_argument("--slp-percent", default="0", help="Änderung der SLP-Mengen")
+    parser.add_argument("--rlm-percent", default="0", help="Änderung der RLM-Mengen")
+    parser.add_argument("--report", type=Path, help="die Verprobung als .pdf oder .xlsx")
+    parser.add_argument("--json", action="store_true")
+
+
+def simulation_for(options: dict[str, Any]) -> tuple[Network, Simulation]:
+    network, year, path = Network.named(options["network"]), year_of(options["year"]), options["sheet"]
+    if options["report"]:
+        report_kind(options["report"], "pdf", "xlsx")
+    percents: dict[str, Decimal] = {profile: read_plain(options[f"{profile}_percent"]) for profile in ("slp", "rlm")}
+    sheet = read_sheet(path.name, commands.read_file(path, limits.SHEET_BYTES))
+    return network, simulate(network, sheet, Basis(year, options["forecast"], percents), sheet_in_force(network, year))

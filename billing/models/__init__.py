@@ -1,0 +1,14 @@
+from billing.models.books import Bookkeeping, ClosedMonth, DebtorAccount, RevenueAccount, YearEnd
+from billing.models.exchange import Dispatch, Message
+from billing.models.invoices import Deduction, Invoice, InvoiceDocument, InvoiceLine, NumberRange, Party
+from billing.models.master_data import MeterPoint, OpeningBalance, ServiceOrder, Supplier, SupplyPeriod
+from billing.models.measurements import Consumption, LoadDay, Reading
+from billing.models.receivables import Dispute, OpenItem, Payment, Reminder
+from billing.models.runs import Correction, Parked, Run
+
+__all__ = [
+    "Bookkeeping", "ClosedMonth", "Consumption", "Correction", "DebtorAccount", "Deduction", "Dispatch", "Dispute",
+    "Invoice", "InvoiceDocument", "InvoiceLine", "LoadDay", "Message", "MeterPoint", "NumberRange", "OpenItem",
+    "OpeningBalance", "Parked", "Party", "Payment", "Reading", "Reminder", "RevenueAccount", "Run", "ServiceOrder",
+    "Supplier", "SupplyPeriod", "YearEnd",
+]  # fmt: skip

@@ -1,0 +1,133 @@
+from typing import Any
+
+from django.core.validators import MaxValueValidator, MinValueValidator, RegexValidator
+from django.db import models
+from django.utils import timezone
+
+from backoffice import audit
+from billing.models.master_data import Supplier
+from tariffs.models import Network
+from tariffs.pricing.periods import MONTH_NAMES, german_date
+from tariffs.pricing.terms import CHARGES
+
+
+def _account(label: str, default: int, **options: Any) -> Any:
+    return models.PositiveIntegerField(label, default=default, validators=[MaxValueValidator(999_999_999)], **options)
+
+
+def _article(label: str, default: str) -> Any:
+    return models.CharField(
+        label, max_length=13, default=default, validators=[RegexValidator(r"^\d{13}$", "Bitte 13 Ziffern angeben.")]
+    )
+
+
+class Bookkeeping(models.Model):
+    """A network's DATEV accounts and INVOIC articles. The defaults are accounts of SKR 03 without automatic VAT."""
+
+    network_path = "network"
+
+    network = models.OneToOneField(Network, models.PROTECT, verbose_name="Netz")
+    consultant = models.PositiveIntegerField(
+        "Beraternummer", default=1001, validators=[MinValueValidator(1001), MaxValueValidator(9_999_999)]
+    )
+    client = models.PositiveIntegerField(
+        "Mandantennummer", default=1, validators=[MinValueValidator(1), MaxValueValidator(99_999)]
+    )
+    chart = models.CharField("Kontenrahmen", max_length=2, choices={"03": "SKR 03", "04": "SKR 04"}, default="03")
+    account_length = models.PositiveSmallIntegerField(
+        "Sachkontenlänge", default=4, choices={n: str(n) for n in range(4, 9)}
+    )
+    debtor = _account("Sammeldebitor", 10000)
+    revenue = _account("Erlöse", 8200, help_text="Kein Automatikkonto: Die Umsatzsteuer wird eigens gebucht.")
+    vat = _account("Umsatzsteuer", 1776)
+    other_vat = _account("Umsatzsteuer, wenn nicht 19 %", 1775)
+    prepayments = _account("Erhaltene Abschläge", 1710)
+    discount = _account("Kommunalrabatt", 8700)
+    special_article = _article("INVOIC-Artikel für Entgelte nach § 20", "9990001000714")
+    device_article = _article("INVOIC-Artikel für weitere Geräte", "9990001000623")
+
+    class Meta:
+        verbose_name = "Kontierung"
+        verbose_name_plural = "Kontierung"
+
+    def __str__(self) -> str:
+        return f"Kontierung {self.network}"
+
+    @classmethod
+    def of(cls, network: Network) -> "Bookkeeping":
+        return cls.objects.filter(network=network).first() or cls(network=network)
+
+    def audit_state(self) -> audit.State:
+        accounts = [*self.revenue_accounts.all(), *self.debtor_accounts.all()]
+        return audit.field_state(self) | {f"Konto {each}": str(each.account) for each in accounts}  # type: ignore[attr-defined]
+
+
+class RevenueAccount(models.Model):
+    bookkeeping = models.ForeignKey(Bookkeeping, models.CASCADE, related_name="revenue_accounts")
+    charge = models.CharField(
+        "Entgelt", max_length=20, choices={key: label for key, label in CHARGES.items() if key != "municipal_discount"}
+    )
+    account = models.PositiveIntegerField("Konto")
+
+    class Meta:
+        verbose_name = "Erlöskonto"
+        verbose_name_plural = "Eigene Erlöskonten je Entgelt"
+        unique_together = [("bookkeeping", "charge")]
+
+    def __str__(self) -> str:
+        return self.get_charge_display()
+
+
+class DebtorAccount(models.Model):
+    bookkeeping = models.ForeignKey(Bookkeeping, models.CASCADE, related_name="debtor_accounts")
+    supplier = models.ForeignKey(Supplier, models.CASCADE, verbose_name="Lieferant")
+    account = models.PositiveIntegerField("Konto")
+
+    class Meta:
+        verbose_name = "Debitor"
+        verbose_name_plural = "Eigene Debitoren je Lieferant"
+        unique_together = [("bookkeeping", "supplier")]
+
+    def __str__(self) -> str:
+        return str(self.supplier)
+
+
+class ClosedMonth(models.Model):
+    """No invoice or payment may be dated on or before this day."""
+
+    network_path = "network"
+
+    network = models.ForeignKey(Network, models.PROTECT, related_name="closed_months", verbose_name="Netz")
+    last_day = models.DateField("Abgeschlossen bis")
+    closed_by = models.CharField("Von", max_length=150)
+    closed_at = models.DateTimeField("Am", default=timezone.now)
+
+    class Meta:
+        verbose_name = "Monatsabschluss"
+        verbose_name_plural = "Monatsabschlüsse"
+        default_permissions = ("add", "view")
+        unique_together = [("network", "last_day")]
+
+    def __str__(self) -> str:
+        return f"{self.network}, {MONTH_NAMES[self.last_day.month - 1]} {self.last_day.year}"
+
+
+class YearEnd(models.Model):
+    """Billed and unbilled revenue at a cut-off date, frozen."""
+
+    network_path = "network"
+
+    network = models.ForeignKey(Network, models.PROTECT, verbose_name="Netz")
+    cut_off = models.DateField("Stichtag")
+    frozen_by = models.CharField("Festgeschrieben von", max_length=150)
+    frozen_at = models.DateTimeField("Am", default=timezone.now)
+    document = models.TextField()
+    sha256 = models.CharField("SHA-256", max_length=64)
+
+    class Meta:
+        verbose_name = "Abgrenzung"
+        verbose_name_plural = "Abgrenzungen"
+        default_permissions = ("add", "view")
+
+    def __str__(self) -> str:
+        return f"Abgrenzung {self.network} zum {german_date(self.cut_off)}"

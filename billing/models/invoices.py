@@ -1,0 +1,186 @@
+from typing import Any
+
+from django.db import models
+from django.db.models import Q
+
+from backoffice import audit
+from backoffice.models import StoredFile
+from billing.calculation.bills import INSTALMENT, REGULAR, SERVICE
+from billing.models.master_data import MeterPoint, ServiceOrder, Supplier
+from tariffs.models import Network
+from tariffs.models.fields import ExactField, optional_number
+from tariffs.pricing import terms
+from tariffs.pricing.lines import Line
+from tariffs.pricing.periods import Period
+
+CANCELLATION, OPENING = "cancellation", "opening"
+AMOUNTS = ("net", "vat", "gross", "discount", "prepaid", "payable")
+
+
+class Party(models.Model):
+    """An unchangeable copy of a letterhead or a recipient. Invoices with the same one share the row."""
+
+    digest = models.CharField(max_length=64, unique=True)
+    content = models.JSONField()
+
+    class Meta:
+        default_permissions = ()
+
+
+class InvoiceQuerySet(models.QuerySet["Invoice"]):
+    def drafts(self) -> "InvoiceQuerySet":
+        return self.filter(number=None)
+
+    def issued(self) -> "InvoiceQuerySet":
+        """Issued here, not taken over from the old system."""
+        return self.filter(number__isnull=False, is_taken_over=False)
+
+    def standing(self) -> "InvoiceQuerySet":
+        """Numbered, and neither cancelled nor a cancellation."""
+        return self.filter(number__isnull=False, cancellation=None).exclude(kind=CANCELLATION)
+
+    def whole(self) -> "InvoiceQuerySet":
+        return self.select_related("cancellation").prefetch_related("line_rows", "seller", "buyer")
+
+
+class Invoice(models.Model):
+    """A draft until it has a number; from then on the row never changes. Amounts are cents."""
+
+    KINDS = {
+        REGULAR: "Rechnung",
+        INSTALMENT: "Abschlag",
+        SERVICE: "Dienstleistung",
+        CANCELLATION: "Storno",
+        OPENING: "Übernommener Posten",
+    }
+    STATUSES = {"draft": "Entwurf", "issued": "ausgestellt", "cancelled": "storniert"}
+    network_path = "network"
+
+    network = models.ForeignKey(Network, models.PROTECT, related_name="invoices", verbose_name="Netz")
+    meter_point = models.ForeignKey(MeterPoint, models.PROTECT, related_name="invoices", verbose_name="Marktlokation")
+    supplier = models.ForeignKey(Supplier, models.PROTECT, verbose_name="Lieferant")
+    run = models.ForeignKey("billing.Run", models.PROTECT, null=True, related_name="invoices", verbose_name="Lauf")
+    kind = models.CharField("Art", max_length=12, choices=KINDS)
+    cancels = models.OneToOneField("self", models.PROTECT, null=True, related_name="cancellation")
+    is_taken_over = models.BooleanField(default=False)
+
+    number = models.CharField("Nummer", max_length=35, null=True, db_index=True)
+    sequence = models.IntegerField(null=True)
+    issue_date = models.DateField("Datum", null=True)
+    due_date = models.DateField("Fällig", null=True)
+
+    first_day = models.DateField("Von")
+    last_day = models.DateField("Bis")
+    profile = models.CharField("Messverfahren", max_length=3, choices=terms.PROFILES)
+    municipality = models.CharField("Gemeinde", max_length=100, blank=True)
+    kwh = ExactField("kWh")
+    seller = models.ForeignKey(Party, models.PROTECT, related_name="+", db_index=False)
+    buyer = models.ForeignKey(Party, models.PROTECT, related_name="+", db_index=False)
+    details = models.JSONField()  # The meter point, and the inputs behind the lines.
+    fingerprint = models.CharField(
+        max_length=64, blank=True
+    )  # Of all that the calculation gave; issuing computes it again.
+    hold_reason = models.CharField("Zur Prüfung", max_length=200, blank=True)
+
+    vat_percent = ExactField("Umsatzsteuer %")
+    net = models.BigIntegerField("Netto")
+    vat = models.BigIntegerField("Umsatzsteuer")
+    gross = models.BigIntegerField("Brutto")
+    discount = models.BigIntegerField("Kommunalrabatt", default=0)
+    prepaid = models.BigIntegerField("Abschläge", default=0)
+    payable = models.BigIntegerField("Zu zahlen")
+
+    objects = InvoiceQuerySet.as_manager()
+
+    class Meta:
+        verbose_name = "Rechnung"
+        verbose_name_plural = "Rechnungen"
+        default_permissions = ("view",)
+        permissions = [("issue_invoice", "Rechnungen ausstellen, stornieren und versenden")]
+        indexes = [models.Index(fields=["network", "issue_date"])]
+        constraints = [
+            models.UniqueConstraint(fields=["number"], condition=Q(is_taken_over=False), name="one_invoice_per_number"),
+            models.UniqueConstraint(
+                fields=["network", "number"], condition=Q(is_taken_over=True), name="one_per_old_number"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.number or f"Entwurf {self.pk}"
+
+    @property
+    def period(self) -> Period:
+        return Period.inclusive(self.first_day, self.last_day)
+
+    @property
+    def status(self) -> str:
+        return "draft" if self.number is None else "cancelled" if hasattr(self, "cancellation") else "issued"
+
+    @property
+    def subject_kind(self) -> str:
+        """Its kind, or for a cancellation that of the cancelled invoice."""
+        return str(self.details["cancels"]["kind"]) if self.kind == CANCELLATION else self.kind
+
+    @property
+    def audit_subject(self) -> audit.Subject:
+        return audit.Subject("billing.invoice", str(self.pk), f"Rechnung {self}", self.network_id)
+
+    def lines(self) -> list[Line]:
+        return [Line(*(getattr(row, name) for name in Line._fields)) for row in self.line_rows.all()]
+
+    def instalments(self) -> list[dict[str, Any]]:
+        """Those deducted; on a cancellation, with their amounts negated."""
+        return list(self.details.get("instalments", ()))
+
+
+class InvoiceLine(models.Model):
+    """A stored `Line`."""
+
+    invoice = models.ForeignKey(Invoice, models.CASCADE, related_name="line_rows")
+    charge = models.CharField(max_length=20)
+    part = models.CharField(max_length=60, blank=True)
+    label = models.TextField()
+    tier = models.TextField(blank=True)
+    sheet = models.CharField(max_length=60, blank=True)
+    first_day = models.DateField()
+    last_day = models.DateField()
+    quantity = ExactField()
+    unit = models.CharField(max_length=5)
+    price = ExactField()
+    days = models.SmallIntegerField(null=True)
+    year_days = models.SmallIntegerField(null=True)
+    amount = models.BigIntegerField()
+    discount_percent = optional_number("")
+    discount = models.BigIntegerField(default=0)
+    is_reversal = models.BooleanField(default=False)
+    service = models.ForeignKey(ServiceOrder, models.PROTECT, null=True, related_name="lines", db_index=False)
+
+    class Meta:
+        ordering = ("pk",)
+        default_permissions = ()
+        indexes = [models.Index(fields=["service"], condition=Q(service__isnull=False), name="lines_of_services")]
+
+
+class Deduction(models.Model):
+    invoice = models.ForeignKey(Invoice, models.CASCADE, related_name="deductions")
+    instalment = models.ForeignKey(Invoice, models.PROTECT, related_name="deducted_by")
+
+    class Meta:
+        default_permissions = ()
+
+
+class InvoiceDocument(StoredFile):
+    invoice = models.OneToOneField(Invoice, models.PROTECT, related_name="pdf")
+
+    class Meta:
+        default_permissions = ()
+
+
+class NumberRange(models.Model):
+    network = models.ForeignKey(Network, models.PROTECT)
+    year = models.SmallIntegerField()
+    last = models.IntegerField(default=0)
+
+    class Meta:
+        default_permissions = ()
+        constraints = [models.UniqueConstraint(fields=["network", "year"], name="one_number_range_a_year")]

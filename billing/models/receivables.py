@@ -1,0 +1,85 @@
+from django.db import models
+
+from backoffice.models import StoredFile
+from billing.models.invoices import Invoice
+from billing.models.master_data import Supplier
+from tariffs.models import Network
+from tariffs.pricing.periods import german_date
+
+
+class Payment(models.Model):
+    """Cents received; negative if paid out. It points to the invoice, never to its cancellation."""
+
+    KINDS = {"payment": "Zahlung", "refund": "Erstattung", "offset": "Verrechnung", "opening": "Vorsystem"}
+    network_path = "network"
+
+    network = models.ForeignKey(Network, models.PROTECT, verbose_name="Netz")
+    invoice = models.ForeignKey(Invoice, models.PROTECT, related_name="payments", verbose_name="Rechnung")
+    kind = models.CharField("Art", max_length=8, choices=KINDS)
+    day = models.DateField("Datum")
+    amount = models.BigIntegerField("Betrag")
+    reference = models.CharField("Vermerk", max_length=200, blank=True)
+
+    class Meta:
+        verbose_name = "Zahlung"
+        verbose_name_plural = "Gebuchte Zahlungen"
+        default_permissions = ("add", "view")
+
+    def __str__(self) -> str:
+        return f"{self.get_kind_display()} vom {german_date(self.day)}"
+
+
+class OpenItem(models.Model):
+    """What is left to pay on an invoice; negative for a credit. Settled ones are removed."""
+
+    network_path = "network"
+
+    invoice = models.OneToOneField(Invoice, models.PROTECT, related_name="open_item", verbose_name="Rechnung")
+    network = models.ForeignKey(Network, models.PROTECT, verbose_name="Netz")
+    supplier = models.ForeignKey(Supplier, models.PROTECT, verbose_name="Lieferant")
+    due_date = models.DateField("Fällig", db_index=True)
+    amount = models.BigIntegerField("Offen")
+
+    class Meta:
+        verbose_name = "Offener Posten"
+        verbose_name_plural = "Offene Posten"
+        default_permissions = ("view",)
+
+    def __str__(self) -> str:
+        return str(self.invoice)
+
+
+class Dispute(models.Model):
+    STATES = {"open": "offen", "upheld": "aufrechterhalten", "cancelled": "storniert"}
+    network_path = "invoice__network"
+
+    invoice = models.ForeignKey(Invoice, models.PROTECT, related_name="disputes", verbose_name="Rechnung")
+    day = models.DateField("Eingang")
+    reason = models.TextField("Grund")
+    state = models.CharField("Stand", max_length=10, choices=STATES, default="open", db_index=True)
+    answer = models.TextField("Entscheidung", blank=True)
+
+    class Meta:
+        verbose_name = "Reklamation"
+        verbose_name_plural = "Reklamationen"
+        default_permissions = ("add", "view")
+
+    def __str__(self) -> str:
+        return f"Reklamation zu {self.invoice}"
+
+
+class Reminder(StoredFile):
+    network_path = "network"
+
+    network = models.ForeignKey(Network, models.PROTECT, verbose_name="Netz")
+    supplier = models.ForeignKey(Supplier, models.PROTECT, verbose_name="Lieferant")
+    day = models.DateField("Datum")
+    amount = models.BigIntegerField("Betrag")
+
+    class Meta:
+        verbose_name = "Zahlungserinnerung"
+        verbose_name_plural = "Zahlungserinnerungen"
+        default_permissions = ("add", "view")
+
+    def __str__(self) -> str:
+        return f"Erinnerung an {self.supplier} vom {german_date(self.day)}"

@@ -1,0 +1,63 @@
+from django.db import models
+
+from backoffice.models import Job
+from billing.models.invoices import Invoice
+from billing.models.master_data import MeterPoint
+from tariffs.models import Network
+from tariffs.models.fields import usual_year
+from tariffs.pricing.periods import german_date
+
+
+class Run(models.Model):
+    network_path = "network"
+
+    network = models.ForeignKey(Network, models.PROTECT, related_name="runs", verbose_name="Netz")
+    until = models.DateField("Abrechnen bis", validators=[usual_year])
+    job = models.OneToOneField(Job, models.PROTECT, null=True, editable=False)
+    summary = models.JSONField(
+        default=dict, editable=False
+    )  # Totals, kept so that its page need not sum a million lines.
+
+    class Meta:
+        verbose_name = "Abrechnungslauf"
+        verbose_name_plural = "Abrechnungsläufe"
+        default_permissions = ("add", "view")
+
+    def __str__(self) -> str:
+        return f"Lauf {self.pk}: {self.network} bis {german_date(self.until)}"
+
+
+class Parked(models.Model):
+    network_path = "run__network"
+
+    run = models.ForeignKey(Run, models.CASCADE, related_name="parked", verbose_name="Lauf")
+    meter_point = models.ForeignKey(MeterPoint, models.CASCADE, verbose_name="Marktlokation")
+    reason = models.TextField("Grund")
+    mend_at = models.CharField(max_length=12)
+
+    class Meta:
+        verbose_name = "Zurückgestellte Marktlokation"
+        verbose_name_plural = "Zurückgestellt"
+        default_permissions = ("view",)
+
+    def __str__(self) -> str:
+        return str(self.meter_point)
+
+
+class Correction(models.Model):
+    """An issued invoice that today's data would bill differently."""
+
+    network_path = "invoice__network"
+
+    invoice = models.OneToOneField(Invoice, models.PROTECT, related_name="correction", verbose_name="Rechnung")
+    cause = models.CharField("Anlass", max_length=300)
+    difference = models.BigIntegerField("Änderung netto", null=True)  # None if it cannot be billed again as things are.
+    remark = models.TextField("Hinweis", blank=True)
+
+    class Meta:
+        verbose_name = "Korrektur"
+        verbose_name_plural = "Korrekturen"
+        default_permissions = ("view",)
+
+    def __str__(self) -> str:
+        return f"Korrektur zu {self.invoice}"

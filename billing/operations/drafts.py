@@ -1,0 +1,207 @@
+"""Turns calculated bills into draft invoices."""
+
+import json
+from collections.abc import Collection, Iterable
+from datetime import date
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from backoffice.bulk import batches, insert_rows
+from backoffice.errors import UserError
+from backoffice.storage import sha256
+from billing.calculation.account import Account
+from billing.calculation.bills import REGULAR, Bill, Problem
+from billing.calculation.holds import hold_reason
+from billing.calculation.planning import plan_bills
+from billing.models import Deduction, Invoice, InvoiceLine, Party, Supplier
+from billing.operations.accounts import Point, load_accounts, lock_points, tariff_of
+from tariffs.models import Network
+from tariffs.pricing.lines import Line
+from tariffs.pricing.money import percent_of, plain
+from tariffs.pricing.periods import Period
+
+_NEEDED_ON_INVOICES = ("street", "postcode", "town", "vat_id", "iban")  # § 14 Abs. 4 UStG, and where to pay.
+_RECIPIENT = (
+    "code",
+    "is_end_customer",
+    "name",
+    "street",
+    "postcode",
+    "town",
+    "vat_id",
+    "email",
+    "channel",
+    "buyer_reference",
+)
+_COLUMNS = (
+    *("network_id", "meter_point_id", "supplier_id", "kind", "first_day", "last_day", "profile", "municipality", "kwh"),
+    *("seller_id", "buyer_id", "details", "vat_percent", "net", "vat", "gross", "discount", "prepaid", "payable"),
+)
+
+
+def missing_letterhead(network: Network) -> str:
+    fields = (field for field in Network._meta.concrete_fields if field.name in _NEEDED_ON_INVOICES)
+    missing = [str(field.verbose_name) for field in fields if not getattr(network, field.name)]
+    return (
+        f"Für Rechnungen fehlen beim Netz {network} diese Angaben: {', '.join(missing)}. Bitte unter „Netze“ ergänzen."
+        if missing
+        else ""
+    )
+
+
+def party_digest(content: dict[str, Any]) -> str:
+    return sha256(json.dumps(content, sort_keys=True).encode())
+
+
+def _party_ids(contents: list[dict[str, Any]]) -> list[int]:
+    digests = list(map(party_digest, contents))
+    stored = Party.objects.filter(digest__in=digests).values_list("digest", "pk")
+    ids = dict(stored)
+    if new := {digest: content for digest, content in zip(digests, contents, strict=True) if digest not in ids}:
+        Party.objects.bulk_create(
+            [Party(digest=digest, content=new[digest]) for digest in sorted(new)], ignore_conflicts=True
+        )
+        ids = dict(stored.all())
+    return [ids[digest] for digest in digests]
+
+
+def place_details(point: Point) -> dict[str, Any]:
+    return {name: getattr(point, name) for name in ("market_location", "metering_point", "street", "postcode", "town")}
+
+
+class Draft(NamedTuple):
+    point: Point
+    bill: Bill
+    row: tuple[Any, ...]
+    fingerprint: str
+
+    @property
+    def payable(self) -> int:
+        return int(self.row[-1])
+
+
+class Drafter:
+    """Drafts for one network, with its prices and addresses as they are now."""
+
+    def __init__(self, network: Network) -> None:
+        if missing := missing_letterhead(network):
+            raise UserError(missing)
+        self.network, self.tariff = network, tariff_of(network)
+
+    @cached_property
+    def party_ids(self) -> dict[int | None, int]:
+        """By supplier; None is the network itself."""
+        suppliers = {row.pop("pk"): row for row in map(dict, Supplier.objects.values("pk", *_RECIPIENT))}
+        return dict(zip([None, *suppliers], _party_ids([self.network.letterhead(), *suppliers.values()]), strict=True))
+
+    def plan(self, point: Point, account: Account, until: date) -> tuple[list[Draft], list[Problem]]:
+        plan = plan_bills(account, self.tariff, until)
+        return [self._draft(point, bill) for bill in plan.bills], plan.problems
+
+    def _draft(self, point: Point, bill: Bill) -> Draft:
+        terms, period = bill.terms, bill.period
+        details = place_details(point) | {
+            "customer": terms.customer,
+            "meter": str(terms.connection.meter),
+            **bill.facts,
+        }
+        if terms.exemption:
+            details["levy_exemption"] = terms.exemption
+        if bill.deducted:
+            details["instalments"] = [
+                {
+                    "number": each.number,
+                    "date": str(each.issue_date),
+                    "gross": each.gross,
+                    "vat": each.vat,
+                    "vat_percent": plain(each.vat_percent),
+                }
+                for each in bill.deducted
+            ]
+        net, discount, prepaid = bill.net, bill.discount, bill.prepaid
+        vat = percent_of(net, bill.vat_percent)
+        row = (
+            *(
+                self.network.pk,
+                point.id,
+                terms.supplier_id,
+                bill.kind,
+                period.start,
+                period.last_day,
+                terms.connection.profile,
+            ),
+            *(
+                point.municipality,
+                bill.kwh,
+                self.party_ids[None],
+                self.party_ids[terms.supplier_id],
+                json.dumps(details),
+            ),
+            *(bill.vat_percent, net, vat, net + vat, discount, prepaid, net + vat - discount - prepaid),
+        )
+        text = "\n".join(["|".join(map(str, part)) for part in (row, *bill.lines)])
+        return Draft(point, bill, row, sha256(text.encode()))
+
+    def draft(self, ids: Collection[int], until: date, run_id: int | None) -> tuple[int, list[tuple[Point, Problem]]]:
+        """Keeps drafts that are still right, replaces the others, and returns how many are new.
+
+        Call it in a transaction.
+        """
+        lock_points(ids)
+        stored: dict[int, dict[str, tuple[int, Period]]] = {}
+        rows = Invoice.objects.drafts().filter(meter_point__in=ids)
+        for point_id, fingerprint, pk, first_day, last_day in rows.values_list(
+            "meter_point", "fingerprint", "pk", "first_day", "last_day"
+        ):
+            stored.setdefault(point_id, {})[fingerprint] = pk, Period.inclusive(first_day, last_day)
+        fresh, kept, stale, problems = [], [], [], []
+        for point, account in load_accounts(ids):
+            drafts, own_problems = self.plan(point, account, until)
+            problems += [(point, problem) for problem in own_problems]
+            old = stored.get(point.id, {})
+            bills = [draft.bill for draft in drafts]
+            for draft in drafts:
+                if draft.fingerprint in old:
+                    kept.append(old.pop(draft.fingerprint)[0])
+                else:
+                    is_regular = draft.bill.kind == REGULAR
+                    fresh.append(
+                        (
+                            draft,
+                            hold_reason(draft.bill, account.billed, bills, self.network.hold_above_percent)
+                            if is_regular
+                            else "",
+                        )
+                    )
+            stale += [
+                pk
+                for pk, period in old.values()
+                if period.last_day <= until or any(period.overlaps(bill.period) for bill in bills)
+            ]
+        discard(stale)
+        if run_id:
+            Invoice.objects.filter(pk__in=kept).update(run=run_id)
+        _store(fresh, run_id)
+        return len(fresh), problems
+
+
+def _store(fresh: list[tuple[Draft, str]], run_id: int | None) -> None:
+    rows = [(*draft.row, draft.fingerprint, held, run_id) for draft, held in fresh]
+    insert_rows(Invoice, (*_COLUMNS, "fingerprint", "hold_reason", "run_id"), rows)
+    ids = dict(
+        Invoice.objects.drafts()
+        .filter(meter_point__in={draft.point.id for draft, _ in fresh})
+        .values_list("fingerprint", "pk")
+    )
+    store_lines((ids[draft.fingerprint], draft.bill.lines) for draft, _ in fresh)
+    deductions = [(ids[draft.fingerprint], each.id) for draft, _ in fresh for each in draft.bill.deducted]
+    insert_rows(Deduction, ("invoice_id", "instalment_id"), deductions)
+
+
+def store_lines(invoices: Iterable[tuple[int, Iterable[Line]]]) -> None:
+    insert_rows(InvoiceLine, ("invoice_id", *Line._fields), [(pk, *line) for pk, lines in invoices for line in lines])
+
+
+def discard(ids: Collection[int]) -> None:
+    for batch in batches(ids, 500):
+        Invoice.objects.drafts().filter(pk__in=batch).delete()

@@ -1,0 +1,157 @@
+"""Stores consumption and readings. A new value supersedes the old one, but never a provisional a final one."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from django.db import transaction
+
+from backoffice import audit
+from backoffice.actors import Actor
+from backoffice.bulk import batches, insert_rows
+from backoffice.errors import UserError
+from billing.calculation.account import ACTUAL, ESTIMATED, PROVISIONAL
+from billing.models import Consumption, Reading
+from billing.models.measurements import CURRENT, STATUSES, SUPERSEDED, WITHDRAWN
+from billing.operations.accounts import Point, find_points, lock_points
+from billing.operations.changes import Changes, Refuse, refuse_at_once
+from tariffs.pricing.money import trimmed
+from tariffs.pricing.periods import Period, german_date
+
+DEFAULTS: dict[Any, dict[str, Any]] = {
+    Consumption: {"first_day": None, "last_day": None, "kwh": None, "kw": None, "status": ACTUAL},
+    Reading: {
+        **dict.fromkeys(("day", "value", "calorific_value", "state_factor", "new_meter_value", "rollover_at")),
+        "is_interim": False,
+        "meter_number": "",
+        "status": ACTUAL,
+    },
+}
+USUAL_FACTORS = {"calorific_value": ("Brennwert", 3, 20), "state_factor": ("Zustandszahl", Decimal("0.5"), 150)}
+_LABELS = {
+    model: {name: str(model._meta.get_field(name).verbose_name) for name in names} for model, names in DEFAULTS.items()
+}
+
+
+class Entry(NamedTuple):
+    place: int
+    point: Point
+    values: dict[str, Any]
+
+
+def _state(model: Any, values: dict[str, Any]) -> audit.State:
+    shown = values | {"status": STATUSES[values["status"]]}
+    return {
+        label: audit.shown(trimmed(value) if isinstance(value, Decimal) else value)
+        for name, label in _LABELS[model].items()
+        if (value := shown[name]) is not None and value is not False
+    }
+
+
+def _period(values: dict[str, Any]) -> Period:
+    return Period.inclusive(values.get("first_day") or values["day"], values.get("last_day") or values["day"])
+
+
+def _fault(values: dict[str, Any]) -> tuple[str, str] | None:
+    if _period(values).days < 1:
+        return "Bis", "„Bis“ liegt vor „Von“."
+    for name, (heading, lowest, highest) in USUAL_FACTORS.items():
+        if values.get(name) is not None and not lowest <= values[name] <= highest:
+            return heading, f"Der Wert muss zwischen {audit.shown(lowest)} und {highest} liegen."
+    if values.get("rollover_at") is not None and values["rollover_at"] <= values["value"]:
+        return "Überlauf bei", "Der Wert muss über dem Zählerstand liegen, etwa 100.000 bei fünf Stellen."
+    return None
+
+
+def store_measurements(model: Any, entries: Iterable[Entry], changes: Changes, refuse: Refuse) -> None:
+    """`model` is Consumption or Reading. Call it in a transaction, and roll back if anything was refused."""
+    by_point = defaultdict(list)
+    for entry in entries:
+        by_point[entry.point.id].append(entry)
+    names = list(DEFAULTS[model])
+    for ids in batches(sorted(by_point), 500):
+        lock_points(ids)
+        stored = defaultdict(list)
+        for row in model.objects.filter(meter_point__in=ids, state=CURRENT).values("pk", "meter_point", *names):
+            stored[row["meter_point"]].append(row)
+        superseded: list[int] = []
+        rows = [
+            (pk, changes.source, changes.message_id, *(values[name] for name in names))
+            for pk in ids
+            for values in _accepted(model, by_point[pk], stored[pk], superseded, changes, refuse)
+        ]
+        model.objects.filter(pk__in=superseded).update(state=SUPERSEDED)
+        insert_rows(model, ("meter_point_id", "source", "message_id", *names), rows)
+
+
+def _accepted(
+    model: Any,
+    entries: Sequence[Entry],
+    stored: list[dict[str, Any]],
+    superseded: list[int],
+    changes: Changes,
+    refuse: Refuse,
+) -> Iterable[dict[str, Any]]:
+    day_heading = "Von" if model is Consumption else "Datum"
+    seen: list[Period] = []
+    for place, point, given in entries:
+        period = _period(given)
+        touched = [row for row in stored if _period(row).overlaps(period) and row["pk"] not in superseded]
+        old = next((row for row in touched if _period(row) == period), None)
+        # What the input does not speak of stays as it is, except for the status: a value given anew is a measured one.
+        values = DEFAULTS[model] | (old or {}) | {"status": ACTUAL} | given
+        in_the_way = [
+            _period(row) for row in touched if row is not old and row["status"] not in (ESTIMATED, PROVISIONAL)
+        ]
+        if fault := _fault(values):
+            refuse(place, *fault)
+        elif twin := next((each for each in seen if each.overlaps(period)), None):
+            refuse(
+                place,
+                day_heading,
+                f"{period} überschneidet sich mit einer anderen Angabe für {point.market_location} ({twin}).",
+            )
+        elif in_the_way:
+            refuse(
+                place,
+                day_heading,
+                f"{period} überschneidet sich mit dem gespeicherten Verbrauch {in_the_way[0]}. Bitte diesen "
+                "zuerst zurückziehen.",
+            )
+        elif old and values["status"] == PROVISIONAL and old["status"] != PROVISIONAL:
+            changes.unchanged += 1
+        else:
+            what = f"Verbrauch {period}" if model is Consumption else f"Zählerstand vom {german_date(period.start)}"
+            before = old or (touched[0] if touched else None)
+            if changes.note(point, what, _state(model, before) if before else None, _state(model, values)):
+                superseded += [row["pk"] for row in touched]
+                yield values
+        seen.append(period)
+
+
+def withdraw_rows(rows: Iterable[Any], changes: Changes) -> None:
+    for row in rows:
+        [point] = find_points(pk=row.meter_point_id)
+        if not type(row).objects.filter(pk=row.pk, state=CURRENT).update(state=WITHDRAWN):
+            raise UserError(f"{row} ist bereits ersetzt oder zurückgezogen.")
+        changes.note(point, str(row), {"Stand": "gültig"}, {"Stand": "zurückgezogen"})
+
+
+@transaction.atomic
+def enter(actor: Actor, model: Any, point_id: int, values: dict[str, Any], replaced: Any = None) -> Changes:
+    """A typed value. `replaced` is withdrawn if the correction moves it to other days."""
+    changes = Changes(actor, "Von Hand erfasst")
+    if replaced and (replaced.meter_point_id, _period(vars(replaced))) != (point_id, _period(values)):
+        withdraw_rows([replaced], changes)
+    store_measurements(model, [Entry(0, find_points(pk=point_id)[0], values)], changes, refuse_at_once)
+    changes.finish()
+    return changes
+
+
+@transaction.atomic
+def withdraw(actor: Actor, rows: Iterable[Any]) -> Changes:
+    changes = Changes(actor, "Von Hand zurückgezogen")
+    withdraw_rows(rows, changes)
+    changes.finish()
+    return changes

@@ -1,0 +1,52 @@
+"""Gives drafts their gapless numbers, which makes them invoices."""
+
+from collections.abc import Sequence
+from datetime import date
+from functools import lru_cache
+
+from django.db.models import F, Max
+
+from backoffice.bulk import update_rows
+from backoffice.errors import UserError
+from billing.models import Invoice, NumberRange
+from tariffs.models import Network
+from tariffs.pricing.periods import german_date
+
+WORKING_DAYS_TO_PAY = 10
+
+
+@lru_cache(maxsize=64)
+def due_date(issued: date) -> date:
+    from bdew_datetimes.periods import get_next_working_day  # Its calendar is slow to import.
+
+    for _ in range(WORKING_DAYS_TO_PAY):
+        issued = get_next_working_day(issued)
+    return issued
+
+
+def closed_until(network: Network) -> date:
+    return network.closed_months.aggregate(day=Max("last_day"))["day"] or date.min
+
+
+def require_open(network: Network, day: date) -> None:
+    if day <= (closed := closed_until(network)):
+        raise UserError(
+            f"Die Bücher sind bis zum {german_date(closed)} abgeschlossen. Bitte ein späteres Datum wählen."
+        )
+
+
+def number_invoices(network: Network, ids: Sequence[int], day: date) -> list[str]:
+    """The counter's row stays locked until the transaction ends, and a rollback gives the numbers back."""
+    if not ids:
+        return []
+    require_open(network, day)
+    NumberRange.objects.bulk_create([NumberRange(network=network, year=day.year)], ignore_conflicts=True)
+    counter = NumberRange.objects.filter(network=network, year=day.year)
+    counter.update(last=F("last") + len(ids))
+    first, due = counter.get().last - len(ids) + 1, due_date(day)
+    rows = [
+        (f"{network.invoice_prefix}-{day.year}-{sequence:06}", sequence, day, due, pk)
+        for sequence, pk in enumerate(ids, first)
+    ]
+    update_rows(Invoice, ("number", "sequence", "issue_date", "due_date"), rows)
+    return [row[0] for row in rows]

@@ -1,0 +1,54 @@
+"""An invoice's PDF is rendered once, by a worker or on first request, and then kept."""
+
+from django.db import IntegrityError, transaction
+from django.db.models import QuerySet
+
+from backoffice import jobs, storage
+from backoffice.actors import Actor
+from backoffice.errors import UserError
+from backoffice.models import Job
+from billing.documents.invoice import render_invoice
+from billing.models import Invoice, InvoiceDocument
+
+PDFS_IN_A_CHUNK = 25
+PDF_WEIGHT = 50
+
+
+def invoice_pdf(invoice: Invoice) -> bytes:
+    if invoice.is_taken_over:
+        raise UserError("Der Beleg zu einem übernommenen Posten liegt im Vorsystem.")
+    if invoice.number is None or invoice.issue_date is None:
+        return render_invoice(invoice)
+    documents = InvoiceDocument.objects.filter(invoice=invoice)
+    if not documents.exists():
+        content = render_invoice(invoice)
+        stored = storage.store(
+            f"invoices/{invoice.issue_date:%Y/%m}/{(invoice.sequence or 0) // 1000}/{invoice.number}.pdf", content
+        )
+        try:
+            with transaction.atomic():
+                InvoiceDocument.objects.create(invoice=invoice, **stored)
+            return content
+        except IntegrityError:
+            pass  # Another process was faster, and the first PDF stored is the invoice.
+    return storage.content_of(documents.get())
+
+
+def _work(work: jobs.Work) -> jobs.Result:
+    invoices = list(Invoice.objects.filter(pk__in=work.params["ids"], pdf=None).whole())
+    for done, invoice in enumerate(invoices):
+        work.progress(done / len(invoices))
+        invoice_pdf(invoice)
+    return {"count": len(invoices)}
+
+
+RENDER = jobs.register(jobs.Kind("render", _work, is_atomic=False))
+
+
+def render_job(actor: Actor, invoices: QuerySet[Invoice]) -> Job:
+    ids = (
+        invoices.filter(number__isnull=False, is_taken_over=False, pdf=None).order_by("pk").values_list("pk", flat=True)
+    )
+    return jobs.create(
+        RENDER, "PDFs erzeugen", actor, None, jobs.id_chunks(ids.iterator(), PDFS_IN_A_CHUNK, PDF_WEIGHT)
+    )
