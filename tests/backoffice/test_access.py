@@ -1,0 +1,166 @@
+"""Walks every route as each kind of user. A new route is walked without being named here."""
+
+import re
+
+import pytest
+from django.apps import apps
+from django.contrib import admin
+from django.db import transaction
+from django.test import Client
+from django.urls import URLResolver, get_resolver
+
+from backoffice import roles
+from backoffice.admin.base import list_url
+from backoffice.models import AuditEntry, Job
+from billing.models import Invoice, Run
+from tariffs.models import PriceSheet, VatRate
+from tests.backoffice.world import SECRETS, build_world
+from tests.support import A, command
+
+PUBLIC = re.compile(r"/(preisblaetter/.*|health/?|admin/login/|api/v1/(docs|openapi\.json|))?")
+ALL_ROLES = (roles.TARIFF_CLERK, roles.RELEASER, roles.BILLING_CLERK, roles.AUDITOR)
+
+
+def patterns(resolver=None, prefix="/"):
+    for each in (resolver or get_resolver()).url_patterns:
+        text = prefix + str(each.pattern).lstrip("^").removesuffix("$").replace("/?", "/")
+        yield from patterns(each, text) if isinstance(each, URLResolver) else [text]
+
+
+def records_of(model):
+    rows = model._default_manager.order_by("pk")
+    if path := getattr(model, "network_path", None):
+        rows = rows.filter(**{f"{path}__in": PriceSheet.objects.filter(network__code="hilden").values("network")})
+    elif model is AuditEntry:
+        rows = rows.filter(subject_key=A)
+    assert rows.exists(), f"tests/backoffice/world.py makes no {model.__name__}"
+    return {rows.first().pk, rows.last().pk}
+
+
+def urls():
+    """Every route, filled with Hilden's records."""
+    fixed = {
+        "code": "hilden",
+        "slug": "2022-01-01",
+        "extension": "pdf",
+        "format": "pdf",
+        "market_location": A,
+        "app_label": "billing",
+        "url": "x",
+    }
+    fixed |= {"number": Invoice.objects.latest("pk").number, "content_type_id": 1}
+    for pattern in patterns():
+        template = re.sub(
+            r"\(\?P<(\w+)>[^)]*\)|<(?:\w+:)?(\w+)>", lambda match: f"{{{match[1] or match[2]}}}", pattern
+        ).replace("\\", "")
+        parts = template.split("/")
+        model = {"sheets": PriceSheet, "runs": Run}.get(parts[3]) if parts[1] == "api" else None
+        if parts[1] == "admin" and len(parts) > 4 and parts[2] in apps.app_configs:
+            model = apps.get_model(parts[2], parts[3])
+        for pk in records_of(model) if model and re.search(r"\{(object_)?id\}", template) else [1]:
+            yield template.format(**fixed, object_id=pk, id=pk), model
+    for field in ("network", "meter_point", "supplier"):
+        yield f"/admin/autocomplete/?app_label=billing&model_name=invoice&field_name={field}", None
+
+
+def visit(client, url, method="get", **data):
+    """Returns the response, and whether the request wrote to the audit trail or began a job."""
+    with transaction.atomic():
+        before = AuditEntry.objects.count(), Job.objects.count()
+        response = getattr(client, method)(url, data)
+        has_written = before != (AuditEntry.objects.count(), Job.objects.count())
+        transaction.set_rollback(True)
+    assert response.status_code < 500, url
+    return response, has_written
+
+
+def client_of(user):
+    client = Client(headers={"Authorization": f"Bearer {command('create_token', user.username).strip()}"})
+    client.force_login(user)
+    return client
+
+
+@pytest.fixture
+def routes(db, admin_user):
+    build_world(admin_user)
+    return [(url, model) for url, model in urls() if "logout" not in url]
+
+
+def test_anonymous_users_get_only_the_public_pages(routes):
+    for url, _ in routes:
+        for method in ("get", "post"):
+            response, has_written = visit(Client(), url, method)
+            assert not has_written, url
+            assert (
+                PUBLIC.fullmatch(url) or response.status_code in (401, 405) or response.url.startswith("/admin/login/")
+            ), url
+
+
+def test_an_administrator_can_open_every_page_and_sees_markup_as_text(routes, admin_user):
+    client = client_of(admin_user)
+    for url, _ in routes:
+        response, has_written = visit(client, url)
+        assert not has_written, url
+        assert "html" not in response["Content-Type"] or '<img src="file' not in response.text, url
+        assert response.status_code != 403 or re.search(
+            "/(add|delete|process_import|abbrechen|password)/|autocomplete", url
+        ), url
+
+
+def test_staff_of_another_network_see_and_change_nothing_of_this_one(routes, staff):
+    client = client_of(staff(*ALL_ROLES, networks=["musterstadt"]))
+    for url, model in routes:
+        if PUBLIC.fullmatch(url):
+            continue
+        for method, data in (("get", {}), ("get", {"q": A}), ("post", {"format": 1, "resource": 0})):
+            response, has_written = visit(client, url, method, **data)
+            assert [
+                each for each in SECRETS if each.encode() in response.content and each not in data.values()
+            ] == [], url
+            assert (
+                not data.get("q") or not model or b'id="result_list"' not in response.content or model in (Job, VatRate)
+            ), url
+            if model and re.search(r"/\d+/", url) and getattr(model, "network_path", None):
+                assert response.status_code != 200 and not has_written, url
+
+
+@pytest.mark.parametrize("role", ALL_ROLES)
+def test_a_role_reaches_its_own_work_only(routes, staff, role):
+    client, opened, written = client_of(staff(role)), set(), set()
+    for url, _ in routes:
+        if visit(client, url)[0].status_code == 200 and not PUBLIC.fullmatch(url):
+            opened.add(re.sub(r"/\d+/", "/", url))
+        if visit(client, url, "post")[1]:
+            written.add(re.sub(r"/\d+/", "/", url))
+    assert not [url for url in opened if re.search("/auth/|apitoken|sicherung|abgewiesen|network/(add|import)", url)]
+    assert ("/admin/tariffs/pricesheet/freigeben/" in opened) == (role == roles.RELEASER)
+    assert ("/admin/tariffs/pricesheet/einfuegen/" in opened) == (role == roles.TARIFF_CLERK)
+    assert ("/admin/billing/run/neu/" in opened) == (role == roles.BILLING_CLERK)
+    assert ("/admin/backoffice/auditentry/" in opened) == (role == roles.AUDITOR)
+    assert bool([url for url in opened if re.search("/billing/|/invoices|/meter-points", url)]) == (
+        role in (roles.BILLING_CLERK, roles.AUDITOR)
+    )
+    own_area = {roles.TARIFF_CLERK: "/admin/tariffs/pricesheet/", roles.BILLING_CLERK: "/admin/billing/"}.get(
+        role, "nowhere"
+    )
+    assert all(url.startswith(own_area) for url in written)
+
+
+def test_actions_do_nothing_for_an_auditor_or_for_another_network(routes, staff):
+    clerk, outsiders = staff(roles.BILLING_CLERK), [staff(roles.AUDITOR), staff(*ALL_ROLES, networks=["musterstadt"])]
+    effective = set()
+    for model, model_admin in admin.site._registry.items():
+        for action in model_admin.actions or ():
+            chosen = {"action": action, "_selected_action": list(model._default_manager.values_list("pk", flat=True))}
+            for user in (clerk, *outsiders):
+                client = client_of(user)
+                with transaction.atomic():
+                    before = AuditEntry.objects.count()
+                    client.post(list_url(model), chosen)
+                    if (
+                        AuditEntry.objects.count() > before
+                        or Job.objects.filter(user=user, chunks__isnull=False).exists()
+                    ):
+                        effective.add((user, action))
+                    transaction.set_rollback(True)
+    assert {user for user, _ in effective} == {clerk}

@@ -1,0 +1,58 @@
+"""A record of every kind in Hilden, for tests that walk all pages or all tables."""
+
+from datetime import date
+
+from django.utils import timezone
+
+from backoffice.actors import COMMAND_LINE, Actor
+from backoffice.models import ApiToken
+from billing import models
+from billing.operations import disputes
+from billing.operations.payments import settle
+from billing.operations.rendering import invoice_pdf
+from billing.operations.runs import create_run
+from billing.reports.reconciliation import close_month
+from billing.reports.year_end import freeze
+from tariffs.models import Network
+from tariffs.operations.drafts import follow_up
+from tariffs.pricing.periods import Period
+from tests.billing.test_messages import energy, take
+from tests.support import RLM, A, B, C, bill, consume, hourly, load, supply
+
+SECRETS = (A, B, C, "HILDEN-", "Stadtwerke Hilden")
+MARKUP = '<img src="file:///etc/hostname">{{ 7|add:7 }}'
+
+
+def build_world(user):
+    network, today = Network.named("hilden"), timezone.localdate()
+    models.Supplier.objects.update(name=MARKUP)
+    supply(Kunde=MARKUP.replace('"', ""), **{"Abschlag ab": "01.01.2022", "Abschlagsbetrag": "10"})
+    supply(location=B, **RLM)
+    supply(location=C, Zählergröße="G650")
+    load("opening-balances", "Marktlokation;Abgerechnet bis", f"{C};31.12.2021")
+    load(
+        "readings",
+        "Marktlokation;Datum;Zählerstand;Brennwert;Zustandszahl",
+        f"{C};31.12.2021;0",
+        f"{C};31.12.2022;5;10;1",
+    )
+    load("load-profiles", *hourly("2022-01-01", "2022-02-01", location=B))
+    models.ServiceOrder.objects.create(
+        meter_point=models.MeterPoint.objects.get(market_location=A), day=date(2022, 5, 1), code="special_reading"
+    )
+    bill(until="2022-01-31")
+    settle(COMMAND_LINE, models.OpenItem.objects.filter(invoice__kind="instalment"), today)
+    take(energy(35000))
+    bill(until="2022-12-31")
+    consume("01.01.2022;31.12.2022;36.000")
+    invoice = models.Invoice.objects.latest("pk")
+    invoice_pdf(invoice)
+    disputes.remind(COMMAND_LINE, models.OpenItem.objects.all(), date(today.year + 1, 12, 31))
+    disputes.open_dispute(COMMAND_LINE, invoice, MARKUP, today)
+    models.Dispatch.objects.create(invoice=invoice, channel="email", at=timezone.now())
+    models.Bookkeeping.objects.create(network=network)
+    close_month(COMMAND_LINE, network, Period.month_of(date(2022, 12, 1)))
+    freeze(COMMAND_LINE, network, date(2022, 12, 31))
+    follow_up(COMMAND_LINE, network.sheets.get(), date(2023, 1, 1), None, "final", {})
+    create_run(Actor(user, "browser"), network, date(2022, 1, 1))
+    ApiToken.objects.create(user=user, name="Schlüssel", digest="0")

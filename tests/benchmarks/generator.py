@@ -1,0 +1,85 @@
+"""A seeded, realistic network of any size, as the files that an operator would import.
+
+99.7 % are SLP, read in rolling years that cross the price change of 1 January 2024; 0.3 % are RLM, with the hourly
+values
+of 2023. There are 150 suppliers.
+"""
+
+import math
+import random
+from datetime import date, timedelta
+from pathlib import Path
+
+from tariffs.pricing.identifiers import check_digit
+from tariffs.pricing.periods import GERMAN_TIME, HOUR, gas_day_start
+
+CASES = Path(__file__).parent.parent / "cases"
+SHEETS = sorted((CASES / "sheets").glob("*.json"))
+NETWORK, UNTIL, SUPPLIERS = "beispielheim", "2024-12-31", 150
+KINDS = ("networks", "suppliers", "meter-points", "consumption", "load-profiles")
+
+
+def location(index):
+    digits = str(5_200_000_000 + index)
+    return f"{digits}{check_digit(digits)}"
+
+
+def german(number):
+    return f"{number:,}".translate(str.maketrans(",.", ".,"))
+
+
+def generate(folder, size, seed=1):
+    """Writes a file for each of KINDS, and returns their paths."""
+    chance, paths = random.Random(seed), {kind: Path(folder) / f"{kind}.csv" for kind in KINDS}
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    paths["networks"].write_bytes((CASES / "degree-days" / "networks.csv").read_bytes())
+    suppliers = (
+        f"98{n:011};Lieferant {n} GmbH;Am Markt {n + 1};04109;Leipzig;netz{n}@gas.example\n" for n in range(SUPPLIERS)
+    )
+    paths["suppliers"].write_text("Codenummer;Name;Straße;PLZ;Ort;E-Mail\n" + "".join(suppliers))
+    hours = [
+        f"{(gas_day_start(date(2023, 1, 1)) + n * HOUR).astimezone(GERMAN_TIME):%d.%m.%Y %H:%M}" for n in range(8760)
+    ]
+    season = [1 + 0.6 * math.cos(2 * math.pi * n / 8760) for n in range(8760)]
+    rlm = set(chance.sample(range(size), max(1, round(size * 0.003))))
+    with (
+        paths["meter-points"].open("w") as points,
+        paths["consumption"].open("w") as used,
+        paths["load-profiles"].open("w") as load,
+    ):
+        points.write(
+            "Marktlokation;Netz;Lieferant;Von;Messverfahren;Zählergröße;Konzessionsgruppe;Prognose kWh;"
+            "Kunde;Straße;PLZ;Ort\n"
+        )
+        used.write("Marktlokation;Von;Bis;kWh\n")
+        load.write("Marktlokation;Beginn;kWh\n")
+        for index in range(size):
+            own, supplier = location(index), min(SUPPLIERS - 1, int(chance.expovariate(0.05)))
+            if index in rlm:
+                start, kwh, terms = date(2023, 1, 1), chance.randint(1_500_000, 12_000_000), "RLM;G250;Sondervertrag"
+                values = (round(kwh / 8760 * share * chance.uniform(0.7, 1.3), 3) for share in season)
+                load.writelines(f"{own};{hour};{german(value)}\n" for hour, value in zip(hours, values, strict=True))
+            else:
+                start, kwh = (
+                    date(2023, 1, 2) + timedelta(days=chance.randrange(360)),
+                    min(1_400_000, int(chance.lognormvariate(9.6, 0.9))),
+                )
+                terms = f"SLP;{'G4' if kwh < 60_000 else 'G16'};{'Kochen' if kwh < 2_500 else 'Tarif'}"
+                used.write(
+                    f"{own};{start:%d.%m.%Y};"
+                    f"{min(date(2024, 12, 31), start + timedelta(days=chance.randint(355, 375))):%d.%m.%Y};"
+                    f"{german(kwh)}\n"
+                )
+            address = f"Kunde {index};Straße {index % 900} Nr. {index % 97 + 1};01234;Beispielheim"
+            points.write(
+                f"{own};{NETWORK};98{supplier:011};{start:%d.%m.%Y};{terms};{german(round(kwh, -2))};{address}\n"
+            )
+    return paths
+
+
+def install(installation, paths, kinds=KINDS):
+    installation.run("migrate")
+    for sheet in SHEETS:
+        installation.run("import_sheet", sheet, "--release")
+    for kind in kinds:
+        installation.run("import_data", kind, paths[kind])

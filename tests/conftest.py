@@ -1,0 +1,31 @@
+import pytest
+from django.contrib.auth.models import Group, User
+from hypothesis import HealthCheck, settings
+
+from tariffs.models import Network
+from tests.support import SHEET_FILES, command, load_partners
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def django_db_setup(django_db_setup, django_db_blocker):
+    """Every test begins with the seven sheets released, their four networks, and two suppliers."""
+    with django_db_blocker.unblock():
+        for path in SHEET_FILES.values():
+            command("import_sheet", path, "--release")
+        load_partners()
+
+
+@pytest.fixture
+def staff(db):
+    def make(*roles, networks=("hilden",), name=None):
+        user = User.objects.create_user(name or f"user{User.objects.count()}", password="geheim-genug-1", is_staff=True)
+        user.groups.set(Group.objects.get(name=role) for role in roles)
+        user.networks.set(Network.objects.filter(code__in=networks))
+        return user
+
+    return make

@@ -1,0 +1,108 @@
+"""A real installation in a folder of its own, driven through its command as an operator would."""
+
+import json
+import os
+import re
+import socket
+import subprocess
+import sys
+import time
+import uuid
+from contextlib import ExitStack, closing
+from pathlib import Path
+from urllib.parse import urlsplit
+
+ROOT = Path(__file__).parent.parent
+
+
+def free_port():
+    with closing(socket.socket()) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return result
+
+
+class Installation(ExitStack):
+    """On a new database of the server in DATABASE_URL, if that is set and `sqlite` is not."""
+
+    def __init__(self, folder, sqlite=False, **settings):
+        super().__init__()
+        self.folder = Path(folder)
+        inherited = {
+            k: v
+            for k, v in os.environ.items()
+            if not k.startswith(("NETZENTGELT_", "DJANGO_", "DATABASE_URL", "REDIS_URL"))
+        }
+        self.env = inherited | {
+            f"NETZENTGELT_{name}": str(value) for name, value in (settings | {"DATA_DIR": folder}).items()
+        }
+        if (server := os.environ.get("DATABASE_URL")) and not sqlite:
+            name = f"test_{uuid.uuid4().hex}"
+            _on_server(server, f"CREATE DATABASE {name}")
+            self.callback(_on_server, server, f"DROP DATABASE {name} WITH (FORCE)")
+            self.env["DATABASE_URL"] = urlsplit(server)._replace(path=f"/{name}").geturl()
+
+    def spawn(self, *args, **options):
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        process = subprocess.Popen(
+            [sys.executable, ROOT / "manage.py", *map(str, args)], env=self.env, **pipes | options
+        )
+        self.callback(_stop, process)
+        return process
+
+    def attempt(self, *args, **options):
+        process = self.spawn(*args, **options)
+        out, err = process.communicate(timeout=3000)
+        return subprocess.CompletedProcess(args, process.returncode, out, err)
+
+    def run(self, *args):
+        done = self.attempt(*args)
+        assert (done.returncode, done.stderr) == (0, ""), done.stderr
+        return json.loads(done.stdout) if "--json" in args else done.stdout
+
+    def worker(self):
+        return self.spawn("run_huey", "--quiet", stdout=subprocess.DEVNULL, stderr=None)
+
+    def serve(self, *options):
+        """Returns the server's address and the first login's password."""
+        port, said = free_port(), ""
+        process = self.spawn("start", "--port", port, *options, stderr=None)
+        while "läuft auf" not in said:
+            said += process.stdout.readline()
+            assert process.poll() is None, said
+        password = re.search(r"Passwort: (\S+)", said)
+        return f"http://127.0.0.1:{port}", password and password[1]
+
+    def sql(self, statement):
+        if url := self.env.get("DATABASE_URL"):
+            return _on_server(url, statement)
+        import sqlite3
+
+        with closing(
+            sqlite3.connect(self.folder / "netzentgelt.sqlite3", timeout=60, isolation_level=None)
+        ) as database:
+            return database.execute(statement).fetchall()
+
+    def count(self, source):
+        return self.sql(f"SELECT COUNT(*) FROM {source}")[0][0]
+
+
+def _stop(process):
+    if process.poll() is None:
+        process.terminate()
+    process.communicate(timeout=30) if process.returncode is None else None
+
+
+def _on_server(url, statement):
+    import psycopg
+
+    with psycopg.connect(url, autocommit=True) as server:
+        cursor = server.execute(statement)
+        return cursor.fetchall() if cursor.description else []
