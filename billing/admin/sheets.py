@@ -140,11 +140,9 @@ class PriceSheetAdmin(sheets.PriceSheetAdmin):
                 record.corrects if record.is_draft else None,
             )
             messages.success(request, "Ein neuer Entwurf mit den berechneten Preisen ist angelegt.")
-            query = request.POST.dict()
-            query["cap"], query["current"] = query["revenue"], str(getattr(_predecessor(draft), "pk", ""))
-            return redirect(
-                f"{url_of(draft, 'simulate')}?{urlencode({key: query.get(key, '') for key in ('year', 'source', *PROFILES, 'cap', 'current')})}"
-            )
+            query = {key: request.POST.get(key, "") for key in ("year", "source", *PROFILES)}
+            query |= {"cap": request.POST["revenue"], "current": getattr(_predecessor(draft), "pk", "")}
+            return redirect(f"{url_of(draft, 'simulate')}?{urlencode(query)}")
 
         form = form_of(
             revenue=CentsInput(label="Zielerlös in €"),

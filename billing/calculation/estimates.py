@@ -81,7 +81,7 @@ def unbilled_lines(account: Account, tariff: Tariff, period: Period) -> Iterator
 
 
 def completed(account: Account, supplies: Sequence[Supply], supply: Supply, period: Period) -> Account:
-    """The RLM account with an estimate for the period's days after its last measurement, at the pace of those before."""
+    """The RLM account with an estimate for the days after its last measurement, at the pace of those before."""
     load = Load(account, supplies)
     taken_over = [row.period.end for row in load.opening_rows if row.period.overlaps(period)]
     reached = max([load.measured_until(period) or period.start, *taken_over])

@@ -42,7 +42,7 @@ class _Model:
                 self._add(sheet.tables[name], case, count)
 
     def _add(self, table: object, case: Case, count: int) -> None:
-        """Sums, for each row: the meter points' days, their quantity, and their count weighted as the lower zones are."""
+        """Sums for each row: years of supply, quantity, and how many times each lower zone's width is billed."""
         assert isinstance(table, TierTable)
         days = Decimal(case.period.days * count) / case.period.year_days
         if table.charge == "capacity":

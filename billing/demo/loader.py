@@ -56,7 +56,7 @@ def _hourly(location: str, chance: random.Random) -> Iterator[tuple[str, str, in
 
 
 def _customers(code: str, first_number: int, chance: random.Random) -> list[str]:
-    """Households and businesses: one changes supplier, one is read in m³, one has hourly values, one pays instalments."""
+    """One changes supplier, one is read in m³, one has hourly values, one pays instalments."""
     locations = [
         f"{number}{check_digit(str(number))}" for number in range(first_number, first_number + POINTS_IN_A_NETWORK)
     ]

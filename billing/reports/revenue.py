@@ -185,7 +185,7 @@ class RevenueReport:
     # The Verprobung
 
     def _proof_rows(self) -> tuple[list[list[Any]], int]:
-        """Quantity × price for each tier, and the cents by which the invoices' rounding of each line differs from that."""
+        """Quantity × price for each tier, and the cents by which the rounding of each invoice line differs."""
         rows, multiplied = [], 0
         for position, each in _positions(self.simulation.revenue):
             if not each.quantity:

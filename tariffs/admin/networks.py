@@ -35,7 +35,6 @@ class NetworkAdmin(OfficeAdmin):
     form = NetworkForm
     list_display = ("name", "code", "market_code", "town", "invoice_prefix")
     search_fields = ("name", "code")
-    filter_horizontal = ("staff",)
     fieldsets = (
         (None, {"fields": ("code", "name", "market_code")}),
         (
@@ -69,6 +68,9 @@ class NetworkAdmin(OfficeAdmin):
         ),
         ("Zugriff", {"fields": ("four_eyes", "staff")}),
     )
+
+    def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        return db_field.formfield(widget=forms.CheckboxSelectMultiple)
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
         # Released sheets and public addresses hold the code.
