@@ -76,13 +76,13 @@ def _line_grids(invoice: Invoice) -> Iterator[Grid]:
 class InvoiceAdmin(FindsIdentifiers, ReadOnlyAdmin):
     menu = ("Abrechnung", 2)
     invoice_path = "pk"
-    list_display = ("__str__", "standing", "meter_point", "supplier", "shown_period", "shown_net", "shown_payable")
+    list_display = ("__str__", "standing", "meter_point", "supplier", "shown_period", "shown_payable")
     list_filter = (StatusFilter, "kind", "network", "supplier")
     list_select_related = ()
     search_fields = ("number", "supplier__name")
     search_help_text = "Rechnungsnummer, Marktlokation oder Lieferant"
     actions = ("issue_selected", "discard_selected", "send_selected", "render_selected")
-    shown_net, shown_payable = money_column("net", "Netto"), money_column("payable", "Zu zahlen")
+    shown_payable = money_column("payable", "Zu zahlen")
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Invoice]:
         return super().get_queryset(request).prefetch_related("meter_point", "supplier", "cancellation")
@@ -92,7 +92,7 @@ class InvoiceAdmin(FindsIdentifiers, ReadOnlyAdmin):
 
     @admin.display(description="Zeitraum", ordering="first_day")
     def shown_period(self, invoice: Invoice) -> str:
-        return str(invoice.period)
+        return str(invoice.period).replace(" bis", "\u00a0bis")
 
     @admin.display(description="Status")
     def standing(self, invoice: Invoice) -> str:

@@ -1,4 +1,4 @@
-"""What all imports share: the whole file is checked, and then all of it is stored or nothing."""
+"""What all imports share: the whole file is checked in one transaction, and all of it is stored or nothing."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar
@@ -12,11 +12,10 @@ from backoffice.jobs import Progress, no_progress
 from billing.operations.accounts import Point, find_points
 from billing.operations.changes import Changes
 from tariffs.files.columns import Choice, Column, Parsed, Text
-from tariffs.files.reader import Errors, Row, TableFile
+from tariffs.files.reader import Errors, Numbered, Row, TableFile
 from tariffs.files.resources import ColumnResource
 from tariffs.pricing import identifiers
 
-Numbered = tuple[int, Row]
 MARKET_LOCATION = Parsed(
     "Marktlokation",
     "market_location",
@@ -61,17 +60,21 @@ class BulkResource(ColumnResource):
         self.changes = Changes(self.actor, dataset.errors.file_name)
         if ignored := dataset.ignored_headings:
             self.changes.remarks.append(f"Unbekannte Spalten werden nicht gelesen: {', '.join(ignored)[:300]}.")
-        rows = self.read(dataset)
+        self._first_rows: dict[str, int] = {}
+        parts = self.read(dataset)
         with transaction.atomic():
-            self.store(rows)
+            for rows, share in parts:
+                self.store(rows)
+                self.progress(0.95 * share)
             self.errors.raise_any()
             self.changes.finish()
             self.progress(1)
             transaction.set_rollback(dry_run)
         return self.changes
 
-    def read(self, table: TableFile) -> Any:
-        return table.read()
+    def read(self, table: TableFile) -> Iterable[tuple[Any, float]]:
+        """What `store` takes, in parts, each with the share of the work that is done after it."""
+        return table.batches(BATCH, together=self.columns[0])
 
     def store(self, rows: Any) -> None:
         raise NotImplementedError
@@ -99,15 +102,14 @@ class BulkResource(ColumnResource):
 
     def with_points(self, rows: list[Numbered]) -> Iterator[tuple[int, Point, Row]]:
         points = self.known_points(row["market_location"] for _, row in rows)
-        for done, (number, row) in enumerate(rows):
-            self.progress(0.3 + 0.4 * done / len(rows))
+        for number, row in rows:
             if point := points.get(location := row.pop("market_location")):
                 yield number, point, row
             else:
                 self.refuse_unknown(number, location)
 
     def first_of_each(self, rows: list[Numbered], column: Column) -> Iterator[Numbered]:
-        seen: dict[str, int] = {}
+        seen = self._first_rows
         for number, row in rows:
             if seen.setdefault(row[column.key], number) == number:
                 yield number, row

@@ -16,6 +16,7 @@ from backoffice.errors import UserError
 from billing.imports.base import MARKET_LOCATION, BulkResource
 from billing.models import LoadDay
 from billing.models.measurements import CURRENT, hours_of
+from billing.operations.accounts import Point
 from billing.operations.load_profiles import Hours, kwh_text, store_hours
 from tariffs.files.columns import Conventions, Day, Number
 from tariffs.files.dates import read_hour
@@ -29,7 +30,12 @@ _PLAIN = {
     Style.ENGLISH: re.compile(r"(?:(?:[1-9][0-9]{0,2}(?:,[0-9]{3}){1,2}|[0-9]{1,9})(?:\.[0-9]{1,3})?\n)*+"),
 }
 _TO_POINT = {Style.GERMAN: str.maketrans(",", ".", "."), Style.ENGLISH: str.maketrans("", "", ",")}
-_THOUSAND = Decimal(1000)
+# Filled up to three decimals, kWh without their point are Wh.
+_PADDINGS = (
+    (re.compile(r"\n(?<!\.\d\n)(?<!\.\d\d\n)(?<!\.\d{3}\n)"), "000\n"),
+    (re.compile(r"\n(?<=\.\d\n)"), "00\n"),
+    (re.compile(r"\n(?<=\.\d\d\n)"), "0\n"),
+)
 
 
 class HourColumn(Day):
@@ -56,7 +62,7 @@ def _batches(table: TableFile, locations: dict[RawCell, Any], starts: dict[RawCe
     at_location, at_start, at_value = (table.places[key] for key in ("market_location", "start", "kwh"))
     width, heading = len(table.headings), table.headings[at_start]
     for batch in batches(table.raw_rows(), 500):
-        rows = [cells for _, cells in batch]
+        rows: list[Any] = [cells for _, cells in batch]
         numbers: Sequence[int] = range(batch[0][0], batch[-1][0] + 1)
         own_starts = [cells[at_start] for cells in rows] if set(map(len, rows)) == {width} else [""]
         if "" in own_starts or heading in own_starts or numbers[-1] > table.most_rows:
@@ -64,7 +70,7 @@ def _batches(table: TableFile, locations: dict[RawCell, Any], starts: dict[RawCe
             numbers, rows = array("l", (number for number, _ in kept)), [cells for _, cells in kept]
             own_starts = [cells[at_start] for cells in rows]
         own_locations, values = [cells[at_location] for cells in rows], [cells[at_value] for cells in rows]
-        text = "\n".join(map(str, values)) + "\n" if table.source.separator else "?"
+        text = "\n".join(values) + "\n" if table.source.separator else "?"
         styles = [
             style for style, pattern in _PLAIN.items() if pattern.fullmatch(text) and text.count("\n") == len(values)
         ]
@@ -94,8 +100,7 @@ class LoadProfileResource(BulkResource):
                     start = (gas_day_start(day) + index * HOUR).astimezone(GERMAN_TIME).isoformat(timespec="minutes")
                     yield {"market_location": location, "start": start, "kwh": Decimal(kwh_text(value))}
 
-    def read(self, table: TableFile) -> dict[str, tuple[int, dict[date, Hours]]]:
-        """By market location: its first row, and its days."""
+    def read(self, table: TableFile) -> list[tuple[tuple[Point, dict[date, Hours]], float]]:
         locations: dict[RawCell, Any] = {}
         starts: dict[RawCell, Any] = {}
         parts = list(_batches(table, locations, starts))
@@ -109,18 +114,26 @@ class LoadProfileResource(BulkResource):
         conventions = table.conventions({"kwh": samples, "start": starts})
         for column, known in ((MARKET_LOCATION, locations), (START, starts)):
             known.update({cell: attempt(column, cell, conventions[column.key]) for cell in known})
-        profiles: dict[str, tuple[int, dict[date, Hours]]] = {}
+        profiles: dict[str, tuple[int, dict[date, Hours]]] = {}  # By market location: its first row, and its days.
         for done, batch in enumerate(parts):
             self.progress(0.3 + 0.4 * done / len(parts))
             self._place(batch, self._watt_hours(batch, conventions["kwh"]), locations, starts, profiles)
-        return profiles
+        points = self.known_points(profiles)
+        for location, (number, _) in profiles.items():
+            if location not in points:
+                self.refuse_unknown(number, location)
+        self.errors.raise_any()
+        return [
+            ((point, profiles[point.market_location][1]), 0.7 + 0.3 * done / len(points))
+            for done, point in enumerate(sorted(points.values()), 1)
+        ]
 
     def _watt_hours(self, batch: _Batch, conventions: Conventions) -> list[Any]:
         if isinstance(batch.values, str) and (conventions.style in batch.styles or not re.search("[.,]", batch.values)):
             text = batch.values.translate(_TO_POINT[conventions.style or Style.GERMAN])
-            if "." not in text:
-                return list(map(int, text.replace("\n", "000 ").split()))
-            return list(map(int, map(_THOUSAND.__mul__, map(Decimal, text.split()))))
+            for line_end, zeros in _PADDINGS:
+                text = line_end.sub(zeros, text)
+            return list(map(int, text.replace(".", "").split()))
         values = (attempt(KWH, cell, conventions) for cell in batch.cells())
         return [value if isinstance(value, UserError) else int(value * 1000) for value in values]
 
@@ -154,12 +167,5 @@ class LoadProfileResource(BulkResource):
                     number, START.heading, f"Die Stunde {hour_text(day, index)} steht doppelt in der Datei."
                 )
 
-    def store(self, rows: dict[str, tuple[int, dict[date, Hours]]]) -> None:
-        points = self.known_points(rows)
-        for location, (number, _) in rows.items():
-            if location not in points:
-                self.refuse_unknown(number, location)
-        self.errors.raise_any()
-        for done, point in enumerate(sorted(points.values())):
-            self.progress(0.7 + 0.3 * done / len(points))
-            store_hours(point, rows[point.market_location][1], {}, self.changes)
+    def store(self, rows: tuple[Point, dict[date, Hours]]) -> None:
+        store_hours(*rows, {}, self.changes)

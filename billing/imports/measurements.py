@@ -5,12 +5,12 @@ from typing import Any
 
 from django.db.models import F
 
-from billing.imports.base import MARKET_LOCATION, BulkResource, Numbered, status_column
+from billing.imports.base import MARKET_LOCATION, BulkResource, status_column
 from billing.models import Consumption, Reading
 from billing.models.measurements import CURRENT, STATUSES
 from billing.operations.measurements import Entry, store_measurements
 from tariffs.files.columns import Day, Number, Text, flag
-from tariffs.files.reader import Row
+from tariffs.files.reader import Numbered, Row
 
 _VOLUME = ("m³", "cbm")
 

@@ -10,13 +10,13 @@ from django.db.models import F
 
 from backoffice.bulk import batches, insert_rows, update_rows
 from backoffice.errors import UserError, quoted
-from billing.imports.base import BATCH, BulkResource, Numbered
+from billing.imports.base import BATCH, BulkResource
 from billing.imports.meter_point_columns import COLUMNS, POINT_COLUMNS, SUPPLY_COLUMNS
 from billing.models import MeterPoint, Supplier, SupplyPeriod
 from billing.models.master_data import default_reading_month, meter_point_subject, terms_errors
 from billing.operations.accounts import Point, find_points, lock_points
 from billing.operations.equipment import Equipment
-from tariffs.files.reader import Row
+from tariffs.files.reader import Numbered, Row
 from tariffs.models import Network
 from tariffs.pricing.periods import Period, german_date
 
@@ -67,8 +67,7 @@ class MeterPointResource(BulkResource):
         for number, row in rows:
             if self._is_sound(number, row):
                 by_location[row["market_location"]].append((number, row))
-        for done, locations in enumerate(batches(by_location, BATCH)):
-            self.progress(0.2 + 0.7 * done * BATCH / len(by_location))
+        for locations in batches(by_location, BATCH):
             self._store_batch(
                 {
                     location: sorted(by_location[location], key=lambda each: each[1]["first_day"])

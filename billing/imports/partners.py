@@ -4,10 +4,10 @@ from typing import Any
 
 from backoffice import audit
 from backoffice.errors import UserError
-from billing.imports.base import BulkResource, Numbered, address_columns
+from billing.imports.base import BulkResource, address_columns
 from billing.models import Supplier
 from tariffs.files.columns import Choice, Parsed, Text, email_address, flag
-from tariffs.files.reader import Row
+from tariffs.files.reader import Numbered, Row
 from tariffs.models import Network
 from tariffs.pricing import identifiers
 

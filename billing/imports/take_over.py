@@ -10,13 +10,13 @@ from django.db.models import F
 from backoffice.bulk import batches, insert_rows
 from billing.calculation.bills import INSTALMENT, REGULAR
 from billing.calculation.rlm import OPENING_CHARGES
-from billing.imports.base import BATCH, MARKET_LOCATION, BulkResource, Numbered
+from billing.imports.base import BATCH, MARKET_LOCATION, BulkResource
 from billing.models import Invoice, OpeningBalance, Payment, Supplier, SupplyPeriod
 from billing.models.invoices import OPENING
 from billing.operations.accounts import lock_points
 from billing.operations.take_over import OldItem, TakeOver
 from tariffs.files.columns import Choice, Day, Number, Parsed, Text
-from tariffs.files.reader import Row
+from tariffs.files.reader import Numbered, Row
 from tariffs.pricing import identifiers
 from tariffs.pricing.money import euros, to_cents
 

@@ -137,7 +137,7 @@ class RevenueReport:
         for old, new in self._summed(0).values():
             index = bisect_right(PERCENT_EDGES, (new - old) * 100 / old if old else 100)
             counts[PERCENT_EDGES.index(0) + 1 if new == old else index + (new > old)] += 1
-        labels = [f"{low} bis {high}" for low, high in pairwise(PERCENT_EDGES)]
+        labels = [f"{low}…{high}" for low, high in pairwise(PERCENT_EDGES)]
         labels.insert(PERCENT_EDGES.index(0), "gleich")
         by_charge = {
             name: [revenue.by("charge").get((charge,), 0) / 100 for charge in NETWORK_CHARGES]
@@ -147,7 +147,7 @@ class RevenueReport:
             bar_chart(
                 "Wer zahlt mehr? Marktlokationen nach Änderung in %",
                 "Anzahl",
-                [f"unter {PERCENT_EDGES[0]}", *labels, f"ab {PERCENT_EDGES[-1]}"],
+                [f"< {PERCENT_EDGES[0]}", *labels, f"≥ {PERCENT_EDGES[-1]}"],
                 {"": counts},
             ),
             bar_chart("Erlös nach Entgelt", "€", [CHARGES[charge] for charge in NETWORK_CHARGES], by_charge),

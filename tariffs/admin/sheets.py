@@ -37,6 +37,8 @@ def _findings(draft: PriceSheet) -> dict[str, Any]:
         "problems": errors,
         "warnings": warnings,
         "all_clear": not errors and not warnings and "Keine Fehler, keine Warnungen.",
+        "tally": (errors or warnings)
+        and f"Fehler: {len(errors)}, Warnungen: {len(warnings)}. Nur Fehler verhindern die Freigabe.",
     }
 
 
@@ -44,7 +46,7 @@ def _findings(draft: PriceSheet) -> dict[str, Any]:
 class PriceSheetAdmin(FilePages, ComparingPages, WorkflowPages, OfficeAdmin):
     menu = ("Preise", 1)
     change_form_template = "tariffs/sheet_page.html"
-    list_display = ("__str__", "standing", "holds", "kind", "revision", "released_by")
+    list_display = ("__str__", "standing", "holds")
     list_filter = ("network", "status", "kind")
     list_select_related = ("network",)
     search_fields = ("network__name", "publisher")

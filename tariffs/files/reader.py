@@ -1,10 +1,12 @@
 """The one reader of tables: finds the headings, reads each cell by its column, and collects all errors."""
 
 import re
+from array import array
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
-from itertools import dropwhile, islice
+from functools import lru_cache, partial
+from itertools import islice
 from typing import Any
 
 from backoffice import limits
@@ -17,6 +19,7 @@ from tariffs.pricing.numbers import Style, styles_shown, unit_key
 HEADER_SEARCH_ROWS = 50
 _BRACKETED = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|\bin (\S+))")
 Row = dict[str, Any]
+Numbered = tuple[int, Row]
 
 
 class Errors:
@@ -77,7 +80,9 @@ class TableFile:
 
     def raw_rows(self) -> RawRows:
         """Every row below the header, as it is. Pass those of an odd shape through `fitted`."""
-        return dropwhile(lambda row: row[0] <= self.header_row, self.source.rows())
+        rows = self.source.rows()
+        next(number for number, _ in rows if number == self.header_row)
+        return rows
 
     def fitted(self, number: int, cells: Sequence[RawCell]) -> Sequence[RawCell] | None:
         """The row at the header's width, or None if it holds no data."""
@@ -111,37 +116,46 @@ class TableFile:
         styles = {column.key: shown.get(column.key) or in_file for column in self.columns}
         return {key: Conventions(next(iter(own)) if len(own) == 1 else None, day_first) for key, own in styles.items()}
 
-    def read(self) -> list[tuple[int, Row]]:
+    def read(self) -> list[Numbered]:
         """The rows that have no error, each with its number. Call `errors.raise_any` after further checks."""
+        return [row for batch, _ in self.batches(self.most_rows) for row in batch]
+
+    def batches(self, size: int, together: Column | None = None) -> Iterator[tuple[list[Numbered], float]]:
+        """The same in batches, each with the share of the file that is done.
+
+        Rows with one value in `together` share a batch. A text file is read twice, so that it need not be kept.
+        """
         present = [(column, self.places[column.key]) for column in self.columns if column.key in self.places]
-        distinct: list[dict[RawCell, Any]] = [{} for _ in present]
-        raw: list[Any] = []
-        for number, cells in self.raw_rows():
-            if fitted := self.fitted(number, cells):
-                own = [fitted[place] for _, place in present]
-                raw.append((number, [_shared(known, cell) for known, cell in zip(distinct, own, strict=True)]))
-        conventions = self.conventions(
-            {
-                column.key: known
-                for (column, _), known in zip(present, distinct, strict=True)
-                if isinstance(column, Number | Day)
-            }
-        )
-        for (column, _), known in zip(present, distinct, strict=True):
-            for cell in known:
-                known[cell] = attempt(column, cell, conventions[column.key])
-        rows = []
-        for index, (number, cells) in enumerate(raw):
-            raw[index], row = None, {}
-            for (column, _), known, cell in zip(present, distinct, cells, strict=True):
-                value = known[cell] if isinstance(cell, str) else attempt(column, cell, conventions[column.key])
-                if isinstance(value, UserError):
-                    self.errors.add(number, column.heading, value)
-                else:
-                    row[column.key] = value
-            if len(row) == len(present):
-                rows.append((number, row))
-        return rows
+        kept = None if self.source.separator else list(self.raw_rows())
+        samples: dict[str, set[RawCell]] = {
+            column.key: set() for column, _ in present if isinstance(column, Number | Day)
+        }
+        last_rows, data_rows = {}, array("l")
+        for number, raw in kept or self.raw_rows():
+            if cells := self.fitted(number, raw):
+                data_rows.append(number)
+                for key, own in samples.items():
+                    own.add(cells[self.places[key]])
+                if together:
+                    last_rows[attempt(together, cells[self.places[together.key]], Conventions())] = number
+        conventions = self.conventions(samples)
+        readers = [(column, place, _cached_reader(column, conventions[column.key])) for column, place in present]
+        batch, open_until, done, padding = [], 0, 0, [""] * len(self.headings)
+        for number, raw in kept or self.raw_rows():
+            if done == len(data_rows) or number != data_rows[done]:
+                continue
+            done, cells = done + 1, [*raw, *padding]
+            row = {column.key: read(cells[place]) for column, place, read in readers}
+            if faults := [column for column, _ in present if isinstance(row[column.key], UserError)]:
+                for column in faults:
+                    self.errors.add(number, column.heading, row[column.key])
+                continue
+            batch.append((number, row))
+            open_until = max(open_until, last_rows[row[together.key]]) if together else number
+            if len(batch) >= size and number >= open_until:
+                yield batch, done / len(data_rows)
+                batch = []
+        yield batch, 1
 
     def _has_swallowed_rows(self, cells: Sequence[Any]) -> bool:
         separator = self.source.separator
@@ -199,9 +213,11 @@ class TableFile:
         return places
 
 
-def _shared(known: dict[RawCell, Any], cell: RawCell) -> RawCell:
-    """Equal texts are kept and read once. Numbers are not: 1.91 equals 1.9100, but prints otherwise."""
-    return known.setdefault(cell, cell) if isinstance(cell, str) else cell
+def _cached_reader(column: Column, conventions: Conventions) -> Callable[[RawCell], Any]:
+    """Equal texts are read once. Number cells are not: 1.91 equals 1.9100, but prints otherwise."""
+    read = partial(attempt, column, conventions=conventions)
+    read_text = lru_cache(maxsize=2048)(read)
+    return lambda cell: read_text(cell) if isinstance(cell, str) else read(cell)
 
 
 def attempt(column: Column, cell: RawCell, conventions: Conventions) -> Any:

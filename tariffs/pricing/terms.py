@@ -30,7 +30,7 @@ DEVICES = {"volume_converter": "Mengenumwerter", "remote_reading": "Fernauslesun
 LEVY_GROUPS = {"cooking": "Kochen", "tariff": "Tarif", "special": "Sondervertrag"}
 LEVY_CUSTOMERS = {
     "cooking": "Tarifkunden, nur Kochen und Warmwasser",
-    "tariff": "Sonstige Tarifkunden",
+    "tariff": "Tarifkunden",
     "special": "Sondervertragskunden",
 }
 SERVICES = {

@@ -56,7 +56,7 @@ def generate(folder, size, seed=1):
         for index in range(size):
             own, supplier = location(index), min(SUPPLIERS - 1, int(chance.expovariate(0.05)))
             if index in rlm:
-                start, kwh, terms = date(2023, 1, 1), chance.randint(1_500_000, 12_000_000), "RLM;G250;Sondervertrag"
+                kwh, terms = chance.randint(1_500_000, 12_000_000), "RLM;G250;Sondervertrag"
                 values = (round(kwh / 8760 * share * chance.uniform(0.7, 1.3), 3) for share in season)
                 load.writelines(f"{own};{hour};{german(value)}\n" for hour, value in zip(hours, values, strict=True))
             else:
@@ -71,9 +71,7 @@ def generate(folder, size, seed=1):
                     f"{german(kwh)}\n"
                 )
             address = f"Kunde {index};Straße {index % 900} Nr. {index % 97 + 1};01234;Beispielheim"
-            points.write(
-                f"{own};{NETWORK};98{supplier:011};{start:%d.%m.%Y};{terms};{german(round(kwh, -2))};{address}\n"
-            )
+            points.write(f"{own};{NETWORK};98{supplier:011};01.01.2023;{terms};{german(round(kwh, -2))};{address}\n")
     return paths
 
 

@@ -1,0 +1,162 @@
+"""Measures each target as a ratio to a baseline from the same run."""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from statistics import median
+
+from tests.benchmarks import generator
+from tests.installation import ROOT, Installation
+
+
+def probe(installation, *args):
+    command = [sys.executable, "-m", "tests.benchmarks.probes", *map(str, args)]
+    return json.loads(
+        subprocess.run(command, env=installation.env, cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
+    )
+
+
+def report(what, ratio, sign, target, detail=""):
+    is_met = ratio >= target if sign == "≥" else ratio <= target
+    print(f"{'met   ' if is_met else 'MISSED'} {what}: {ratio:.2f} (target {sign} {target}). {detail}", flush=True)
+
+
+def fill(stack, folder, size, is_reported):
+    """Returns the installation, with all its data, and the figures of its imports."""
+    paths = generator.generate(folder / "files", size)
+    city = stack.enter_context(Installation(folder / "data"))
+    generator.install(city, paths, generator.KINDS[:2])
+    default = median(
+        probe(city, "default_import", paths["meter-points"], 1000)["seconds_a_row"]
+        for _ in range(3 if is_reported else 1)
+    )
+    points, _ = (probe(city, "import_file", kind, paths[kind]) for kind in ("meter-points", "consumption"))
+    plain = [probe(city, "read_decimals", paths["load-profiles"])["seconds"]]
+    hours = probe(city, "import_file", "load-profiles", paths["load-profiles"])
+    if is_reported:
+        plain += [probe(city, "read_decimals", paths["load-profiles"])["seconds"] for _ in range(2)]
+        report(
+            "Import of meter points, times faster",
+            default * size / points["seconds"],
+            "≥",
+            8,
+            f"{points['seconds']:.1f} s, {points['megabytes']:.0f} MB",
+        )
+        report(
+            "Import of hourly values, times the baseline",
+            hours["seconds"] / median(plain),
+            "≤",
+            4,
+            f"{hours['seconds']:.1f} s, {hours['megabytes']:.0f} MB",
+        )
+    return city, points
+
+
+def measure_billing(large, small):
+    simulations = [[probe(large, "simulate", is_solving) for is_solving in (False, True)] for _ in range(3)]
+    simulation, solving = (median(each[index]["seconds"] for each in simulations) for index in (0, 1))
+    tenth, whole = probe(small, "bill"), probe(large, "bill")
+    detail = f"{whole['invoices']} invoices, {whole['lines']} lines: {whole['draft']:.1f} s + {whole['issue']:.1f} s"
+    report(
+        "Draft and issue, times bulk_create", whole["seconds"] / probe(large, "bulk_create")["seconds"], "≤", 2, detail
+    )
+    report("10 × the meter points, times the time", whole["seconds"] / tenth["seconds"], "≤", 11)
+    report(
+        "10 × the meter points, times the memory",
+        whole["megabytes"] / tenth["megabytes"],
+        "≤",
+        1.5,
+        f"{whole['megabytes']:.0f} MB",
+    )
+    report(
+        "Simulation, share of drafting",
+        simulation / whole["draft"],
+        "≤",
+        0.25,
+        f"{simulation:.1f} s, {simulations[0][0]['megabytes']:.0f} MB",
+    )
+    report("Solving, in simulations", solving / simulation, "≤", 3, f"{solving:.1f} s")
+
+
+def measure_pages(large, tiny):
+    probe(tiny, "bill")
+    rounds = [[probe(city, "pages")["pages"] for city in (large, tiny)] for _ in range(3)]
+    seconds = {name: [median(each[side][name][0] for each in rounds) for side in (0, 1)] for name in rounds[0][0]}
+    worst = sorted(seconds, key=lambda name: seconds[name][1] / seconds[name][0])[:4]
+    detail = "; ".join(
+        f"{name} {seconds[name][0] * 1000:.0f} against {seconds[name][1] * 1000:.0f} ms" for name in worst
+    )
+    report(
+        f"Slowest of {len(seconds)} pages, times the same at 1,000",
+        seconds[worst[0]][0] / seconds[worst[0]][1],
+        "≤",
+        2,
+        detail,
+    )
+    differing = [name for name in seconds if rounds[0][0][name][1] != rounds[0][1][name][1]]
+    report("Pages with another number of queries", len(differing), "≤", 0, ", ".join(differing))
+
+
+def measure_pdfs(city):
+    own = probe(city, "pdfs")
+    report(
+        "Rendering, times faster than fresh", own["fresh"] / own["shared"], "≥", 1.3, f"{own['shared'] * 1000:.0f} ms"
+    )
+    whole = own["shared"] + own["embed"]
+    report(
+        "The same with the XML embedded in both",
+        (own["fresh"] + own["embed"]) / whole,
+        "≥",
+        1.3,
+        f"{whole * 1000:.0f} ms",
+    )
+    report(
+        "Memory after 200 PDFs, times that after 20",
+        own["megabytes_at_200"] / own["megabytes_at_20"],
+        "≤",
+        1.1,
+        f"{own['megabytes_at_200']:.0f} MB",
+    )
+    seconds = []
+    for _ in range(2):
+        city.worker()
+        probe(city, "workers_render", 50)  # Lets the new worker load its fonts.
+        seconds.append(
+            median(probe(city, "workers_render", 100 * (len(seconds) + 1))["seconds"] for _ in range(3))
+            / (len(seconds) + 1)
+        )
+    report("PDFs with two workers, times faster", seconds[0] / seconds[1], "≥", 1.8, f"{100 / seconds[1]:.1f} a second")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--size", type=int, default=100_000)
+    size = parser.parse_args().size
+    with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
+        folder = Path(name)
+        large, large_import = fill(stack, folder / "large", size, is_reported=True)
+        small, small_import = fill(stack, folder / "small", size // 10, is_reported=False)
+        report(
+            "Import of 10 × the meter points, times the time",
+            large_import["seconds"] / small_import["seconds"],
+            "≤",
+            11,
+        )
+        report(
+            "Import of 10 × the meter points, times the memory",
+            large_import["megabytes"] / small_import["megabytes"],
+            "≤",
+            1.5,
+        )
+        measure_billing(large, small)
+        measure_pages(large, fill(stack, folder / "tiny", 1000, is_reported=False)[0])
+        measure_pdfs(large)
+        if "DATABASE_URL" not in large.env:
+            print(f"The database has {(large.folder / 'netzentgelt.sqlite3').stat().st_size / 2**20:.0f} MB.")
+
+
+main()

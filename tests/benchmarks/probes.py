@@ -1,0 +1,238 @@
+"""Single measurements. Each runs in a process of its own, on an installation, and prints its figures as JSON."""
+# ruff: noqa: E402  (Django must be set up before the models are imported)
+
+import csv
+import json
+import os
+import resource
+import sys
+import time
+from datetime import date
+from decimal import Decimal
+from itertools import islice
+from pathlib import Path
+from statistics import median
+
+import django
+
+os.environ["DJANGO_SETTINGS_MODULE"] = "config.settings"
+django.setup()
+
+import tablib
+from django.contrib import admin
+from django.contrib.auth.models import Group, User
+from django.db import connection, transaction
+from django.test import Client
+from django.test.utils import CaptureQueriesContext
+from import_export import fields, resources, widgets
+
+from backoffice import jobs
+from backoffice.actors import COMMAND_LINE
+from backoffice.admin.base import list_url, url_of
+from backoffice.bulk import batches
+from billing.calculation.simulation import Basis
+from billing.documents.invoice import invoice_html, with_einvoice
+from billing.imports.kinds import RESOURCES
+from billing.models import Invoice, InvoiceLine, MeterPoint, Supplier, SupplyPeriod
+from billing.operations import simulating
+from billing.operations.issuing import issue_job
+from billing.operations.rendering import render_job
+from billing.operations.runs import create_run
+from billing.reports.revenue import RevenueReport
+from tariffs.documents import renderer
+from tariffs.models import Network
+from tests.benchmarks.generator import NETWORK, UNTIL
+
+
+def timed(work):
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def peak_megabytes():
+    # ru_maxrss would count the parent's memory from before the exec.
+    status = Path("/proc/self/status")
+    kilobytes = (
+        int(status.read_text().split("VmHWM:")[1].split()[0])
+        if status.exists()
+        else resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    )
+    return kilobytes / 1024
+
+
+def import_file(kind, path):
+    return {"seconds": timed(lambda: RESOURCES[kind](COMMAND_LINE).import_file(kind, Path(path).read_bytes()))}
+
+
+def default_import(path, sample):
+    """The library's default resources, row by row, for the same two tables. Rolled back."""
+
+    def resource_for(model, **keys):
+        related = {name: fields.Field(name, name, widgets.ForeignKeyWidget(*target)) for name, target in keys.items()}
+        return type("Default", (resources.ModelResource,), {"Meta": type("Meta", (), {"model": model}), **related})()
+
+    with open(path) as file:
+        rows = list(islice(csv.reader(file, delimiter=";"), 1, int(sample) + 1))
+    points = tablib.Dataset(
+        *(("", *row[:2], *row[9:]) for row in rows),
+        headers=["id", "market_location", "network", "street", "postcode", "town"],
+    )
+    heads = [
+        "id",
+        "meter_point",
+        "supplier",
+        "first_day",
+        "profile",
+        "meter_size",
+        "levy_group",
+        "forecast_kwh",
+        "customer",
+    ]
+    periods = tablib.Dataset(
+        *(("", row[0], row[2], "2023-01-01", "slp", "4", "tariff", row[7].replace(".", ""), row[8]) for row in rows),
+        headers=heads,
+    )
+    with transaction.atomic():
+        seconds = timed(
+            lambda: resource_for(MeterPoint, network=(Network, "code")).import_data(points, raise_errors=True)
+        )
+        supplies = resource_for(SupplyPeriod, meter_point=(MeterPoint, "market_location"), supplier=(Supplier, "code"))
+        seconds += timed(lambda: supplies.import_data(periods, raise_errors=True))
+        assert SupplyPeriod.objects.count() == len(rows)
+        transaction.set_rollback(True)
+    return {"seconds_a_row": seconds / len(rows)}
+
+
+def read_decimals(path):
+    def read():
+        with open(path, newline="") as file:
+            for row in islice(csv.reader(file, delimiter=";"), 1, None):
+                Decimal(row[2].replace(".", "").replace(",", "."))
+
+    return {"seconds": timed(read)}
+
+
+def bill():
+    network = Network.named(NETWORK)
+    draft = timed(lambda: jobs.result_of(jobs.launch(create_run(COMMAND_LINE, network, date.fromisoformat(UNTIL)).job)))
+    issue = timed(lambda: jobs.result_of(jobs.launch(issue_job(COMMAND_LINE, network.invoices.all()))))
+    assert not network.runs.get().parked.exists() and not Invoice.objects.drafts().exists()
+    return {
+        "draft": draft,
+        "issue": issue,
+        "seconds": draft + issue,
+        "invoices": Invoice.objects.count(),
+        "lines": InvoiceLine.objects.count(),
+    }
+
+
+def bulk_create():
+    """Builds and stores the same invoices and lines. Reading them is not timed, and neither is a commit."""
+    seconds = 0
+    for ids in batches(list(Invoice.objects.values_list("pk", flat=True)), 500):
+        invoices = {
+            row.pop("id"): row | {"number": None, "kind": "service"}
+            for row in Invoice.objects.filter(pk__in=ids).values()
+        }
+        lines = [
+            (row.pop("invoice_id"), row | {"id": None}) for row in InvoiceLine.objects.filter(invoice__in=ids).values()
+        ]
+        with transaction.atomic():
+            start = time.perf_counter()
+            stored = dict(
+                zip(invoices, Invoice.objects.bulk_create(Invoice(**row) for row in invoices.values()), strict=True)
+            )
+            InvoiceLine.objects.bulk_create(InvoiceLine(invoice_id=stored[pk].pk, **row) for pk, row in lines)
+            seconds += time.perf_counter() - start
+            transaction.set_rollback(True)
+    return {"seconds": seconds}
+
+
+def simulate(is_solving):
+    """2023's quantities at the sheet of 2024, against that of 2023, with the report's figures."""
+    network = Network.named(NETWORK)
+
+    def work():
+        simulation = simulating.simulate(
+            network, simulating.sheet_in_force(network, 2024), Basis(2023), simulating.sheet_in_force(network, 2023)
+        )
+        if is_solving == "True":
+            simulation.sheet = simulating.solve_for(simulation, {"all": simulation.revenue.total() * 107 // 100}, ())
+            del simulation.revenue
+        assert RevenueReport(network, simulation).as_json()["unpriced"] == []
+
+    return {"seconds": timed(work)}
+
+
+def pdfs():
+    import weasyprint
+    from weasyprint.text.fonts import FontConfiguration
+
+    def fresh(html):
+        fonts = FontConfiguration()
+        style = weasyprint.CSS(filename=renderer.STYLESHEET, font_config=fonts)
+        return weasyprint.HTML(string=html).write_pdf(
+            stylesheets=[style], font_config=fonts, pdf_variant=renderer.PDF_VARIANT
+        )
+
+    invoices, memory = list(Invoice.objects.filter(profile="slp").order_by("pk").whole()[:200]), []
+    for invoice in invoices:
+        with_einvoice(renderer.pdf_from_html(invoice_html(invoice)), invoice)
+        memory.append(peak_megabytes())
+    times = {"shared": [], "fresh": [], "embed": []}
+    for invoice in invoices[:60]:
+        for name, render in (("shared", renderer.pdf_from_html), ("fresh", fresh)):
+            start = time.perf_counter()
+            pdf = render(invoice_html(invoice))
+            times[name].append(time.perf_counter() - start)
+        times["embed"].append(timed(lambda pdf=pdf, invoice=invoice: with_einvoice(pdf, invoice)))
+    return {name: median(own) for name, own in times.items()} | {
+        "megabytes_at_20": memory[19],
+        "megabytes_at_200": memory[-1],
+    }
+
+
+def workers_render(count):
+    ids = list(
+        Invoice.objects.filter(pdf=None, profile="slp").order_by("pk").values_list("pk", flat=True)[: int(count)]
+    )
+    job = render_job(COMMAND_LINE, Invoice.objects.filter(pk__in=ids))
+    return {"seconds": timed(lambda: jobs.result_of(jobs.wait_for(jobs.launch(job, in_background=True))))}
+
+
+def pages():
+    """As a user with every role, whose queries are narrowed to a network."""
+    user, _ = User.objects.get_or_create(username="user", is_staff=True)
+    user.groups.set(Group.objects.all())
+    user.networks.set([Network.named(NETWORK)])
+    client, invoice = Client(SERVER_NAME="localhost"), Invoice.objects.filter(profile="slp").earliest("pk")
+    client.force_login(user)
+    urls = {
+        "edit meterpoint": url_of(invoice.meter_point),
+        "edit invoice": url_of(invoice),
+        "edit run": url_of(invoice.run),
+        "edit supplier": url_of(invoice.supplier),
+    }
+    urls |= {
+        f"list {model._meta.model_name}": list_url(model)
+        for model in admin.site._registry
+        if model._meta.model_name not in ("user", "apitoken")
+    }
+    for model in (MeterPoint, Invoice):
+        urls |= {
+            f"search {model._meta.model_name} by {name}": list_url(model, q=term)
+            for name, term in (("identifier", invoice.meter_point), ("number", invoice))
+        }
+    measured = {}
+    for name, url in urls.items():
+        assert client.get(url).status_code == 200, url
+        with CaptureQueriesContext(connection) as queries:
+            client.get(url)
+        count = len(queries)
+        measured[name] = [median(timed(lambda url=url: client.get(url)) for _ in range(5)), count]
+    return {"pages": measured}
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:]) | {"megabytes": peak_megabytes()}))
