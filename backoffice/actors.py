@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from django.db.models import Model, QuerySet
+from django.db.models import Exists, Model, OuterRef, QuerySet
 
 CHANNELS = {"browser": "Browser", "command": "Kommandozeile", "api": "API", "inbox": "Posteingang"}
 
@@ -36,7 +36,11 @@ class Actor:
         path = network_path(rows.model)
         if self.network_ids is None or path is None:
             return rows
-        return rows.filter(**{f"{path}__in": self.network_ids})
+        # Said as an exclusion and without a join, SQLite walks a list in its own order instead of sorting a whole network.
+        others = self.user.networks.model.objects.exclude(pk__in=self.network_ids).values("pk")
+        if "__" not in path:
+            return rows.exclude(**{f"{path}__in": others})
+        return rows.exclude(Exists(rows.model.objects.filter(pk=OuterRef("pk"), **{f"{path}__in": others})))
 
 
 def network_path(model: type[Model]) -> str | None:

@@ -5,7 +5,7 @@ from django.db.models import Q, QuerySet
 from django.http import HttpRequest
 
 from backoffice.actors import actor_of
-from backoffice.admin.base import ReadOnlyAdmin, history_grid
+from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, history_grid
 from backoffice.models import AuditEntry
 
 
@@ -15,6 +15,7 @@ class AuditEntryAdmin(ReadOnlyAdmin):
     list_display = ("at", "user_name", "channel", "subject", "action")
     list_filter = ("channel",)
     search_fields = ("subject", "user_name", "action")
+    paginator = NewestOnly
     ordering = ("-pk",)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[AuditEntry]:

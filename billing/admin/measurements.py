@@ -8,7 +8,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
 from backoffice.actors import actor_of
-from backoffice.admin.base import ReadOnlyAdmin, link_to, url_of
+from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, link_to, url_of
 from backoffice.admin.pages import ask, page
 from backoffice.grid import Grid
 from billing.admin.common import FindsIdentifiers, MarketLocationInput, form_of, number_column, report_corrections
@@ -35,6 +35,7 @@ class MeasurementAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
     search_fields = ("meter_point__market_location",)
     search_help_text = "Marktlokation oder Zählpunkt"
     sortable_by = ()
+    paginator = NewestOnly
 
     def panels(self, request: HttpRequest, record: Any) -> dict[str, Any]:
         shown = [
