@@ -63,9 +63,9 @@ def _batches(table: TableFile, locations: dict[RawCell, Any], starts: dict[RawCe
     width, heading = len(table.headings), table.headings[at_start]
     for batch in batches(table.raw_rows(), 500):
         rows: list[Any] = [cells for _, cells in batch]
-        numbers: Sequence[int] = range(batch[0][0], batch[-1][0] + 1)
+        numbers: Sequence[int] = range(batch[0][0], batch[-1][0] + 1)  # A workbook's may have holes.
         own_starts = [cells[at_start] for cells in rows] if set(map(len, rows)) == {width} else [""]
-        if "" in own_starts or heading in own_starts or numbers[-1] > table.most_rows:
+        if "" in own_starts or heading in own_starts or len(numbers) != len(rows) or numbers[-1] > table.most_rows:
             kept = [(number, cells) for number, raw in batch if (cells := table.fitted(number, raw))]
             numbers, rows = array("l", (number for number, _ in kept)), [cells for _, cells in kept]
             own_starts = [cells[at_start] for cells in rows]

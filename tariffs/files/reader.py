@@ -13,7 +13,7 @@ from backoffice import limits
 from backoffice.errors import UserError, quoted
 from tariffs.files.columns import Column, Conventions, Day, Number, cleaned, key_of
 from tariffs.files.dates import day_first_shown
-from tariffs.files.sources import RawCell, RawRows, Source, sources_of
+from tariffs.files.sources import RawCell, RawRows, Source, has_more_lines, sources_of
 from tariffs.pricing.numbers import Style, styles_shown, unit_key
 
 HEADER_SEARCH_ROWS = 50
@@ -65,10 +65,7 @@ class TableFile:
     def of(cls, name: str, content: bytes, columns: Sequence[Column], most_rows: int = limits.ROWS) -> "TableFile":
         try:
             sources = sources_of(content)
-            if (
-                max(content.count(b"\n"), content.count(b"\r")) > most_rows + HEADER_SEARCH_ROWS
-                and sources[0].separator
-            ):
+            if sources and sources[0].separator and has_more_lines(content, most_rows + HEADER_SEARCH_ROWS):
                 raise UserError(_too_many(most_rows))
         except UserError as error:
             raise error.within(name) from None
@@ -86,11 +83,11 @@ class TableFile:
 
     def fitted(self, number: int, cells: Sequence[RawCell]) -> Sequence[RawCell] | None:
         """The row at the header's width, or None if it holds no data."""
-        if number > self.most_rows + self.header_row:
-            raise UserError(f"{self.errors.file_name}: {_too_many(self.most_rows)}")
         width = len(self.headings)
         if not any(cell != "" and cleaned(cell) != "" for cell in cells):
             return None
+        if number > self.most_rows + self.header_row:
+            raise UserError(f"{self.errors.file_name}: {_too_many(self.most_rows)}")
         if len(cells) > width and any(cleaned(cell) != "" for cell in cells[width:]):
             self.errors.add(
                 number, "", "Die Zeile hat mehr Werte als Überschriften. Steht das Trennzeichen in einem Wert?"
@@ -126,12 +123,12 @@ class TableFile:
         Rows with one value in `together` share a batch. A text file is read twice, so that it need not be kept.
         """
         present = [(column, self.places[column.key]) for column in self.columns if column.key in self.places]
-        kept = None if self.source.separator else list(self.raw_rows())
+        kept = None if self.source.separator else list(islice(self.raw_rows(), self.most_rows + 1))
         samples: dict[str, set[RawCell]] = {
             column.key: set() for column, _ in present if isinstance(column, Number | Day)
         }
         last_rows, data_rows = {}, array("l")
-        for number, raw in kept or self.raw_rows():
+        for number, raw in self.raw_rows() if kept is None else kept:
             if cells := self.fitted(number, raw):
                 data_rows.append(number)
                 for key, own in samples.items():
@@ -141,7 +138,7 @@ class TableFile:
         conventions = self.conventions(samples)
         readers = [(column, place, _cached_reader(column, conventions[column.key])) for column, place in present]
         batch, open_until, done, padding = [], 0, 0, [""] * len(self.headings)
-        for number, raw in kept or self.raw_rows():
+        for number, raw in self.raw_rows() if kept is None else kept:
             if done == len(data_rows) or number != data_rows[done]:
                 continue
             done, cells = done + 1, [*raw, *padding]
@@ -186,12 +183,12 @@ class TableFile:
             expected = ", ".join(column.heading for column in self.columns if column.required)
             raise UserError(f"Die Datei ist leer, oder die Kopfzeile fehlt. Erwartet werden die Spalten {expected}.")
         known, number, headings, source = max(candidates, key=lambda each: each[0])
-        if len(headings) > limits.COLUMNS:
-            raise UserError(f"Die Tabelle hat mehr als {limits.COLUMNS} Spalten.")
         if source.name and len(twins := [each[3].name for each in candidates if each[0] == known]) > 1:
             raise UserError(f"Mehrere Blätter passen ({', '.join(twins)}). Bitte nur eines in der Arbeitsmappe lassen.")
         while not headings[-1].strip():
             headings.pop()
+        if len(headings) > limits.COLUMNS:
+            raise UserError(f"Die Tabelle hat mehr als {limits.COLUMNS} Spalten.")
         return source, number, headings
 
     def _place_columns(self) -> dict[str, int]:

@@ -10,12 +10,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from itertools import islice
 from typing import Any
 
 from backoffice import limits
 from backoffice.errors import UserError
 from tariffs.pricing.money import decimals_of, trimmed
 
+EXCEL_ROWS = 1_048_576
 RawCell = str | Decimal  # A Decimal is a workbook's number cell, which has no decimal mark to doubt.
 RawRows = Iterator[tuple[int, Sequence[RawCell]]]
 
@@ -79,6 +81,13 @@ def sources_of(content: bytes) -> list[Source]:
     return [Source(lambda each=each: _text_rows(content, encoding, each), separator=each) for each in separators]  # type: ignore[misc]
 
 
+def has_more_lines(content: bytes, most: int) -> bool:
+    """Not counting the empty rows that Excel writes below a formatted table."""
+    if max(content.count(b"\n"), content.count(b"\r")) < most:
+        return False
+    return any(islice(re.finditer(rb"[^;,\s\0][^\r\n]*", content), most, None))
+
+
 def _has_overlong_line(content: bytes) -> bool:
     size = limits.LINE_BYTES
     windows = (content[start : start + size] for start in range(0, len(content) - size, size))
@@ -121,8 +130,10 @@ def _worksheets(content: bytes) -> list[Source]:
 def _sheet_rows(sheet: Any) -> RawRows:
     sheet.reset_dimensions()
     try:
-        for number, row in enumerate(sheet.iter_rows(), 1):
-            yield number, [_raw(cell) for cell in row[: limits.COLUMNS + 1]]
+        for number, row in enumerate(islice(sheet.iter_rows(), EXCEL_ROWS), 1):
+            cells = [_raw(cell) for cell in row[: limits.COLUMNS + 1]]
+            if any(cell != "" for cell in cells):
+                yield number, cells
     except Exception:
         raise UserError(_DAMAGED) from None
 

@@ -68,6 +68,7 @@ def workbook(*rows):
             )
         ),
         CLEAN.replace(";", "\t"),
+        CLEAN + ";;;;\n" * (limits.ROWS + 100),
         CLEAN.replace("1.234,5", '"1.234,5"').replace(";", ","),
         CLEAN.replace(HEAD, " MARKTLOKATION ; von;Kwh;plz;STRASSE\n"),
         CLEAN.replace("04109", "4109").replace("41373559241", '="41373559241"'),
@@ -118,7 +119,7 @@ def test_the_columns_meaning_decides_a_calorific_value():
         ("", "leer"),
         (b"PK\x03\x04 broken", "keine lesbare xlsx"),
         ("x" * 300_000, "Zeile ist länger"),
-        (HEAD + "\n" * (limits.ROWS + 100), "mehr als 500.000 Zeilen"),
+        (HEAD + "x\n" * (limits.ROWS + 100), "mehr als 500.000 Zeilen"),
     ],
     ids=lambda value: str(value)[:30],
 )
