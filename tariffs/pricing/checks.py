@@ -9,6 +9,7 @@ from tariffs.pricing.lines import ZERO, NoPrice
 from tariffs.pricing.money import german
 from tariffs.pricing.sheet import Sheet
 from tariffs.pricing.tables import SigmoidTable, Table, TierTable
+from tariffs.pricing.timeline import Timeline
 
 
 def sheet_errors(sheet: Sheet) -> list[str]:
@@ -28,7 +29,7 @@ def sheet_errors(sheet: Sheet) -> list[str]:
 
 def overlap_errors(sheet: Sheet, others: Iterable[Sheet]) -> Iterator[str]:
     """`others` are the network's released sheets, less the one that this sheet corrects."""
-    for other in others:
+    for _, other in Timeline(others).entries:  # Leaves out a provisional sheet that has its final one.
         earlier, later = sorted((sheet, other), key=lambda each: each.valid_from)
         if other.valid_from == sheet.valid_from:
             if sheet.is_provisional or not other.is_provisional:

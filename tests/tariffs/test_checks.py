@@ -87,3 +87,9 @@ def test_a_sound_sheet_earns_none(db):
 )
 def test_a_misprint_is_warned_of(db, name, path, value, expected):
     assert expected in warnings(changed(name, path, value, **NEXT_YEAR))
+
+
+def test_a_replaced_provisional_sheet_overlaps_nothing(db):
+    release(sheet_document("hilden-2022", valid_from="2023-01-01", valid_to="2023-12-31", kind="provisional"))
+    release(sheet_document("hilden-2022", **NEXT_YEAR))
+    assert "freigegeben" in release(sheet_document("hilden-2022", valid_from="2023-07-01", valid_to=None))
