@@ -29,10 +29,18 @@ class SupplierAdmin(FileAdmin, OfficeAdmin):
     list_filter = ("channel", "is_end_customer")
     search_fields = ("name", "code")
 
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        # Django would refuse too, but only after collecting all that refers to it, in every network.
+        is_in_use = obj and (obj.supplyperiod_set.exists() or obj.invoice_set.exists())
+        return super().has_delete_permission(request) and not is_in_use
+
 
 @admin.register(Network)
 class NetworkAdmin(FileAdmin, networks.NetworkAdmin):
     resource = NetworkResource
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return super().has_delete_permission(request) and not (obj and obj.meter_points.exists())
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
         yield from super().todos(request)

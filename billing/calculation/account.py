@@ -1,9 +1,10 @@
 """All that the calculation knows of a network and of one meter point."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 from typing import NamedTuple
 
 from backoffice.errors import UserError
@@ -32,6 +33,17 @@ class Tariff:
     vat: VatRates
     weighting: Weighting
     later_supplier_pays_peak: bool = False
+
+    @cached_property
+    def choices(self) -> str:
+        """As an invoice records them."""
+        return f"{' '.join(map(str, self.weighting or ()))};{int(self.later_supplier_pays_peak)}"
+
+    def with_choices(self, recorded: str) -> "Tariff":
+        weights, pays_peak = recorded.split(";")
+        return replace(
+            self, weighting=tuple(map(Decimal, weights.split())) or None, later_supplier_pays_peak=pays_peak == "1"
+        )
 
 
 class Terms(NamedTuple):

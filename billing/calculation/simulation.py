@@ -88,7 +88,7 @@ def _slp_cases(
     weighting = weighting_for([supply], part, tariff)
     spans = measured_spans(account)
     forecast = supply.terms_on(part.last_day).forecast
-    if basis.use_forecasts and forecast is not None:
+    if forecast is not None and (basis.use_forecasts or not any(span.period.overlaps(part) for span in spans)):
         spans = []
     elif fault := next((span.fault for span in spans if span.fault and span.period.overlaps(part)), None):
         raise BadMasterData(fault)

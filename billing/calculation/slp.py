@@ -93,8 +93,11 @@ def plan_slp(account: Account, supplies: Sequence[Supply], tariff: Tariff, until
         if all(is_exact for _, is_exact in vacant):
             for piece, _ in pieces:
                 _plan_piece(piece, supplies, settled, tariff, until, plan)
-    if len(spans) > 1:
-        plan.problems += _gaps(spans, supplies, settled, until)
+    if len(spans) > 1 or account.opening:
+        measured = [span.period for span in spans]
+        plan.problems += _gaps(
+            sorted([*measured, *settled[-1:]]) if account.opening else measured, supplies, settled, until
+        )
 
 
 def _is_vacant(period: Period, supplies: Sequence[Supply], settled: list[Period]) -> bool:
@@ -120,10 +123,10 @@ def _plan_piece(
             plan.problems.append(Problem.of(period, error))
 
 
-def _gaps(spans: list[Span], supplies: Sequence[Supply], settled: list[Period], until: date) -> Iterator[Problem]:
-    for earlier, later in pairwise(spans):
-        if earlier.period.end < later.period.start <= until:
-            for gap in Period(earlier.period.end, later.period.start).without(settled):
+def _gaps(measured: list[Period], supplies: Sequence[Supply], settled: list[Period], until: date) -> Iterator[Problem]:
+    for earlier, later in pairwise(measured):
+        if earlier.end < later.start <= until:
+            for gap in Period(earlier.end, later.start).without(settled):
                 for supply in supplies:
                     if supply.profile == "slp" and (missing := gap.intersection(supply.period)):
                         reason = "Lücke: Für diese Tage fehlt der Verbrauch. Bitte ihn oder die Zählerstände erfassen."

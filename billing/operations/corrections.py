@@ -51,7 +51,12 @@ def _differences(
     account = replace(
         account, past_forecasts={day: None if text is None else Decimal(text) for day, text in forecasts.items()}
     )
-    plan = plan_afresh(account, tariff, date(max(each.last_day for each in invoices).year + 2, 1, 1))
+    # Each is held against the network's settings of its own time: new degree days do not make it wrong.
+    until = date(max(each.last_day for each in invoices).year + 2, 1, 1)
+    plans = {
+        own: plan_afresh(account, tariff.with_choices(own), until)
+        for own in {each.details["choices"] for each in invoices}
+    }
     for invoice in invoices:
         own = lines.get(invoice.pk, [])
         services = [line for line in own if line.service_id]
@@ -65,6 +70,7 @@ def _differences(
             elif change := service_difference(services, tariff):
                 yield invoice, change, ""
             continue
+        plan = plans[invoice.details["choices"]]
         overlapping = [bill for bill in plan.bills if bill.period.overlaps(invoice.period)]
         is_blocked = any(problem.period.overlaps(invoice.period) for problem in plan.problems)
         if not overlapping or (is_blocked and invoice.period.without(bill.period for bill in overlapping)):

@@ -105,6 +105,7 @@ class Drafter:
             "meter": str(terms.connection.meter),
             **bill.facts,
         }
+        details["choices"] = self.tariff.choices
         if terms.exemption:
             details["levy_exemption"] = terms.exemption
         if bill.deducted:

@@ -78,7 +78,8 @@ def _share(invoice: Invoice, line: Line, period: Period, tariff: Tariff) -> Frac
     part = whole.intersection(period)
     if part is None or part == whole:
         return Fraction(part is not None)
-    weighting = tariff.weighting if line.unit == KWH and invoice.details.get("weighting") == "degree_days" else None
+    by_degree_days = line.unit == KWH and invoice.details.get("weighting") == "degree_days"
+    weighting = tariff.with_choices(invoice.details["choices"]).weighting if by_degree_days else None
     return weight(part, weighting) / weight(whole, weighting)
 
 

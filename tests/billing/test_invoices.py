@@ -71,7 +71,9 @@ def test_the_pdf_has_what_the_law_requires_and_explains_each_line(issued):
         "721,41",
         "Preisblatt ab 01.01.2022",
     )
-    assert all(each in text for each in (*required, *amounts, "Arbeitspreis, Stufe 3 35.000 kWh 1,1449 ct/kWh 400,72"))
+    assert all(
+        each in text for each in (*required, *amounts, "Arbeitspreis, Stufe 3 35.000 kWh × 1,1449 ct/kWh 400,72")
+    )
 
 
 def test_an_issued_invoice_keeps_its_addresses_and_its_first_pdf(issued):
@@ -212,3 +214,11 @@ def test_verify_finds_a_changed_document(issued):
         file.write(b" ")
     with pytest.raises(CommandError, match="verändert"):
         command("verify")
+
+
+def test_new_degree_days_do_not_flag_what_was_billed_by_the_old_ones():
+    supply()
+    consume("01.01.2022;30.06.2022;2.200")
+    bill()
+    Network.objects.update(weighting="degree_days")
+    assert consume("01.07.2022;31.12.2022;1.000").corrections == []

@@ -146,3 +146,10 @@ def test_a_special_reading_waits_for_its_periods_invoice():
     bill()
     assert [charges(each)["service"] for each in invoices(kind="regular")] == ["8.20"]
     assert bill()["invoices"] == 0
+
+
+def test_days_between_the_take_over_and_the_first_measurement_are_reported():
+    supply()
+    load("opening-balances", "Marktlokation;Abgerechnet bis", f"{A};30.06.2022")
+    read("01.07.2022;0", "31.12.2022;100;10;1")
+    assert bill()["parked"][0]["reason"].startswith("01.07.2022: Lücke")
