@@ -36,7 +36,7 @@ class Actor:
         path = network_path(rows.model)
         if self.network_ids is None or path is None:
             return rows
-        # Said as an exclusion and without a join, SQLite walks a list in its own order instead of sorting a whole network.
+        # Given an exclusion and no join, SQLite walks a list in its order instead of sorting a whole network.
         others = self.user.networks.model.objects.exclude(pk__in=self.network_ids).values("pk")
         if "__" not in path:
             return rows.exclude(**{f"{path}__in": others})

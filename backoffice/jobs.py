@@ -107,7 +107,7 @@ def launch(job: Job, in_background: bool | None = None, progress: Progress = no_
 
 def wait_for(job: Job, progress: Progress = no_progress) -> Job:
     while job.state == "running":
-        time.sleep(0.2)
+        time.sleep(0.5)
         progress(share_done(job))
         job.refresh_from_db()
     return job

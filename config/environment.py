@@ -55,7 +55,7 @@ def database(directory: Path) -> dict[str, Any]:
 
 
 def queue(directory: Path) -> dict[str, Any]:
-    common = {"name": "netzentgelt", "immediate": False, "results": False, "consumer": {"max_delay": 1}}
+    common = {"name": "netzentgelt", "immediate": False, "results": False, "consumer": {"max_delay": 0.25}}
     if url := os.environ.get("REDIS_URL"):
         return {**common, "huey_class": "huey.RedisHuey", "url": url}
     return {**common, "huey_class": "huey.SqliteHuey", "filename": str(directory / "queue.sqlite3"), "timeout": 30}

@@ -65,8 +65,8 @@ def _line_grids(invoice: Invoice) -> Iterator[Grid]:
         rows: list[list[Cell]] = [
             [name, source, *map(Figure, figures)] for source, own in block.runs for name, *figures in own
         ]
-        heads = ("Position", "Zeitraum", "Menge", "× Preis", "× Tage", "= Betrag €")
-        yield Grid(block.heading or "Positionen", heads, rows, ["Summe", "", "", "", "", euros(block.amount)])
+        heads = ("Position", "Zeitraum", "Menge × Preis × Tage des Jahres", "Betrag €")
+        yield Grid(block.heading or "Positionen", heads, rows, ["Summe", "", "", euros(block.amount)])
     *sums, last = [[label, euros(cents)] for label, cents in document.sums_of(invoice)]
     yield Grid("", ("", "€"), sums, last)
     yield from document.supporting_grids(invoice)

@@ -42,8 +42,7 @@ def title_of(invoice: Invoice) -> str:
 
 def _block(heading: str, lines: list[Line]) -> Block:
     def cells(line: Line) -> tuple[str, ...]:
-        texts = (explanation.title, explanation.quantity_text, explanation.price_text, explanation.share_text)
-        return *(text(line) for text in texts), german(euros(line.amount))
+        return explanation.title(line), explanation.derivation(line), german(euros(line.amount))
 
     runs = [
         (str(period) + (f", Preisblatt {sheet}" if sheet else ""), [cells(line) for line in own])

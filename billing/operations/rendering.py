@@ -1,6 +1,5 @@
 """An invoice's PDF is rendered once, by a worker or on first request, and then kept."""
 
-from django.db import IntegrityError, transaction
 from django.db.models import QuerySet
 
 from backoffice import jobs, storage
@@ -14,32 +13,35 @@ PDFS_IN_A_CHUNK = 25
 PDF_WEIGHT = 50
 
 
+def _rendered(invoice: Invoice) -> InvoiceDocument:
+    name = f"invoices/{invoice.issue_date:%Y/%m}/{(invoice.sequence or 0) // 1000}/{invoice.number}.pdf"
+    return InvoiceDocument(invoice_id=invoice.pk, **storage.store(name, render_invoice(invoice)))
+
+
+def _keep(documents: list[InvoiceDocument]) -> None:
+    # If another process was faster, the first PDF stored is the invoice.
+    InvoiceDocument.objects.bulk_create(documents, ignore_conflicts=True)
+
+
 def invoice_pdf(invoice: Invoice) -> bytes:
     if invoice.is_taken_over:
         raise UserError("Der Beleg zu einem übernommenen Posten liegt im Vorsystem.")
-    if invoice.number is None or invoice.issue_date is None:
+    if invoice.number is None:
         return render_invoice(invoice)
     documents = InvoiceDocument.objects.filter(invoice=invoice)
     if not documents.exists():
-        content = render_invoice(invoice)
-        stored = storage.store(
-            f"invoices/{invoice.issue_date:%Y/%m}/{(invoice.sequence or 0) // 1000}/{invoice.number}.pdf", content
-        )
-        try:
-            with transaction.atomic():
-                InvoiceDocument.objects.create(invoice=invoice, **stored)
-            return content
-        except IntegrityError:
-            pass  # Another process was faster, and the first PDF stored is the invoice.
+        _keep([_rendered(invoice)])
     return storage.content_of(documents.get())
 
 
 def _work(work: jobs.Work) -> jobs.Result:
     invoices = list(Invoice.objects.filter(pk__in=work.params["ids"], pdf=None).whole())
-    for done, invoice in enumerate(invoices):
-        work.progress(done / len(invoices))
-        invoice_pdf(invoice)
-    return {"count": len(invoices)}
+    documents: list[InvoiceDocument] = []
+    for invoice in invoices:
+        work.progress(len(documents) / len(invoices))
+        documents.append(_rendered(invoice))
+    _keep(documents)
+    return {"count": len(documents)}
 
 
 RENDER = jobs.register(jobs.Kind("render", _work, is_atomic=False))

@@ -1,7 +1,10 @@
 """HTML to PDF/A. It loads the bundled fonts and an embedded PNG logo, and nothing else."""
 
 import atexit
+import gc
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -47,8 +50,19 @@ def _engine() -> tuple[Any, Any, Any, Any]:
 atexit.register(_engine.cache_clear)  # WeasyPrint cannot remove its font folder once modules are being torn down.
 
 
+@contextmanager
+def _collecting_afterwards() -> Iterator[None]:
+    """A layout makes many objects that all live until its end, so collecting garbage meanwhile is wasted work."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+        gc.collect(0)
+
+
 def pdf_from_html(html: str) -> bytes:
-    with _one_at_a_time:
+    with _one_at_a_time, _collecting_afterwards():
         parse, fetcher, fonts, style = _engine()
         return bytes(
             parse(string=html, url_fetcher=fetcher).write_pdf(

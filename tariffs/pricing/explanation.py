@@ -18,21 +18,10 @@ def title(line: Line) -> str:
     return f"{line.label}, {line.tier}" if line.tier else line.label
 
 
-def quantity_text(line: Line) -> str:
-    return german(line.quantity) + ("" if line.unit == PIECE else f"\u00a0{line.unit}")
-
-
-def price_text(line: Line) -> str:
-    return f"{german(line.price)}\u00a0{price_unit(line)}"
-
-
-def share_text(line: Line) -> str:
-    return f"{line.days}/{line.year_days}" if line.days else ""
-
-
 def derivation(line: Line) -> str:
-    share = share_text(line) if line.days != line.year_days else ""
-    return " × ".join(filter(None, (quantity_text(line), price_text(line), share)))
+    quantity = german(line.quantity) + ("" if line.unit == PIECE else f"\u00a0{line.unit}")
+    share = f" × {line.days}/{line.year_days}" if line.days != line.year_days else ""
+    return f"{quantity} × {german(line.price)}\u00a0{price_unit(line)}{share}"
 
 
 def steps_grid(heading: str, totals: Totals, with_vat: bool = False, gross_column: bool = False) -> Grid:

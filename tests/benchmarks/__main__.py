@@ -121,23 +121,32 @@ def measure_pdfs(city):
         1.1,
         f"{own['megabytes_at_200']:.0f} MB",
     )
-    seconds = []
-    for _ in range(2):
-        city.worker()
-        probe(city, "workers_render", 50)  # Lets the new worker load its fonts.
-        seconds.append(
-            median(probe(city, "workers_render", 100 * (len(seconds) + 1))["seconds"] for _ in range(3))
-            / (len(seconds) + 1)
-        )
-    report("PDFs with two workers, times faster", seconds[0] / seconds[1], "≥", 1.8, f"{100 / seconds[1]:.1f} a second")
+    city.worker()
+    seconds = {1: [], 2: []}
+    for _ in range(3):
+        second = city.worker()
+        probe(city, "workers_render", 100)  # Lets both load their fonts.
+        seconds[2].append(probe(city, "workers_render", 200)["seconds"] / 2)
+        second.terminate()
+        second.wait()
+        seconds[1].append(probe(city, "workers_render", 100)["seconds"])
+    one, two = median(seconds[1]), median(seconds[2])
+    report("PDFs with two workers, times faster", one / two, "≥", 1.8, f"{100 / two:.1f} a second")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, default=100_000)
-    size = parser.parse_args().size
+    parser.add_argument("--pdfs", action="store_true", help="only the PDFs, whose speed does not depend on the size")
+    options = parser.parse_args()
+    size = options.size
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         folder = Path(name)
+        if options.pdfs:
+            city, _ = fill(stack, folder, 2000, is_reported=False)
+            probe(city, "bill")
+            measure_pdfs(city)
+            return
         large, large_import = fill(stack, folder / "large", size, is_reported=True)
         small, small_import = fill(stack, folder / "small", size // 10, is_reported=False)
         report(

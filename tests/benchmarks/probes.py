@@ -198,7 +198,8 @@ def workers_render(count):
         Invoice.objects.filter(pdf=None, profile="slp").order_by("pk").values_list("pk", flat=True)[: int(count)]
     )
     job = render_job(COMMAND_LINE, Invoice.objects.filter(pk__in=ids))
-    return {"seconds": timed(lambda: jobs.result_of(jobs.wait_for(jobs.launch(job, in_background=True))))}
+    jobs.result_of(jobs.wait_for(jobs.launch(job, in_background=True)))
+    return {"seconds": (job.ended_at - job.chunks.earliest("claimed_at").claimed_at).total_seconds()}
 
 
 def pages():

@@ -89,7 +89,7 @@ def test_from_a_typed_sheet_to_an_invoice(installation, open_page):
     follow(page, "Rechnungen")
     page.get_by_role("link", name=re.compile("HILDEN-.*-000001")).click()
     amounts = re.findall(
-        r"(?:Grundpreis|Arbeitspreis), Stufe 3 .*?(?:365/365|ct/kWh) ([\d,]+)", pdf_text(downloaded(page, "PDF"))
+        r"(?:Grundpreis|Arbeitspreis), Stufe 3 .*?(?:€/Jahr|ct/kWh) ([\d,]+)", pdf_text(downloaded(page, "PDF"))
     )
     assert sum(Decimal(each.replace(",", ".")) for each in amounts) == Decimal("496.72")
 

@@ -43,7 +43,7 @@ def test_a_killed_workers_chunk_is_taken_up_by_two_others(city):
     time.sleep(1.1)  # Its lease runs out.
     city.worker(), city.worker()
     assert finished([run])
-    assert city.count("backoffice_chunk WHERE attempts > 1") <= 1
+    assert city.count("backoffice_chunk WHERE attempts > 1") >= 1
     assert_billed_once_without_gaps(city)
 
 
