@@ -49,6 +49,7 @@ class Kind:
     work: Callable[[Work], Result]
     is_atomic: bool = True  # False for slow work that must not hold SQLite's write lock.
     finish: Callable[[Job], None] | None = None
+    counted: str = "Bearbeitet"  # What the result's "count" is of.
 
 
 _KINDS: dict[str, Kind] = {}
@@ -57,6 +58,10 @@ _KINDS: dict[str, Kind] = {}
 def register(kind: Kind) -> Kind:
     _KINDS[kind.name] = kind
     return kind
+
+
+def kind_of(job: Job) -> Kind:
+    return _KINDS[job.kind]
 
 
 def chunk_size() -> int:
@@ -186,7 +191,7 @@ def _end(job: Job, state: str, errors: Iterable[str] = ()) -> None:
                 merged[key] = merged[key][: limits.REPORTED_ERRORS + 1]
     job.state, job.result, job.ended_at = state, merged, timezone.now()
     job.save()
-    if finish := _KINDS[job.kind].finish:
+    if finish := kind_of(job).finish:
         finish(job)
     logger.info("Job %s (%s) ended: %s", job.pk, job.kind, state)
 

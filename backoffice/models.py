@@ -10,7 +10,7 @@ class AuditEntry(models.Model):
 
     at = models.DateTimeField("Zeit", default=timezone.now)
     user_name = models.CharField("Wer", max_length=150)
-    channel = models.CharField("Über", max_length=10, choices=CHANNELS)
+    channel = models.CharField("Zugang", max_length=10, choices=CHANNELS)
     network_id = models.BigIntegerField(null=True)
     subject_type = models.CharField("Art", max_length=60)
     subject_key = models.CharField("Kennung", max_length=60)

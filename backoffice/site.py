@@ -70,6 +70,11 @@ class OfficeSite(AdminSite):
         menus = [(name, [model for (menu, _), model in entries if menu == name]) for name in MENUS]
         return [{"name": name, "app_label": name.lower(), "models": models} for name, models in menus if models]
 
+    def each_context(self, request: HttpRequest) -> dict[str, Any]:
+        context = super().each_context(request)
+        urls = (entry["admin_url"] for menu in context["available_apps"] for entry in menu["models"])
+        return context | {"current_menu_url": max(filter(request.path.startswith, filter(None, urls)), default=None)}
+
     def index(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
         admins: Iterable[Any] = self._registry.values()
         todos = [todo for each in admins if each.has_view_permission(request) for todo in each.todos(request)]

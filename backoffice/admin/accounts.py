@@ -38,7 +38,6 @@ class UserAdmin(OfficeAdmin, auth_admin.UserAdmin):
     )
 
     def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
-
         return db_field.formfield(widget=CheckboxSelectMultiple, label="Rollen", help_text="")
 
     def save_model(self, request: HttpRequest, obj: User, form: Any, change: bool) -> None:
@@ -66,6 +65,7 @@ class UserAdmin(OfficeAdmin, auth_admin.UserAdmin):
 @admin.register(ApiToken)
 class ApiTokenAdmin(OfficeAdmin):
     menu = ("Verwaltung", 4)
+    intro = "Mit einem Schlüssel greift ein anderes Programm zu, mit den Rechten des gewählten Benutzers."
     list_display = ("name", "user", "created_at")
 
     def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:

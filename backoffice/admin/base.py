@@ -44,6 +44,10 @@ def link_to(record: Model) -> Link:
     return Link(str(record), url_of(record))
 
 
+def link_to_list(model: type[Model]) -> Link:
+    return Link(str(model._meta.verbose_name_plural), list_url(model))
+
+
 def history_grid(entries: Iterable[AuditEntry]) -> Grid:
     rows = []
     for entry in entries:
@@ -56,7 +60,7 @@ def history_grid(entries: Iterable[AuditEntry]) -> Grid:
         for change in entry.changes or [("", "", "")]:
             rows.append([*head, *change])
             head = [""] * len(head)
-    return Grid("", ("Wann", "Wer", "Über", "Vorgang", "Feld", "Vorher", "Nachher"), rows)
+    return Grid("", ("Wann", "Wer", "Zugang", "Vorgang", "Feld", "Vorher", "Nachher"), rows)
 
 
 class ScopedFields:
@@ -89,6 +93,7 @@ class NetworkFilter(admin.RelatedFieldListFilter):
 
 class OfficeAdmin(ScopedFields, admin.ModelAdmin):
     menu = ("Verwaltung", 99)
+    intro = ""  # Stands above the list.
     change_form_template = "backoffice/change_form.html"
     change_list_template = "backoffice/change_list.html"
     show_full_result_count = False
@@ -130,14 +135,15 @@ class OfficeAdmin(ScopedFields, admin.ModelAdmin):
             if not self._may_open(request, page):
                 raise PermissionDenied
             records = [] if object_id is None else [self._visible_record(request, object_id)]
-            request.trail = self._trail(*records)
+            trail = self._trail(*records)
+            request.trail = [] if page.in_menu else trail
             try:
                 if page.when and not page.when(*records):
                     raise UserError("Das ist in diesem Zustand nicht möglich.")
                 return page.view(self, request, *records)
             except UserError as error:
                 report_errors(request, error.messages)
-                return redirect(request.trail[-1].url)
+                return redirect(trail[-1].url)
 
         return serve
 
@@ -151,12 +157,12 @@ class OfficeAdmin(ScopedFields, admin.ModelAdmin):
         return record
 
     def _trail(self, *records: Model) -> list[Link]:
-        return [Link(str(self.opts.verbose_name_plural), list_url(self.model)), *map(link_to, records)]
+        return [link_to_list(self.model), *map(link_to, records)]
 
     def buttons(self, request: HttpRequest, record: Model | None) -> Iterator[tuple[str, str, bool]]:
         for each in self.pages():
             fits = each.is_for_record == (record is not None) and (not each.when or each.when(record))
-            if each.label and fits and self._may_open(request, each):
+            if each.label and fits and not each.in_menu and self._may_open(request, each):
                 yield (
                     each.label,
                     url_of(record, each.name) if record else list_url(self.model, each.name),
@@ -168,7 +174,11 @@ class OfficeAdmin(ScopedFields, admin.ModelAdmin):
         return [(each.label, list_url(self.model, each.name)) for each in listed]
 
     def changelist_view(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
-        context = {"title": self.opts.verbose_name_plural, "buttons": list(self.buttons(request, None))}
+        context = {
+            "title": self.opts.verbose_name_plural,
+            "intro": self.intro,
+            "buttons": list(self.buttons(request, None)),
+        }
         return super().changelist_view(request, context | (extra_context or {}))
 
     def changeform_view(

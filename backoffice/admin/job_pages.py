@@ -14,11 +14,14 @@ from backoffice import jobs
 from backoffice.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, url_of
 from backoffice.admin.pages import page, show
+from backoffice.grid import Link
 from backoffice.models import Job
 from backoffice.site import Todo
 
 # By kind, the page that its starter sees when a job is done.
 RESULT_PAGES: dict[str, Callable[[HttpRequest, Job], HttpResponse]] = {}
+# By kind, the page where its starter goes on.
+HOMES: dict[str, Callable[[Job], Link]] = {}
 
 
 def follow(job: Job) -> HttpResponse:
@@ -54,13 +57,19 @@ class JobAdmin(ReadOnlyAdmin):
 
     @page("fortschritt", "backoffice.view_job")
     def progress(self, request: Any, job: Job) -> HttpResponse:
-        request.trail = request.trail[:1]
+        request.trail = [HOMES[job.kind](job)] if job.kind in HOMES else request.trail[:1]
         if job.state == "done" and job.kind in RESULT_PAGES:
             return RESULT_PAGES[job.kind](request, job)
-        context: dict[str, Any] = {"job": job, "errors": job.result.get("errors", ())}
+        context: dict[str, Any] = {
+            "job": job,
+            "errors": job.result.get("errors", ()),
+            "counted": jobs.kind_of(job).counted,
+        }
         if job.state == "running":
             share = jobs.share_done(job)
             context |= {"percent": int(100 * share), "time_left": _time_left(job, share)}
+        elif job.kind in HOMES:
+            context["buttons"] = [(f"Weiter: {link.text}", link.url, False) for link in request.trail]
         return show(request, job.title, "backoffice/job.html", **context)
 
     @page("abbrechen", "backoffice.view_job")

@@ -35,7 +35,7 @@ class Migration(migrations.Migration):
                 ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
                 ('at', models.DateTimeField(default=django.utils.timezone.now, verbose_name='Zeit')),
                 ('user_name', models.CharField(max_length=150, verbose_name='Wer')),
-                ('channel', models.CharField(choices=[('browser', 'Browser'), ('command', 'Kommandozeile'), ('api', 'API'), ('inbox', 'Posteingang')], max_length=10, verbose_name='Über')),
+                ('channel', models.CharField(choices=[('browser', 'Browser'), ('command', 'Kommandozeile'), ('api', 'API'), ('inbox', 'Posteingang')], max_length=10, verbose_name='Zugang')),
                 ('network_id', models.BigIntegerField(null=True)),
                 ('subject_type', models.CharField(max_length=60, verbose_name='Art')),
                 ('subject_key', models.CharField(max_length=60, verbose_name='Kennung')),

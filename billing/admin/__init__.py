@@ -1,5 +1,6 @@
 from billing.admin import (  # noqa: F401
     books,
+    corrections,
     exchange,
     invoices,
     measurements,
@@ -7,5 +8,7 @@ from billing.admin import (  # noqa: F401
     partners,
     receivables,
     runs,
+    services,
     sheets,
+    take_over,
 )

@@ -32,6 +32,7 @@ def _accounts(accounts: Any) -> type[admin.TabularInline]:
 @admin.register(Bookkeeping)
 class BookkeepingAdmin(OfficeAdmin):
     menu = ("Abschluss", 9)
+    intro = "Berater- und Mandantennummer und die Konten für den DATEV-Export, je Netz."
     list_display = ("network", "consultant", "client", "chart")
     inlines = (_accounts(RevenueAccount), _accounts(DebtorAccount))
 
@@ -51,6 +52,7 @@ def _month(data: dict[str, Any]) -> Period:
 @admin.register(ClosedMonth)
 class ClosedMonthAdmin(StatementPages, ReadOnlyAdmin):
     menu = ("Abschluss", 1)
+    intro = "Stimmen Sie einen Monat ab und schließen Sie ihn. Danach nimmt er keine Buchung mehr an."
     list_display = ("network", "last_day", "closed_by", "closed_at")
     list_display_links = None
     list_filter = ("network",)
@@ -114,6 +116,7 @@ class ClosedMonthAdmin(StatementPages, ReadOnlyAdmin):
 @admin.register(YearEnd)
 class YearEndAdmin(ReadOnlyAdmin):
     menu = ("Abschluss", 2)
+    intro = "Abgerechnete und geschätzte Mengen und Erlöse zu einem Stichtag, festgeschrieben für die Prüfung."
     list_display = ("__str__", "frozen_by", "frozen_at")
     list_filter = ("network",)
 

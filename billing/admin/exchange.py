@@ -10,8 +10,8 @@ from django.shortcuts import redirect
 
 from backoffice import storage
 from backoffice.actors import actor_of
-from backoffice.admin.base import ReadOnlyAdmin, link_to, list_url, url_of
-from backoffice.admin.job_pages import follow
+from backoffice.admin.base import ReadOnlyAdmin, link_to, link_to_list, list_url, url_of
+from backoffice.admin.job_pages import HOMES, follow
 from backoffice.admin.pages import ask, page, show
 from backoffice.responses import download
 from backoffice.site import Todo
@@ -20,7 +20,7 @@ from billing.admin.receivables import OfInvoiceAdmin
 from billing.imports.inbox import rejections
 from billing.imports.uploads import MESSAGE, upload_job
 from billing.models import Dispatch, Invoice, Message
-from billing.operations.dispatch import dispatch_job, resolve_unclear
+from billing.operations.dispatch import DISPATCH, dispatch_job, resolve_unclear
 
 # The inbox serves all networks, so only administrators see what it refused.
 ADMINISTER = "auth.change_user"
@@ -29,6 +29,7 @@ ADMINISTER = "auth.change_user"
 @admin.register(Message)
 class MessageAdmin(ReadOnlyAdmin):
     menu = ("Messwerte", 4)
+    intro = "Eingelesene Messwerte (MSCONS) und Zahlungsavise (REMADV), aus dem Posteingang oder von Hand."
     list_display = ("number", "use_case", "sender", "network", "file_name", "stored_at")
     list_filter = ("use_case", "network")
     list_select_related = ("network",)
@@ -85,6 +86,7 @@ class MessageAdmin(ReadOnlyAdmin):
 @admin.register(Dispatch)
 class DispatchAdmin(OfInvoiceAdmin):
     menu = ("Abrechnung", 5)
+    intro = "Welche Rechnung wann und wohin hinausging. Keine wird zweimal versandt."
     list_display = ("at", "shown_invoice", "channel", "state", "target", "remark")
     list_filter = ("state", "channel", "invoice__network")
 
@@ -137,3 +139,6 @@ class DispatchAdmin(OfInvoiceAdmin):
             yield Todo(
                 f"Rechnungen, deren Versand unklar ist: {count}", list_url(Dispatch, state__exact="sending"), True
             )
+
+
+HOMES[DISPATCH.name] = lambda job: link_to_list(Dispatch)

@@ -10,18 +10,18 @@ from import_export.admin import ImportExportMixin
 from import_export.forms import ExportForm
 
 from backoffice.actors import actor_of
-from backoffice.admin.base import list_url
-from backoffice.admin.job_pages import RESULT_PAGES, follow
+from backoffice.admin.base import link_to_list, list_url
+from backoffice.admin.job_pages import HOMES, RESULT_PAGES, follow
 from backoffice.admin.pages import ask, report_errors, show
 from backoffice.errors import UserError
-from backoffice.grid import Grid
+from backoffice.grid import Grid, Link
 from backoffice.models import Job
 from billing.admin.common import form_of
 from billing.imports.kinds import RESOURCES
 from billing.imports.shadow_run import shadow_grid
-from billing.imports.uploads import IMPORT, confirmed_job, upload_job
-from billing.models import Correction, OpenItem, Payment
-from billing.operations.changes import summary_text
+from billing.imports.uploads import IMPORT, MESSAGE, SHADOW_RUN, confirmed_job, upload_job
+from billing.models import Correction, Message, OpeningBalance, OpenItem, Payment
+from billing.operations.changes import PREVIEW_ROWS, summary_text
 from tariffs.files.resources import FORMATS
 
 
@@ -80,6 +80,19 @@ class FileAdmin(ImportExportMixin):
         )
 
 
+def _listed_model(what: str) -> Any:
+    model = {MESSAGE: Message, SHADOW_RUN: OpeningBalance}.get(what) or RESOURCES[what].model
+    return OpenItem if model is Payment else model
+
+
+def _upload_page(job: Job) -> Link:
+    what = job.params["what"]
+    model = _listed_model(what)
+    if what in RESOURCES:
+        return Link(f"{model._meta.verbose_name_plural} importieren", list_url(model, "import"))
+    return link_to_list(model)
+
+
 def _import_result(request: HttpRequest, job: Job) -> HttpResponse:
     result = job.result
     if "comparison" in result:
@@ -89,8 +102,8 @@ def _import_result(request: HttpRequest, job: Job) -> HttpResponse:
         "all_clear": f"Gespeichert: {summary_text(result)}",
         "buttons": [],
     }
-    if resource := RESOURCES.get(job.params["what"]):
-        model = OpenItem if resource.model is Payment else resource.model
+    if job.params["what"] in RESOURCES:
+        model = _listed_model(job.params["what"])
         context["buttons"].append((f"Zur Liste: {model._meta.verbose_name_plural}", list_url(model), False))
         if job.params["dry_run"]:
             confirm = form_of(preview=forms.IntegerField(widget=forms.HiddenInput, initial=job.pk))()
@@ -101,12 +114,10 @@ def _import_result(request: HttpRequest, job: Job) -> HttpResponse:
             context |= {"form": confirm, "submit": "Import bestätigen", "action": list_url(model, "process_import")}
     if result["affected_invoices"] and not job.params["dry_run"]:
         context["buttons"].append(("Zu den Korrekturen", list_url(Correction), True))
-    grids = (
-        [Grid("Die ersten 100 Änderungen", ("Betrifft", "Vorgang", "Werte"), result["preview"])]
-        if result["preview"]
-        else []
-    )
+    title = "Änderungen" if len(result["preview"]) < PREVIEW_ROWS else f"Die ersten {PREVIEW_ROWS} Änderungen"
+    grids = [Grid(title, ("Betrifft", "Vorgang", "Werte"), result["preview"])] if result["preview"] else []
     return show(request, job.title, grids=grids, **context)
 
 
 RESULT_PAGES[IMPORT.name] = _import_result
+HOMES[IMPORT.name] = _upload_page

@@ -103,6 +103,7 @@ class TypedMeasurementAdmin(MeasurementAdmin):
 @admin.register(Consumption)
 class ConsumptionAdmin(TypedMeasurementAdmin):
     menu = ("Messwerte", 1)
+    intro = "Mengen in kWh für einen Zeitraum. Einen einzelnen Wert erfassen Sie auf der Seite seiner Marktlokation."
     resource = ConsumptionResource
     list_display = ("meter_point", "first_day", "last_day", "shown_kwh", "shown_kw", "status", "state")
     shown_kwh, shown_kw = number_column("kwh", "kWh"), number_column("kw", "kW")
@@ -111,6 +112,7 @@ class ConsumptionAdmin(TypedMeasurementAdmin):
 @admin.register(Reading)
 class ReadingAdmin(TypedMeasurementAdmin):
     menu = ("Messwerte", 2)
+    intro = "Stände in m³. Einen einzelnen Wert erfassen Sie auf der Seite seiner Marktlokation."
     resource = ReadingResource
     list_display = ("meter_point", "day", "shown_value", "shown_calorific", "shown_factor", "status", "state")
     shown_value, shown_calorific = number_column("value", "Stand m³"), number_column("calorific_value", "Brennwert")

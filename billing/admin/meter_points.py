@@ -1,4 +1,4 @@
-"""Meter points with their supply periods, services and opening balances."""
+"""Meter points with their supply periods."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -10,51 +10,35 @@ from django.core.exceptions import ValidationError
 from django.db.models import Exists, OuterRef, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.utils import timezone
 
 from backoffice.actors import actor_of
-from backoffice.admin.base import OfficeAdmin, ReadOnlyAdmin, ScopedFields, list_url, record_url, url_of
-from backoffice.admin.job_pages import follow
-from backoffice.admin.pages import ask, page, show
+from backoffice.admin.base import OfficeAdmin, ScopedFields, list_url, url_of
+from backoffice.admin.pages import ask, page
 from backoffice.errors import UserError
-from backoffice.grid import Grid, Link
-from backoffice.responses import download
 from billing.admin.common import (
     FindsIdentifiers,
-    MarketLocationInput,
     form_of,
-    money_column,
-    network_form,
-    number_column,
     report_corrections,
 )
 from billing.admin.files import FileAdmin
 from billing.admin.meter_point_story import load_charts, timeline
+from billing.admin.overdue_readings import OverduePages
 from billing.imports.meter_point_columns import device_labels
 from billing.imports.meter_points import MeterPointResource
-from billing.imports.take_over import OpeningBalanceResource
-from billing.imports.uploads import SHADOW_RUN, upload_job
 from billing.models import (
     Consumption,
-    Invoice,
     MeterPoint,
-    OpeningBalance,
     Reading,
     ServiceOrder,
     Supplier,
     SupplyPeriod,
 )
 from billing.operations.corrections import review
-from billing.operations.drafts import discard
 from billing.operations.equipment import Equipment
-from billing.operations.overdue_readings import estimate_job, overdue_readings
 from billing.operations.supplies import split_supply
 from tariffs.admin.sheet_rows import OpenChoice
-from tariffs.files.writer import csv_bytes
 from tariffs.models.fields import DayInput
 from tariffs.pricing import terms
-
-LISTED = 500
 
 
 class SupplyFormSet(forms.BaseInlineFormSet):
@@ -143,11 +127,11 @@ def _supply_filter(field: str, label: str, choices: Any) -> type[admin.SimpleLis
 
 
 @admin.register(MeterPoint)
-class MeterPointAdmin(FindsIdentifiers, FileAdmin, OfficeAdmin):
+class MeterPointAdmin(OverduePages, FindsIdentifiers, FileAdmin, OfficeAdmin):
     menu = ("Stammdaten", 1)
     resource, meter_point_path, invoice_path = MeterPointResource, "pk", "invoices"
     inlines = (SupplyInline,)
-    list_display = ("market_location", "customer", "street", "town", "supplier", "profile", "network")
+    list_display = ("market_location", "customer", "address", "supplier", "profile")
     list_filter = (
         "network",
         _supply_filter("profile", "Messverfahren", terms.PROFILES.items),
@@ -167,7 +151,7 @@ class MeterPointAdmin(FindsIdentifiers, FileAdmin, OfficeAdmin):
     )
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[MeterPoint]:
-        return super().get_queryset(request).prefetch_related("supply_periods__supplier", "network")
+        return super().get_queryset(request).prefetch_related("supply_periods__supplier")
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
         return ("market_location", "network") if obj else ()
@@ -179,6 +163,10 @@ class MeterPointAdmin(FindsIdentifiers, FileAdmin, OfficeAdmin):
     @admin.display(description="Kunde")
     def customer(self, point: MeterPoint) -> str | None:
         return getattr(self._latest(point), "customer", None)
+
+    @admin.display(description="Anschrift")
+    def address(self, point: MeterPoint) -> str:
+        return f"{point.street}, {point.town}".strip(", ")
 
     @admin.display(description="Letzter Lieferant")
     def supplier(self, point: MeterPoint) -> Supplier | None:
@@ -216,139 +204,5 @@ class MeterPointAdmin(FindsIdentifiers, FileAdmin, OfficeAdmin):
             "Belieferung teilen",
             act,
             form_of(day=DayInput(label="Erster Tag nach dem Wechsel")),
-            intro=intro,
-        )
-
-    @page("ablesungen", "billing.view_reading", "Überfällige Ablesungen", for_record=False)
-    def overdue(self, request: HttpRequest) -> HttpResponse:
-        form = network_form(request, day=DayInput(label="Stand am", initial=timezone.localdate()))(request.GET or None)
-        context: dict[str, Any] = {
-            "intro": "SLP-Marktlokationen, deren Ablesemonat oder Belieferung ohne Ablesung geendet hat."
-        }
-        if form.is_valid():
-            network, day = form.cleaned_data["network"], form.cleaned_data["day"]
-            heads = ("Marktlokation", "Anschrift", "Ohne Messwert ab", "Ablesung fällig zum")
-            rows = [
-                [
-                    Link(point.market_location, record_url(MeterPoint, point.id)),
-                    f"{point.street}, {point.town}".strip(", "),
-                    period.start,
-                    period.last_day,
-                ]
-                for point, period in overdue_readings(network, day)
-            ]
-            if request.GET.get("do") == "csv":
-                return download("ueberfaellige-ablesungen.csv", csv_bytes(heads, rows))
-            context["grids"] = [
-                Grid(
-                    f"{len(rows)} überfällig",
-                    heads,
-                    rows[:LISTED],
-                    note=f"Gezeigt sind höchstens {LISTED}; die CSV-Datei enthält alle.",
-                )
-            ]
-            if rows and request.user.has_perm("billing.add_reading"):
-                context["buttons"] = [
-                    ("Alle schätzen", list_url(MeterPoint, "estimate", network=network.pk, day=f"{day:%d.%m.%Y}"), True)
-                ]
-        return show(
-            request,
-            "Überfällige Ablesungen",
-            form=form,
-            submit="Anzeigen",
-            other_submits=[("csv", "Als CSV")],
-            method="get",
-            **context,
-        )
-
-    @page("schaetzen", "billing.add_reading", for_record=False)
-    def estimate(self, request: HttpRequest) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
-            if data["day"] > timezone.localdate():
-                raise UserError("Für die Zukunft lässt sich nichts schätzen.")
-            return follow(estimate_job(actor_of(request), data["network"], data["day"]))
-
-        intro = (
-            "Schätzt nach dem letzten Zeitraum und den Gradtagen, sonst nach der Prognose. Die Rechnung "
-            "weist die Schätzung aus."
-        )
-        return ask(
-            request,
-            "Ablesungen schätzen",
-            "Schätzen",
-            act,
-            network_form(request, day=DayInput(label="Stand am")),
-            request.GET.dict(),
-            intro=intro,
-        )
-
-
-@admin.register(ServiceOrder)
-class ServiceOrderAdmin(FindsIdentifiers, OfficeAdmin):
-    menu = ("Abrechnung", 4)
-    list_display = ("__str__", "meter_point", "times", "order_reference")
-    list_select_related = ("meter_point",)
-    search_fields = ("order_reference",)
-    fields = ("meter_point", "day", "code", "times", "effort", "order_reference")
-
-    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
-        if db_field.name == "code":
-            return db_field.formfield(
-                form_class=OpenChoice,
-                labels=terms.SERVICES,
-                help_text="Wie im Preisblatt, etwa Sperrung oder Sonderablesung.",
-            )
-        return (
-            MarketLocationInput(request)
-            if db_field.name == "meter_point"
-            else super().formfield_for_dbfield(db_field, request, **kwargs)
-        )
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
-        is_billed = obj and Invoice.objects.standing().filter(line_rows__service=obj).exists()
-        return self.fields[:-1] if is_billed else ("meter_point",) if obj else ()
-
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return super().has_delete_permission(request) and not (
-            obj and obj.lines.filter(invoice__number__isnull=False).exists()
-        )
-
-    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
-        return [str(each) for each in objs], {}, set(), []
-
-    def delete_model(self, request: HttpRequest, obj: ServiceOrder) -> None:
-        discard(list(obj.lines.values_list("invoice", flat=True)))
-        super().delete_model(request, obj)
-
-
-@admin.register(OpeningBalance)
-class OpeningBalanceAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
-    menu = ("Stammdaten", 4)
-    resource = OpeningBalanceResource
-    list_display = ("meter_point", "billed_until", "shown_kwh", "shown_kw", "shown_energy", "shown_capacity")
-    list_display_links = None
-    list_select_related = ("meter_point",)
-    search_fields = ("meter_point__market_location",)
-    shown_kwh, shown_kw = number_column("kwh", "kWh"), number_column("kw", "kW")
-    shown_energy, shown_capacity = money_column("energy", "Arbeit"), money_column("capacity", "Leistung")
-
-    @page("schattenlauf", "billing.view_invoice", "Schattenlauf", for_record=False)
-    def shadow_run(self, request: HttpRequest) -> HttpResponse:
-        form = network_form(
-            request,
-            file=forms.FileField(
-                label="Datei des Vorsystems", help_text="CSV oder xlsx mit Marktlokation, Von, Bis, Netto."
-            ),
-        )
-        intro = (
-            "Rechnet dieselben Zeiträume mit den hier gespeicherten Messwerten nach und listet die Abweichungen. "
-            "Nichts wird gespeichert."
-        )
-        return ask(
-            request,
-            "Schattenlauf",
-            "Vergleichen",
-            lambda data: follow(upload_job(actor_of(request), SHADOW_RUN, data["file"], network=data["network"].pk)),
-            form,
             intro=intro,
         )

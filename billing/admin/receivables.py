@@ -93,6 +93,7 @@ class DatedActionForm(ActionForm):
 @admin.register(OpenItem)
 class OpenItemAdmin(FileAdmin, OfInvoiceAdmin):
     menu = ("Zahlungen", 1)
+    intro = "Wählen Sie Posten aus, um sie als bezahlt zu buchen, zu verrechnen oder an sie zu erinnern."
     resource, export_resource = OpenItemResource, OpenItemExport
     list_display = ("shown_invoice", "shown_supplier", "due_date", "shown_amount")
     list_display_links = None
@@ -180,6 +181,7 @@ class PaymentAdmin(OfInvoiceAdmin):
 @admin.register(Dispute)
 class DisputeAdmin(OfInvoiceAdmin):
     menu = ("Zahlungen", 3)
+    intro = "Eine abgewiesene Rechnung bleibt strittig, bis Sie sie aufrechterhalten oder stornieren."
     list_display = ("day", "shown_invoice", "shown_supplier", "reason", "state")
     list_filter = ("state", "invoice__network")
 
@@ -215,6 +217,7 @@ class DisputeAdmin(OfInvoiceAdmin):
 @admin.register(Reminder)
 class ReminderAdmin(ReadOnlyAdmin):
     menu = ("Zahlungen", 4)
+    intro = "Eine Erinnerung erstellen Sie unter „Offene Posten“, für ausgewählte überfällige Posten."
     list_display = ("day", "supplier", "network", "shown_amount", "shown_pdf")
     list_display_links = None
     list_filter = ("network",)

@@ -1,11 +1,11 @@
-"""Runs, what they parked, and corrections."""
+"""Runs, and what they parked."""
 
 from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import Max, QuerySet
+from django.db.models import Max
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils import timezone
@@ -16,9 +16,8 @@ from backoffice.admin.job_pages import RESULT_PAGES, follow
 from backoffice.admin.pages import ask, page
 from backoffice.grid import Grid, Link
 from backoffice.site import Todo
-from billing.admin.common import ISSUE, FindsIdentifiers, money_column, network_form
-from billing.models import Correction, Invoice, Parked, Run
-from billing.operations.corrections import rebill_job
+from billing.admin.common import ISSUE, FindsIdentifiers, network_form
+from billing.models import Invoice, Parked, Run
 from billing.operations.dispatch import dispatch_job
 from billing.operations.issuing import issue_job
 from billing.operations.runs import RUN, create_run
@@ -44,6 +43,7 @@ def _ready(run: Run) -> int:
 @admin.register(Run)
 class RunAdmin(ReadOnlyAdmin):
     menu = ("Abrechnung", 1)
+    intro = "Ein Lauf entwirft die fälligen Rechnungen eines Netzes. Sie sehen sie durch und stellen sie aus."
     list_display = ("__str__", "started", "state", "invoice_count", "draft_count", "parked_count")
     list_filter = ("network",)
     list_select_related = ("network", "job")
@@ -207,50 +207,3 @@ class ParkedAdmin(FindsIdentifiers, ReadOnlyAdmin):
     @admin.display(description="Beheben")
     def mend(self, parked: Parked) -> str:
         return cell(_mend_link(parked))
-
-
-@admin.register(Correction)
-class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
-    menu = ("Abrechnung", 3)
-    meter_point_path, invoice_path = "invoice__meter_point", "invoice"
-    list_display = ("shown_invoice", "shown_period", "cause", "shown_difference", "remark")
-    list_display_links = None
-    list_filter = ("invoice__network",)
-    list_select_related = ("invoice",)
-    search_fields = ("cause",)
-    actions = ("rebill",)
-    shown_difference = money_column("difference", "Änderung netto")
-
-    def has_issue_permission(self, request: HttpRequest) -> bool:
-        return request.user.has_perm(ISSUE)
-
-    @admin.display(description="Rechnung")
-    def shown_invoice(self, correction: Correction) -> str:
-        return cell(link_to(correction.invoice))
-
-    @admin.display(description="Marktlokation, Zeitraum")
-    def shown_period(self, correction: Correction) -> str:
-        return f"{correction.invoice.details['market_location']}, {correction.invoice.period}"
-
-    @admin.action(description="Stornieren und neu abrechnen (alle der Marktlokation)", permissions=["issue"])
-    def rebill(self, request: HttpRequest, queryset: QuerySet[Correction]) -> HttpResponse:
-        return follow(rebill_job(actor_of(request), queryset))
-
-    @page("alle", ISSUE, "Alle stornieren und neu abrechnen", for_record=False, primary=True)
-    def rebill_all(self, request: HttpRequest) -> HttpResponse:
-        flagged = self.get_queryset(request)
-        intro = (
-            f"{german(flagged.count())} Rechnungen werden storniert und mit den heutigen Daten neu ausgestellt, bei "
-            "RLM auch die späteren Monate des Jahres."
-        )
-        return ask(
-            request, "Stornieren und neu abrechnen", "Ausführen", lambda _: self.rebill(request, flagged), intro=intro
-        )
-
-    def todos(self, request: HttpRequest) -> Iterator[Todo]:
-        if count := self.get_queryset(request).count():
-            yield Todo(
-                f"Ausgestellte Rechnungen, die nach heutigen Daten anders ausfielen: {german(count)}",
-                list_url(Correction),
-                True,
-            )

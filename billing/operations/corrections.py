@@ -145,7 +145,7 @@ def _review_work(work: jobs.Work) -> jobs.Result:
     return {"count": len(flagged), "remarks": [correction_text(each) for each in flagged]}
 
 
-REVIEW = jobs.register(jobs.Kind("review", _review_work))
+REVIEW = jobs.register(jobs.Kind("review", _review_work, counted="Betroffene Rechnungen"))
 
 
 def billed_points(network: Network, first_day: date = date.min) -> QuerySet[Invoice, int]:
@@ -229,7 +229,7 @@ def _rebill_work(work: jobs.Work) -> jobs.Result:
     }
 
 
-REBILL = jobs.register(jobs.Kind("rebill", _rebill_work))
+REBILL = jobs.register(jobs.Kind("rebill", _rebill_work, counted="Neu ausgestellte Rechnungen"))
 
 
 def rebill_job(actor: Actor, corrections: QuerySet[Correction]) -> Job:

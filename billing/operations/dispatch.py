@@ -143,7 +143,7 @@ def _work(work: jobs.Work) -> jobs.Result:
     return _send_mails(invoices, work.progress) if work.params["channel"] == "email" else _send_interchange(invoices)
 
 
-DISPATCH = jobs.register(jobs.Kind("dispatch", _work, is_atomic=False))
+DISPATCH = jobs.register(jobs.Kind("dispatch", _work, is_atomic=False, counted="Versandte Rechnungen"))
 
 
 def dispatch_job(actor: Actor, invoices: QuerySet[Invoice]) -> Job:

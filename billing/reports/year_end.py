@@ -160,7 +160,7 @@ def _grid(title: str, head: str, rows: Iterable[tuple[str, str, Any]], unit: str
     sums: dict[str, dict[str, Any]] = defaultdict(lambda: dict.fromkeys(STAGES, Decimal(0)))
     for name, stage, value in rows:
         sums[name][stage] += value
-    zero = euros(0) if unit == "€" else 0
+    zero = euros(0) if unit == "€" else Decimal("0.000")  # Adding it gives a column the same decimals.
     body: list[list[Any]] = [
         [name, *(value + zero for value in own.values()), sum(own.values(), zero)]
         for name, own in sums.items()
