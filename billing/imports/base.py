@@ -11,7 +11,7 @@ from backoffice.bulk import batches
 from backoffice.jobs import Progress, no_progress
 from billing.operations.accounts import Point, find_points
 from billing.operations.changes import Changes
-from tariffs.files.columns import Choice, Column, Parsed, Text
+from tariffs.files.columns import Choice, Column, Name, Parsed
 from tariffs.files.reader import Errors, Numbered, Row, TableFile
 from tariffs.files.resources import ColumnResource
 from tariffs.pricing import identifiers
@@ -28,9 +28,9 @@ BATCH = 1000
 
 def address_columns(required: bool) -> list[Column]:
     return [
-        Text("Straße", "street", required=required, length=100),
+        Name("Straße", "street", required=required, length=100),
         Parsed("PLZ", "postcode", required=required, parse=identifiers.postcode, aliases=("Postleitzahl",)),
-        Text("Ort", "town", required=required, length=100),
+        Name("Ort", "town", required=required, length=100),
     ]
 
 

@@ -9,7 +9,7 @@ from billing.imports.base import MARKET_LOCATION, BulkResource, status_column
 from billing.models import Consumption, Reading
 from billing.models.measurements import CURRENT, STATUSES
 from billing.operations.measurements import Entry, store_measurements
-from tariffs.files.columns import Day, Number, Text, flag
+from tariffs.files.columns import Day, Name, Number, flag
 from tariffs.files.reader import Numbered, Row
 
 _VOLUME = ("m³", "cbm")
@@ -55,5 +55,5 @@ class ReadingResource(MeasurementResource):
         flag("Zwischenablesung", "is_interim"),
         Number("Anfangsstand neuer Zähler", "new_meter_value", units=_VOLUME),
         Number("Überlauf bei", "rollover_at", units=_VOLUME),
-        Text("Zählernummer", "meter_number", length=70),
+        Name("Zählernummer", "meter_number", length=70),
     )

@@ -3,7 +3,7 @@
 import re
 
 from billing.imports.base import MARKET_LOCATION, address_columns
-from tariffs.files.columns import Choice, Day, Number, Parsed, Text, flag, key_of
+from tariffs.files.columns import Choice, Day, Name, Number, Parsed, flag, key_of
 from tariffs.pricing import identifiers, terms
 from tariffs.pricing.periods import MONTH_NAMES
 
@@ -20,7 +20,7 @@ def device_labels(codes: str) -> str:
 POINT_COLUMNS = (
     Parsed("Zählpunkt", "metering_point", parse=identifiers.metering_point, aliases=("Messlokation",)),
     *address_columns(required=False),
-    Text("Gemeinde", "municipality", length=100),
+    Name("Gemeinde", "municipality", length=100),
     Choice(
         "Ablesemonat",
         "reading_month",
@@ -34,7 +34,7 @@ SUPPLY_COLUMNS = (
     Parsed("Lieferant", "supplier", required=True, parse=identifiers.customer_number),
     Day("Von", "first_day", required=True),
     Day("Bis", "last_day", may_be_open=True),
-    Text("Kunde", "customer", length=170),
+    Name("Kunde", "customer", length=170),
     Choice("Messverfahren", "profile", required=True, choices=terms.PROFILES),
     Parsed(
         "Zählergröße", "meter_size", required=True, parse=identifiers.meter_size, format=identifiers.meter_size_text
@@ -44,7 +44,7 @@ SUPPLY_COLUMNS = (
     Parsed("Zusatzgeräte", "devices", parse=device_codes, format=device_labels),
     flag("Fremder Messstellenbetreiber", "third_party_meter"),
     Choice("Konzessionsgruppe", "levy_group", required=True, choices={**terms.LEVY_GROUPS, "none": "keine"}),
-    Text("Befreiungsgrund", "levy_exemption"),
+    Name("Befreiungsgrund", "levy_exemption"),
     Number("Prognose kWh", "forecast_kwh", units=("kWh", "kWh/a")),
     Number("Prognose kW", "forecast_kw", units=("kW",)),
     flag("Tagesleistung", "daily_capacity"),

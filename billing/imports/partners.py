@@ -6,7 +6,7 @@ from backoffice import audit
 from backoffice.errors import UserError
 from billing.imports.base import BulkResource, address_columns
 from billing.models import Supplier
-from tariffs.files.columns import Choice, Parsed, Text, email_address, flag
+from tariffs.files.columns import Choice, Name, Parsed, email_address, flag
 from tariffs.files.reader import Numbered, Row
 from tariffs.models import Network
 from tariffs.pricing import identifiers
@@ -42,13 +42,13 @@ class NetworkResource(_OneByOne):
     keeps_if_empty = ("weighting", "invoice_prefix")
     columns = (
         Parsed("Netz", "code", required=True, parse=identifiers.network_code),
-        Text("Name", "name", required=True),
+        Name("Name", "name", required=True),
         Parsed("Codenummer", "market_code", required=True, parse=identifiers.partner_code),
         *address_columns(required=True),
         Parsed("USt-IdNr", "vat_id", required=True, parse=identifiers.vat_id),
         Parsed("IBAN", "iban", required=True, parse=identifiers.iban),
         Parsed("E-Mail", "email", required=True, parse=email_address),
-        Text("Telefon", "phone", length=40),
+        Name("Telefon", "phone", length=40),
         Choice("Mengenaufteilung", "weighting", choices=Network.WEIGHTINGS),
         Parsed("Rechnungspräfix", "invoice_prefix", parse=identifiers.invoice_prefix),
     )
@@ -67,13 +67,13 @@ class SupplierResource(_OneByOne):
     keeps_if_empty = ("channel",)
     columns = (
         Parsed("Codenummer", "code", required=True, parse=identifiers.customer_number),
-        Text("Name", "name", required=True, length=170),
+        Name("Name", "name", required=True, length=170),
         *address_columns(required=True),
         Parsed("USt-IdNr", "vat_id", parse=identifiers.vat_id),
         Parsed("E-Mail", "email", parse=email_address),
         Choice("Versandweg", "channel", choices=Supplier.CHANNELS, spellings={"ZUGFeRD": "email", "EDIFACT": "invoic"}),
         flag("Endkunde", "is_end_customer"),
-        Text("Käuferreferenz", "buyer_reference", length=60),
+        Name("Käuferreferenz", "buyer_reference", length=60),
     )
 
     def fault(self, record: Supplier, row: Row) -> tuple[str, str] | None:

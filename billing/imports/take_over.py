@@ -15,7 +15,7 @@ from billing.models import Invoice, OpeningBalance, Payment, Supplier, SupplyPer
 from billing.models.invoices import OPENING
 from billing.operations.accounts import lock_points
 from billing.operations.take_over import OldItem, TakeOver
-from tariffs.files.columns import Choice, Day, Number, Parsed, Text
+from tariffs.files.columns import Choice, Day, Name, Number, Parsed
 from tariffs.files.reader import Numbered, Row
 from tariffs.pricing import identifiers
 from tariffs.pricing.money import euros, to_cents
@@ -117,7 +117,7 @@ class OpenItemResource(BulkResource):
     )
     columns = (
         MARKET_LOCATION,
-        Text("Rechnungsnummer", "number", required=True, length=35),
+        Name("Rechnungsnummer", "number", required=True, length=35),
         Choice("Art", "kind", required=True, choices={INSTALMENT: "Abschlag", OPENING: "Rechnung"}),
         Day("Datum", "issue_date", required=True),
         Day("Von", "first_day", required=True),

@@ -15,7 +15,7 @@ from backoffice.errors import UserError, quoted
 from tariffs.files.dates import read_date
 from tariffs.files.sources import RawCell
 from tariffs.pricing.money import plain, trimmed
-from tariffs.pricing.numbers import Style, checked, read_number, within_limits
+from tariffs.pricing.numbers import Style, checked, read_number, read_scientific, within_limits
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -106,6 +106,13 @@ class Text(Column):
         return text if self.is_multiline else re.sub(r"\s*[\r\n]\s*", " ", text)
 
 
+class Name(Text):
+    """Text that is compared with other text, so that a pasted no-break space must not make it another."""
+
+    def read(self, cell: RawCell, conventions: Conventions) -> str:
+        return " ".join(super().read(cell, conventions).split())
+
+
 @dataclass(frozen=True, kw_only=True)
 class Parsed(Column):
     """Text with a reader of its own, such as an identifier."""
@@ -118,6 +125,8 @@ class Parsed(Column):
         return self.empty
 
     def read(self, cell: RawCell, conventions: Conventions) -> Any:
+        if isinstance(cell, str) and (number := read_scientific(cell)) is not None:
+            cell = number
         # A whole number that went through a float column comes back as 4109.0.
         return self.parse(re.sub(r"^(\d{4,})[.,]0+$", r"\1", _as_text(cell)))
 
@@ -146,7 +155,9 @@ class Number(Column):
         return text.casefold() in _NOTHING or text.casefold() in self.open_words
 
     def read(self, cell: RawCell, conventions: Conventions) -> Decimal:
-        if isinstance(cell, str):
+        if isinstance(cell, str) and (scientific := read_scientific(cell)) is not None:
+            cell = scientific
+        elif isinstance(cell, str):
             cell = read_number(
                 cell, conventions.style, units=self.units, usual_maximum=self.usual_maximum, decimals=self.decimals
             )

@@ -98,6 +98,8 @@ class TableFile:
                 number, "", "Ein Wert reicht über mehrere Zeilen. Fehlt ein schließendes Anführungszeichen?"
             )
             return None
+        if number == self.header_row + 1 and self._holds_only_units(cells):
+            return None
         if cells[0] == self.headings[0] and list(cells[:width]) == self.headings:
             return None
         return cells if len(cells) >= width else [*cells, *[""] * (width - len(cells))]
@@ -153,6 +155,16 @@ class TableFile:
                 yield batch, done / len(data_rows)
                 batch = []
         yield batch, 1
+
+    def _holds_only_units(self, cells: Sequence[RawCell]) -> bool:
+        """The second line of a head. A unit that is not its column's stays, and so becomes an error."""
+        units = {
+            self.places[each.key]: each.units
+            for each in self.columns
+            if isinstance(each, Number) and each.key in self.places
+        }
+        texts = (unit_key(str(cell).strip(" ()[]-–")) for cell in cells)
+        return all(not text or text in map(unit_key, units.get(place, ())) for place, text in enumerate(texts))
 
     def _has_swallowed_rows(self, cells: Sequence[Any]) -> bool:
         separator = self.source.separator

@@ -15,10 +15,6 @@ def _compact(text: str) -> str:
 
 def _matching(text: str, pattern: str, complaint: str) -> str:
     compact = _compact(text)
-    if re.fullmatch(r"[0-9][.,]?[0-9]*E\+[0-9]+", compact):
-        raise UserError(
-            f"{quoted(text)} wurde von Excel gekürzt. Bitte die Spalte als Text formatieren und neu füllen."
-        )
     if not re.fullmatch(pattern, compact):
         raise UserError(f"{quoted(text)} {complaint}")
     return compact

@@ -23,6 +23,7 @@ _SPACED_GROUP = re.compile(r"(?<=[0-9])[ \u00a0\u202f\u2009'’](?=[0-9]{3}(?![0
 _WITH_UNIT = re.compile(
     r"(€|EUR)?\s*([-+−–]?)\s*(€)?\s*([0-9.,]*[0-9])(?:,[-–]+)?\s*(Mio\.?|Mrd\.?|Tsd\.?)?\s*(.*)", re.S
 )
+_SCIENTIFIC = re.compile(r"-?[0-9](?:[.,][0-9]{1,20})?[eE][-+][0-9]{1,2}")
 _MAGNITUDES = {"Tsd": 3, "Mio": 6, "Mrd": 9}
 _UNIT_SPELLINGS = [
     ("euro", "€"),
@@ -71,6 +72,18 @@ def styles_shown(texts: Iterable[str]) -> set[Style]:
             if len(values) == 1:
                 shown.update(values)
     return shown
+
+
+def read_scientific(text: str) -> Decimal | None:
+    """Reads 1,2345E+03. In 1,23E+06, Excel has dropped digits that nobody can know."""
+    if not _SCIENTIFIC.fullmatch(text):
+        return None
+    value = Decimal(text.replace(",", "."))
+    if int(value.as_tuple().exponent) > 0:
+        raise UserError(
+            f"{quoted(text)} wurde von Excel gekürzt. Bitte die Spalte als Text formatieren und neu füllen."
+        )
+    return value
 
 
 def read_number(

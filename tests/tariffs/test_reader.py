@@ -10,7 +10,7 @@ import pytest
 
 from backoffice import limits
 from backoffice.errors import UserError
-from tariffs.files.columns import Day, Number, Parsed, Text
+from tariffs.files.columns import Day, Name, Number, Parsed
 from tariffs.files.reader import TableFile
 from tariffs.files.writer import csv_bytes
 from tariffs.pricing import identifiers
@@ -20,7 +20,7 @@ COLUMNS = (
     Day("Von", "day"),
     Number("kWh", "kwh", units=("kWh",), decimals=4),
     Parsed("PLZ", "postcode", parse=identifiers.postcode),
-    Text("Straße", "street"),
+    Name("Straße", "street"),
 )
 HEAD = "Marktlokation;Von;kWh;PLZ;Straße\n"
 CLEAN = HEAD + "41373559241;31.12.2022;1.234,5;04109;Mühlweg 2\n"
@@ -54,7 +54,7 @@ def workbook(*rows):
         *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "cp1252", "utf-16", "utf-16-le")),
         *(CLEAN.replace("\n", ending) for ending in ("\r\n", "\r", ";;\n\n;;;\n")),
         *(prefix + CLEAN for prefix in ("sep=;\n", "Verbrauch, Stand 2022\n\n")),
-        *(CLEAN.replace("1.234,5", each) for each in ("1234.5", "1 234,5 kWh", "1,234.50", " 1234,5 ")),
+        *(CLEAN.replace("1.234,5", each) for each in ("1234.5", "1 234,5 kWh", "1,234.50", " 1234,5 ", "1,2345E+03")),
         *(
             CLEAN.replace("31.12.2022", each)
             for each in (
@@ -68,6 +68,8 @@ def workbook(*rows):
             )
         ),
         CLEAN.replace(";", "\t"),
+        CLEAN.replace(HEAD, HEAD + "-;;[kWh];;\n"),
+        CLEAN.replace("41373559241", "4.1373559241E+10").replace("g 2", "g\u00a02"),
         CLEAN + ";;;;\n" * (limits.ROWS + 100),
         CLEAN.replace("1.234,5", '"1.234,5"').replace(";", ","),
         CLEAN.replace(HEAD, " MARKTLOKATION ; von;Kwh;plz;STRASSE\n"),
@@ -107,6 +109,8 @@ def test_the_columns_meaning_decides_a_calorific_value():
     ("content", "message"),
     [
         ("Marktlokation,kWh\n41373559241,1.205", "Zeile 2, Spalte „kWh“: „1.205“ ist mehrdeutig"),
+        ("Marktlokation;kWh\n41373559241;1,23E+06", "von Excel gekürzt"),
+        ("Marktlokation;kWh\n;MWh\n41373559241;1", "Zeile 2"),
         ("Marktlokation;Von\n41373559241;01/02/2022", "Tag oder Monat"),
         ("Marktlokation,kWh\n41373559241,12,5", "mehr Werte als Überschriften"),
         ("Marktlokation;kWh\n4,13736E+10;1", "von Excel gekürzt"),
