@@ -134,6 +134,7 @@ LOGGING = {
     "root": {"handlers": ["stderr"], "level": option("LOG_LEVEL", "WARNING")},
     "loggers": {
         "django": {"handlers": [], "level": "WARNING"},
+        "huey": {"handlers": ["stderr"], "propagate": False},  # Without a handler it adds one, and logs twice.
         **{name: {"level": "ERROR"} for name in ("fontTools", "weasyprint", "factur-x", "waitress.queue")},
     },
 }
