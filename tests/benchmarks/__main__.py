@@ -99,6 +99,8 @@ def measure_pages(large, tiny):
     )
     differing = [name for name in seconds if rounds[0][0][name][1] != rounds[0][1][name][1]]
     report("Pages with another number of queries", len(differing), "≤", 0, ", ".join(differing))
+    overviews = probe(large, "pages")["overviews"]
+    print("Pages that sum all open items:", ", ".join(f"{name} {own * 1000:.0f} ms" for name, own in overviews.items()))
 
 
 def measure_pdfs(city):

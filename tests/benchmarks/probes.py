@@ -33,7 +33,7 @@ from backoffice.bulk import batches
 from billing.calculation.simulation import Basis
 from billing.documents.invoice import invoice_html, with_einvoice
 from billing.imports.kinds import RESOURCES
-from billing.models import Invoice, InvoiceLine, MeterPoint, Supplier, SupplyPeriod
+from billing.models import Invoice, InvoiceLine, MeterPoint, OpenItem, Supplier, SupplyPeriod
 from billing.operations import simulating
 from billing.operations.issuing import issue_job
 from billing.operations.rendering import render_job
@@ -232,7 +232,13 @@ def pages():
             client.get(url)
         count = len(queries)
         measured[name] = [median(timed(lambda url=url: client.get(url)) for _ in range(5)), count]
-    return {"pages": measured}
+    overviews = {"start page": "/admin/", "balances": list_url(OpenItem, "by_supplier")}
+    return {
+        "pages": measured,
+        "overviews": {
+            name: median(timed(lambda url=url: client.get(url)) for _ in range(3)) for name, url in overviews.items()
+        },
+    }
 
 
 if __name__ == "__main__":

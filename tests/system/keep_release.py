@@ -1,6 +1,4 @@
-"""Keeps a small data directory of this version, which every later one must open: python -m tests.system.keep_release
-NAME
-"""
+"""Keeps a small data directory, which every later version must open: python -m tests.system.keep_release NAME"""
 
 import json
 import sys
