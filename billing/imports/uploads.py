@@ -41,8 +41,7 @@ def _work(work: jobs.Work) -> jobs.Result:
     )
 
 
-# It opens its own transaction, after the file has been read. Repeating it is safe: a file imported twice changes
-# nothing.
+# It opens its own transaction once the file is read. A file imported twice changes nothing, so it may be repeated.
 IMPORT = jobs.register(jobs.Kind("import", _work, is_atomic=False))
 
 

@@ -79,9 +79,8 @@ class LoadDay(Measurement):
 
     day = models.DateField("Gastag")
     watt_hours = models.TextField()  # An integer an hour, with commas between them; a missing hour is empty.
-    qualities = models.CharField(
-        max_length=25, blank=True
-    )  # Each hour's status by its first letter; empty if all are actual.
+    # Each hour's status by its first letter; empty if all are actual.
+    qualities = models.CharField(max_length=25, blank=True)
     kwh = ExactField("kWh")
     peak = ExactField("Höchste Stunde kW")
     peak_hour = models.SmallIntegerField()

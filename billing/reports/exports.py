@@ -4,7 +4,7 @@ import secrets
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
@@ -20,16 +20,12 @@ from backoffice.bulk import batches
 from backoffice.errors import UserError
 from backoffice.models import Job
 from billing.files import datev, invoic
+from billing.files.audit_tables import audit_tables
 from billing.files.einvoice import XRECHNUNG, einvoice_xml
 from billing.files.journal import bookings, journal_csv
-from billing.models import Bookkeeping, Invoice, InvoiceLine, Payment
-from billing.models.invoices import AMOUNTS
+from billing.models import Bookkeeping, Invoice
 from billing.operations.rendering import PDF_WEIGHT, invoice_pdf
-from tariffs.files.writer import csv_bytes
 from tariffs.models import Network
-from tariffs.pricing.explanation import price_unit
-from tariffs.pricing.money import euros
-from tariffs.pricing.terms import CHARGES
 
 FORMATS = {
     "pdf": "E-Rechnungen (ZUGFeRD-PDF)",
@@ -56,15 +52,13 @@ class Export:
 
     def _each(self, make: Callable[[Invoice], Any], *order: str) -> Iterator[tuple[Invoice, Any]]:
         ids = list(self.invoices.order_by(*order, "pk").values_list("pk", flat=True))
-        for done, batch in enumerate(batches(ids, 50)):
-            self._progress(done * 50 / len(ids))
-            for invoice in (
-                Invoice.objects.filter(pk__in=batch).whole().select_related("network").order_by(*order, "pk")
-            ):
-                try:
-                    yield invoice, make(invoice)
-                except UserError as error:
-                    self.errors.append(f"{invoice}: {error}")
+        whole = Invoice.objects.whole().select_related("network").order_by(*order, "pk")
+        for done, invoice in enumerate(each for batch in batches(ids, 50) for each in whole.filter(pk__in=batch)):
+            self._progress(done / len(ids))
+            try:
+                yield invoice, make(invoice)
+            except UserError as error:
+                self.errors.append(f"{invoice}: {error}")
 
     def _networks(self) -> QuerySet[Network]:
         return Network.objects.filter(pk__in=self.invoices.order_by().values("network"))
@@ -116,97 +110,11 @@ class Export:
 
     def _audit(self) -> Iterator[Named]:
         sums = []
-        for name, content in (*self._audit_tables(), *self._journal()):
+        documents = ((f"Belege/{name}", content) for name, content in self._pdf())
+        for name, content in chain(audit_tables(self.invoices), self._journal(), documents):
             sums.append(f"{storage.sha256(content)}  {name}\n")
             yield name, content
-        for name, content in self._pdf():
-            sums.append(f"{storage.sha256(content)}  Belege/{name}\n")
-            yield f"Belege/{name}", content
         yield "SHA256SUMS", "".join(sums).encode()
-
-    def _audit_tables(self) -> Iterator[Named]:
-        heads = {
-            "number": "Nummer",
-            "kind": "Art",
-            "issue_date": "Datum",
-            "due_date": "Fällig",
-            "cancels__number": "Storniert",
-            "meter_point__market_location": "Marktlokation",
-            "supplier__code": "Codenummer",
-            "buyer__content": "Empfänger",
-            "first_day": "Von",
-            "last_day": "Bis",
-            "kwh": "kWh",
-            "vat_percent": "Umsatzsteuer %",
-            **{name: str(Invoice._meta.get_field(name).verbose_name) for name in AMOUNTS},  # type: ignore[union-attr]
-        }
-        rows = self.invoices.order_by("network_id", "issue_date", "sequence").values_list(*heads).iterator()
-        yield (
-            "Rechnungen.csv",
-            csv_bytes(
-                list(heads.values()),
-                ((r[0], Invoice.KINDS[r[1]], *r[2:7], r[7]["name"], *r[8:12], *map(euros, r[12:])) for r in rows),
-            ),
-        )
-        lines: Any = (
-            InvoiceLine.objects.filter(invoice__in=self.invoices)
-            .select_related("invoice")
-            .defer("invoice__details")
-            .iterator()
-        )
-        yield (
-            "Positionen.csv",
-            csv_bytes(
-                (
-                    "Rechnung",
-                    "Entgelt",
-                    "Text",
-                    "Stufe",
-                    "Preisblatt",
-                    "Von",
-                    "Bis",
-                    "Menge",
-                    "Preis",
-                    "Einheit",
-                    "Tage",
-                    "Jahrestage",
-                    "Betrag",
-                    "Rabatt",
-                ),
-                (
-                    (
-                        e.invoice.number,
-                        CHARGES[e.charge],
-                        e.label,
-                        e.tier,
-                        e.sheet,
-                        e.first_day,
-                        e.last_day,
-                        e.quantity,
-                        e.price,
-                        price_unit(e),
-                        e.days,
-                        e.year_days,
-                        euros(e.amount),
-                        euros(e.discount),
-                    )
-                    for e in lines
-                ),
-            ),
-        )
-        paid = (
-            Payment.objects.filter(invoice__in=self.invoices)
-            .order_by("pk")
-            .values_list("invoice__number", "day", "kind", "amount", "reference")
-            .iterator()
-        )
-        yield (
-            "Zahlungen.csv",
-            csv_bytes(
-                ("Rechnung", "Datum", "Art", "Betrag", "Vermerk"),
-                ((r[0], r[1], Payment.KINDS[r[2]], euros(r[3]), r[4]) for r in paid),
-            ),
-        )
 
 
 def _work(work: jobs.Work) -> jobs.Result:

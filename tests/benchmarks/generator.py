@@ -1,8 +1,7 @@
 """A seeded, realistic network of any size, as the files that an operator would import.
 
 99.7 % are SLP, read in rolling years that cross the price change of 1 January 2024; 0.3 % are RLM, with the hourly
-values
-of 2023. There are 150 suppliers.
+values of 2023. There are 150 suppliers.
 """
 
 import math

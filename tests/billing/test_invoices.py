@@ -1,5 +1,7 @@
 """Issuing, the document, corrections, and what the database refuses."""
 
+import csv
+import hashlib
 from datetime import date
 
 import pytest
@@ -222,3 +224,28 @@ def test_new_degree_days_do_not_flag_what_was_billed_by_the_old_ones():
     bill()
     Network.objects.update(weighting="degree_days")
     assert consume("01.07.2022;31.12.2022;1.000").corrections == []
+
+
+def test_the_export_for_a_tax_audit_holds_a_years_invoices_lines_payments_and_documents(issued, tmp_path):
+    record_payment(COMMAND_LINE, issued, 70000, date(2023, 1, 16), "Überweisung")
+    command("cancel_invoice", issued.number, "--reason=Irrtum")  # Dated today, so not of the year.
+    command("export_invoices", "--format=audit", "--year=2023", "--out", tmp_path)
+
+    def table(name, *heads):
+        rows = csv.DictReader((tmp_path / name).read_text("utf-8-sig").splitlines(), delimiter=";")
+        return [tuple(row[head] for head in heads) for row in rows]
+
+    # Hilden's printed example, with the shared case's fees and levy.
+    assert table("Rechnungen.csv", "Nummer", "Datum", "Netto", "Brutto") == [
+        (issued.number, "02.01.2023", "606,23", "721,41")
+    ]
+    assert table("Positionen.csv", "Rechnung", "Betrag") == [
+        (issued.number, amount) for amount in ("96,00", "400,72", "10,91", "4,10", "94,50")
+    ]
+    assert ("35000", "1,1449", "ct/kWh") in table("Positionen.csv", "Menge", "Preis", "Einheit")
+    assert table("Zahlungen.csv", "Rechnung", "Datum", "Betrag") == [(issued.number, "16.01.2023", "700,00")]
+    files = {str(path.relative_to(tmp_path)): path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+    assert files[f"Belege/{issued.number}.pdf"] == invoice_pdf(issued)
+    listed = dict(reversed(line.split("  ")) for line in files.pop("SHA256SUMS").decode().splitlines())
+    assert listed == {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+    assert len(listed) == 5  # With the journal.
