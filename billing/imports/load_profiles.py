@@ -5,6 +5,7 @@ Files have millions of rows, so each timestamp is read once and plain numbers ar
 
 import re
 from array import array
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
@@ -20,14 +21,15 @@ from billing.operations.accounts import Point
 from billing.operations.load_profiles import Hours, kwh_text, store_hours
 from tariffs.files.columns import Conventions, Day, Number
 from tariffs.files.dates import read_hour
-from tariffs.files.reader import Row, TableFile, attempt
+from tariffs.files.reader import Errors, Row, TableFile, attempt
 from tariffs.files.sources import RawCell
 from tariffs.pricing.numbers import Style
 from tariffs.pricing.periods import GERMAN_TIME, HOUR, gas_day_start, gas_hour, hour_text, hours_in
 
+# Lines of numbers. The possessive quantifiers halve the time.
 _PLAIN = {
-    Style.GERMAN: re.compile(r"(?:(?:[1-9][0-9]{0,2}(?:\.[0-9]{3}){1,2}|[0-9]{1,9})(?:,[0-9]{1,3})?\n)*+"),
-    Style.ENGLISH: re.compile(r"(?:(?:[1-9][0-9]{0,2}(?:,[0-9]{3}){1,2}|[0-9]{1,9})(?:\.[0-9]{1,3})?\n)*+"),
+    Style.GERMAN: re.compile(r"(?:(?:[0-9]{1,9}+(?!\.)|[1-9][0-9]{0,2}+(?:\.[0-9]{3}){1,2}+)(?:,[0-9]{1,3}+)?+\n)*+"),
+    Style.ENGLISH: re.compile(r"(?:(?:[0-9]{1,9}+(?!,)|[1-9][0-9]{0,2}+(?:,[0-9]{3}){1,2}+)(?:\.[0-9]{1,3}+)?+\n)*+"),
 }
 _TO_POINT = {Style.GERMAN: str.maketrans(",", ".", "."), Style.ENGLISH: str.maketrans("", "", ",")}
 # Filled up to three decimals, kWh without their point are Wh.
@@ -58,6 +60,13 @@ class _Batch(NamedTuple):
         return self.values.splitlines() if isinstance(self.values, str) else self.values
 
 
+def _shared(cells: Sequence[RawCell], known: dict[RawCell, Any]) -> list[RawCell]:
+    """Equal cells as one object, which saves memory and makes comparing them quick."""
+    if cells and cells[0] == cells[-1] and cells.count(cells[0]) == len(cells):
+        return [known.setdefault(cells[0], cells[0])] * len(cells)
+    return list(map(known.setdefault, cells, cells))
+
+
 def _batches(table: TableFile, locations: dict[RawCell, Any], starts: dict[RawCell, Any]) -> Iterator[_Batch]:
     at_location, at_start, at_value = (table.places[key] for key in ("market_location", "start", "kwh"))
     width, heading = len(table.headings), table.headings[at_start]
@@ -74,10 +83,60 @@ def _batches(table: TableFile, locations: dict[RawCell, Any], starts: dict[RawCe
         styles = [
             style for style, pattern in _PLAIN.items() if pattern.fullmatch(text) and text.count("\n") == len(values)
         ]
-        shared = (
-            list(map(known.setdefault, own, own)) for known, own in ((locations, own_locations), (starts, own_starts))
+        yield _Batch(
+            numbers, _shared(own_locations, locations), _shared(own_starts, starts), text if styles else values, styles
         )
-        yield _Batch(numbers, next(shared), next(shared), text if styles else values, styles)
+
+
+class _Profiles:
+    """Sorts the file's values into gas days. `locations` and `starts` hold what each distinct cell was read as."""
+
+    def __init__(self, locations: dict[RawCell, Any], starts: dict[RawCell, Any], errors: Errors) -> None:
+        self.locations, self.starts, self.errors = locations, starts, errors
+        self.first_rows: dict[str, int] = {}
+        self.days: dict[str, dict[date, Hours]] = defaultdict(dict)
+        spellings: dict[date, list[Any]] = {}
+        for cell, slots in starts.items():
+            for day, index, count in () if isinstance(slots, UserError) else slots:
+                spellings.setdefault(day, [None] * count)[index] = cell
+        self._whole_days = {cells[0]: (day, cells) for day, cells in spellings.items()}
+
+    def add(self, batch: _Batch, values: list[Any]) -> None:
+        at, is_clean = 0, set(map(type, values)) == {int}
+        while at < len(values):
+            whole = self._whole_days.get(batch.starts[at]) if is_clean else None
+            if whole and self._add_day(batch, values, at, *whole):
+                at += len(whole[1])
+            else:
+                self._add_hour(batch.numbers[at], batch.locations[at], batch.starts[at], values[at])
+                at += 1
+
+    def _add_day(self, batch: _Batch, values: list[Any], at: int, day: date, starts: list[RawCell]) -> bool:
+        """The quick way, for rows that hold one meter point's new gas day in order."""
+        rows, location = slice(at, at + len(starts)), self.locations[batch.locations[at]]
+        if batch.starts[rows] != starts or len(set(batch.locations[rows])) > 1:
+            return False
+        if isinstance(location, UserError) or day in self.days[location]:
+            return False
+        self.first_rows.setdefault(location, batch.numbers[at])
+        self.days[location][day] = values[rows]
+        return True
+
+    def _add_hour(self, number: int, raw_location: RawCell, raw_start: RawCell, value: Any) -> None:
+        location, slots = self.locations[raw_location], self.starts[raw_start]
+        if isinstance(location, UserError) or isinstance(slots, UserError) or isinstance(value, UserError):
+            for column, cell in ((MARKET_LOCATION, location), (START, slots), (KWH, value)):
+                if isinstance(cell, UserError):
+                    self.errors.add(number, column.heading, cell)
+            return
+        self.first_rows.setdefault(location, number)
+        days = self.days[location]
+        for day, index, count in slots:  # October's 02:00 has two.
+            hours = days.get(day) or days.setdefault(day, [None] * count)
+            if hours[index] is None:
+                hours[index] = value
+                return
+        self.errors.add(number, START.heading, f"Die Stunde {hour_text(day, index)} steht doppelt in der Datei.")
 
 
 class LoadProfileResource(BulkResource):
@@ -114,17 +173,17 @@ class LoadProfileResource(BulkResource):
         conventions = table.conventions({"kwh": samples, "start": starts})
         for column, known in ((MARKET_LOCATION, locations), (START, starts)):
             known.update({cell: attempt(column, cell, conventions[column.key]) for cell in known})
-        profiles: dict[str, tuple[int, dict[date, Hours]]] = {}  # By market location: its first row, and its days.
+        profiles = _Profiles(locations, starts, self.errors)
         for done, batch in enumerate(parts):
             self.progress(0.3 + 0.4 * done / len(parts))
-            self._place(batch, self._watt_hours(batch, conventions["kwh"]), locations, starts, profiles)
-        points = self.known_points(profiles)
-        for location, (number, _) in profiles.items():
+            profiles.add(batch, self._watt_hours(batch, conventions["kwh"]))
+        points = self.known_points(profiles.first_rows)
+        for location, number in profiles.first_rows.items():
             if location not in points:
                 self.refuse_unknown(number, location)
         self.errors.raise_any()
         return [
-            ((point, profiles[point.market_location][1]), 0.7 + 0.3 * done / len(points))
+            ((point, profiles.days[point.market_location]), 0.7 + 0.3 * done / len(points))
             for done, point in enumerate(sorted(points.values()), 1)
         ]
 
@@ -136,36 +195,6 @@ class LoadProfileResource(BulkResource):
             return list(map(int, text.replace(".", "").split()))
         values = (attempt(KWH, cell, conventions) for cell in batch.cells())
         return [value if isinstance(value, UserError) else int(value * 1000) for value in values]
-
-    def _place(
-        self,
-        batch: _Batch,
-        values: list[Any],
-        locations: dict[RawCell, Any],
-        starts: dict[RawCell, Any],
-        profiles: dict[str, Any],
-    ) -> None:
-        previous, days = None, {}
-        for number, raw_location, raw_start, value in zip(
-            batch.numbers, batch.locations, batch.starts, values, strict=True
-        ):
-            slots = starts[raw_start]
-            if raw_location is not previous or type(slots) is not list or type(value) is not int:
-                cells = {MARKET_LOCATION.heading: locations[raw_location], START.heading: slots, KWH.heading: value}
-                if faults := {heading: cell for heading, cell in cells.items() if isinstance(cell, UserError)}:
-                    for heading, fault in faults.items():
-                        self.errors.add(number, heading, fault)
-                    continue
-                previous, days = raw_location, profiles.setdefault(locations[raw_location], (number, {}))[1]
-            for day, index, count in slots:
-                hours = days.get(day) or days.setdefault(day, [None] * count)
-                if hours[index] is None:
-                    hours[index] = value
-                    break
-            else:
-                self.errors.add(
-                    number, START.heading, f"Die Stunde {hour_text(day, index)} steht doppelt in der Datei."
-                )
 
     def store(self, rows: tuple[Point, dict[date, Hours]]) -> None:
         store_hours(*rows, {}, self.changes)

@@ -35,10 +35,12 @@ def fill(stack, folder, size, is_reported):
         for _ in range(3 if is_reported else 1)
     )
     points, _ = (probe(city, "import_file", kind, paths[kind]) for kind in ("meter-points", "consumption"))
-    plain = [probe(city, "read_decimals", paths["load-profiles"])["seconds"]]
-    hours = probe(city, "import_file", "load-profiles", paths["load-profiles"])
+    plain, hours = [], []
+    for ending in ["rollback"] * (4 if is_reported else 0) + ["commit"]:
+        plain.append(probe(city, "read_decimals", paths["load-profiles"])["seconds"])
+        hours.append(probe(city, "import_file", "load-profiles", paths["load-profiles"], ending))
     if is_reported:
-        plain += [probe(city, "read_decimals", paths["load-profiles"])["seconds"] for _ in range(2)]
+        seconds = median(each["seconds"] for each in hours)
         report(
             "Import of meter points, times faster",
             default * size / points["seconds"],
@@ -48,10 +50,10 @@ def fill(stack, folder, size, is_reported):
         )
         report(
             "Import of hourly values, times the baseline",
-            hours["seconds"] / median(plain),
+            seconds / median(plain),
             "≤",
             4,
-            f"{hours['seconds']:.1f} s, {hours['megabytes']:.0f} MB",
+            f"{seconds:.1f} s, {hours[-1]['megabytes']:.0f} MB",
         )
     return city, points
 

@@ -61,8 +61,9 @@ def peak_megabytes():
     return kilobytes / 1024
 
 
-def import_file(kind, path):
-    return {"seconds": timed(lambda: RESOURCES[kind](COMMAND_LINE).import_file(kind, Path(path).read_bytes()))}
+def import_file(kind, path, ending="commit"):
+    importer = RESOURCES[kind](COMMAND_LINE)
+    return {"seconds": timed(lambda: importer.import_file(kind, Path(path).read_bytes(), ending == "rollback"))}
 
 
 def default_import(path, sample):

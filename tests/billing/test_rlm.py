@@ -5,13 +5,14 @@ from decimal import Decimal
 import pytest
 
 from backoffice.errors import UserError
-from billing.models import Invoice
+from billing.models import Invoice, LoadDay
 from billing.operations.rendering import invoice_pdf
 from tariffs.models import Network
 from tests.support import (
     RLM,
     SECOND,
     A,
+    B,
     bill,
     charges,
     command,
@@ -150,3 +151,33 @@ def test_a_year_taken_over_in_july_still_sums_to_the_yearly_amount():
     assert [line["quantity"] for line in invoice["lines"] if line["reversal"]] == ["-1"] * 4
     # Hilden's printed 5,130.44 and 8,083.72, fees of 404.31 and 289.76, a levy of 750.00; less the 7,750.01 billed.
     assert invoice["net"] == "6908.22"
+
+
+@pytest.mark.parametrize("order", ["by meter point", "by hour", "backwards"])
+def test_the_order_of_a_load_profiles_rows_does_not_matter(order):
+    supply(**RLM)
+    supply(**RLM, location=B)
+    head, *first = hourly("2022-10-28", "2022-10-31", d2022_10_29="900,5")
+    _, *second = hourly("2022-10-28", "2022-10-31", kwh=7, location=B)
+    by_hour = [row for pair in zip(first, second, strict=True) for row in pair]
+    load("load-profiles", head, *{"by hour": by_hour, "backwards": by_hour[::-1]}.get(order, first + second))
+    days = LoadDay.objects.order_by("meter_point__market_location", "day")
+    # The gas day of 29 October has 25 hours.
+    assert [day.kwh for day in days] == [2400, Decimal("900.5") + 2400, 2400, 24 * 7, 25 * 7, 24 * 7]
+    assert (days[1].peak, days[1].peak_hour) == (Decimal("900.5"), 0)
+
+
+def test_a_gas_day_twice_refuses_the_file():
+    supply(**RLM)
+    head, *day = hourly("2022-01-01", "2022-01-02")
+    with pytest.raises(UserError, match=r"Zeile 26.*doppelt"):
+        load("load-profiles", head, *day, *day)
+
+
+def test_a_gas_day_is_not_pieced_together_from_two_meter_points():
+    supply(**RLM)
+    supply(**RLM, location=B)
+    head, *first = hourly("2022-01-01", "2022-01-02", kwh=1)
+    _, *second = hourly("2022-01-01", "2022-01-02", kwh=2, location=B)
+    load("load-profiles", head, *first[:10], *second[10:])
+    assert dict(LoadDay.objects.values_list("meter_point__market_location", "kwh")) == {A: 10 * 1, B: 14 * 2}
