@@ -30,7 +30,7 @@ def open_page(browser):
     """Fails the test on a script error, or on anything that the content security policy had to block."""
     complaints = []
 
-    def new_page(address, user=None, password=None, width=1366):
+    def new_page(address, user=None, password=None, width=1280):
         page = browser.new_context(
             base_url=address, viewport={"width": width, "height": 850}, locale="de-DE"
         ).new_page()

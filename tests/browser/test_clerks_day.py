@@ -26,6 +26,11 @@ def press(page, name):
     page.get_by_role("button", name=name, exact=True).first.click()
 
 
+def assert_fits(page):
+    page.wait_for_load_state()
+    assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"], page.url
+
+
 def fill(page, **values):
     for name, value in values.items():
         page.locator(f'[name="{name}"]').fill(value)
@@ -119,6 +124,7 @@ def test_a_price_change_with_two_people_and_then_every_menu(installation, open_p
     press(clerk, "Lesen")
     press(clerk, "Übernehmen")
     expect(clerk.locator('[name="rlm_capacity_tier-1-fixed"]')).to_have_value("4.500,00")
+    assert_fits(clerk)
     follow(clerk, "Vergleichen")
     expect(clerk.get_by_role("row", name="20.000 kWh")).to_contain_text("324,98")
     clerk.go_back()
@@ -139,7 +145,7 @@ def test_a_price_change_with_two_people_and_then_every_menu(installation, open_p
 
     phone = open_page(address, width=360)
     phone.goto("/preisblaetter/hilden/2023-01-01/")
-    assert phone.evaluate("document.documentElement.scrollWidth") <= 360
+    assert_fits(phone)
     follow(phone, "Entgelt berechnen")
     fill(phone, kwh="10.000")
     press(phone, "Berechnen")
@@ -150,5 +156,7 @@ def test_a_price_change_with_two_people_and_then_every_menu(installation, open_p
     admin.goto("/")
     for url in admin.locator(".menus a").evaluate_all("links => links.map(link => link.href)"):
         assert admin.goto(url).ok, url
+        assert_fits(admin)
         if (first := admin.locator("#result_list tbody a").first).count() and "pdf" not in first.get_attribute("href"):
             assert admin.goto(first.get_attribute("href")).ok, url
+            assert_fits(admin)
