@@ -127,7 +127,7 @@ def measure_pdfs(city):
     )
     city.worker()
     seconds = {1: [], 2: []}
-    for _ in range(3):
+    for _ in range(9):  # On shared cores, single rounds differ by half.
         second = city.worker()
         probe(city, "workers_render", 100)  # Lets both load their fonts.
         seconds[2].append(probe(city, "workers_render", 200)["seconds"] / 2)
@@ -135,7 +135,9 @@ def measure_pdfs(city):
         second.wait()
         seconds[1].append(probe(city, "workers_render", 100)["seconds"])
     one, two = median(seconds[1]), median(seconds[2])
-    report("PDFs with two workers, times faster", one / two, "≥", 1.8, f"{100 / two:.1f} a second")
+    rounds = sorted(alone / paired for alone, paired in zip(seconds[1], seconds[2], strict=True))
+    detail = f"{100 / two:.1f} a second; rounds from {rounds[0]:.2f} to {rounds[-1]:.2f}"
+    report("PDFs with two workers, times faster", one / two, "≥", 1.8, detail)
 
 
 def main():
@@ -147,7 +149,7 @@ def main():
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         folder = Path(name)
         if options.pdfs:
-            city, _ = fill(stack, folder, 2000, is_reported=False)
+            city, _ = fill(stack, folder, 5000, is_reported=False)
             probe(city, "bill")
             measure_pdfs(city)
             return
