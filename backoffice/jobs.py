@@ -151,7 +151,7 @@ def _work(chunk_id: int) -> None:
     ):
         return
     chunk = Chunk.objects.select_related("job__user").get(pk=chunk_id)
-    job, kind = chunk.job, _KINDS[chunk.job.kind]
+    job, kind = chunk.job, kind_of(chunk.job)
     own_row = Chunk.objects.filter(pk=chunk_id)
     try:
         with (
