@@ -86,7 +86,8 @@ def measure_billing(large, small):
 
 def measure_pages(large, tiny):
     probe(tiny, "bill")
-    rounds = [[probe(city, "pages")["pages"] for city in (large, tiny)] for _ in range(3)]
+    probes = [[probe(city, "pages") for city in (large, tiny)] for _ in range(3)]
+    rounds = [[each["pages"] for each in pair] for pair in probes]
     seconds = {name: [median(each[side][name][0] for each in rounds) for side in (0, 1)] for name in rounds[0][0]}
     worst = sorted(seconds, key=lambda name: seconds[name][1] / seconds[name][0])[:4]
     detail = "; ".join(
@@ -101,7 +102,7 @@ def measure_pages(large, tiny):
     )
     differing = [name for name in seconds if rounds[0][0][name][1] != rounds[0][1][name][1]]
     report("Pages with another number of queries", len(differing), "≤", 0, ", ".join(differing))
-    overviews = probe(large, "pages")["overviews"]
+    overviews = probes[-1][0]["overviews"]
     print("Pages that sum all open items:", ", ".join(f"{name} {own * 1000:.0f} ms" for name, own in overviews.items()))
 
 
