@@ -18,6 +18,7 @@ from tariffs.pricing.money import euros, plain, trimmed
 from tariffs.pricing.periods import DAY, GERMAN_TIME, gas_day_start
 
 VERSION = ["INVOIC", "D", "06A", "UN", "2.8e"]
+SERVICE_STRING = "UNA:+.? '"  # Numbers are written with a point; pydifact would announce a comma.
 MOST_INSTALMENTS = 20
 Segment = tuple[Any, ...]  # The tag, then each element as text or as a list of components.
 
@@ -254,6 +255,7 @@ def message(invoice: Invoice, books: Bookkeeping) -> list[Segment]:
 
 
 def interchange(sender: str, receiver: str, messages: Sequence[list[Segment]], reference: str, now: datetime) -> bytes:
+    from pydifact.control import Characters
     from pydifact.segments import Segment as Written
     from pydifact.serializer import Serializer
 
@@ -265,4 +267,5 @@ def interchange(sender: str, receiver: str, messages: Sequence[list[Segment]], r
         own = f"{re.sub('[^A-Z0-9]', '', reference)[:8]}{number}"
         segments += [("UNH", own, VERSION), *body, ("UNT", str(len(body) + 2), own)]
     segments.append(("UNZ", str(len(messages)), reference))
-    return str(Serializer().serialize([Written(*segment) for segment in segments])).encode("latin-1")
+    serializer = Serializer(Characters.from_str(SERVICE_STRING))
+    return str(serializer.serialize([Written(*segment) for segment in segments])).encode("latin-1")

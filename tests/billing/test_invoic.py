@@ -31,6 +31,13 @@ def exported(db, tmp_path):
     return {name: messages[invoice.number] for name, invoice in specimens.items()}
 
 
+def test_the_decimal_mark_is_the_one_that_the_file_declares(exported, tmp_path):
+    for path in tmp_path.iterdir():
+        text = path.read_text("latin-1")
+        assert text.startswith("UNA:+.? 'UNB")
+        assert set(re.findall(r"(?:MOA|PRI|QTY)\+\w+:-?\d+([.,])", text)) == {"."}
+
+
 def flat(segment):
     return "+".join([segment.tag, *(":".join(each) if isinstance(each, list) else each for each in segment.elements)])
 
