@@ -13,7 +13,7 @@ from backoffice.errors import UserError, quoted
 from billing.imports.base import BATCH, BulkResource
 from billing.imports.meter_point_columns import COLUMNS, POINT_COLUMNS, SUPPLY_COLUMNS
 from billing.models import MeterPoint, Supplier, SupplyPeriod
-from billing.models.master_data import default_reading_month, meter_point_subject, terms_errors
+from billing.models.meter_points import default_reading_month, meter_point_subject, terms_errors
 from billing.operations.accounts import Point, find_points, lock_points
 from billing.operations.equipment import Equipment
 from tariffs.files.reader import Numbered, Row

@@ -1,10 +1,13 @@
 from billing.models.books import Bookkeeping, ClosedMonth, DebtorAccount, RevenueAccount, YearEnd
 from billing.models.exchange import Dispatch, Message
 from billing.models.invoices import Deduction, Invoice, InvoiceDocument, InvoiceLine, NumberRange, Party
-from billing.models.master_data import MeterPoint, OpeningBalance, ServiceOrder, Supplier, SupplyPeriod
 from billing.models.measurements import Consumption, LoadDay, Reading
+from billing.models.meter_points import MeterPoint, SupplyPeriod
 from billing.models.receivables import Dispute, OpenItem, Payment, Reminder
 from billing.models.runs import Correction, Parked, Run
+from billing.models.services import ServiceOrder
+from billing.models.suppliers import Supplier
+from billing.models.take_over import OpeningBalance
 
 __all__ = [
     "Bookkeeping", "ClosedMonth", "Consumption", "Correction", "DebtorAccount", "Deduction", "Dispatch", "Dispute",

@@ -5,7 +5,7 @@ from django.db import models
 from django.utils import timezone
 
 from backoffice import audit
-from billing.models.master_data import Supplier
+from billing.models.suppliers import Supplier
 from tariffs.models import Network
 from tariffs.pricing.periods import MONTH_NAMES, german_date
 from tariffs.pricing.terms import CHARGES

@@ -3,7 +3,7 @@ from django.db.models import Q
 
 from backoffice.models import StoredFile
 from billing.models.invoices import Invoice
-from billing.models.master_data import Supplier
+from billing.models.suppliers import Supplier
 from tariffs.models import Network
 
 

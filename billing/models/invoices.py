@@ -6,7 +6,9 @@ from django.db.models import Q
 from backoffice import audit
 from backoffice.models import StoredFile
 from billing.calculation.bills import INSTALMENT, REGULAR, SERVICE
-from billing.models.master_data import MeterPoint, ServiceOrder, Supplier
+from billing.models.meter_points import MeterPoint
+from billing.models.services import ServiceOrder
+from billing.models.suppliers import Supplier
 from tariffs.models import Network
 from tariffs.models.fields import ExactField, optional_number
 from tariffs.pricing import terms

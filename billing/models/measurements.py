@@ -5,7 +5,7 @@ from django.db.models import Q
 from django.utils import timezone
 
 from billing.calculation.account import ACTUAL, ESTIMATED, PROVISIONAL
-from billing.models.master_data import MeterPoint, OfMeterPoint
+from billing.models.meter_points import MeterPoint, OfMeterPoint
 from tariffs.models.fields import ExactField, optional_number, usual_year
 from tariffs.pricing.periods import Period, german_date
 

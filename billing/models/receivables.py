@@ -2,7 +2,7 @@ from django.db import models
 
 from backoffice.models import StoredFile
 from billing.models.invoices import Invoice
-from billing.models.master_data import Supplier
+from billing.models.suppliers import Supplier
 from tariffs.models import Network
 from tariffs.pricing.periods import german_date
 

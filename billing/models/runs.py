@@ -2,7 +2,7 @@ from django.db import models
 
 from backoffice.models import Job
 from billing.models.invoices import Invoice
-from billing.models.master_data import MeterPoint
+from billing.models.meter_points import MeterPoint
 from tariffs.models import Network
 from tariffs.models.fields import usual_year
 from tariffs.pricing.periods import german_date

@@ -8,7 +8,7 @@ from backoffice import audit
 from backoffice.actors import Actor
 from backoffice.errors import UserError
 from billing.models import Correction
-from billing.models.master_data import meter_point_subject
+from billing.models.meter_points import meter_point_subject
 from billing.operations.accounts import Point
 from billing.operations.corrections import correction_text, review
 

@@ -1,0 +1,27 @@
+from django.db import models
+
+from billing.models.meter_points import MeterPoint, OfMeterPoint
+from tariffs.models.fields import (
+    optional_number,
+    usual_year,
+)
+from tariffs.pricing import terms
+from tariffs.pricing.periods import german_date
+
+
+class ServiceOrder(OfMeterPoint):
+    meter_point = models.ForeignKey(MeterPoint, models.PROTECT, related_name="services", verbose_name="Marktlokation")
+    day = models.DateField("Ausgeführt am", validators=[usual_year])
+    code = models.CharField("Leistung", max_length=60)
+    times = models.PositiveSmallIntegerField("Anzahl", default=1, choices={n: str(n) for n in range(1, 21)})
+    effort = optional_number("Betrag nach Aufwand (€ netto)", decimals=2, help_text="Leer: der Preis des Preisblatts.")
+    order_reference = models.CharField(
+        "Auftragsnummer", max_length=35, blank=True, help_text="Aus dem Sperrauftrag des Lieferanten."
+    )
+
+    class Meta:
+        verbose_name = "Dienstleistung"
+        verbose_name_plural = "Dienstleistungen"
+
+    def __str__(self) -> str:
+        return f"{terms.SERVICES.get(self.code, self.code)} am {german_date(self.day)}"
