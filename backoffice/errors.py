@@ -13,6 +13,13 @@ class UserError(Exception):
         return UserError(*(f"{place}: {message}" for message in self.messages))
 
 
+class Question(UserError):
+    """Unusual, but possible. The operation has changed nothing, and goes ahead once the user confirms."""
+
+    def within(self, place: str) -> "Question":
+        return Question(*super().within(place).messages)
+
+
 def quoted(value: object) -> str:
     """Someone's input, short and on one line, for use in a message."""
     text = "".join(char if char.isprintable() else " " for char in str(value)[:61])

@@ -1,6 +1,7 @@
 """What every admin page has: the limit to the user's networks, the audit trail, and extra pages."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 from django.contrib import admin
@@ -19,6 +20,7 @@ from django.utils.http import urlencode
 from backoffice import audit
 from backoffice.actors import actor_of
 from backoffice.admin.pages import Page, report_errors, show
+from backoffice.admin.questions import refusal_context, rewind_uploads, with_answer
 from backoffice.errors import UserError
 from backoffice.grid import Grid, Link
 from backoffice.models import AuditEntry
@@ -89,6 +91,14 @@ class NewestOnly(Paginator):
 class NetworkFilter(admin.RelatedFieldListFilter):
     def field_choices(self, field: Any, request: HttpRequest, model_admin: Any) -> list[tuple[Any, Any]]:
         return [(each.pk, str(each)) for each in actor_of(request).visible(field.related_model.objects.all())]
+
+
+class _Refused:
+    """Makes Django show a form again as it was typed, without saving it."""
+
+    def is_valid(self) -> bool:
+        super().is_valid()  # type: ignore[misc]
+        return False
 
 
 class OfficeAdmin(ScopedFields, admin.ModelAdmin):
@@ -187,11 +197,20 @@ class OfficeAdmin(ScopedFields, admin.ModelAdmin):
         if request.method != "POST":
             # Django would open a transaction, which on SQLite waits for every writer.
             return self._changeform_view(request, object_id, form_url, extra_context)  # type: ignore[attr-defined]
+        save = partial(super().changeform_view, request, object_id, form_url, extra_context)
         try:
-            return super().changeform_view(request, object_id, form_url, extra_context)
+            return with_answer(request, save)
         except UserError as error:
-            report_errors(request, error.messages)
-            return redirect(request.get_full_path())
+            request.is_refused = True  # type: ignore[attr-defined]
+            rewind_uploads(request)
+            context = (extra_context or {}) | refusal_context(error)
+            return self._changeform_view(request, object_id, form_url, context)  # type: ignore[attr-defined]
+
+    def get_form(self, request: HttpRequest, obj: Any = None, change: bool = False, **kwargs: Any) -> Any:
+        form_class = super().get_form(request, obj, change=change, **kwargs)
+        if getattr(request, "is_refused", False):
+            return type(form_class.__name__, (_Refused, form_class), {})
+        return form_class
 
     def render_change_form(
         self,

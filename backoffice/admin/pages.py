@@ -9,7 +9,9 @@ from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 
-from backoffice.errors import UserError
+from backoffice.admin.questions import is_confirmed as is_confirmed
+from backoffice.admin.questions import refusal_context, with_answer
+from backoffice.errors import Question, UserError
 
 View = TypeVar("View", bound=Callable[..., Any])
 SHOWN_MESSAGES = 20
@@ -60,6 +62,8 @@ def ask(
     act: Callable[[dict[str, Any]], HttpResponse],
     form_class: Callable[..., forms.BaseForm] = forms.Form,
     initial: dict[str, Any] | None = None,
+    *,
+    shown: object = None,
     **context: Any,
 ) -> HttpResponse:
     """Shows a form, and acts on it once it is valid. A refusal stands above the form, which keeps what was typed."""
@@ -67,7 +71,9 @@ def ask(
     form = form_class(request.POST if is_sent else None, request.FILES if is_sent else None, initial=initial)
     if is_sent and form.is_valid():
         try:
-            return act(form.cleaned_data)
+            return with_answer(request, lambda: act(form.cleaned_data))
+        except Question as question:
+            context |= refusal_context(question)
         except UserError as error:
             for message in error.messages:
                 form.add_error(None, message)
