@@ -18,6 +18,7 @@ class ServiceOrder(OfMeterPoint):
     order_reference = models.CharField(
         "Auftragsnummer", max_length=35, blank=True, help_text="Aus dem Sperrauftrag des Lieferanten."
     )
+    withdrawn_on = models.DateField("Zurückgenommen am", null=True, editable=False)
 
     class Meta:
         verbose_name = "Dienstleistung"

@@ -130,8 +130,8 @@ def _billed(ids: Collection[int], parts: dict[int, dict[str, Any]]) -> None:
         parts[row[0]]["instalments"].append(facts.Instalment(row[1], _period(row[2], row[3]), *row[4:]))
 
     is_billed = models.InvoiceLine.objects.filter(service=OuterRef("pk"), **live).exclude(invoice__kind="cancellation")
-    orders = models.ServiceOrder.objects.filter(~Exists(is_billed), meter_point__in=ids).order_by("day", "pk")
-    for row in orders.values_list("meter_point", *facts.ServiceOrder._fields):
+    orders = models.ServiceOrder.objects.filter(~Exists(is_billed), meter_point__in=ids, withdrawn_on=None)
+    for row in orders.order_by("day", "pk").values_list("meter_point", *facts.ServiceOrder._fields):
         parts[row[0]]["services"].append(facts.ServiceOrder(*row[1:]))
 
 

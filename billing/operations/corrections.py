@@ -83,8 +83,8 @@ def _differences(
         ]
         change = service_difference(services, tariff)
         is_same_period = [bill.period for bill in bills] == [invoice.period]
-        stored = (invoice.kwh, invoice.vat_percent, _figures(own))
-        if is_same_period and not change and (bills[0].kwh, bills[0].vat_percent, _figures(bills[0].lines)) == stored:
+        is_same_vat = is_same_period and ("tax" in invoice.details or bills[0].vat_percent == invoice.vat_percent)
+        if is_same_vat and not change and (bills[0].kwh, _figures(bills[0].lines)) == (invoice.kwh, _figures(own)):
             continue
         before = invoice.net - sum(line.amount for line in services)
         yield (

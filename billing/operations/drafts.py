@@ -2,10 +2,15 @@
 
 import json
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from django.db import transaction
+
+from backoffice import audit
+from backoffice.actors import Actor
 from backoffice.bulk import batches, insert_rows
 from backoffice.errors import UserError
 from backoffice.storage import sha256
@@ -16,8 +21,8 @@ from billing.calculation.planning import plan_bills
 from billing.models import Deduction, Invoice, InvoiceLine, Party, Supplier
 from billing.operations.accounts import Point, load_accounts, lock_points, tariff_of
 from tariffs.models import Network
-from tariffs.pricing.lines import Line
-from tariffs.pricing.money import percent_of, plain
+from tariffs.pricing.lines import ZERO, Line
+from tariffs.pricing.money import german_euros, percent_of, plain
 from tariffs.pricing.periods import Period
 
 _NEEDED_ON_INVOICES = ("street", "postcode", "town", "vat_id", "iban")  # § 14 Abs. 4 UStG, and where to pay.
@@ -65,6 +70,13 @@ def _party_ids(contents: list[dict[str, Any]]) -> list[int]:
     return [ids[digest] for digest in digests]
 
 
+def _recipient(supplier: Supplier) -> dict[str, Any]:
+    content = {name: getattr(supplier, name) for name in _RECIPIENT}
+    if supplier.country:
+        content["country"] = supplier.country
+    return content
+
+
 def place_details(point: Point) -> dict[str, Any]:
     return {name: getattr(point, name) for name in ("market_location", "metering_point", "street", "postcode", "town")}
 
@@ -89,10 +101,14 @@ class Drafter:
         self.network, self.tariff = network, tariff_of(network)
 
     @cached_property
+    def suppliers(self) -> dict[int, Supplier]:
+        return Supplier.objects.in_bulk()
+
+    @cached_property
     def party_ids(self) -> dict[int | None, int]:
         """By supplier; None is the network itself."""
-        suppliers = {row.pop("pk"): row for row in map(dict, Supplier.objects.values("pk", *_RECIPIENT))}
-        return dict(zip([None, *suppliers], _party_ids([self.network.letterhead(), *suppliers.values()]), strict=True))
+        contents = [self.network.letterhead(), *map(_recipient, self.suppliers.values())]
+        return dict(zip([None, *self.suppliers], _party_ids(contents), strict=True))
 
     def plan(self, point: Point, account: Account, until: date) -> tuple[list[Draft], list[Problem]]:
         plan = plan_bills(account, self.tariff, until)
@@ -106,6 +122,9 @@ class Drafter:
             **bill.facts,
         }
         details["choices"] = self.tariff.choices
+        if tax := self.suppliers[terms.supplier_id].tax_treatment:
+            bill = replace(bill, vat_percent=ZERO)
+            details["tax"] = tax
         if terms.exemption:
             details["levy_exemption"] = terms.exemption
         if bill.deducted:
@@ -206,3 +225,21 @@ def store_lines(invoices: Iterable[tuple[int, Iterable[Line]]]) -> None:
 def discard(ids: Collection[int]) -> None:
     for batch in batches(ids, 500):
         Invoice.objects.drafts().filter(pk__in=batch).delete()
+
+
+@transaction.atomic
+def discard_drafts(actor: Actor, ids: Collection[int]) -> int:
+    """What a person discards stands in the meter point's history. Returns how many there were."""
+    count = 0
+    for batch in batches(ids, 500):
+        chosen = Invoice.objects.drafts().filter(pk__in=batch)
+        lock_points(set(chosen.values_list("meter_point", flat=True)))
+        drafts = list(chosen.select_related("meter_point"))
+        entries = [
+            (draft.meter_point.audit_subject, f"{draft} verworfen ({draft.period}, {german_euros(draft.gross)})", ())
+            for draft in drafts
+        ]
+        audit.record_many(actor, entries)
+        discard([draft.pk for draft in drafts])
+        count += len(drafts)
+    return count

@@ -17,7 +17,7 @@ from billing.models import Invoice, OpenItem
 from billing.operations.accounts import load_accounts, lock_points
 from billing.operations.cancelling import cancel_one
 from billing.operations.drafts import Draft, Drafter
-from billing.operations.numbering import due_date, number_invoices
+from billing.operations.numbering import number_invoices
 from billing.operations.runs import refresh_summaries
 from tariffs.models import Network
 
@@ -69,12 +69,13 @@ def issue(actor: Actor, network: Network, ids: Collection[int], day: date | None
 
 
 def _follow_up(actor: Actor, network: Network, issued: dict[int, Draft], numbers: list[str], day: date) -> None:
-    items = [
-        (pk, network.pk, draft.bill.terms.supplier_id, due_date(day), draft.payable)
-        for pk, draft in issued.items()
-        if draft.payable
-    ]
-    insert_rows(OpenItem, ("invoice_id", "network_id", "supplier_id", "due_date", "amount"), items)
+    items = (
+        Invoice.objects.filter(pk__in=issued)
+        .exclude(payable=0)
+        .order_by("pk")
+        .values_list("pk", "network", "supplier", "due_date", "payable")
+    )
+    insert_rows(OpenItem, ("invoice_id", "network_id", "supplier_id", "due_date", "amount"), list(items))
     subjects = (
         audit.Subject("billing.invoice", str(pk), f"Rechnung {number}", network.pk)
         for pk, number in zip(issued, numbers, strict=True)

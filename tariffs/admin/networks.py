@@ -18,6 +18,10 @@ class NetworkForm(forms.ModelForm):
     logo_file = forms.FileField(label="Neues Logo", required=False, help_text="PNG oder JPEG, bis 2 MB.")
     remove_logo = forms.BooleanField(label="Logo entfernen", required=False)
 
+    def clean_dispatch_margin_days(self) -> int:
+        days: int | None = self.cleaned_data["dispatch_margin_days"]
+        return int(self.instance.dispatch_margin_days) if days is None else days
+
     def clean_logo_file(self) -> str:
         upload = self.cleaned_data["logo_file"]
         with as_validation_error():
@@ -62,6 +66,9 @@ class NetworkAdmin(OfficeAdmin):
                     "weighting",
                     "degree_days",
                     "hold_above_percent",
+                    "dispatch_margin_days",
+                    "forecast_follows_consumption",
+                    "corrects_rlm_in_next_month",
                     "later_supplier_pays_peak",
                 )
             },
@@ -71,6 +78,9 @@ class NetworkAdmin(OfficeAdmin):
 
     def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         return db_field.formfield(widget=forms.CheckboxSelectMultiple)
+
+    def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
+        return {"forecast_follows_consumption": True, **super().get_changeform_initial_data(request)}
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
         # Released sheets and public addresses hold the code.

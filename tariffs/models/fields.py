@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 from django import forms
 from django.core.exceptions import ValidationError
 from django.db import models
+from django.utils import timezone
 
 from backoffice import limits
 from backoffice.errors import UserError
 from tariffs.pricing import identifiers
 from tariffs.pricing.money import german, plain
 from tariffs.pricing.numbers import Style, checked, read_number
+from tariffs.pricing.periods import german_date
 
 TYPED_UNITS = ("kWh", "kW", "€", "ct", "ct/kWh", "€/kW", "€/a", "%", "m³")
 
@@ -37,6 +39,20 @@ class DayInput(forms.DateField):
 
     def widget_attrs(self, widget: forms.Widget) -> dict[str, Any]:
         return {"placeholder": "TT.MM.JJJJ", "size": 10}
+
+
+def require_past(day: date) -> None:
+    """Nothing is measured, paid, reminded or accrued after today."""
+    if day > timezone.localdate():
+        raise UserError(f"Der {german_date(day)} liegt in der Zukunft. Bitte das Datum prüfen.")
+
+
+class PastDayInput(DayInput):
+    def validate(self, value: date | None) -> None:
+        super().validate(value)
+        if value:
+            with as_validation_error():
+                require_past(value)
 
 
 class NumberInput(forms.CharField):

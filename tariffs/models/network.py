@@ -4,6 +4,7 @@ from typing import Any
 
 from django.conf import settings
 from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator
 from django.db import models
 
 from backoffice import audit
@@ -82,6 +83,23 @@ class Network(models.Model):
         "Rechnung zurückhalten ab (%)",
         default=50,
         help_text="Abweichung vom Vorjahr, ab der ein Entwurf auf Prüfung wartet.",
+    )
+    dispatch_margin_days = models.PositiveSmallIntegerField(
+        "Werktage für den Versand",
+        default=2,
+        blank=True,
+        validators=[MaxValueValidator(20)],
+        help_text="Die Zahlungsfrist von zehn Werktagen beginnt erst mit dem Zugang; diese Tage kommen hinzu.",
+    )
+    forecast_follows_consumption = models.BooleanField(
+        "Prognose folgt dem Verbrauch",
+        default=False,
+        help_text="Eine Jahresrechnung setzt die Prognose, und damit die nächsten Abschläge, auf ihre Jahresmenge.",
+    )
+    corrects_rlm_in_next_month = models.BooleanField(
+        "RLM-Korrekturen mit dem nächsten Monat abrechnen",
+        default=False,
+        help_text="Im laufenden Jahr wird dann nichts storniert; die nächste Monatsrechnung enthält die Änderung.",
     )
     four_eyes = models.BooleanField(
         "Vier-Augen-Prinzip", default=True, help_text="Eine Person reicht ein Preisblatt ein, eine andere gibt es frei."
