@@ -12,7 +12,7 @@ from tariffs.pricing.lines import NoPrice
 from tariffs.pricing.money import COMPUTED_PRICE_DECIMALS, decimals_of, german, gross_price, trimmed
 from tariffs.pricing.periods import MONTH_NAMES
 from tariffs.pricing.prices import conditions_of, customer_text, fixed_unit
-from tariffs.pricing.sheet import Sheet
+from tariffs.pricing.sheet import Levy, Sheet
 from tariffs.pricing.tables import SigmoidTable, StepTable, Table, TierTable, ZoneTable
 
 
@@ -22,6 +22,15 @@ class Section:
     keys: tuple[str, ...]  # The notes that it takes.
     blocks: list[Grid | str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+
+def _levy_customers(levy: Levy) -> str:
+    text = terms.LEVY_CUSTOMERS[levy.group]
+    if levy.municipality:
+        text += f" in {levy.municipality}"
+    if levy.free_above_kwh is not None:
+        text += f", entfällt über {german(levy.free_above_kwh)} kWh im Jahr"
+    return text
 
 
 @dataclass
@@ -38,13 +47,7 @@ class _Layout:
         yield Section(
             "Messstellenbetrieb und Messung", ("metering", "slp_metering", "rlm_metering"), list(self._metering())
         )
-        levies: list[list[Cell]] = [
-            [
-                terms.LEVY_CUSTOMERS[levy.group] + (f" in {levy.municipality}" if levy.municipality else ""),
-                *self._price(levy.price),
-            ]
-            for levy in sheet.concession
-        ]
+        levies: list[list[Cell]] = [[_levy_customers(levy), *self._price(levy.price)] for levy in sheet.concession]
         yield self._hideable("concession", Grid("", ["Kundengruppe nach § 2 KAV", *self._heads("", "ct/kWh")], levies))
         services: list[list[Cell]] = [
             [each.label + (" (oder nach Aufwand)" if each.by_effort else ""), *self._price(each.price)]

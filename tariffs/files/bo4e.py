@@ -179,11 +179,12 @@ def business_objects(sheet: Sheet, period: Period, market_code: str) -> Iterator
             zeitbasis=None,
         )
         group = _levy_group(levy.group, levy.price)
+        limit = None if levy.free_above_kwh is None else plain(levy.free_above_kwh)
         yield price_sheet(
             "PREISBLATTKONZESSIONSABGABE",
             "Konzessionsabgabe",
             [position],
-            {"municipality": levy.municipality},
+            {"municipality": levy.municipality, "free_above_kwh": limit},
             kundengruppeKA=group,
         )
     services = [

@@ -73,6 +73,7 @@ PARTS: dict[str, tuple[str, list[Column]]] = {
                 aliases=("Preis",),
             ),
             Text("Gemeinde", "municipality", length=100),
+            Number("Grenzmenge kWh", "free_above_kwh", units=("kWh",), aliases=("Grenzmenge",)),
         ],
     ),
     "services": (

@@ -87,6 +87,10 @@ class ConcessionRate(SheetRow):
     group = models.CharField("Gruppe", max_length=8, choices=terms.LEVY_GROUPS)
     price = ExactField("ct/kWh", decimals=6, usual_maximum=USUAL_UNIT_PRICE)
     municipality = models.CharField("Nur in der Gemeinde", max_length=100, blank=True)
+    free_above_kwh = optional_number(
+        "Grenzmenge kWh",
+        help_text="Nur für Sondervertrag: Über dieser Jahresmenge entfällt die Abgabe. Leer: 5.000.000.",
+    )
 
     class Meta(SheetRow.Meta):
         verbose_name = verbose_name_plural = "Konzessionsabgabe"

@@ -99,6 +99,12 @@ def _list_errors(sheet: Sheet) -> Iterator[str]:
     for entry, count in Counter(entries).items():
         if count > 1:
             yield f"{entry.strip()} steht mehrfach im Preisblatt. Bitte nur einen Preis angeben."
+    for levy in sheet.concession:
+        if levy.free_above_kwh is not None and levy.group != "special":
+            yield (
+                f"Konzessionsabgabe „{terms.LEVY_GROUPS[levy.group]}“: Eine Grenzmenge gibt es nur für "
+                "Sondervertragskunden (§ 2 Abs. 5 KAV). Bitte das Feld leeren."
+            )
     for special in sheet.special_charges:
         if not special.metering_points:
             yield f"Das gesonderte Entgelt „{special.label}“ nennt keinen Zählpunkt."

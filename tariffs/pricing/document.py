@@ -189,7 +189,14 @@ _read_sheet = _record(
         )
     ),
     concession=_list(
-        _record(Levy, "group price", group=_one_of(terms.LEVY_GROUPS), price=_PRICE, municipality=_text(100))
+        _record(
+            Levy,
+            "group price",
+            group=_one_of(terms.LEVY_GROUPS),
+            price=_PRICE,
+            municipality=_text(100),
+            free_above_kwh=_QUANTITY,
+        )
     ),
     services=_list(
         _record(Service, "code label price", code=_named(terms.SERVICES), label=_text(), price=_PRICE, by_effort=_flag)

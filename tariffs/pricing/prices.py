@@ -85,7 +85,10 @@ def named_prices(sheet: Sheet) -> Iterator[Named]:
         conditions = ", ".join(conditions_of(fee)) or "alle Zähler"
         yield "Messentgelte", f"{terms.FEE_KINDS[fee.kind]}: {conditions}", "€/Jahr", fee.price
     for levy in sheet.concession:
-        yield "Konzessionsabgabe", f"{terms.LEVY_GROUPS[levy.group]} {levy.municipality}".strip(), "ct/kWh", levy.price
+        customers = f"{terms.LEVY_GROUPS[levy.group]} {levy.municipality}".strip()
+        yield "Konzessionsabgabe", customers, "ct/kWh", levy.price
+        if levy.free_above_kwh is not None:
+            yield "Konzessionsabgabe", f"Grenzmenge {customers}", "kWh", levy.free_above_kwh
     for service in sheet.services:
         yield "Dienstleistungen", terms.SERVICES.get(service.code, service.code), "€", service.price
     for special in sheet.special_charges:

@@ -23,6 +23,13 @@ class Levy:
     group: str
     price: Decimal
     municipality: str = ""
+    free_above_kwh: Decimal | None = None  # The municipality may agree a lower limit than the law's (§ 2 Abs. 5 KAV).
+
+
+def _levy_limit(levy: Levy | None) -> Decimal:
+    if levy is None or levy.free_above_kwh is None:
+        return Decimal(LEVY_FREE_ABOVE_KWH)
+    return levy.free_above_kwh
 
 
 @dataclass(frozen=True)
@@ -160,16 +167,22 @@ class Sheet:
     def _levies(self) -> dict[tuple[str, str], Levy]:
         return {(levy.group, levy.municipality.casefold()): levy for levy in self.concession}
 
+    def _levy_for(self, group: str, municipality: str) -> Levy | None:
+        for candidate in (group, "tariff") if group == "cooking" else (group,):
+            for place in (municipality.casefold(), ""):
+                if levy := self._levies.get((candidate, place)):
+                    return levy
+        return None
+
     def _levy_rates(self, connection: Connection, yearly_kwh: Exact) -> tuple[Rate, ...]:
         group = connection.levy_group
-        if not group or (group == "special" and yearly_kwh > LEVY_FREE_ABOVE_KWH):
+        if not group:
             return ()
-        for candidate in (group, "tariff") if group == "cooking" else (group,):
-            for municipality in (connection.municipality.casefold(), ""):
-                if levy := self._levies.get((candidate, municipality)):
-                    return (
-                        Rate("concession", group, KWH, levy.price, None, CHARGES["concession"], LEVY_GROUPS[group]),
-                    )
+        levy = self._levy_for(group, connection.municipality)
+        if group == "special" and yearly_kwh > _levy_limit(levy):
+            return ()
+        if levy:
+            return (Rate("concession", group, KWH, levy.price, None, CHARGES["concession"], LEVY_GROUPS[group]),)
         place = f" in {connection.municipality}" if connection.municipality else ""
         raise NoPrice(
             f"Für die Gruppe „{LEVY_GROUPS[group]}“{place} gibt es keine Konzessionsabgabe. "

@@ -11,7 +11,7 @@ from tariffs.pricing.lines import NoPrice
 from tariffs.pricing.money import change_percent, euros, german, german_euros, to_cents
 from tariffs.pricing.periods import Period, german_date
 from tariffs.pricing.prices import TYPICAL_CUSTOMERS, customer_text, named_prices, network_charge, paired_prices
-from tariffs.pricing.sheet import Sheet
+from tariffs.pricing.sheet import LEVY_FREE_ABOVE_KWH, Sheet
 from tariffs.pricing.tables import TierTable, ZoneTable
 from tariffs.pricing.timeline import Timeline
 
@@ -96,6 +96,11 @@ def _levies_above_cap(sheet: Sheet) -> Iterator[str]:
             yield (
                 f"Die Konzessionsabgabe „{terms.LEVY_GROUPS[levy.group]}“ liegt mit {german(levy.price)} ct/kWh über "
                 f"dem Höchstbetrag von {german(HIGHEST_LEVY[levy.group])} ct/kWh (§ 2 KAV)."
+            )
+        if levy.free_above_kwh is not None and levy.free_above_kwh > LEVY_FREE_ABOVE_KWH:
+            yield (
+                f"Die Grenzmenge der Konzessionsabgabe liegt mit {german(levy.free_above_kwh)} kWh über "
+                f"{german(LEVY_FREE_ABOVE_KWH)} kWh. § 2 Abs. 5 KAV erlaubt nur eine niedrigere."
             )
 
 
