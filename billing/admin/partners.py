@@ -17,6 +17,7 @@ from billing.operations.corrections import review_job
 from billing.operations.drafts import missing_letterhead
 from tariffs.admin import networks
 from tariffs.models import Network, VatRate
+from tariffs.pricing.countries import GERMANY
 
 admin.site.unregister([Network, VatRate])
 
@@ -25,7 +26,7 @@ admin.site.unregister([Network, VatRate])
 class SupplierAdmin(FileAdmin, OfficeAdmin):
     menu = ("Stammdaten", 2)
     resource = SupplierResource
-    list_display = ("name", "code", "town", "channel", "email")
+    list_display = ("name", "code", "town", "country", "channel", "email")
     list_filter = ("channel", "is_end_customer")
     search_fields = ("name", "code")
 
@@ -33,6 +34,17 @@ class SupplierAdmin(FileAdmin, OfficeAdmin):
         # Django would refuse too, but only after collecting all that refers to it, in every network.
         is_in_use = obj and (obj.supplyperiod_set.exists() or obj.invoice_set.exists())
         return super().has_delete_permission(request) and not is_in_use
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        if not self.has_change_permission(request):
+            return
+        undecided = self.get_queryset(request).filter(country="").exclude(vat_id="").exclude(vat_id__startswith=GERMANY)
+        for supplier in undecided:
+            yield Todo(
+                f"{supplier} hat die ausländische USt-IdNr {supplier.vat_id}, aber kein Land, und wird deshalb mit "
+                "deutscher Umsatzsteuer abgerechnet. Bitte das Land angeben.",
+                url_of(supplier),
+            )
 
 
 @admin.register(Network)

@@ -3,13 +3,13 @@
 from typing import Any
 
 from backoffice import audit
-from backoffice.errors import UserError
+from backoffice.errors import UserError, quoted
 from billing.imports.base import BulkResource, address_columns
 from billing.models import Supplier
-from tariffs.files.columns import Choice, Name, Parsed, email_address, flag
+from tariffs.files.columns import Choice, Name, Parsed, email_address, flag, key_of
 from tariffs.files.reader import Numbered, Row
 from tariffs.models import Network
-from tariffs.pricing import identifiers
+from tariffs.pricing import countries, identifiers
 
 
 class _OneByOne(BulkResource):
@@ -61,22 +61,40 @@ class NetworkResource(_OneByOne):
         return None
 
 
+def _country(text: str) -> str:
+    spellings = {name: code for code, name in countries.NAMES.items()} | countries.SPELLINGS
+    for name, code in spellings.items():
+        if key_of(text) in (key_of(name), key_of(code)):
+            return code
+    raise UserError(f"Das Land {quoted(text)} ist unbekannt. Bitte ein Kürzel wie AT oder den deutschen Namen angeben.")
+
+
 class SupplierResource(_OneByOne):
     kind, model = "suppliers", Supplier
-    hint = "Ein Endkunde ohne Codenummer erhält in „Codenummer“ seine Kundennummer und in „Endkunde“ ein „ja“."
+    hint = (
+        "Ein Endkunde ohne Codenummer erhält in „Codenummer“ seine Kundennummer und in „Endkunde“ ein „ja“. "
+        "„Land“ ist ein Kürzel wie AT oder der deutsche Name. Ohne Angabe gilt für einen neuen Lieferanten das Land "
+        "seiner USt-IdNr, sonst Deutschland."
+    )
     keeps_if_empty = ("channel",)
     columns = (
         Parsed("Codenummer", "code", required=True, parse=identifiers.customer_number),
         Name("Name", "name", required=True, length=170),
-        *address_columns(required=True),
+        Name("Straße", "street", required=True, length=100),
+        Parsed("PLZ", "postcode", required=True, parse=identifiers.any_postcode, aliases=("Postleitzahl",)),
+        Name("Ort", "town", required=True, length=100),
         Parsed("USt-IdNr", "vat_id", parse=identifiers.vat_id),
         Parsed("E-Mail", "email", parse=email_address),
         Choice("Versandweg", "channel", choices=Supplier.CHANNELS, spellings={"ZUGFeRD": "email", "EDIFACT": "invoic"}),
         flag("Endkunde", "is_end_customer"),
         Name("Käuferreferenz", "buyer_reference", length=60),
+        Parsed("Land", "country", parse=_country, aliases=("Ländercode",)),
     )
 
     def fault(self, record: Supplier, row: Row) -> tuple[str, str] | None:
+        record.country = row.get("country", "")
+        for field, message in record.complete_address().items():
+            return next(column.heading for column in self.columns if column.key == field), message
         if record.is_end_customer:
             record.channel = "email"
             return ("Versandweg", "Ein Endkunde erhält keine INVOIC.") if row.get("channel") == "invoic" else None

@@ -1,15 +1,12 @@
+from django.core.exceptions import ValidationError
 from django.db import models
 
-from tariffs.models.fields import (
-    IdentifierField,
-    as_validation_error,
-)
-from tariffs.pricing import identifiers
+from backoffice.errors import UserError
+from tariffs.models.fields import IdentifierField, as_validation_error
+from tariffs.pricing import countries, identifiers
+from tariffs.pricing.countries import GERMANY, OTHER_EU_STATES
 
 REVERSE_CHARGE, NOT_TAXABLE = "reverse_charge", "not_taxable"
-OTHER_EU_STATES = frozenset(
-    "AT BE BG CY CZ DK EE ES FI FR GR HR HU IE IT LT LU LV MT NL PL PT RO SE SI SK".split()  # noqa: SIM905
-)
 
 
 class Supplier(models.Model):
@@ -27,9 +24,17 @@ class Supplier(models.Model):
     is_end_customer = models.BooleanField("Endkunde ohne Codenummer", default=False)
     name = models.CharField("Name", max_length=170)
     street = models.CharField("Straße", max_length=100)
-    postcode = IdentifierField("PLZ", max_length=5, read=identifiers.postcode)
+    postcode = IdentifierField("PLZ", max_length=12, read=identifiers.any_postcode)
     town = models.CharField("Ort", max_length=100)
-    country = models.CharField("Land", max_length=2, blank=True)  # Empty is billed as German.
+    # Empty only where it was stored before suppliers had a country. Such a supplier is billed as German.
+    country = models.CharField(
+        "Land",
+        max_length=2,
+        blank=True,
+        choices=countries.choices,
+        help_text="Ein Unternehmen im Ausland erhält Rechnungen ohne deutsche Umsatzsteuer. "
+        "Bei einem neuen Lieferanten ohne Angabe gilt das Land der USt-IdNr.",
+    )
     vat_id = IdentifierField("USt-IdNr", max_length=14, blank=True, read=identifiers.vat_id)
     email = models.EmailField("E-Mail", blank=True)
     channel = models.CharField(
@@ -54,12 +59,40 @@ class Supplier(models.Model):
     @property
     def tax_treatment(self) -> str:
         """Empty for German VAT. A service to a business is supplied where that business is (§ 3a Abs. 2 UStG)."""
-        is_business = not self.is_end_customer or self.vat_id[:2] not in ("", "DE")
-        if self.country in ("", "DE") or not is_business:
+        is_business = not self.is_end_customer or countries.code_in(self.vat_id) != GERMANY
+        if self.country in ("", GERMANY) or not is_business:
             return ""
         return REVERSE_CHARGE if self.country in OTHER_EU_STATES else NOT_TAXABLE
 
+    def complete_address(self) -> dict[str, str]:
+        """Fills in the country and reads the postcode as that country's. Returns, by field, what is wrong."""
+        try:
+            self.country = self.country or self._implied_country()
+        except UserError as error:
+            return {"country": str(error)}
+        try:
+            if self.postcode:
+                self.postcode = identifiers.postcode_in(self.country or GERMANY, self.postcode)
+        except UserError as error:
+            return {"postcode": f"{error} Für eine Anschrift im Ausland bitte das Land angeben."}
+        if self.tax_treatment == REVERSE_CHARGE and countries.code_in(self.vat_id) not in OTHER_EU_STATES:
+            return {
+                "vat_id": f"Ein Unternehmen in einem anderen EU-Staat ({countries.NAMES[self.country]}) schuldet die "
+                "Umsatzsteuer selbst; die Rechnung muss seine dortige USt-IdNr nennen (§ 14a UStG). Bitte sie angeben."
+            }
+        return {}
+
+    def _implied_country(self) -> str:
+        """A stored country stays, and so does its absence: the VAT must not change unless someone asks for it."""
+        stored = Supplier.objects.filter(pk=self.pk).first()
+        if stored is None:
+            return countries.of_vat_id(self.vat_id)
+        has_moved = self.vat_id and countries.code_in(self.vat_id) != countries.code_in(stored.vat_id)
+        return countries.of_vat_id(self.vat_id) if stored.country and has_moved else stored.country
+
     def clean(self) -> None:
+        if errors := self.complete_address():
+            raise ValidationError(errors)
         if self.is_end_customer:
             self.channel = "email"
         elif self.code:

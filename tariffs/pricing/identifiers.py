@@ -6,6 +6,7 @@ from decimal import Decimal
 from stdnum import iban as ibans
 
 from backoffice.errors import UserError, quoted
+from tariffs.pricing import countries
 from tariffs.pricing.money import german, trimmed
 
 
@@ -50,12 +51,30 @@ def invoice_prefix(text: str) -> str:
 
 
 def vat_id(text: str) -> str:
+    if swiss := re.fullmatch(r"CHE-?([0-9]{3})\.?([0-9]{3})\.?([0-9]{3})(?:MWST|TVA|IVA)?", _compact(text)):
+        return "CHE" + "".join(swiss.groups())
     return _matching(text, "DE[0-9]{9}|(?!DE)[A-Z]{2}[A-Z0-9]{2,12}", "ist keine USt-IdNr wie DE123456788.")
 
 
 def postcode(text: str) -> str:
     # Spreadsheets drop the leading zero, and no German postcode has four digits.
     return _matching(text, "[0-9]{4,5}", "ist keine Postleitzahl: Sie hat 5 Ziffern.").zfill(5)
+
+
+def any_postcode(text: str) -> str:
+    """As written, for an address whose country is not known yet."""
+    written = " ".join(text.split())
+    if not re.fullmatch("[A-Za-z0-9][A-Za-z0-9 -]{1,11}", written):
+        raise UserError(f"{quoted(text)} ist keine Postleitzahl: bis zu 12 Buchstaben, Ziffern oder Striche.")
+    return written
+
+
+def postcode_in(country: str, text: str) -> str:
+    if country == countries.GERMANY:
+        return postcode(text)
+    if country in countries.FOUR_DIGIT_POSTCODES and re.fullmatch("0[0-9]{4}", text):
+        return text[1:]  # It was filled up to five digits while it was taken for German.
+    return any_postcode(text)
 
 
 def iban(text: str) -> str:
