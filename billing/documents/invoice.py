@@ -10,11 +10,12 @@ from django.template.loader import render_to_string
 
 from backoffice.grid import Grid
 from billing.calculation.bills import INSTALMENT, REGULAR, SERVICE
+from billing.files import taxes
 from billing.files.einvoice import COPY_NOTE, einvoice_xml, is_copy
 from billing.models import Invoice
 from billing.models.invoices import CANCELLATION
 from tariffs.documents.renderer import pdf_from_html
-from tariffs.pricing import explanation
+from tariffs.pricing import countries, explanation
 from tariffs.pricing.lines import Line
 from tariffs.pricing.money import euros, german, german_euros
 from tariffs.pricing.periods import Period, german_date
@@ -147,12 +148,17 @@ def sums_of(invoice: Invoice) -> list[tuple[str, int]]:
         (f"Umsatzsteuer {german(invoice.vat_percent)} %", invoice.vat),
         ("Rechnungsbetrag brutto", invoice.gross),
     ]
+    if taxes.treatment_of(invoice.details) != taxes.STANDARD:
+        sums = [("Rechnungsbetrag ohne Umsatzsteuer", invoice.net)]
     if invoice.discount:
         sums.append(("Kommunalrabatt", -invoice.discount))
     if invoice.prepaid:
-        vat = german_euros(sum(each["vat"] for each in invoice.instalments()))
-        sums.append((f"Bezahlte Abschläge (darin {vat} Umsatzsteuer)", -invoice.prepaid))
-    return [*sums, ("Guthaben" if invoice.payable < 0 else "Zu zahlen", invoice.payable)] if len(sums) > 3 else sums
+        vat = sum(each["vat"] for each in invoice.instalments())
+        remark = f" (darin {german_euros(vat)} Umsatzsteuer)" if vat else ""
+        sums.append((f"Bezahlte Abschläge{remark}", -invoice.prepaid))
+    if invoice.discount or invoice.prepaid:
+        sums.append(("Guthaben" if invoice.payable < 0 else "Zu zahlen", invoice.payable))
+    return sums
 
 
 def invoice_html(invoice: Invoice) -> str:
@@ -161,6 +167,8 @@ def invoice_html(invoice: Invoice) -> str:
         "title": f"{title_of(invoice)} {invoice.number or '(Entwurf)'}",
         "operator": invoice.seller.content,
         "recipient": invoice.buyer.content,
+        "country": countries.address_line(taxes.country_of(invoice.buyer.content)),
+        "tax_note": taxes.treatment_of(invoice.details).legal_note,
         "is_draft": invoice.number is None,
         "copy_note": invoice.number and is_copy(invoice) and COPY_NOTE,
         "explanations": explanations(invoice),

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from datetime import date
 
 from backoffice.grid import Grid
+from billing.files.taxes import treatment_of
 from billing.models import OpenItem, Supplier
 from tariffs.documents.renderer import render_pdf
 from tariffs.models import Network
+from tariffs.pricing import countries
 from tariffs.pricing.money import euros
 
 
@@ -17,10 +19,13 @@ def render_reminder(network: Network, supplier: Supplier, items: Sequence[OpenIt
     ]
     total = ["Summe", "", "", "", euros(sum(item.amount for item in items))]
     grid = Grid("", ("Rechnung", "Marktlokation", "Datum", "Fällig", "Offen €"), rows, total)
+    notes = (treatment_of(item.invoice.details).legal_note for item in items)
     context = {
         "title": "Zahlungserinnerung",
         "operator": network.letterhead(),
         "recipient": supplier,
+        "country": countries.address_line(supplier.country),
+        "tax_notes": sorted(set(filter(None, notes))),
         "day": day,
         "grid": grid,
     }

@@ -6,6 +6,7 @@ from typing import Any
 
 from backoffice.errors import UserError
 from billing.calculation.bills import INSTALMENT
+from billing.files import taxes
 from billing.models import Invoice
 from billing.models.invoices import CANCELLATION
 from tariffs.files.writer import xml_safe
@@ -36,7 +37,7 @@ def euro_figures(line: Line) -> tuple[Decimal, Decimal]:
     return (0 - line.quantity, -price) if price < 0 else (line.quantity, price)
 
 
-def _item(number: int, line: Line, vat_percent: Decimal) -> Any:
+def _item(number: int, line: Line, treatment: taxes.Treatment, vat_percent: Decimal) -> Any:
     from drafthorse.models.tradelines import LineItem
 
     item = LineItem()
@@ -53,35 +54,45 @@ def _item(number: int, line: Line, vat_percent: Decimal) -> Any:
     item.product.description = derivation(line) + (f", Preisblatt {line.sheet}" if line.sheet else "")
     item.agreement.net.amount = _Plain(plain(price))
     item.delivery.billed_quantity = (_Plain(quantity), unit)
-    _standard_rate(item.settlement.trade_tax, vat_percent)
+    _categorise(item.settlement.trade_tax, treatment)
+    if treatment != taxes.OUT_OF_SCOPE:  # BR-O-05
+        item.settlement.trade_tax.rate_applicable_percent = vat_percent
     item.settlement.period.start, item.settlement.period.end = line.first_day, line.last_day
     item.settlement.monetary_summation.total_amount = euros(line.amount)
     return item
 
 
-def _standard_rate(tax: Any, percent: Decimal) -> None:
-    tax.type_code, tax.category_code, tax.rate_applicable_percent = "VAT", "S", percent
+def _categorise(tax: Any, treatment: taxes.Treatment) -> None:
+    tax.type_code = "VAT"
+    tax.category_code = treatment.category
 
 
 def _address(target: Any, content: dict[str, Any]) -> None:
-    target.postcode, target.city_name, target.country_id = content["postcode"], xml_safe(content["town"]), "DE"
+    target.postcode = content["postcode"]
+    target.city_name = xml_safe(content["town"])
+    target.country_id = taxes.country_of(content)
     if content["street"]:
         target.line_one = xml_safe(content["street"])
 
 
-def _party(target: Any, content: dict[str, Any]) -> None:
+def _party(target: Any, content: dict[str, Any], treatment: taxes.Treatment) -> None:
     from drafthorse.models.party import TaxRegistration
 
     target.name = xml_safe(content["name"])
     _address(target.address, content)
     if content["email"] or content["vat_id"].startswith("DE"):
         target.electronic_address.uri_ID = ("EM", content["email"]) if content["email"] else ("9930", content["vat_id"])
-    if content["vat_id"]:
+    if content["vat_id"] and treatment != taxes.OUT_OF_SCOPE:  # BR-O-02
         target.tax_registrations.add(TaxRegistration(id=("VA", content["vat_id"])))
 
 
 def _notes(invoice: Invoice) -> list[str]:
     notes = [f"Netznutzung Gas, Marktlokation {invoice.details['market_location']}, {invoice.period}."]
+    treatment = taxes.treatment_of(invoice.details)
+    if treatment.legal_note:
+        notes.append(treatment.legal_note)
+    if treatment == taxes.OUT_OF_SCOPE:  # § 14 Abs. 4 UStG wants the id that BR-O-02 keeps out of its own field.
+        notes.append(f"USt-IdNr des Rechnungsstellers: {invoice.seller.content['vat_id']}")
     if cancelled := invoice.details.get("cancels"):
         notes.append(f"Storno der Rechnung {cancelled['number']}. Grund: {cancelled['reason']}")
     notes += [
@@ -121,7 +132,12 @@ def _settlement(target: Any, invoice: Invoice, lines: list[Line]) -> None:
     means, tax, terms = PaymentMeans(), ApplicableTradeTax(), PaymentTerms()
     means.type_code, means.payee_account.iban = "58", invoice.seller.content["iban"]
     target.payment_means.add(means)
-    _standard_rate(tax, invoice.vat_percent)
+    treatment = taxes.treatment_of(invoice.details)
+    _categorise(tax, treatment)
+    tax.rate_applicable_percent = invoice.vat_percent
+    if treatment.legal_note:
+        tax.exemption_reason = treatment.legal_note
+        tax.exemption_reason_code = f"VATEX-EU-{treatment.category}"
     tax.calculated_amount, tax.basis_amount = euros(invoice.vat), euros(invoice.net)
     target.trade_tax.add(tax)
     terms.due = invoice.due_date
@@ -161,8 +177,11 @@ def einvoice_xml(invoice: Invoice, guideline: str = EN_16931) -> bytes:
         document.header.notes.add(IncludedNote(content=xml_safe(text)))
     agreement = document.trade.agreement
     agreement.buyer_reference = xml_safe(buyer["buyer_reference"] or buyer["code"])
-    _party(agreement.seller, seller)
-    _party(agreement.buyer, buyer)
+    treatment = taxes.treatment_of(invoice.details)
+    _party(agreement.seller, seller, treatment)
+    _party(agreement.buyer, buyer, treatment)
+    if treatment == taxes.OUT_OF_SCOPE:  # BR-CO-26: without its VAT id, the seller needs another identifier.
+        agreement.seller.id = seller["market_code"] or seller["vat_id"]
     agreement.buyer.id = buyer["code"]
     if seller["phone"] and seller["email"]:
         contact = agreement.seller.contact
@@ -173,6 +192,6 @@ def einvoice_xml(invoice: Invoice, guideline: str = EN_16931) -> bytes:
         )
     document.trade.delivery.event.occurrence = invoice.last_day
     for number, line in enumerate(lines, 1):
-        document.trade.items.add(_item(number, line, invoice.vat_percent))
+        document.trade.items.add(_item(number, line, treatment, invoice.vat_percent))
     _settlement(document.trade.settlement, invoice, lines)
     return bytes(document.serialize(schema=None))

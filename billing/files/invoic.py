@@ -10,6 +10,7 @@ from typing import Any
 
 from backoffice.errors import UserError
 from billing.calculation.bills import INSTALMENT, SERVICE
+from billing.files import taxes
 from billing.files.einvoice import euro_figures
 from billing.models import Bookkeeping, Invoice
 from billing.models.invoices import CANCELLATION
@@ -84,8 +85,8 @@ def _period(first_day: date, last_day: date, qualifiers: tuple[str, str] = ("155
     return [_day(qualifiers[0], first_day), _day(qualifiers[1], last_day + DAY)]
 
 
-def _tax(percent: Decimal) -> Segment:
-    return "TAX", "7", "VAT", "", "", ["", "", "", _number(percent)], "S"
+def _tax(treatment: taxes.Treatment, percent: Decimal) -> Segment:
+    return "TAX", "7", "VAT", "", "", ["", "", "", _number(percent)], treatment.category
 
 
 def partners(invoice: Invoice) -> tuple[str, str]:
@@ -109,7 +110,7 @@ def _party(role: str, code: str, content: dict[str, Any]) -> Iterator[Segment]:
         _pieces(content["town"], 1),
         "",
         content["postcode"],
-        "DE",
+        taxes.country_of(content),
     )
     if content["vat_id"]:
         yield "RFF", ["VA", content["vat_id"]]
@@ -162,6 +163,8 @@ def _head(invoice: Invoice, kind: str) -> Iterator[Segment]:
     else:
         yield from _period(invoice.first_day, invoice.last_day, ("Z42", "Z43") if kind == "ABS" else ("155", "156"))
     yield "IMD", "", kind
+    if taxes.treatment_of(invoice.details) == taxes.RECIPIENT_PAYS:
+        yield "FTX", "REG", "", "RCH"
     yield "RFF", ["Z13", "31004" if cancelled else {"ABS": "31001", "Z43": "31011"}.get(kind, "31002")]
     if cancelled:
         yield "RFF", ["OI", latin_1(cancelled["number"])]
@@ -208,7 +211,7 @@ def _positions(invoice: Invoice, lines: Sequence[Line], kind: str, books: Bookke
         )
         yield _amount("203", line.amount)
         yield "PRI", ["CAL", _number(price), "", "", "", "ANN" if line.days else ""]
-        yield _tax(invoice.vat_percent)
+        yield _tax(taxes.treatment_of(invoice.details), invoice.vat_percent)
         if line.discount_percent:
             yield "ALC", "A", ["", "Z01"]
             yield "PCD", ["3", _number(line.discount_percent)]
@@ -234,16 +237,22 @@ def _sums(invoice: Invoice) -> Iterator[Segment]:
     if invoice.discount:
         yield _amount("Z01", invoice.discount)
     yield _amount("9", invoice.payable)
-    by_rate: dict[Decimal, list[dict[str, Any]]] = defaultdict(list, {invoice.vat_percent: []})
-    for each in instalments:
-        by_rate[Decimal(each["vat_percent"])].append(each)
-    for percent, paid in by_rate.items():
-        yield _tax(percent)
+    yield from _sums_by_rate(invoice)
+
+
+def _sums_by_rate(invoice: Invoice) -> Iterator[Segment]:
+    own_rate = taxes.treatment_of(invoice.details), invoice.vat_percent
+    by_rate: dict[tuple[taxes.Treatment, Decimal], list[dict[str, Any]]] = defaultdict(list, {own_rate: []})
+    treatments = taxes.instalment_treatments(invoice)
+    for each in invoice.instalments():
+        by_rate[treatments[each["number"]], Decimal(each["vat_percent"])].append(each)
+    for rate, paid in by_rate.items():
+        yield _tax(*rate)
         if paid:
             yield _amount("113", sum(each["gross"] for each in paid))
             yield _amount("115", sum(each["vat"] for each in paid))
-        yield _amount("125", invoice.net if percent == invoice.vat_percent else 0)
-        yield _amount("161", invoice.vat if percent == invoice.vat_percent else 0)
+        yield _amount("125", invoice.net if rate == own_rate else 0)
+        yield _amount("161", invoice.vat if rate == own_rate else 0)
 
 
 def message(invoice: Invoice, books: Bookkeeping) -> list[Segment]:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from billing.files.taxes import country_of
 from billing.models import Invoice
 from billing.models.invoices import AMOUNTS
 from tariffs.pricing.explanation import lines_json
@@ -25,6 +26,8 @@ def invoice_json(invoice: Invoice) -> dict[str, Any]:
         "kwh": plain(invoice.kwh),
         "estimated": bool(invoice.details.get("estimated")),
         "lines": lines_json(invoice.lines()),
+        "country": country_of(invoice.buyer.content),
+        "tax": invoice.details.get("tax"),
         "vat_percent": plain(invoice.vat_percent),
         **{name: plain_euros(getattr(invoice, name)) for name in AMOUNTS},
         "instalments": [each["number"] for each in invoice.instalments()],

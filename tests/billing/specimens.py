@@ -12,6 +12,36 @@ from tests.support import RLM, SECOND, B, C, bill, command, consume, hourly, loa
 ODD_NAME = "Süd+West: O'Gas? & <Söhne> AG"
 
 
+ALPEN, HELVETIA = "9800000000047", "9800000000054"
+
+
+def issue_foreign_specimens():
+    """An Austrian and a Swiss supplier, each with a paid instalment of 100 € and Hilden's 35,000 kWh."""
+    load(
+        "suppliers",
+        "Codenummer;Name;Straße;PLZ;Ort;USt-IdNr;E-Mail",
+        f"{ALPEN};Alpen Gas GmbH;Ring 1;1010;Wien;ATU13585627;rechnung@alpen.example",
+        f"{HELVETIA};Helvetia Gas AG;Quai 2;8001;Zürich;CHE-107.787.577 MWST;rechnung@helvetia.example",
+    )
+    suppliers = {"reverse charge": (ALPEN, "50000000055"), "not taxable": (HELVETIA, "50000000063")}
+    for code, location in suppliers.values():
+        supply(location=location, Lieferant=code, **{"Abschlag ab": "01.12.2022", "Abschlagsbetrag": "100"})
+    bill(until="2022-12-31")
+    foreign = Invoice.objects.filter(supplier__code__in=(ALPEN, HELVETIA))
+    settle(COMMAND_LINE, OpenItem.objects.filter(invoice__in=foreign), timezone.localdate())
+    for _, location in suppliers.values():
+        consume("01.01.2022;31.12.2022;35.000", location=location)
+    bill(until="2022-12-31")
+    specimens = {}
+    for name, (code, _) in suppliers.items():
+        invoice = foreign.get(supplier__code=code, kind="regular")
+        command("cancel_invoice", invoice.number, "--reason", "Probe")
+        specimens[name] = invoice
+        specimens[f"{name}, instalment"] = foreign.get(supplier__code=code, kind="instalment")
+        specimens[f"{name}, cancellation"] = foreign.get(cancels=invoice)
+    return specimens
+
+
 def issue_specimens():
     Supplier.objects.filter(code=SECOND).update(name=ODD_NAME, channel="email")
     supply(Lieferant=SECOND, **{"Kommunalrabatt %": "10", "Abschlag ab": "01.01.2022", "Prognose kWh": "35.000"})

@@ -19,7 +19,7 @@ from saxonche import PySaxonProcessor
 from billing.files.einvoice import XRECHNUNG, einvoice_xml
 from billing.operations.rendering import invoice_pdf
 from tariffs.pricing.money import german
-from tests.billing.specimens import ODD_NAME, issue_specimens
+from tests.billing.specimens import ODD_NAME, issue_foreign_specimens, issue_specimens
 from tests.support import pdf_text
 
 EN_16931_RULES = Path(facturx.__file__).parent / "xsd_and_schematron/facturx-en16931/FACTUR-X_EN16931.xslt"
@@ -89,7 +89,7 @@ def test_every_kind_passes_the_xrechnung_rules(db):
     cen, kosit = (
         Path(os.environ["XRECHNUNG_RULES"]) / f"{name}-CII-validation.xsl" for name in ("EN16931", "XRechnung")
     )
-    for name, invoice in issue_specimens().items():
+    for name, invoice in (issue_specimens() | issue_foreign_specimens()).items():
         xml = einvoice_xml(invoice, XRECHNUNG)
         assert failures(xml, cen) + failures(xml, kosit) == [], name
     assert any("BR-DE-15" in each for each in failures(xml.replace(b"BuyerReference", b"Other"), kosit))
