@@ -12,9 +12,9 @@ from django.utils.html import format_html
 from backoffice.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, link_to, list_url, url_of
 from backoffice.admin.job_pages import RESULT_PAGES, follow
-from backoffice.admin.pages import ask, page, report_errors
+from backoffice.admin.pages import ask, is_confirmed, page, report_errors
 from backoffice.errors import UserError
-from backoffice.grid import Cell, Figure, Grid
+from backoffice.grid import Cell, Figure, Grid, Link
 from backoffice.models import Job
 from backoffice.responses import download
 from backoffice.site import Todo
@@ -29,10 +29,10 @@ from billing.operations.corrections import correction_text
 from billing.operations.dispatch import dispatch_job, unsent
 from billing.operations.disputes import open_dispute
 from billing.operations.drafts import discard
-from billing.operations.payments import open_amount, record_payment
+from billing.operations.payments import enter_payment, open_amount
 from billing.operations.rendering import invoice_pdf, render_job
 from billing.operations.runs import refresh_summaries
-from tariffs.models.fields import DayInput
+from tariffs.models.fields import PastDayInput
 from tariffs.pricing.money import euros, german, german_euros
 
 
@@ -127,7 +127,8 @@ class InvoiceAdmin(FindsIdentifiers, ReadOnlyAdmin):
             else []
         )
         events: list[list[Cell]] = [
-            [each.day, each.get_kind_display(), each.reference, euros(each.amount)] for each in invoice.payments.all()
+            [each.day, Link(each.get_kind_display(), url_of(each)), each.reference, euros(each.amount)]
+            for each in invoice.payments.order_by("pk")
         ]
         events += [
             [each.at, f"Versand: {each.get_state_display()}", each.target or each.remark, None]
@@ -202,8 +203,11 @@ class InvoiceAdmin(FindsIdentifiers, ReadOnlyAdmin):
     )
     def pay(self, request: HttpRequest, invoice: Invoice) -> HttpResponse:
         def act(data: dict[str, Any]) -> HttpResponse:
-            kind = "refund" if data["amount"] < 0 and open_amount(invoice) < 0 else "payment"
-            record_payment(actor_of(request), invoice, data["amount"], data["day"], data["reference"], kind)
+            payment = enter_payment(
+                actor_of(request), invoice, data["amount"], data["day"], data["reference"], is_confirmed(request)
+            )
+            booked = f"Die {payment} über {german_euros(abs(payment.amount))} ist gebucht."
+            messages.success(request, f"{booked} {balance_sentence(invoice)}")
             return redirect(url_of(invoice))
 
         form = form_of(
@@ -211,12 +215,12 @@ class InvoiceAdmin(FindsIdentifiers, ReadOnlyAdmin):
                 label="Betrag in €",
                 signed=True,
                 initial=euros(open_amount(invoice)),
-                help_text="Negativ für eine Erstattung oder um eine Fehlbuchung aufzuheben.",
+                help_text="Negativ für eine Erstattung. Eine Fehlbuchung nehmen Sie unter „Gebuchte Zahlungen“ zurück.",
             ),
-            day=DayInput(label="Datum", initial=timezone.localdate()),
+            day=PastDayInput(label="Datum", initial=timezone.localdate()),
             reference=forms.CharField(label="Vermerk", required=False, max_length=200),
         )
-        return ask(request, "Zahlung buchen", "Buchen", act, form)
+        return ask(request, "Zahlung buchen", "Buchen", act, form, shown=open_amount(invoice))
 
     @page("reklamation", "billing.add_dispute", "Reklamation erfassen", when=_stands)
     def dispute(self, request: HttpRequest, invoice: Invoice) -> HttpResponse:
@@ -237,6 +241,13 @@ class InvoiceAdmin(FindsIdentifiers, ReadOnlyAdmin):
             intro="Der Zeitraum ist danach wieder offen; der nächste Lauf rechnet ihn neu ab.",
             warnings=[f"Die späteren Monate des Jahres werden mit storniert: {later}."] if later else [],
         )
+
+
+def balance_sentence(invoice: Invoice) -> str:
+    left = open_amount(invoice)
+    if left > 0:
+        return f"Offen sind noch {german_euros(left)}."
+    return f"Es bleibt ein Guthaben von {german_euros(-left)}." if left else "Die Rechnung ist ausgeglichen."
 
 
 def reason_form(label: str) -> type[forms.Form]:

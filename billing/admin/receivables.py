@@ -1,6 +1,7 @@
 """Open items, payments, disputes and reminders."""
 
 from collections.abc import Callable, Iterable, Iterator
+from datetime import date
 from typing import Any
 
 from django import forms
@@ -19,15 +20,15 @@ from backoffice.errors import UserError
 from backoffice.grid import Grid, Link
 from backoffice.responses import download
 from backoffice.site import Todo
-from billing.admin.common import ISSUE, FindsIdentifiers, money_column
+from billing.admin.common import ISSUE, FindsIdentifiers, form_of, money_column
 from billing.admin.files import FileAdmin
-from billing.admin.invoices import reason_form
+from billing.admin.invoices import balance_sentence, reason_form
 from billing.imports.take_over import OpenItemResource, amount_column
 from billing.models import Dispute, OpenItem, Payment, Reminder
 from billing.operations import disputes, payments
 from tariffs.files.columns import Day, Text
 from tariffs.files.resources import ColumnResource
-from tariffs.models.fields import DayInput
+from tariffs.models.fields import PastDayInput
 from tariffs.pricing.money import euros, german, german_euros
 from tariffs.templatetags.figures import cell
 
@@ -90,6 +91,11 @@ class DatedActionForm(ActionForm):
     )
 
 
+def _require_all_issued_by(items: QuerySet[OpenItem], day: date) -> None:
+    if too_new := items.filter(invoice__issue_date__gt=day).first():
+        payments.require_issued_by(too_new.invoice, day)
+
+
 @admin.register(OpenItem)
 class OpenItemAdmin(FileAdmin, OfInvoiceAdmin):
     menu = ("Zahlungen", 1)
@@ -105,31 +111,41 @@ class OpenItemAdmin(FileAdmin, OfInvoiceAdmin):
     def has_pay_permission(self, request: HttpRequest) -> bool:
         return request.user.has_perm("billing.add_payment")
 
-    def _act(self, request: HttpRequest, act: Callable[[Any], str]) -> None:
+    def _act(self, request: HttpRequest, act: Callable[[date], str]) -> bool:
+        """Acts on the day that was typed beside the action, and returns whether that went well."""
         try:
-            messages.success(
-                request,
-                act(DayInput(required=False).clean(request.POST.get("day", "").strip()) or timezone.localdate()),
-            )
+            day = PastDayInput(required=False).clean(request.POST.get("day", "").strip())
+            messages.success(request, act(day or timezone.localdate()))
         except (UserError, forms.ValidationError) as error:
             report_errors(request, error.messages)
+            return False
+        return True
 
     @admin.action(description="Als bezahlt buchen (Guthaben als erstattet)", permissions=["pay"])
     def settle(self, request: HttpRequest, queryset: QuerySet[OpenItem]) -> None:
-        self._act(request, lambda day: f"Ausgeglichene Posten: {payments.settle(actor_of(request), queryset, day)}")
+        def act(day: date) -> str:
+            _require_all_issued_by(queryset, day)
+            count = payments.settle(actor_of(request), queryset, day)
+            if not count:
+                raise UserError("Diese Posten sind bereits ausgeglichen.")
+            return "Ein Posten ist ausgeglichen." if count == 1 else f"{german(count)} Posten sind ausgeglichen."
+
+        self._act(request, act)
 
     @admin.action(description="Guthaben mit Forderungen verrechnen", permissions=["pay"])
     def offset(self, request: HttpRequest, queryset: QuerySet[OpenItem]) -> None:
-        self._act(
-            request, lambda day: f"{german_euros(payments.offset(actor_of(request), queryset, day))} sind verrechnet."
-        )
+        def act(day: date) -> str:
+            _require_all_issued_by(queryset, day)
+            return f"{german_euros(payments.offset(actor_of(request), queryset, day))} sind verrechnet."
+
+        self._act(request, act)
 
     @admin.action(description="Zahlungserinnerung erstellen", permissions=["pay"])
-    def remind(self, request: HttpRequest, queryset: QuerySet[OpenItem]) -> HttpResponse:
-        self._act(
-            request, lambda day: f"Erstellte Erinnerungen: {len(disputes.remind(actor_of(request), queryset, day))}"
-        )
-        return redirect(list_url(Reminder))
+    def remind(self, request: HttpRequest, queryset: QuerySet[OpenItem]) -> HttpResponse | None:
+        def act(day: date) -> str:
+            return f"Erstellte Erinnerungen: {len(disputes.remind(actor_of(request), queryset, day))}"
+
+        return redirect(list_url(Reminder)) if self._act(request, act) else None
 
     @page("lieferanten", "billing.view_openitem", "Salden je Lieferant", for_record=False, in_menu=True)
     def by_supplier(self, request: HttpRequest) -> HttpResponse:
@@ -172,10 +188,54 @@ class OpenItemAdmin(FileAdmin, OfInvoiceAdmin):
 @admin.register(Payment)
 class PaymentAdmin(OfInvoiceAdmin):
     menu = ("Zahlungen", 2)
-    list_display = ("day", "shown_invoice", "shown_supplier", "kind", "shown_amount", "reference")
-    list_display_links = None
+    intro = "Eine Fehlbuchung öffnen Sie über ihr Datum und nehmen sie dort zurück."
+    list_display = ("day", "shown_invoice", "shown_supplier", "shown_kind", "shown_amount", "reference")
     list_filter = ("kind", "network")
     shown_amount = money_column("amount", "Betrag")
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Payment]:
+        return super().get_queryset(request).select_related("reversal")
+
+    @admin.display(description="Art", ordering="kind")
+    def shown_kind(self, payment: Payment) -> str:
+        return payment.get_kind_display() + (" (zurückgenommen)" if hasattr(payment, "reversal") else "")
+
+    def panels(self, request: HttpRequest, payment: Payment) -> dict[str, Any]:
+        facts = [
+            ("Rechnung", link_to(payment.invoice)),
+            ("Betrag", german_euros(payment.amount)),
+            ("Vermerk", payment.reference or "–"),
+        ]
+        if payment.reverses:
+            facts.append(("Nimmt zurück", link_to(payment.reverses)))
+        if hasattr(payment, "reversal"):
+            facts.append(("Zurückgenommen", link_to(payment.reversal)))
+        return {"facts": facts}
+
+    @page("zuruecknehmen", "billing.add_payment", "Buchung zurücknehmen", when=lambda payment: payment.can_be_undone)
+    def undo(self, request: HttpRequest, payment: Payment) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            payments.undo_payment(actor_of(request), payment, data["reason"], data["day"])
+            messages.success(
+                request, f"Die Buchung über {amount} ist zurückgenommen. {balance_sentence(payment.invoice)}"
+            )
+            return redirect(url_of(payment.invoice))
+
+        amount = german_euros(payment.amount)
+        form = form_of(
+            reason=forms.CharField(label="Grund", max_length=160, widget=forms.TextInput(attrs={"size": 70})),
+            day=PastDayInput(label="Datum", initial=timezone.localdate()),
+        )
+        other_halves = payments.halves_of(payment)[1:]
+        return ask(
+            request,
+            "Buchung zurücknehmen",
+            "Zurücknehmen",
+            act,
+            form,
+            intro=f"{payment} über {amount} zu {payment.invoice}. Nur für eine Fehlbuchung: Es fließt kein Geld.",
+            warnings=[f"Die Gegenbuchung zu {half.invoice} wird mit zurückgenommen." for half in other_halves],
+        )
 
 
 @admin.register(Dispute)

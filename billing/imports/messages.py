@@ -1,6 +1,7 @@
 """Takes in an EDIFACT file, whole or not at all."""
 
 from collections.abc import Iterable
+from datetime import date
 
 from django.db import transaction
 from django.utils import timezone
@@ -18,7 +19,7 @@ from billing.operations.changes import Changes
 from billing.operations.disputes import open_dispute
 from billing.operations.measurements import withdraw_rows
 from billing.operations.numbering import closed_until
-from billing.operations.payments import open_amount, record_payment
+from billing.operations.payments import record_payment, unbooked_part
 from tariffs.models import Network
 from tariffs.pricing.money import german_euros
 
@@ -121,8 +122,7 @@ def _withdraw(message: Message, networks: list[Network], changes: Changes) -> No
 
 
 def _book(message: Message, networks: Iterable[Network], changes: Changes) -> None:
-    today = timezone.localdate()
-    dated = min(today, timezone.localdate(require(message.segments, "DTM+137").moment()))
+    dated = min(timezone.localdate(), timezone.localdate(require(message.segments, "DTM+137").moment()))
     for advice in remadv.advices(message):
         invoice = models.Invoice.objects.filter(
             network__in=networks, number=advice.number, supplier__code=message.sender.at(1)
@@ -137,24 +137,24 @@ def _book(message: Message, networks: Iterable[Network], changes: Changes) -> No
                     f"Der Betrag {german_euros(advice.due)} ist nicht der der Rechnung "
                     f"({german_euros(invoice.payable)})."
                 )
-            elif advice.paid and not _is_booked(invoice, advice, changes):
-                day = max(dated, invoice.issue_date)
-                record_payment(
-                    changes.actor,
-                    invoice,
-                    advice.paid,
-                    day if day > closed_until(invoice.network) else today,
-                    f"Avis {message.number}",
-                )
+            elif advice.paid:
+                _pay(invoice, max(dated, invoice.issue_date), f"Avis {message.number}", changes)
         except UserError as error:
             raise advice.segment.error(error) from None
         changes.created += 1
 
 
-def _is_booked(invoice: models.Invoice, advice: remadv.Advice, changes: Changes) -> bool:
-    """The bank statement may have been faster than the advice."""
-    paid = invoice.cancels or invoice
-    is_booked = paid.payments.filter(amount=advice.paid).exists() and not open_amount(paid)
-    if is_booked:
+def _pay(invoice: models.Invoice, day: date, reference: str, changes: Changes) -> None:
+    """The bank statement may have been faster than the advice, which then books only what is left."""
+    rest = unbooked_part(invoice)
+    if not rest:
         changes.remarks.append(f"Die Zahlung zu {invoice} war bereits gebucht und wird nicht noch einmal gebucht.")
-    return is_booked
+        return
+    if rest != invoice.payable:
+        changes.remarks.append(
+            f"Zu {invoice} waren {german_euros(invoice.payable - rest)} bereits gebucht. Gebucht wird nur der Rest "
+            f"von {german_euros(rest)}."
+        )
+    if day <= closed_until(invoice.network):
+        day = timezone.localdate()
+    record_payment(changes.actor, invoice, rest, day, reference)

@@ -10,7 +10,13 @@ from tariffs.pricing.periods import german_date
 class Payment(models.Model):
     """Cents received; negative if paid out. It points to the invoice, never to its cancellation."""
 
-    KINDS = {"payment": "Zahlung", "refund": "Erstattung", "offset": "Verrechnung", "opening": "Vorsystem"}
+    KINDS = {
+        "payment": "Zahlung",
+        "refund": "Erstattung",
+        "offset": "Verrechnung",
+        "opening": "Vorsystem",
+        "reversal": "Rücknahme",
+    }
     network_path = "network"
 
     network = models.ForeignKey(Network, models.PROTECT, verbose_name="Netz")
@@ -19,6 +25,10 @@ class Payment(models.Model):
     day = models.DateField("Datum")
     amount = models.BigIntegerField("Betrag")
     reference = models.CharField("Vermerk", max_length=200, blank=True)
+    # It went the other way after the invoice was cancelled, and so settles the cancellation.
+    is_for_cancellation = models.BooleanField(default=False)
+    reverses = models.OneToOneField("self", models.PROTECT, null=True, related_name="reversal")
+    first_half = models.OneToOneField("self", models.PROTECT, null=True, related_name="second_half")  # Of an offset.
 
     class Meta:
         verbose_name = "Zahlung"
@@ -27,6 +37,10 @@ class Payment(models.Model):
 
     def __str__(self) -> str:
         return f"{self.get_kind_display()} vom {german_date(self.day)}"
+
+    @property
+    def can_be_undone(self) -> bool:
+        return self.reverses_id is None and not hasattr(self, "reversal")
 
 
 class OpenItem(models.Model):
@@ -75,6 +89,7 @@ class Reminder(StoredFile):
     supplier = models.ForeignKey(Supplier, models.PROTECT, verbose_name="Lieferant")
     day = models.DateField("Datum")
     amount = models.BigIntegerField("Betrag")
+    invoice_ids = models.JSONField(default=list)
 
     class Meta:
         verbose_name = "Zahlungserinnerung"

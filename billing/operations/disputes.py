@@ -11,6 +11,7 @@ from backoffice.errors import UserError
 from billing.documents.reminder import render_reminder
 from billing.models import Dispute, Invoice, OpenItem, Reminder
 from billing.operations.payments import overdue
+from tariffs.pricing.periods import german_date
 
 
 @transaction.atomic
@@ -29,24 +30,41 @@ def uphold(actor: Actor, dispute: Dispute, answer: str) -> None:
     audit.record(actor, dispute.invoice, f"Aufrechterhalten: {answer}")
 
 
+def _reminded_on(day: date) -> set[int]:
+    return {pk for ids in Reminder.objects.filter(day=day).values_list("invoice_ids", flat=True) for pk in ids}
+
+
 def remind(actor: Actor, items: QuerySet[OpenItem], day: date) -> list[Reminder]:
-    """A reminder for each supplier and network with overdue, undisputed items among these."""
-    groups: dict[tuple[int, int], list[OpenItem]] = {}
-    for item in overdue(items, day).select_related("invoice").order_by("due_date", "pk"):
-        groups.setdefault((item.network_id, item.supplier_id), []).append(item)
-    if not groups:
+    """A reminder for each supplier and network with overdue, undisputed items among these; an item gets one a day."""
+    late = list(overdue(items, day).select_related("invoice").order_by("due_date", "pk"))
+    if not late:
         raise UserError("Keiner dieser Posten ist überfällig und unstrittig.")
-    reminders = []
-    for own in groups.values():
-        network, supplier = own[0].network, own[0].supplier
-        stored = storage.store(
-            f"reminders/{network.code}-{supplier.code}-{day}.pdf", render_reminder(network, supplier, own, day)
-        )
-        with transaction.atomic():
-            reminders.append(
-                Reminder.objects.create(
-                    network=network, supplier=supplier, day=day, amount=sum(item.amount for item in own), **stored
-                )
-            )
-            audit.record_many(actor, [(item.invoice.audit_subject, "An die Zahlung erinnert", ()) for item in own])
+    reminded = _reminded_on(day)
+    groups: dict[tuple[int, int], list[OpenItem]] = {}
+    for item in late:
+        if item.invoice_id not in reminded:
+            groups.setdefault((item.network_id, item.supplier_id), []).append(item)
+    reminders = [reminder for group in groups.values() if (reminder := _remind_of(actor, group, day))]
+    if not reminders:
+        raise UserError(f"An diese Posten wurde am {german_date(day)} bereits erinnert; siehe „Zahlungserinnerungen“.")
     return reminders
+
+
+def _remind_of(actor: Actor, items: list[OpenItem], day: date) -> Reminder | None:
+    network = items[0].network
+    supplier = items[0].supplier
+    invoice_ids = [item.invoice_id for item in items]
+    letter = render_reminder(network, supplier, items, day)
+    with transaction.atomic():
+        network.lock()
+        if not _reminded_on(day).isdisjoint(invoice_ids):  # A colleague was quicker while the letter was rendered.
+            return None
+        audit.record_many(actor, [(item.invoice.audit_subject, "An die Zahlung erinnert", ()) for item in items])
+        return Reminder.objects.create(
+            network=network,
+            supplier=supplier,
+            day=day,
+            amount=sum(item.amount for item in items),
+            invoice_ids=invoice_ids,
+            **storage.store(f"reminders/{network.code}-{supplier.code}-{day}.pdf", letter),
+        )

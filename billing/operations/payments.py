@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from backoffice import audit
 from backoffice.actors import Actor
-from backoffice.errors import UserError
+from backoffice.errors import Question, UserError
 from billing.models import Dispute, Invoice, OpenItem, Payment
 from billing.operations.accounts import lock_points
 from billing.operations.numbering import require_open
@@ -23,9 +23,10 @@ def open_amount(invoice: Invoice) -> int:
 
 
 def adjust_open_item(invoice: Invoice, cents: int, due: date | None = None) -> None:
-    due = due or invoice.due_date
+    """What is open on a cancelled invoice falls due with its cancellation."""
+    due = due or getattr(invoice, "cancellation", invoice).due_date
     item = OpenItem.objects.filter(invoice=invoice)
-    if not item.update(amount=F("amount") + cents) and due:
+    if due and not item.update(amount=F("amount") + cents, due_date=due):
         OpenItem.objects.create(
             invoice=invoice, network_id=invoice.network_id, supplier_id=invoice.supplier_id, due_date=due, amount=cents
         )
@@ -36,28 +37,134 @@ def deducting_invoice(instalment: Invoice) -> Invoice | None:
     return Invoice.objects.standing().filter(deductions__instalment=instalment).first()
 
 
+def require_issued_by(invoice: Invoice, day: date) -> None:
+    if invoice.issue_date and day < invoice.issue_date:
+        raise UserError(
+            f"Die Rechnung {invoice} ist erst vom {german_date(invoice.issue_date)}. Bitte kein früheres Datum angeben."
+        )
+
+
+def _lock(invoice: Invoice) -> Invoice:
+    """The invoice that holds the payments, as it is now."""
+    lock_points([invoice.meter_point_id])
+    current = Invoice.objects.select_related("network", "cancellation").filter(pk=invoice.cancels_id or invoice.pk)
+    return current.first() or invoice
+
+
+def _book(actor: Actor, payment: Payment, remark: str = "") -> Payment:
+    invoice = payment.invoice
+    require_open(invoice.network, payment.day)
+    if payment.day > timezone.localdate():
+        raise UserError(f"Der {german_date(payment.day)} liegt in der Zukunft. Bitte den Tag des Geldeingangs angeben.")
+    if payment.amount < min(0, open_amount(invoice)) and (deducting := deducting_invoice(invoice)):
+        raise UserError(
+            f"Der Abschlag {invoice} ist in der Rechnung {deducting} als bezahlt abgezogen. Bitte zuerst diese "
+            "stornieren, dann die Zahlung berichtigen und neu abrechnen."
+        )
+    payment.network_id = invoice.network_id
+    payment.reference = payment.reference[:200]
+    payment.save()
+    adjust_open_item(invoice, -payment.amount)
+    audit.record(actor, invoice, f"{payment}: {german_euros(payment.amount)}{remark}")
+    return payment
+
+
 @transaction.atomic
 def record_payment(
-    actor: Actor, invoice: Invoice, cents: int, day: date, reference: str = "", kind: str = "payment"
+    actor: Actor,
+    invoice: Invoice,
+    cents: int,
+    day: date,
+    reference: str = "",
+    kind: str = "payment",
+    first_half: Payment | None = None,
 ) -> Payment:
-    """A wrong payment is undone by a negative one."""
-    invoice = invoice.cancels or invoice
-    lock_points([invoice.meter_point_id])
-    require_open(invoice.network, day)
-    if invoice.number is None or not cents:
+    """Asks nothing. Money that came before the invoice is booked on the invoice's day."""
+    invoice = _lock(invoice)
+    if invoice.issue_date is None or not cents:
         raise UserError("Eine Zahlung braucht eine ausgestellte Rechnung und einen Betrag ungleich 0.")
-    if day > timezone.localdate():
-        raise UserError(f"Der {german_date(day)} liegt in der Zukunft. Bitte den Tag des Geldeingangs angeben.")
-    if open_amount(invoice) - cents > 0 and (deducting := deducting_invoice(invoice)):
-        raise UserError(
-            f"Der Abschlag ist in der Rechnung {deducting} als bezahlt abgezogen. Bitte zuerst diese stornieren."
-        )
-    payment = Payment.objects.create(
-        network_id=invoice.network_id, invoice=invoice, kind=kind, day=day, amount=cents, reference=reference[:200]
+    payment = Payment(
+        invoice=invoice,
+        kind=kind,
+        day=max(day, invoice.issue_date),
+        amount=cents,
+        reference=reference,
+        first_half=first_half,
+        is_for_cancellation=invoice.status == "cancelled" and cents * invoice.payable < 0,
     )
-    adjust_open_item(invoice, -cents)
-    audit.record(actor, invoice, f"{payment}: {german_euros(cents)}")
+    return _book(actor, payment, "" if payment.day == day else f" (angegeben war der {german_date(day)})")
+
+
+def _doubt(cents: int, left: int) -> str:
+    if cents < 0 <= left:
+        return (
+            f"Auf dieser Rechnung gibt es kein Guthaben. Wurden wirklich {german_euros(-cents)} ausgezahlt? Eine "
+            "Fehlbuchung nehmen Sie stattdessen unter „Gebuchte Zahlungen“ zurück."
+        )
+    if cents < left < 0:
+        return f"Das Guthaben beträgt nur {german_euros(-left)}. Wurden wirklich {german_euros(-cents)} erstattet?"
+    if cents > max(left, 0):
+        return f"Offen sind nur {german_euros(max(left, 0))}. Sind wirklich {german_euros(cents)} eingegangen?"
+    return ""
+
+
+@transaction.atomic
+def enter_payment(
+    actor: Actor, invoice: Invoice, cents: int, day: date, reference: str = "", is_confirmed: bool = False
+) -> Payment:
+    """A typed payment or refund. An amount that what is open does not explain must be confirmed."""
+    invoice = _lock(invoice)
+    require_issued_by(invoice, day)
+    doubt = _doubt(cents, open_amount(invoice))
+    payment = record_payment(actor, invoice, cents, day, reference, "refund" if cents < 0 else "payment")
+    if doubt and not is_confirmed:  # Asked last, so that nobody confirms what is then refused. It rolls back.
+        raise Question(doubt)
     return payment
+
+
+def unbooked_part(document: Invoice) -> int:
+    """The cents of an invoice or a cancellation that no booking covers yet, with the sign of its amount."""
+    invoice = _lock(document)
+    payments = invoice.payments.filter(is_for_cancellation=document.cancels_id is not None)
+    rest = document.payable - sum(payments.values_list("amount", flat=True))
+    return sorted((0, rest, document.payable))[1]  # Held between nothing and the whole.
+
+
+def halves_of(payment: Payment) -> list[Payment]:
+    """The payment, and for an offset its other half."""
+    other = payment.first_half or getattr(payment, "second_half", None)
+    return [payment, other] if other else [payment]
+
+
+@transaction.atomic
+def undo_payment(actor: Actor, payment: Payment, reason: str, day: date | None = None) -> Payment:
+    """Takes back a booking that was a mistake; no money moves. Returns the reversal of this payment."""
+    day = day or timezone.localdate()
+    reason = " ".join(reason.split())
+    if not reason:
+        raise UserError("Bitte einen Grund angeben.")
+    halves = halves_of(Payment.objects.get(pk=payment.pk))
+    lock_points({half.invoice.meter_point_id for half in halves})
+    if payment.reverses_id:
+        raise UserError("Eine Rücknahme lässt sich nicht zurücknehmen. Bitte die Zahlung neu buchen.")
+    if Payment.objects.filter(reverses__in=halves).exists():
+        raise UserError("Diese Buchung ist bereits zurückgenommen.")
+    if day < payment.day:
+        raise UserError(f"Die Buchung ist erst vom {german_date(payment.day)}. Bitte kein früheres Datum angeben.")
+    reversals = [_book(actor, _reversal_of(half, reason, day), f" ({half}: {reason})") for half in halves]
+    return reversals[0]
+
+
+def _reversal_of(payment: Payment, reason: str, day: date) -> Payment:
+    return Payment(
+        invoice=_lock(payment.invoice),
+        kind="reversal",
+        day=day,
+        amount=-payment.amount,
+        reference=f"{payment}: {reason}",
+        reverses=payment,
+        is_for_cancellation=payment.is_for_cancellation,
+    )
 
 
 def _locked(items: QuerySet[OpenItem]) -> list[OpenItem]:
@@ -83,14 +190,23 @@ def offset(actor: Actor, items: QuerySet[OpenItem], day: date) -> int:
     for credit in (item for item in chosen if item.amount < 0):
         for claim in _claims_beside(credit, (item for item in chosen if item.pk not in contested)):
             if cents := min(-credit.amount, claim.amount):
-                record_payment(actor, credit.invoice, -cents, day, f"Verrechnet mit {claim}", "offset")
-                record_payment(actor, claim.invoice, cents, day, f"Verrechnet mit {credit}", "offset")
-                credit.amount, claim.amount, total = credit.amount + cents, claim.amount - cents, total + cents
+                transfer(actor, credit.invoice, claim.invoice, cents, day)
+                credit.amount += cents
+                claim.amount -= cents
+                total += cents
     if not total:
         raise UserError(
             "Bitte ein Guthaben und eine unstrittige Forderung desselben Lieferanten im selben Netz auswählen."
         )
     return total
+
+
+@transaction.atomic
+def transfer(actor: Actor, source: Invoice, target: Invoice, cents: int, day: date) -> None:
+    """Books both halves of an offset on one day, which precedes neither invoice."""
+    day = max(day, source.issue_date or day, target.issue_date or day)
+    first_half = record_payment(actor, source, -cents, day, f"Verrechnet mit {target}", "offset")
+    record_payment(actor, target, cents, day, f"Verrechnet mit {source}", "offset", first_half)
 
 
 def _claims_beside(credit: OpenItem, items: Iterable[OpenItem]) -> list[OpenItem]:
