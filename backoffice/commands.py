@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -53,6 +54,8 @@ class Command(BaseCommand):
 
     def run_from_argv(self, argv: list[str]) -> None:
         self.is_from_shell = True
+        # Unwinding ends the command's job and removes its half-written files.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
         try:
             super().run_from_argv(argv)
         except (CommandError, UserError) as error:

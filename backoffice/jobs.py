@@ -3,31 +3,30 @@
 import logging
 import time
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
-from datetime import timedelta
-from functools import partial
+from datetime import datetime, timedelta
 from typing import Any
 
 from django.conf import settings
 from django.db import transaction
 from django.db.models import F, Sum
 from django.utils import timezone
-from huey import crontab
-from huey.contrib.djhuey import HUEY, db_periodic_task, db_task, on_startup
+from huey.contrib.djhuey import HUEY, db_task
 
-from backoffice import limits
+from backoffice import limits, pulse
 from backoffice.actors import Actor
 from backoffice.bulk import batches
 from backoffice.errors import UserError
 from backoffice.models import Chunk, Job
-from backoffice.pulse import Cancelled, Pulse, ask_to_stop, last_pulse
+from backoffice.pulse import QUEUE_ERRORS, Cancelled, Heartbeat, Pulse, ask_to_stop, last_pulse
 
 logger = logging.getLogger(__name__)
 
 Result = dict[str, Any]  # The chunks' numbers are summed, and their lists joined.
 Progress = Callable[[float], None]  # Takes the share that is done.
 MOST_ATTEMPTS = 3
+_COMMAND_KILLED = "Der Befehl wurde unterbrochen. Fertige Teile bleiben erhalten; bitte erneut starten."
 
 
 def no_progress(share: float) -> None:
@@ -50,6 +49,7 @@ class Kind:
     is_atomic: bool = True  # False for slow work that must not hold SQLite's write lock.
     finish: Callable[[Job], None] | None = None
     counted: str = "Bearbeitet"  # What the result's "count" is of.
+    must_finish: bool = False  # True for work that nobody can start again: the workers take it up, whoever began it.
 
 
 _KINDS: dict[str, Kind] = {}
@@ -94,20 +94,26 @@ def launch(job: Job, in_background: bool | None = None, progress: Progress = no_
     chunks = dict(job.chunks.order_by("pk").values_list("pk", "size"))
     if in_background is None:
         in_background = job.channel in ("browser", "api") and sum(chunks.values()) > settings.INLINE_JOB_SIZE
-    if in_background and chunks:
-        Job.objects.filter(pk=job.pk).update(in_background=True)
-        transaction.on_commit(lambda: [work_on(pk) for pk in chunks], robust=True)
-    else:
-        try:
-            for done, pk in enumerate(chunks, 1):
-                _work(pk)
-                progress(done / len(chunks))
-        except KeyboardInterrupt:
-            cancel(job)
-            raise
-        _finish_if_complete(job)
+    with Heartbeat(pulse.job_key(job.pk)):
+        if in_background and chunks:
+            Job.objects.filter(pk=job.pk).update(in_background=True)
+            transaction.on_commit(lambda: [work_on(pk) for pk in chunks], robust=True)
+        else:
+            _work_here(job, list(chunks), progress)
     job.refresh_from_db()
     return job
+
+
+def _work_here(job: Job, chunk_ids: list[int], progress: Progress) -> None:
+    try:
+        for done, pk in enumerate(chunk_ids, 1):
+            _work(pk)
+            progress(done / len(chunk_ids))
+    except (KeyboardInterrupt, SystemExit):
+        if not kind_of(job).must_finish:
+            cancel(job)
+        raise
+    _finish_if_complete(job)
 
 
 def wait_for(job: Job, progress: Progress = no_progress) -> Job:
@@ -127,7 +133,8 @@ def result_of(job: Job) -> Result:
 
 def cancel(job: Job) -> None:
     """Finished chunks stay done; a running one is rolled back if it reports progress."""
-    ask_to_stop(job.pk)
+    with suppress(*QUEUE_ERRORS):
+        ask_to_stop(job.pk)
     _end(job, "cancelled")
 
 
@@ -135,7 +142,9 @@ def share_done(job: Job) -> float:
     total = job.chunks.aggregate(size=Sum("size"))["size"] or 1
     done = job.chunks.filter(state="done").aggregate(size=Sum("size"))["size"] or 0
     running = job.chunks.filter(state="running").values_list("pk", "size")
-    return float(done + sum(size * last_pulse(pk).share for pk, size in running)) / total
+    with suppress(*QUEUE_ERRORS):
+        done += sum(size * last_pulse(pk).share for pk, size in running)
+    return float(done) / total
 
 
 @db_task()
@@ -155,12 +164,12 @@ def _work(chunk_id: int) -> None:
     own_row = Chunk.objects.filter(pk=chunk_id)
     try:
         with (
-            Pulse(job.pk, chunk_id, job.in_background) as pulse,
+            Pulse(job.pk, chunk_id, job.in_background) as own_pulse,
             transaction.atomic() if kind.is_atomic else nullcontext(),
         ):
             if kind.is_atomic and own_row.select_for_update().get().state == "done":
                 return
-            result = kind.work(Work(Actor(job.user, job.channel), job.params | chunk.params, pulse.report))
+            result = kind.work(Work(Actor(job.user, job.channel), job.params | chunk.params, own_pulse.report))
             own_row.update(state="done", result=result)
     except Cancelled:
         _end(job, "cancelled")
@@ -197,23 +206,65 @@ def _end(job: Job, state: str, errors: Iterable[str] = ()) -> None:
 
 
 def recover() -> None:
-    """Enqueues again the chunks of killed workers, and those that the queue has lost."""
-    lease = settings.JOB_LEASE_SECONDS
-    for job in Job.objects.filter(state="running", in_background=True):
-        for chunk in job.chunks.filter(state="running", claimed_at__lt=timezone.now() - timedelta(seconds=lease)):
-            if time.time() - last_pulse(chunk.pk).at < lease:
-                continue
-            if chunk.attempts >= MOST_ATTEMPTS:
-                _end(
-                    job, "failed", ["Die Aufgabe wurde mehrmals unterbrochen. Bitte das Protokoll des Workers prüfen."]
-                )
-            elif job.chunks.filter(pk=chunk.pk, state="running", attempts=chunk.attempts).update(state="pending"):
-                transaction.on_commit(partial(work_on, chunk.pk))
-        if not HUEY.pending_count():
-            for pk in job.chunks.filter(state="pending").values_list("pk", flat=True):
-                work_on(pk)
+    """Takes up, or ends, every job whose process was killed or whose chunks the queue has lost."""
+    for job in Job.objects.filter(state="running").order_by("pk"):
+        try:
+            if job.in_background:
+                _resume(job)
+            else:
+                _settle_if_abandoned(job)
+        except QUEUE_ERRORS:
+            raise
+        except Exception:
+            logger.exception("Could not recover job %s", job.pk)
+
+
+def settle_abandoned() -> None:
+    """The part of `recover` that needs no worker, for where only commands run."""
+    with suppress(*QUEUE_ERRORS):
+        for job in Job.objects.filter(state="running", in_background=False):
+            _settle_if_abandoned(job)
+
+
+def _is_silent(key: str, since: datetime | None) -> bool:
+    if since and timezone.now() - since < timedelta(seconds=settings.JOB_LEASE_SECONDS):
+        return False
+    if pulse.last_beat(key).is_fresh:
+        return False
+    # A Redis that has just come back knows nobody yet, so the living get time to speak up.
+    time.sleep(3 * pulse.beat_seconds())
+    return not pulse.last_beat(key).is_fresh
+
+
+def _settle_if_abandoned(job: Job) -> None:
+    """For a job that a command or a request was doing itself."""
+    if not _is_silent(pulse.job_key(job.pk), job.started_at):
+        return
+    with transaction.atomic():
+        job = Job.objects.select_for_update().get(pk=job.pk)
+        if job.in_background:
+            return
         _finish_if_complete(job)
+        # Whoever kills a command does not expect it to go on issuing or sending.
+        if job.channel == "command" and not kind_of(job).must_finish:
+            _end(job, "failed", [_COMMAND_KILLED])
+        else:
+            Job.objects.filter(pk=job.pk, state="running").update(in_background=True)
 
 
-on_startup()(recover)
-db_periodic_task(crontab(), name="recover_jobs", priority=1)(recover)
+def _resume(job: Job) -> None:
+    for chunk in job.chunks.filter(state="running"):
+        if not _is_silent(pulse.chunk_key(chunk.pk), chunk.claimed_at):
+            continue
+        same_attempt = job.chunks.filter(pk=chunk.pk, state="running", attempts=chunk.attempts)
+        if chunk.attempts < MOST_ATTEMPTS:
+            same_attempt.update(state="pending")
+        elif same_attempt.exists():
+            _end(job, "failed", ["Die Aufgabe wurde mehrmals unterbrochen. Bitte das Protokoll des Workers prüfen."])
+            return
+    # A chunk that is on its way to a worker is enqueued twice. That is harmless: only one claim succeeds.
+    queued = {task.args[0] for task in HUEY.pending() if isinstance(task, work_on.task_class)}
+    for pk in list(job.chunks.filter(state="pending").order_by("pk").values_list("pk", flat=True)):
+        if pk not in queued:
+            work_on(pk)
+    _finish_if_complete(job)

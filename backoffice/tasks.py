@@ -1,3 +1,3 @@
-"""Huey's worker finds its tasks through this module."""
+"""Huey's worker finds its tasks and hooks through this module."""
 
-from backoffice import jobs  # noqa: F401
+from backoffice import jobs, workers  # noqa: F401

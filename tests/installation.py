@@ -67,6 +67,21 @@ class Installation(ExitStack):
         assert (done.returncode, done.stderr) == (0, ""), done.stderr
         return json.loads(done.stdout) if "--json" in args else done.stdout
 
+    def start_redis(self):
+        """An empty Redis without persistence, which is the queue of all that is spawned from now on."""
+        address = self.folder.parent / "redis"
+        address.unlink(missing_ok=True)
+        self.redis = subprocess.Popen(
+            ["redis-server", "--port", "0", "--unixsocket", address, "--save", ""], stdout=subprocess.DEVNULL
+        )
+        self.callback(_stop, self.redis)
+        wait_until(address.exists)
+        self.env["REDIS_URL"] = f"unix://{address}"
+
+    def python(self, code):
+        """Runs code inside the installation, and returns what it prints."""
+        return self.run("shell", "--verbosity=0", "--command", code).strip()
+
     def worker(self):
         return self.spawn("run_huey", "--quiet", stdout=subprocess.DEVNULL, stderr=None)
 
@@ -74,6 +89,7 @@ class Installation(ExitStack):
         """Returns the server's address and the first login's password."""
         port, said = free_port(), ""
         process = self.spawn("start", "--port", port, *options, stderr=None)
+        self.server = process
         while "läuft auf" not in said:
             said += process.stdout.readline()
             assert process.poll() is None, said

@@ -31,7 +31,9 @@ class JobCommand(commands.Command):
 
     def work(self, job: Job, options: dict[str, Any]) -> jobs.Result:
         with self.progress(job.title) as progress:
-            return jobs.result_of(jobs.wait_for(jobs.launch(job, options["workers"], progress), progress))
+            jobs.wait_for(jobs.launch(job, options["workers"], progress), progress)
+        jobs.settle_abandoned()
+        return jobs.result_of(job)
 
     def report(self, result: jobs.Result, what: str) -> None:
         self.stdout.write(f"{result.get('count', 0)} {what}.")

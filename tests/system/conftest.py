@@ -1,11 +1,9 @@
-import os
 import shutil
-import subprocess
 
 import pytest
 
 from tests.benchmarks import generator
-from tests.installation import Installation, wait_until
+from tests.installation import Installation
 
 SIZE = 600
 
@@ -30,13 +28,17 @@ def city(tmp_path, city_backup):
     """600 meter points, not yet billed. On PostgreSQL its queue is Redis, as on several machines."""
     with Installation(tmp_path / "data", CHUNK_SIZE=20, JOB_LEASE_SECONDS=1) as installation:
         if "DATABASE_URL" in installation.env and shutil.which("redis-server"):
-            socket = tmp_path / "redis"
-            server = subprocess.Popen(
-                ["redis-server", "--port", "0", "--unixsocket", socket, "--save", ""], stdout=subprocess.DEVNULL
-            )
-            installation.callback(server.wait)
-            installation.callback(server.terminate)
-            wait_until(lambda: os.path.exists(socket))
-            installation.env["REDIS_URL"] = f"unix://{socket}"
+            installation.start_redis()
+        installation.run("restore", city_backup)
+        yield installation
+
+
+@pytest.fixture(params=["sqlite", "redis"])
+def city_on_each_queue(request, tmp_path, city_backup):
+    if request.param == "redis" and not shutil.which("redis-server"):
+        pytest.skip("redis-server is not installed")
+    with Installation(tmp_path / "data", CHUNK_SIZE=20, JOB_LEASE_SECONDS=1) as installation:
+        if request.param == "redis":
+            installation.start_redis()
         installation.run("restore", city_backup)
         yield installation
