@@ -46,6 +46,7 @@ def _row(booking: Booking) -> str:
         "Belegdatum": f"{booking.day:%d%m}",
         "Belegfeld 1": _text(booking.number, 36),
         "Buchungstext": _text(f"{booking.text}, {booking.supplier}"),
+        "EU-Land u. USt-IdNr.": booking.eu_vat_id and _text(booking.eu_vat_id, 15),
         "Festschreibung": "0",
         "Fälligkeit": f"{booking.due_date:%d%m%Y}",
     }

@@ -13,6 +13,7 @@ from django.db.models import QuerySet, Sum
 from backoffice.bulk import batches
 from billing.calculation.bills import INSTALMENT
 from billing.models import Bookkeeping, Invoice, InvoiceLine
+from billing.models.suppliers import REVERSE_CHARGE
 from tariffs.files.writer import csv_bytes
 from tariffs.pricing.money import euros, german
 from tariffs.pricing.terms import CHARGES
@@ -33,6 +34,7 @@ class Booking(NamedTuple):
     purpose: str
     text: str
     amount: int
+    eu_vat_id: str = ""  # The debtor's, where it owes the VAT: the Zusammenfassende Meldung lists it.
 
 
 def _amounts(
@@ -41,11 +43,16 @@ def _amounts(
     def vat(percent: Decimal, cents: int, remark: str = "") -> tuple[int, str, str, int]:
         return books.vat if percent == 19 else books.other_vat, VAT, f"Umsatzsteuer {german(percent)} %{remark}", cents
 
+    def revenue_account(charge: str) -> int:
+        if tax := invoice.details.get("tax"):
+            return books.foreign_revenue(tax)
+        return accounts.get(charge, books.revenue)
+
     if invoice.subject_kind == INSTALMENT:
         yield books.prepayments, PREPAYMENT, "Abschlag", sum(charges.values())
     else:
         yield from (
-            (accounts.get(charge, books.revenue), REVENUE, label, charges[charge])
+            (revenue_account(charge), REVENUE, label, charges[charge])
             for charge, label in CHARGES.items()
             if charge in charges
         )
@@ -59,7 +66,8 @@ def _amounts(
 def bookings(invoices: QuerySet[Invoice], books: Bookkeeping) -> Iterator[Booking]:
     accounts = dict(books.revenue_accounts.values_list("charge", "account")) if books.pk else {}
     debtors = dict(books.debtor_accounts.values_list("supplier", "account")) if books.pk else {}
-    for batch in batches(invoices.select_related("supplier").order_by("issue_date", "sequence").iterator(), 500):
+    ordered = invoices.select_related("supplier").prefetch_related("buyer").order_by("issue_date", "sequence")
+    for batch in batches(ordered.iterator(500), 500):
         charges: dict[int, dict[str, int]] = defaultdict(dict)
         for pk, charge, cents in (
             InvoiceLine.objects.filter(invoice__in=batch)
@@ -78,8 +86,10 @@ def bookings(invoices: QuerySet[Invoice], books: Bookkeeping) -> Iterator[Bookin
                 invoice.details["market_location"],
             )
             debtor = debtors.get(invoice.supplier_id, books.debtor)
+            owes_vat = invoice.details.get("tax") == REVERSE_CHARGE
+            eu_vat_id = invoice.buyer.content["vat_id"] if owes_vat else ""
             yield from (
-                Booking(*head, debtor, *own)
+                Booking(*head, debtor, *own, eu_vat_id)
                 for own in _amounts(invoice, charges[invoice.pk], books, accounts)
                 if own[-1]
             )

@@ -1,18 +1,37 @@
 from typing import Any
 
+from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator, RegexValidator
 from django.db import models
 from django.utils import timezone
 
 from backoffice import audit
-from billing.models.suppliers import Supplier
+from billing.models.suppliers import NOT_TAXABLE, REVERSE_CHARGE, Supplier
 from tariffs.models import Network
 from tariffs.pricing.periods import MONTH_NAMES, german_date
 from tariffs.pricing.terms import CHARGES
 
+_STANDARD_ACCOUNTS = {
+    "03": {
+        "revenue": 8200, "vat": 1776, "other_vat": 1775, "prepayments": 1710, "discount": 8700,
+        "reverse_charge_revenue": 8336, "not_taxable_revenue": 8338,
+    },
+    "04": {
+        "revenue": 4200, "vat": 3806, "other_vat": 3805, "prepayments": 3250, "discount": 4700,
+        "reverse_charge_revenue": 4336, "not_taxable_revenue": 4338,
+    },
+}  # fmt: skip
+_RANGES_OF_SKR_03 = ("8", "17")  # Its revenue, and its VAT and prepayments. SKR 04 has none of these there.
+
 
 def _account(label: str, default: int, **options: Any) -> Any:
     return models.PositiveIntegerField(label, default=default, validators=[MaxValueValidator(999_999_999)], **options)
+
+
+def _optional_account(label: str, help_text: str) -> Any:
+    return models.PositiveIntegerField(
+        label, null=True, blank=True, help_text=help_text, validators=[MaxValueValidator(999_999_999)]
+    )
 
 
 def _article(label: str, default: str) -> Any:
@@ -43,6 +62,8 @@ class Bookkeeping(models.Model):
     other_vat = _account("Umsatzsteuer, wenn nicht 19 %", 1775)
     prepayments = _account("Erhaltene Abschläge", 1710)
     discount = _account("Kommunalrabatt", 8700)
+    reverse_charge_revenue = _optional_account("Erlöse im EU-Ausland (Reverse Charge)", "Leer: 8336, im SKR 04 4336.")
+    not_taxable_revenue = _optional_account("Erlöse im Drittland (nicht steuerbar)", "Leer: 8338, im SKR 04 4338.")
     special_article = _article("INVOIC-Artikel für Entgelte nach § 20", "9990001000714")
     device_article = _article("INVOIC-Artikel für weitere Geräte", "9990001000623")
 
@@ -56,6 +77,35 @@ class Bookkeeping(models.Model):
     @classmethod
     def of(cls, network: Network) -> "Bookkeeping":
         return cls.objects.filter(network=network).first() or cls(network=network)
+
+    def foreign_revenue(self, tax: str) -> int:
+        """The account for a supplier's `tax_treatment`. Tax returns need these apart from German revenue."""
+        field = {REVERSE_CHARGE: "reverse_charge_revenue", NOT_TAXABLE: "not_taxable_revenue"}[tax]
+        return getattr(self, field) or self._standard_account(field)
+
+    def _standard_account(self, field: str) -> int:
+        return int(str(_STANDARD_ACCOUNTS[self.chart][field]).ljust(self.account_length, "0"))
+
+    def chart_error(self, field: str, account: int | None) -> str:
+        """What is wrong with `account` in the role of `field`, if it belongs to the other chart."""
+        if self.chart == "04" and str(account).startswith(_RANGES_OF_SKR_03):
+            other_chart = "03"
+        elif self.chart == "03" and account == _STANDARD_ACCOUNTS["04"][field]:
+            other_chart = "04"
+        else:
+            return ""
+        return (
+            f"{account} ist ein Konto des SKR {other_chart}. Bitte das Konto des SKR {self.chart} angeben, "
+            f"etwa {self._standard_account(field)}."
+        )
+
+    def chart_errors(self) -> dict[str, str]:
+        errors = {field: self.chart_error(field, getattr(self, field)) for field in _STANDARD_ACCOUNTS["03"]}
+        return {field: text for field, text in errors.items() if text}
+
+    def clean(self) -> None:
+        if errors := self.chart_errors():
+            raise ValidationError(errors)
 
     def audit_state(self) -> audit.State:
         accounts = [*self.revenue_accounts.all(), *self.debtor_accounts.all()]
@@ -76,6 +126,10 @@ class RevenueAccount(models.Model):
 
     def __str__(self) -> str:
         return self.get_charge_display()
+
+    def clean(self) -> None:
+        if error := self.bookkeeping.chart_error("revenue", self.account):
+            raise ValidationError({"account": error})
 
 
 class DebtorAccount(models.Model):

@@ -12,11 +12,11 @@ from backoffice import audit
 from backoffice.actors import Actor
 from backoffice.errors import UserError
 from backoffice.grid import Cell, Grid
-from billing.files import journal
+from billing.files import journal, taxes
 from billing.models import Bookkeeping, ClosedMonth, Invoice, InvoiceLine, OpenItem, Payment
 from billing.operations.numbering import closed_until
 from tariffs.models import Network
-from tariffs.pricing.money import euros, german, percent_of
+from tariffs.pricing.money import euros, percent_of
 from tariffs.pricing.periods import Period
 
 
@@ -43,14 +43,14 @@ def reconcile(network: Network, month: Period) -> Reconciliation:
     for booking in journal.bookings(invoices, Bookkeeping.of(network)):
         by_purpose[booking.purpose] += booking.amount
         by_account[booking.account] += booking.amount
-    by_rate: dict[Any, list[int]] = {}
+    by_rate: dict[str, list[int]] = {}
     recomputed = deducted_vat = 0
     for percent, net, vat, is_old, details in invoices.values_list(
         "vat_percent", "net", "vat", "cancels__is_taken_over", "details"
     ).iterator():
         recomputed += vat if is_old else percent_of(net, percent)
         deducted_vat += sum(each["vat"] for each in details.get("instalments", ()))
-        sums = by_rate.setdefault(percent, [0, 0])
+        sums = by_rate.setdefault(taxes.rate_text(taxes.treatment_of(details), percent), [0, 0])
         sums[:] = sums[0] + net, sums[1] + vat
 
     def after(day: Any) -> int:
@@ -105,7 +105,7 @@ def reconcile(network: Network, month: Period) -> Reconciliation:
         Grid(
             "Umsatzsteuer",
             ("Satz", "Netto €", "Steuer €"),
-            [[f"{german(percent)} %", *map(euros, sums)] for percent, sums in by_rate.items()],
+            [[rate, *map(euros, sums)] for rate, sums in by_rate.items()],
         ),
         Grid(
             "Journal",

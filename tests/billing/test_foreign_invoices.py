@@ -1,6 +1,9 @@
 """Invoices to businesses abroad, in every format."""
 
+import csv
+from collections import Counter, defaultdict
 from datetime import date
+from decimal import Decimal
 
 import facturx
 import pytest
@@ -11,9 +14,11 @@ from pydifact.segmentcollection import Interchange
 from backoffice.actors import COMMAND_LINE
 from billing.documents.reminder import render_reminder
 from billing.files.einvoice import XRECHNUNG, einvoice_xml
-from billing.models import Invoice, OpenItem, Supplier
+from billing.models import Bookkeeping, Invoice, OpenItem, Supplier
 from billing.operations.payments import settle
 from billing.operations.rendering import invoice_pdf
+from billing.reports.reconciliation import reconcile
+from tariffs.pricing.periods import Period
 from tests.billing.specimens import issue_foreign_specimens
 from tests.billing.test_einvoice import embedded, failures
 from tests.billing.test_invoic import flat
@@ -113,3 +118,44 @@ def test_an_instalment_is_deducted_with_the_vat_that_it_had(db, tmp_path, before
     invoice = Invoice.objects.get(kind="regular")
     assert invoic_texts(tmp_path)[invoice.number].endswith(sums)
     assert failures(einvoice_xml(invoice)) == []
+
+
+def datev_rows(folder):
+    command("export_invoices", "--format=datev", "--out", folder)
+    [path] = folder.glob("EXTF_*")
+    return list(csv.DictReader(path.read_text("cp1252").splitlines()[1:], delimiter=";"))
+
+
+@pytest.mark.parametrize(
+    ("settings", "eu_account", "other_account", "prepayments"),
+    [
+        (None, "8336", "8338", "1710"),
+        ({"chart": "04", "account_length": 5, "prepayments": 32500}, "43360", "43380", "32500"),
+        ({"reverse_charge_revenue": 8001, "not_taxable_revenue": 8002}, "8001", "8002", "1710"),
+    ],
+)
+def test_datev_books_them_apart(foreign, tmp_path, settings, eu_account, other_account, prepayments):
+    if settings:
+        books = Bookkeeping.objects.create(network=foreign["not taxable"].network, **settings)
+        books.revenue_accounts.create(charge="energy", account=8201)
+    booked = defaultdict(Counter)
+    for row in datev_rows(tmp_path):
+        cents = (
+            int(row["Umsatz (ohne Soll/Haben-Kz)"].replace(",", "")) * {"S": 1, "H": -1}[row["Soll/Haben-Kennzeichen"]]
+        )
+        booked[row["Belegfeld 1"]][row["Gegenkonto (ohne BU-Schlüssel)"], row["EU-Land u. USt-IdNr."]] += cents
+    for name, account, vat_id in (("reverse charge", eu_account, "ATU13585627"), ("not taxable", other_account, "")):
+        assert booked[foreign[name].number] == {(account, vat_id): NET, (prepayments, vat_id): -10000}
+        assert booked[foreign[f"{name}, cancellation"].number] == {
+            (account, vat_id): -NET,
+            (prepayments, vat_id): 10000,
+        }
+
+
+def test_the_month_reconciles_and_shows_each_treatment(foreign):
+    bill(until="2022-12-31")
+    result = reconcile(foreign["not taxable"].network, Period.month_of(timezone.localdate()))
+    [by_rate] = (grid.rows for grid in result.grids if grid.title == "Umsatzsteuer")
+    # The instalment's 100 €, and the invoice that was issued, cancelled and issued again.
+    assert sorted(by_rate) == [["Nicht steuerbar", Decimal("706.23"), 0], ["Reverse Charge", Decimal("706.23"), 0]]
+    assert result.is_balanced
