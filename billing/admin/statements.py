@@ -15,12 +15,18 @@ from backoffice.errors import UserError
 from backoffice.models import Job
 from backoffice.responses import download
 from billing.admin.common import network_form, year_input
-from billing.reports.exports import EXPORT, FORMATS, export_job
-from billing.reports.statements import LEVY_INTRO, levy_file, levy_statement, quantities_file
+from billing.reports.exports import EXPORT, FORMATS, export_job, issue_period
+from billing.reports.statements import (
+    LEVY_INTRO,
+    NO_QUANTITIES,
+    has_quantities,
+    levy_file,
+    levy_statement,
+    quantities_file,
+)
 from billing.reports.verification import verify_job
 from tariffs.models import Network
 from tariffs.models.fields import DayInput
-from tariffs.pricing.periods import Period
 
 VIEW = "billing.view_invoice"
 
@@ -37,7 +43,8 @@ class StatementPages:
     @page("export", VIEW, "Export und DATEV", for_record=False, in_menu=True)
     def export(self, request: HttpRequest) -> HttpResponse:
         def act(data: dict[str, Any]) -> HttpResponse:
-            conditions = {"network": data["network"].pk, "issue_date__range": [str(data["since"]), str(data["until"])]}
+            issued = issue_period(data["since"], data["until"])
+            conditions = {"network": data["network"].pk, "issue_date__range": [str(issued.start), str(issued.last_day)]}
             return follow(export_job(actor_of(request), data["format"], **conditions))
 
         form = network_form(request, format=forms.ChoiceField(label="Format", choices=FORMATS.items()), **_dates())
@@ -85,7 +92,10 @@ class StatementPages:
     @page("mengen", VIEW, "Mehr- und Mindermengen", for_record=False, in_menu=True)
     def quantities(self, request: HttpRequest) -> HttpResponse:
         def act(data: dict[str, Any]) -> HttpResponse:
-            content = quantities_file(data["format"], data["network"], Period.inclusive(data["since"], data["until"]))
+            issued = issue_period(data["since"], data["until"])
+            if not has_quantities(data["network"], issued):
+                raise UserError(NO_QUANTITIES)
+            content = quantities_file(data["format"], data["network"], issued)
             return download(f"mengen-{data['network'].code}.{data['format']}", content)
 
         form = network_form(
@@ -129,7 +139,13 @@ def _exported(request: HttpRequest, job: Job) -> Any:
             as_attachment=True,
             filename=f"netzentgelt-{job.params['format']}.zip",
         )
-    return show(request, job.title, problems=job.result["errors"], buttons=[("Herunterladen", "?download", True)])
+    warnings = job.result.get("warnings", [])
+    if job.result.get("is_empty"):
+        return show(
+            request, job.title, problems=[*job.result["errors"], "Es ist keine Datei entstanden."], warnings=warnings
+        )
+    buttons = [("Herunterladen", "?download", True)]
+    return show(request, job.title, problems=job.result["errors"], warnings=warnings, buttons=buttons)
 
 
 RESULT_PAGES[EXPORT.name] = _exported

@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator, Mapping
 from operator import itemgetter
 from typing import Any
 
-from django.db.models import F, QuerySet
+from django.db.models import F, Q, QuerySet
 
+from billing.files.taxes import treatment_of
 from billing.models import Invoice, InvoiceLine, Payment
 from billing.models.invoices import AMOUNTS
 from tariffs.files.writer import csv_bytes
@@ -27,6 +28,7 @@ _INVOICE_HEADS = {
     "kwh": "kWh",
     "vat_percent": "Umsatzsteuer %",
     **{name: str(Invoice._meta.get_field(name).verbose_name) for name in AMOUNTS},  # type: ignore[union-attr]
+    "details": "Steuerfall",
 }
 _PAYMENT_HEADS = {
     "invoice__number": "Rechnung",
@@ -34,6 +36,8 @@ _PAYMENT_HEADS = {
     "kind": "Art",
     "amount": "Betrag",
     "reference": "Vermerk",
+    "invoice__issue_date": "Rechnungsdatum",
+    "invoice__meter_point__market_location": "Marktlokation",
 }
 _LINE_CELLS: dict[str, Callable[[Any], Any]] = {
     "Rechnung": lambda line: line.number,
@@ -61,18 +65,27 @@ def _table(rows: QuerySet[Any], heads: Mapping[str, str], **shown: Callable[[Any
     return csv_bytes(list(heads.values()), cells)
 
 
-def audit_tables(invoices: QuerySet[Invoice]) -> Iterator[tuple[str, bytes]]:
+def _invoice_table(invoices: QuerySet[Invoice]) -> bytes:
     in_words: dict[str, Any] = {
         "kind": Invoice.KINDS.get,
         "buyer__content": itemgetter("name"),
+        "details": lambda details: treatment_of(details).label,
         **dict.fromkeys(AMOUNTS, euros),
     }
-    yield (
-        "Rechnungen.csv",
-        _table(invoices.order_by("network_id", "issue_date", "sequence"), _INVOICE_HEADS, **in_words),
-    )
-    lines = InvoiceLine.objects.filter(invoice__in=invoices).annotate(number=F("invoice__number")).order_by("pk")
+    return _table(invoices.order_by("network_id", "issue_date", "sequence", "pk"), _INVOICE_HEADS, **in_words)
+
+
+def audit_tables(invoices: QuerySet[Invoice], payments: QuerySet[Payment] | None = None) -> Iterator[tuple[str, bytes]]:
+    """`payments` are listed beside those on `invoices`. What the old system billed has a table of its own."""
+    issued = invoices.filter(is_taken_over=False)
+    yield "Rechnungen.csv", _invoice_table(issued)
+    lines = InvoiceLine.objects.filter(invoice__in=issued).annotate(number=F("invoice__number")).order_by("pk")
     cells = ([cell(line) for cell in _LINE_CELLS.values()] for line in lines.iterator())
     yield "Positionen.csv", csv_bytes(list(_LINE_CELLS), cells)
-    payments = Payment.objects.filter(invoice__in=invoices).order_by("pk")
-    yield "Zahlungen.csv", _table(payments, _PAYMENT_HEADS, kind=Payment.KINDS.get, amount=euros)
+    listed = Payment.objects.filter(invoice__in=invoices)
+    if payments is not None:
+        listed |= payments
+    yield "Zahlungen.csv", _table(listed.order_by("pk"), _PAYMENT_HEADS, kind=Payment.KINDS.get, amount=euros)
+    taken_over = Invoice.objects.filter(Q(pk__in=invoices) | Q(pk__in=listed.values("invoice")), is_taken_over=True)
+    if taken_over.exists():
+        yield "Altposten.csv", _invoice_table(taken_over)

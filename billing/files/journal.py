@@ -95,12 +95,11 @@ def bookings(invoices: QuerySet[Invoice], books: Bookkeeping) -> Iterator[Bookin
             )
 
 
+def _cells(entry: Booking) -> tuple[object, ...]:
+    invoice = entry.day, entry.number, entry.supplier, entry.market_location
+    return *invoice, entry.debtor, entry.account, entry.text, euros(entry.amount), entry.due_date, entry.eu_vat_id
+
+
 def journal_csv(entries: Iterable[Booking]) -> bytes:
     heads = ("Datum", "Rechnung", "Lieferant", "Marktlokation", "Konto", "Gegenkonto", "Text", "Betrag", "Fällig")
-    return csv_bytes(
-        heads,
-        (
-            (e.day, e.number, e.supplier, e.market_location, e.debtor, e.account, e.text, euros(e.amount), e.due_date)
-            for e in entries
-        ),
-    )
+    return csv_bytes((*heads, "EU-USt-IdNr"), map(_cells, entries))

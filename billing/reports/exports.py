@@ -3,7 +3,8 @@
 import secrets
 import tempfile
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import date
 from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
@@ -23,9 +24,10 @@ from billing.files import datev, invoic
 from billing.files.audit_tables import audit_tables
 from billing.files.einvoice import XRECHNUNG, einvoice_xml
 from billing.files.journal import bookings, journal_csv
-from billing.models import Bookkeeping, Invoice
+from billing.models import Bookkeeping, Invoice, Payment
 from billing.operations.rendering import PDF_WEIGHT, invoice_pdf
 from tariffs.models import Network
+from tariffs.pricing.periods import Period, german_date
 
 FORMATS = {
     "pdf": "E-Rechnungen (ZUGFeRD-PDF)",
@@ -35,18 +37,63 @@ FORMATS = {
     "journal": "Buchungsjournal (CSV)",
     "audit": "Für die Betriebsprüfung: Rechnungen, Positionen, Zahlungen, Belege",
 }
+NO_INVOICES = "In diesem Zeitraum wurde keine Rechnung ausgestellt. Bitte Netz und Rechnungsdatum prüfen."
 Named = tuple[str, bytes]
 
 
-class Export:
-    """Goes on past an invoice that lacks something, and collects the reasons in `errors`."""
+def issue_period(since: date, until: date) -> Period:
+    if until < since:
+        raise UserError(
+            f"Das Ende des Zeitraums ({german_date(until)}) liegt vor seinem Beginn ({german_date(since)}). "
+            "Bitte die Daten prüfen."
+        )
+    return Period.inclusive(since, until)
 
-    def __init__(self, invoices: QuerySet[Invoice], progress: jobs.Progress = jobs.no_progress) -> None:
-        self.invoices = invoices.filter(number__isnull=False, is_taken_over=False)
+
+def _lookups(field: str, dates: Mapping[str, object] | None) -> dict[str, object]:
+    return {f"{field}__{lookup}": value for lookup, value in (dates or {}).items()}
+
+
+def _datev_warning(network: Network) -> str:
+    books = Bookkeeping.of(network)
+    if books.pk is None:
+        return (
+            f"Für {network} fehlt die Kontierung. Der Stapel nennt ersatzweise Berater {books.consultant}, Mandant "
+            f"{books.client} und Konten des SKR 03. Bitte „Kontierung“ ausfüllen und erneut exportieren."
+        )
+    if errors := books.chart_errors():
+        return f"Kontierung von {network}: {' '.join(errors.values())}"
+    return ""
+
+
+class Export:
+    """Goes on past an invoice that lacks something, and collects the reasons in `errors`.
+
+    `dates` narrows it to a period, by lookups such as {"year": 2022}.
+    """
+
+    def __init__(
+        self,
+        invoices: QuerySet[Invoice],
+        progress: jobs.Progress = jobs.no_progress,
+        dates: Mapping[str, object] | None = None,
+    ) -> None:
+        numbered = invoices.filter(number__isnull=False)
+        self._with_taken_over = numbered.filter(**_lookups("issue_date", dates))
+        self._payments = Payment.objects.filter(invoice__in=numbered, **_lookups("day", dates))
+        self.invoices = self._with_taken_over.filter(is_taken_over=False)
         self.errors: list[str] = []
+        self.warnings: list[str] = []
         self._progress = progress
 
+    def is_empty(self, kind: str) -> bool:
+        if kind == "audit":
+            return not self._with_taken_over.exists() and not self._payments.exists()
+        return not self.invoices.exists()
+
     def files(self, kind: str) -> Iterator[Named]:
+        if self.is_empty(kind):
+            self.warnings.append(NO_INVOICES)
         make: Callable[[], Iterator[Named]] = getattr(self, f"_{kind}")
         return make()
 
@@ -73,6 +120,10 @@ class Export:
         )
 
     def _invoic(self) -> Iterator[Named]:
+        if self.invoices.filter(supplier__is_end_customer=True).exists():
+            self.warnings.append(
+                "Rechnungen an Endkunden gibt es nicht als INVOIC. Bitte sie als E-Rechnung exportieren."
+            )
         books = {network.pk: Bookkeeping.of(network) for network in self._networks()}
 
         def make(invoice: Invoice) -> Any:
@@ -98,6 +149,7 @@ class Export:
                 yield f"{network.code}_{year}", books, entries
 
     def _datev(self) -> Iterator[Named]:
+        self.warnings += filter(None, map(_datev_warning, self._networks()))
         for name, books, entries in self._by_year():
             for number, batch in enumerate(batches(entries, datev.MOST_BOOKINGS), 1):
                 yield (
@@ -111,29 +163,37 @@ class Export:
     def _audit(self) -> Iterator[Named]:
         sums = []
         documents = ((f"Belege/{name}", content) for name, content in self._pdf())
-        for name, content in chain(audit_tables(self.invoices), self._journal(), documents):
+        for name, content in chain(audit_tables(self._with_taken_over, self._payments), self._journal(), documents):
             sums.append(f"{storage.sha256(content)}  {name}\n")
             yield name, content
         yield "SHA256SUMS", "".join(sums).encode()
 
 
+def _export_for(actor: Actor, conditions: Mapping[str, object], progress: jobs.Progress = jobs.no_progress) -> Export:
+    prefix = "issue_date__"
+    dates = {key.removeprefix(prefix): value for key, value in conditions.items() if key.startswith(prefix)}
+    others = {key: value for key, value in conditions.items() if not key.startswith(prefix)}
+    return Export(actor.visible(Invoice.objects.filter(**others)), progress, dates)
+
+
+def _write_archive(path: Path, export: Export, kind: str) -> jobs.Result:
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in export.files(kind):
+            archive.writestr(name, content)
+        return {"errors": export.errors, "warnings": export.warnings, "is_empty": not archive.namelist()}
+
+
 def _work(work: jobs.Work) -> jobs.Result:
-    kind, errors = work.params["format"], []
+    kind = work.params["format"]
+    result: jobs.Result = {"errors": []}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "export.zip"
         if kind == "backup":
             write_backup(path)
         else:
-            export = Export(work.actor.visible(Invoice.objects.filter(**work.params["conditions"])), work.progress)
-            with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-                for name, content in export.files(kind):
-                    archive.writestr(name, content)
-            errors = export.errors
+            result = _write_archive(path, _export_for(work.actor, work.params["conditions"], work.progress), kind)
         with path.open("rb") as opened:
-            return {
-                "path": default_storage.save(f"transfers/{secrets.token_hex(16)}.zip", File(opened)),
-                "errors": errors,
-            }
+            return result | {"path": default_storage.save(f"transfers/{secrets.token_hex(16)}.zip", File(opened))}
 
 
 EXPORT = jobs.register(jobs.Kind("export", _work, is_atomic=False))
@@ -141,6 +201,8 @@ EXPORT = jobs.register(jobs.Kind("export", _work, is_atomic=False))
 
 def export_job(actor: Actor, kind: str, **conditions: Any) -> Job:
     """`kind` is a key of FORMATS, or "backup"."""
+    if kind != "backup" and _export_for(actor, conditions).is_empty(kind):
+        raise UserError(NO_INVOICES)
     size = Invoice.objects.filter(**conditions).count() * (PDF_WEIGHT if kind in ("pdf", "audit") else 1)
     return jobs.create(
         EXPORT, FORMATS.get(kind, "Sicherung"), actor, None, [({}, size + 1)], format=kind, conditions=conditions

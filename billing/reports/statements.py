@@ -23,6 +23,7 @@ LEVY_INTRO = (
     "Abgerechnete Konzessionsabgabe für die Gastage dieses Jahres, nach Stornos. Noch nicht abgerechnete Tage "
     "schätzt die Abgrenzung."
 )
+NO_QUANTITIES = "In diesem Zeitraum wurde kein Verbrauch abgerechnet. Bitte Netz und Rechnungsdatum prüfen."
 QUANTITY_HEADS = (
     "Marktlokation",
     "Lieferant",
@@ -73,13 +74,19 @@ def levy_statement(network: Network, year: int, municipality: str | None = None)
                 note,
             )
         )
-    return grids or [Grid("", ("Kundengruppe", "kWh", "ct/kWh", "Betrag €"), [])]
+    place = f" in {municipality}" if municipality else ""
+    nothing = f"Für {year} ist{place} keine Konzessionsabgabe abgerechnet."
+    return grids or [Grid("", ("Kundengruppe", "kWh", "ct/kWh", "Betrag €"), [], note=nothing)]
 
 
 def levy_file(kind: str, network: Network, year: int, municipality: str | None) -> bytes:
     return report_file(
         kind, network, f"Konzessionsabgabe Gas {year}", LEVY_INTRO, levy_statement(network, year, municipality)
     )
+
+
+def has_quantities(network: Network, issued: Period) -> bool:
+    return next(billed_quantities(network, issued), None) is not None
 
 
 def quantities_file(kind: str, network: Network, issued: Period) -> bytes:

@@ -10,7 +10,7 @@ from backoffice.storage import write_file
 from billing.files.invoice_json import invoice_json
 from billing.management.job_command import invoices_of
 from billing.management.options import year_of
-from billing.reports.exports import FORMATS, Export
+from billing.reports.exports import FORMATS, Export, issue_period
 from tariffs.pricing.document import iso_date
 
 
@@ -27,27 +27,46 @@ class Command(commands.Command):
         parser.add_argument("--until", metavar="JJJJ-MM-TT", help="nur bis zu diesem Rechnungsdatum")
 
     def run(self, **options: Any) -> None:
-        invoices: Any = invoices_of(options).filter(is_taken_over=False)
-        for name, lookup, read in (("year", "year", year_of), ("since", "gte", iso_date), ("until", "lte", iso_date)):
-            if options[name]:
-                invoices = invoices.filter(**{f"issue_date__{lookup}": read(options[name])})
+        dates = _dates(options)
         if options["json"] and not options["format"]:
-            self.stdout.write("[", ending="")
-            for index, invoice in enumerate(invoices.whole().select_related("network").order_by("pk").iterator(500)):
-                self.stdout.write(("," if index else "") + json.dumps(invoice_json(invoice), ensure_ascii=False))
-            self.stdout.write("]")
+            conditions = {f"issue_date__{lookup}": value for lookup, value in dates.items()}
+            self._list(invoices_of(options).filter(is_taken_over=False, **conditions))
             return
         if not options["format"] or not options["out"]:
             raise UserError("Bitte --json angeben, oder --format und --out.")
         options["out"].mkdir(parents=True, exist_ok=True)
         names = []
         with self.progress("Export") as progress:
-            export = Export(invoices, progress)
+            export = Export(invoices_of(options), progress, dates)
             for name, content in export.files(options["format"]):
                 write_file(options["out"] / name, content)
                 names.append(name)
-        self.print_json(names) if options["json"] else self.stdout.write(
-            f"{len(names)} Dateien stehen in {options['out']}."
-        )
+        # Standard output must stay JSON where that was asked for.
+        notices = self.stderr if options["json"] else self.stdout
+        for warning in export.warnings:
+            notices.write(warning)
+        if options["json"]:
+            self.print_json(names)
+        else:
+            self.stdout.write(f"{len(names)} Dateien stehen in {options['out']}.")
         if export.errors:
             raise UserError(*export.errors)
+
+    def _list(self, invoices: Any) -> None:
+        self.stdout.write("[", ending="")
+        for index, invoice in enumerate(invoices.whole().select_related("network").order_by("pk").iterator(500)):
+            self.stdout.write(("," if index else "") + json.dumps(invoice_json(invoice), ensure_ascii=False))
+        self.stdout.write("]")
+
+
+def _dates(options: dict[str, Any]) -> dict[str, object]:
+    dates: dict[str, object] = {}
+    if options["year"]:
+        dates["year"] = year_of(options["year"])
+    if options["since"]:
+        dates["gte"] = iso_date(options["since"])
+    if options["until"]:
+        dates["lte"] = iso_date(options["until"])
+    if options["since"] and options["until"]:
+        issue_period(iso_date(options["since"]), iso_date(options["until"]))  # Refuses a reversed one.
+    return dates

@@ -6,10 +6,10 @@ from django.core.management.base import CommandParser
 from backoffice import commands
 from backoffice.storage import write_file
 from billing.management.options import report_kind
-from billing.reports.statements import quantities_file
+from billing.reports.exports import issue_period
+from billing.reports.statements import NO_QUANTITIES, has_quantities, quantities_file
 from tariffs.models import Network
 from tariffs.pricing.document import iso_date
-from tariffs.pricing.periods import Period
 
 
 class Command(commands.Command):
@@ -22,9 +22,10 @@ class Command(commands.Command):
         parser.add_argument("--out", required=True, type=Path, help=".csv oder .xlsx")
 
     def run(self, **options: Any) -> None:
-        issued = Period.inclusive(iso_date(options["since"]), iso_date(options["until"]))
-        write_file(
-            options["out"],
-            quantities_file(report_kind(options["out"], "csv", "xlsx"), Network.named(options["network"]), issued),
-        )
+        issued = issue_period(iso_date(options["since"]), iso_date(options["until"]))
+        kind = report_kind(options["out"], "csv", "xlsx")
+        network = Network.named(options["network"])
+        write_file(options["out"], quantities_file(kind, network, issued))
+        if not has_quantities(network, issued):
+            self.stdout.write(NO_QUANTITIES)
         self.stdout.write(f"Die Mengen stehen in {options['out']}.")
