@@ -14,14 +14,14 @@ from backoffice.admin.base import OfficeAdmin, ReadOnlyAdmin, list_url, record_u
 from backoffice.admin.job_pages import RESULT_PAGES, follow
 from backoffice.admin.pages import ask, page, show
 from backoffice.responses import download
-from billing.admin.common import network_form, year_input
+from billing.admin.common import form_of, network_form, year_input
 from billing.admin.statements import StatementPages
 from billing.models import Bookkeeping, ClosedMonth, DebtorAccount, RevenueAccount, YearEnd
 from billing.operations.numbering import closed_until
 from billing.reports.reconciliation import close_month, reconcile
-from billing.reports.year_end import FREEZE, freeze_job, year_end_grids
+from billing.reports.year_end import FREEZE, LONGEST_REASON, freeze_job, withdraw, year_end_grids
 from tariffs.documents.report import report_file
-from tariffs.models.fields import DayInput
+from tariffs.models.fields import PastDayInput
 from tariffs.pricing.periods import MONTH_NAMES, Period, german_date
 
 
@@ -117,11 +117,17 @@ class ClosedMonthAdmin(StatementPages, ReadOnlyAdmin):
 class YearEndAdmin(ReadOnlyAdmin):
     menu = ("Abschluss", 2)
     intro = "Abgerechnete und geschätzte Mengen und Erlöse zu einem Stichtag, festgeschrieben für die Prüfung."
-    list_display = ("__str__", "frozen_by", "frozen_at")
+    list_display = ("__str__", "frozen_by", "frozen_at", "state")
     list_filter = ("network",)
+    list_select_related = ("network", "withdrawal")
+
+    @admin.display(description="Stand")
+    def state(self, frozen: YearEnd) -> str:
+        return "zurückgenommen" if frozen.is_withdrawn else "gültig"
 
     def panels(self, request: HttpRequest, frozen: YearEnd) -> dict[str, Any]:
-        return {"text": self._intro(frozen), "grids": year_end_grids(frozen)}
+        warnings = [str(frozen.withdrawal)] if frozen.is_withdrawn else []
+        return {"warnings": warnings, "text": self._intro(frozen), "grids": year_end_grids(frozen)}
 
     @staticmethod
     def _intro(frozen: YearEnd) -> str:
@@ -132,14 +138,14 @@ class YearEndAdmin(ReadOnlyAdmin):
         )
 
     def _file(self, frozen: YearEnd, kind: str) -> HttpResponse:
-        content = report_file(
-            kind,
-            frozen.network,
-            f"Abgrenzung zum {german_date(frozen.cut_off)}",
-            self._intro(frozen),
-            year_end_grids(frozen),
-        )
-        return download(f"abgrenzung-{frozen.network.code}-{frozen.cut_off}.{kind}", content)
+        title = f"Abgrenzung zum {german_date(frozen.cut_off)}"
+        intro = self._intro(frozen)
+        name = f"abgrenzung-{frozen.network.code}-{frozen.cut_off}"
+        if frozen.is_withdrawn:
+            title += " (zurückgenommen)"
+            intro += f" {frozen.withdrawal}"
+            name += "-zurueckgenommen"
+        return download(f"{name}.{kind}", report_file(kind, frozen.network, title, intro, year_end_grids(frozen)))
 
     @page("pdf", "billing.view_yearend", "PDF")
     def pdf(self, request: HttpRequest, frozen: YearEnd) -> HttpResponse:
@@ -149,10 +155,21 @@ class YearEndAdmin(ReadOnlyAdmin):
     def xlsx(self, request: HttpRequest, frozen: YearEnd) -> HttpResponse:
         return self._file(frozen, "xlsx")
 
+    @page("zuruecknehmen", "billing.add_yearend", "Zurücknehmen", when=lambda frozen: not frozen.is_withdrawn)
+    def withdraw(self, request: HttpRequest, frozen: YearEnd) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            withdraw(actor_of(request), frozen, data["reason"])
+            messages.success(request, f"Die {frozen} ist zurückgenommen.")
+            return redirect(record_url(YearEnd, frozen.pk))
+
+        form = form_of(reason=forms.CharField(label="Grund", max_length=LONGEST_REASON))
+        intro = "Die Zahlen bleiben lesbar und sind als zurückgenommen gekennzeichnet."
+        return ask(request, "Abgrenzung zurücknehmen", "Zurücknehmen", act, form, intro=intro)
+
     @page("neu", "billing.add_yearend", "Abgrenzung festschreiben", for_record=False, primary=True)
     def freeze(self, request: HttpRequest) -> HttpResponse:
         form = network_form(
-            request, cut_off=DayInput(label="Stichtag", initial=date(timezone.localdate().year - 1, 12, 31))
+            request, cut_off=PastDayInput(label="Stichtag", initial=date(timezone.localdate().year - 1, 12, 31))
         )
         intro = (
             "Hält fest, was seit dem 1. Januar abgerechnet ist, und schätzt den Rest bis zum Stichtag. Für "

@@ -1,4 +1,4 @@
-from billing.models.books import Bookkeeping, ClosedMonth, DebtorAccount, RevenueAccount, YearEnd
+from billing.models.books import Bookkeeping, ClosedMonth, DebtorAccount, RevenueAccount, YearEnd, YearEndWithdrawal
 from billing.models.exchange import Dispatch, Message
 from billing.models.invoices import Deduction, Invoice, InvoiceDocument, InvoiceLine, NumberRange, Party
 from billing.models.measurements import Consumption, LoadDay, Reading
@@ -13,5 +13,5 @@ __all__ = [
     "Bookkeeping", "ClosedMonth", "Consumption", "Correction", "DebtorAccount", "Deduction", "Dispatch", "Dispute",
     "Invoice", "InvoiceDocument", "InvoiceLine", "LoadDay", "Message", "MeterPoint", "NumberRange", "OpenItem",
     "OpeningBalance", "Parked", "Party", "Payment", "Reading", "Reminder", "RevenueAccount", "Run", "ServiceOrder",
-    "Supplier", "SupplyPeriod", "YearEnd",
+    "Supplier", "SupplyPeriod", "YearEnd", "YearEndWithdrawal",
 ]  # fmt: skip

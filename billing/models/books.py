@@ -177,6 +177,7 @@ class YearEnd(models.Model):
     frozen_at = models.DateTimeField("Am", default=timezone.now)
     document = models.TextField()
     sha256 = models.CharField("SHA-256", max_length=64)
+    job_key = models.CharField(max_length=32, null=True, unique=True, editable=False)  # A repeated job finds its row.
 
     class Meta:
         verbose_name = "Abgrenzung"
@@ -185,3 +186,23 @@ class YearEnd(models.Model):
 
     def __str__(self) -> str:
         return f"Abgrenzung {self.network} zum {german_date(self.cut_off)}"
+
+    @property
+    def is_withdrawn(self) -> bool:
+        return hasattr(self, "withdrawal")
+
+
+class YearEndWithdrawal(models.Model):
+    """Says that an accrual no longer holds. The accrual itself stays as it was frozen."""
+
+    year_end = models.OneToOneField(YearEnd, models.PROTECT, related_name="withdrawal")
+    reason = models.CharField("Grund", max_length=200)
+    withdrawn_by = models.CharField(max_length=150)
+    withdrawn_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        day = german_date(timezone.localdate(self.withdrawn_at))
+        return f"Zurückgenommen am {day} von {self.withdrawn_by}. Grund: {self.reason}"

@@ -1,6 +1,7 @@
 """Billed and unbilled kWh and revenue from 1 January to a cut-off date."""
 
 import json
+import secrets
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date
@@ -20,9 +21,10 @@ from billing.calculation.account import Tariff
 from billing.calculation.bills import INSTALMENT
 from billing.calculation.estimates import unbilled_lines
 from billing.calculation.weights import weight
-from billing.models import Invoice, YearEnd
+from billing.models import Invoice, YearEnd, YearEndWithdrawal
 from billing.operations.accounts import load_accounts, point_ids, stored_lines, tariff_of
 from tariffs.models import Network
+from tariffs.models.fields import require_past
 from tariffs.pricing.lines import KWH, ZERO, Line
 from tariffs.pricing.money import euros, plain, product
 from tariffs.pricing.periods import Period, german_date
@@ -34,6 +36,7 @@ STAGES = {
     BILLED_LATER: "Danach abgerechnet",
     ESTIMATED: "Noch offen, geschätzt",
 }
+LONGEST_REASON = 200
 NO_MUNICIPALITY = "ohne Gemeindeangabe"
 Key = tuple[str, str, str, str, str]  # Stage, municipality, profile, charge, tier.
 
@@ -115,35 +118,57 @@ def accrual(network: Network, cut_off: date, progress: jobs.Progress = jobs.no_p
     }
 
 
-def freeze(actor: Actor, network: Network, cut_off: date, progress: jobs.Progress = jobs.no_progress) -> YearEnd:
+def freeze(
+    actor: Actor,
+    network: Network,
+    cut_off: date,
+    progress: jobs.Progress = jobs.no_progress,
+    job_key: str | None = None,
+) -> YearEnd:
+    """With a `job_key` that has been frozen already, returns that accrual."""
+    require_past(cut_off)
     document = json.dumps(accrual(network, cut_off, progress), ensure_ascii=False)
     with transaction.atomic():
+        network.lock()
+        if job_key and (earlier := YearEnd.objects.filter(job_key=job_key).first()):
+            return earlier
         frozen = YearEnd.objects.create(
             network=network,
             cut_off=cut_off,
             frozen_by=actor.name,
             document=document,
             sha256=storage.sha256(document.encode()),
+            job_key=job_key,
         )
         audit.record(actor, frozen, "Festgeschrieben")
     return frozen
 
 
+@transaction.atomic
+def withdraw(actor: Actor, frozen: YearEnd, reason: str) -> YearEndWithdrawal:
+    reason = " ".join(reason.split())
+    if not 0 < len(reason) <= LONGEST_REASON or not reason.isprintable():
+        raise UserError(f"Bitte einen Grund mit bis zu {LONGEST_REASON} Zeichen angeben.")
+    withdrawal, is_new = YearEndWithdrawal.objects.get_or_create(
+        year_end=frozen, defaults={"reason": reason, "withdrawn_by": actor.name}
+    )
+    if not is_new:
+        raise UserError(f"Diese Abgrenzung gilt schon nicht mehr. {withdrawal}")
+    audit.record(actor, frozen, f"Zurückgenommen: {reason}")
+    return withdrawal
+
+
 def _work(work: jobs.Work) -> jobs.Result:
-    return {
-        "id": freeze(
-            work.actor,
-            Network.objects.get(pk=work.params["network"]),
-            date.fromisoformat(work.params["cut_off"]),
-            work.progress,
-        ).pk
-    }
+    network = Network.objects.get(pk=work.params["network"])
+    cut_off = date.fromisoformat(work.params["cut_off"])
+    return {"id": freeze(work.actor, network, cut_off, work.progress, work.params.get("job_key")).pk}
 
 
 FREEZE = jobs.register(jobs.Kind("year_end", _work, is_atomic=False))
 
 
 def freeze_job(actor: Actor, network: Network, cut_off: date) -> Job:
+    require_past(cut_off)
     title = f"Abgrenzung zum {german_date(cut_off)}"
     return jobs.create(
         FREEZE,
@@ -153,6 +178,7 @@ def freeze_job(actor: Actor, network: Network, cut_off: date) -> Job:
         [({}, 1 + network.meter_points.count())],
         network=network.pk,
         cut_off=str(cut_off),
+        job_key=secrets.token_hex(16),
     )
 
 
