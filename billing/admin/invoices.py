@@ -3,6 +3,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
+from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -12,8 +13,9 @@ from django.utils.html import format_html
 from backoffice.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, link_to, list_url, url_of
 from backoffice.admin.job_pages import RESULT_PAGES, follow
-from backoffice.admin.pages import ask, is_confirmed, page, report_errors
-from backoffice.errors import UserError
+from backoffice.admin.pages import SHOWN_MESSAGES, ask, is_confirmed, page, report_errors, show
+from backoffice.admin.questions import refusal_context, with_answer
+from backoffice.errors import Question, UserError
 from backoffice.grid import Cell, Figure, Grid, Link
 from backoffice.models import Job
 from backoffice.responses import download
@@ -21,14 +23,14 @@ from backoffice.site import Todo
 from billing.admin.common import ISSUE, CentsInput, FindsIdentifiers, form_of, money_column
 from billing.documents import invoice as document
 from billing.files.einvoice import XRECHNUNG, einvoice_xml
-from billing.models import Invoice, Run
+from billing.models import Dispatch, Invoice, Run
 from billing.models.invoices import CANCELLATION
 from billing.operations import issuing
 from billing.operations.cancelling import LONGEST_REASON, cancel, later_months
 from billing.operations.corrections import correction_text
-from billing.operations.dispatch import dispatch_job, unsent
+from billing.operations.dispatch import DISPATCH, dispatch_job, unsent
 from billing.operations.disputes import open_dispute
-from billing.operations.drafts import discard
+from billing.operations.drafts import discard_drafts
 from billing.operations.payments import enter_payment, open_amount
 from billing.operations.rendering import invoice_pdf, render_job
 from billing.operations.runs import refresh_summaries
@@ -70,6 +72,24 @@ def _line_grids(invoice: Invoice) -> Iterator[Grid]:
     *sums, last = [[label, euros(cents)] for label, cents in document.sums_of(invoice)]
     yield Grid("", ("", "€"), sums, last)
     yield from document.supporting_grids(invoice)
+
+
+def _ask_about_held(invoices: QuerySet[Invoice]) -> None:
+    held = invoices.filter(number=None).exclude(hold_reason="").select_related("meter_point").order_by("pk")
+    if count := held.count():
+        reasons = [f"{draft.meter_point}, {draft.period}: {draft.hold_reason}" for draft in held[:SHOWN_MESSAGES]]
+        raise Question(
+            f"Zur Prüfung zurückgehaltene Entwürfe in der Auswahl: {german(count)}. Trotzdem ausstellen?", *reasons
+        )
+
+
+def _selection_form(request: HttpRequest) -> forms.Form:
+    """Sends a list's action and its selection once more."""
+    fields = {
+        name: forms.Field(widget=forms.MultipleHiddenInput, initial=request.POST.getlist(name))
+        for name in ("action", "select_across", ACTION_CHECKBOX_NAME)
+    }
+    return form_of(**fields)()
 
 
 @admin.register(Invoice)
@@ -154,14 +174,24 @@ class InvoiceAdmin(FindsIdentifiers, ReadOnlyAdmin):
 
     @admin.action(description="Ausgewählte Entwürfe ausstellen", permissions=["issue"])
     def issue_selected(self, request: HttpRequest, queryset: QuerySet[Invoice]) -> HttpResponse:
-        return follow(issuing.issue_job(actor_of(request), queryset.prefetch_related(None)))
+        def act() -> HttpResponse:
+            if not is_confirmed(request):
+                _ask_about_held(chosen)
+            return follow(issuing.issue_job(actor_of(request), chosen))
+
+        chosen = queryset.prefetch_related(None)
+        try:
+            return with_answer(request, act)
+        except Question as question:
+            context = refusal_context(question)
+            return show(request, "Entwürfe ausstellen", form=_selection_form(request), submit="Ausstellen", **context)
 
     @admin.action(description="Ausgewählte Entwürfe verwerfen", permissions=["issue"])
     def discard_selected(self, request: HttpRequest, queryset: QuerySet[Invoice]) -> None:
         drafts = dict(queryset.filter(number=None).values_list("pk", "run"))
-        discard(drafts)
+        count = discard_drafts(actor_of(request), list(drafts))
         refresh_summaries(set(drafts.values()))
-        messages.success(request, f"{len(drafts)} Entwürfe sind verworfen. Der nächste Lauf erstellt sie neu.")
+        messages.success(request, f"Verworfene Entwürfe: {german(count)}. Der nächste Lauf erstellt sie neu.")
 
     @admin.action(description="Ausgewählte Rechnungen versenden", permissions=["issue"])
     def send_selected(self, request: HttpRequest, queryset: QuerySet[Invoice]) -> HttpResponse:
@@ -185,6 +215,7 @@ class InvoiceAdmin(FindsIdentifiers, ReadOnlyAdmin):
             "Ausstellen",
             act,
             intro="Die Rechnung erhält ihre Nummer und lässt sich danach nur noch stornieren.",
+            warnings=[f"Zur Prüfung zurückgehalten: {invoice.hold_reason}"] if invoice.hold_reason else [],
         )
 
     @page("pdf", "billing.view_invoice", "PDF", when=lambda invoice: not invoice.is_taken_over)
@@ -263,4 +294,13 @@ def _issued(request: HttpRequest, job: Job) -> HttpResponse:
     return redirect(url_of(runs[0]) if len(runs) == 1 else list_url(Invoice))
 
 
+def _sent(request: HttpRequest, job: Job) -> HttpResponse:
+    findings = {kind: job.result.get(kind, ()) for kind in ("errors", "warnings")}
+    buttons = [("Weiter: Versandprotokoll", list_url(Dispatch), False)]
+    return show(
+        request, job.title, "backoffice/job.html", job=job, counted=DISPATCH.counted, buttons=buttons, **findings
+    )
+
+
 RESULT_PAGES[issuing.ISSUE.name] = _issued
+RESULT_PAGES[DISPATCH.name] = _sent

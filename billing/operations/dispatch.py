@@ -20,7 +20,9 @@ from billing.documents.invoice import title_of
 from billing.files import invoic
 from billing.models import Bookkeeping, Dispatch, Invoice
 from billing.operations.accounts import lock_points
+from billing.operations.numbering import due_date
 from billing.operations.rendering import PDF_WEIGHT, PDFS_IN_A_CHUNK, invoice_pdf
+from tariffs.pricing.periods import german_date
 
 INVOICES_IN_AN_INTERCHANGE = 5000
 # The server answered these with a refusal, so it has certainly not taken the mail.
@@ -140,7 +142,26 @@ def _work(work: jobs.Work) -> jobs.Result:
     invoices = list(chosen.whole().select_related("network", "supplier", "meter_point").order_by("pk"))
     if not invoices:
         return {}
-    return _send_mails(invoices, work.progress) if work.params["channel"] == "email" else _send_interchange(invoices)
+    result = _send_mails(invoices, work.progress) if work.params["channel"] == "email" else _send_interchange(invoices)
+    return result | {"warnings": _late_warnings(invoices)}
+
+
+def _late_warnings(invoices: list[Invoice]) -> list[str]:
+    """Of the claims just sent that leave the supplier less than its ten working days."""
+    earliest = due_date(timezone.localdate())
+    late = Invoice.objects.filter(
+        pk__in=[invoice.pk for invoice in invoices],
+        dispatches__state="sent",
+        open_item__amount__gt=0,
+        due_date__lt=earliest,
+    )
+    return [
+        f"Die Rechnung {number} ging zu spät hinaus: Sie nennt als Fälligkeit den {german_date(due)}, zehn Werktage ab "
+        f"heute enden aber erst am {german_date(earliest)}. Weist der Lieferant sie ab, bitte stornieren und neu "
+        "ausstellen."
+        for number, due in late.order_by("pk").values_list("number", "due_date")
+        if due
+    ]
 
 
 DISPATCH = jobs.register(jobs.Kind("dispatch", _work, is_atomic=False, counted="Versandte Rechnungen"))

@@ -4,6 +4,7 @@ import csv
 import hashlib
 from datetime import date
 
+import lxml.html
 import pytest
 from django.core.files.storage import default_storage
 from django.core.management import CommandError
@@ -11,7 +12,8 @@ from django.db import IntegrityError, connection, transaction
 
 from backoffice import guards
 from backoffice.actors import COMMAND_LINE
-from backoffice.admin.base import url_of
+from backoffice.admin.base import list_url, url_of
+from backoffice.models import AuditEntry
 from billing.models import Correction, Invoice, OpenItem, Run, Supplier
 from billing.operations.issuing import issue
 from billing.operations.numbering import due_date
@@ -249,3 +251,20 @@ def test_the_export_for_a_tax_audit_holds_a_years_invoices_lines_payments_and_do
     listed = dict(reversed(line.split("  ")) for line in files.pop("SHA256SUMS").decode().splitlines())
     assert listed == {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
     assert len(listed) == 5  # With the journal.
+
+
+def test_a_held_drafts_reason_is_named_before_it_is_issued(draft, admin_client):
+    Invoice.objects.update(hold_reason="Zehnmal das Vorjahr")
+    assert "Zehnmal das Vorjahr" in admin_client.get(url_of(draft, "issue")).text
+    page = admin_client.post(list_url(Invoice), {"action": "issue_selected", "_selected_action": draft.pk}).text
+    assert "Zehnmal das Vorjahr" in page
+    assert Invoice.objects.get().number is None
+    ticked = {field.name: field.get("value") for field in lxml.html.fromstring(page).xpath("//*[@id='content']//input")}
+    admin_client.post(list_url(Invoice), {name: value for name, value in ticked.items() if name and value})
+    assert Invoice.objects.get().number
+
+
+def test_discarding_drafts_in_the_list_is_audited(draft, admin_client):
+    admin_client.post(list_url(Invoice), {"action": "discard_selected", "_selected_action": draft.pk})
+    assert not Invoice.objects.exists()
+    assert AuditEntry.objects.filter(action__startswith=f"{draft} verworfen").count() == 1

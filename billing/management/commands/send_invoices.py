@@ -9,4 +9,9 @@ class Command(JobCommand):
     help = "Versendet die noch nicht versandten Rechnungen, je auf dem Weg ihres Empfängers."
 
     def run(self, **options: Any) -> None:
-        self.report(self.work(dispatch_job(COMMAND_LINE, invoices_of(options)), options), "Rechnungen versandt")
+        result = self.work(dispatch_job(COMMAND_LINE, invoices_of(options)), options)
+        try:
+            self.report(result, "Rechnungen versandt")
+        finally:
+            for warning in result.get("warnings", ()):
+                self.stdout.write(f"Warnung: {warning}")

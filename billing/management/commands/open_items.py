@@ -1,0 +1,33 @@
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from backoffice import commands
+from billing.models import OpenItem
+from billing.reports.open_items import oldest_first, open_items_json
+from tariffs.models import Network
+from tariffs.pricing.money import german_euros
+from tariffs.pricing.periods import german_date
+
+
+class Command(commands.Command):
+    help = "Zeigt die offenen Posten, nach Fälligkeit. Ein Guthaben ist negativ."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("--network")
+        parser.add_argument("--json", action="store_true")
+
+    def run(self, **options: Any) -> None:
+        items = oldest_first(OpenItem.objects.all())
+        if options["network"]:
+            items = items.filter(network=Network.named(options["network"]))
+        if options["json"]:
+            self.print_json(open_items_json(items.iterator()))
+            return
+        total = 0
+        for item in items.iterator():
+            total += item.amount
+            self.stdout.write(
+                f"{item}, {item.supplier.name}: {german_euros(item.amount)}, fällig am {german_date(item.due_date)}"
+            )
+        self.stdout.write(f"Offen insgesamt: {german_euros(total)}")
