@@ -46,7 +46,8 @@ def field_state(record: Model, prefix: str = "", omit: Iterable[str] = ()) -> St
         if field.editable and not field.primary_key and field.name not in (*omit, "password"):
             value = getattr(record, field.name)
             if not (isinstance(field, BooleanField) and not value):
-                state[f"{prefix}{field.verbose_name}"] = shown(dict(field.flatchoices).get(value, value))
+                label = dict(field.flatchoices).get(value, value) if field.choices else value
+                state[f"{prefix}{field.verbose_name}"] = shown(label)
     for related in record._meta.many_to_many:
         state[f"{prefix}{related.verbose_name}"] = ", ".join(sorted(map(str, getattr(record, related.name).all())))
     return state

@@ -1,5 +1,9 @@
 """Errors that a user can mend. Their text is German and is shown as it is."""
 
+from collections.abc import Sequence
+
+from backoffice.grid import Grid
+
 
 class UserError(Exception):
     def __init__(self, *messages: str) -> None:
@@ -18,6 +22,14 @@ class Question(UserError):
 
     def within(self, place: str) -> "Question":
         return Question(*super().within(place).messages)
+
+
+class Stale(UserError):
+    """The page showed something else than there is now. The grids say what has changed."""
+
+    def __init__(self, *messages: str, grids: Sequence[Grid] = ()) -> None:
+        super().__init__(*messages)
+        self.grids = list(grids)
 
 
 def quoted(value: object) -> str:

@@ -90,3 +90,17 @@ class ApiToken(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+
+class Submission(models.Model):
+    """A form that was sent, kept so that the same request does not act again."""
+
+    form_id = models.CharField(max_length=64, db_index=True)
+    digest = models.CharField(max_length=64)  # Of what was entered. Keyed, since that may be a password.
+    holds = models.CharField(max_length=64, null=True, unique=True)  # The record's turn, while the request runs.
+    at = models.DateTimeField(default=timezone.now)
+    location = models.TextField(default="")  # Where it led. Empty while it runs, or if it was killed.
+    messages = models.JSONField(default=list)  # [level, HTML]
+
+    class Meta:
+        default_permissions = ()

@@ -39,7 +39,9 @@ class OfficeSite(AdminSite):
             is_exempt = request.path in (reverse("admin:second_factor"), reverse("admin:logout"))
             if settings.REQUIRE_TOTP and not request.user.is_verified() and not is_exempt:
                 return redirect("admin:second_factor")
-            return view(request, *args, **kwargs)
+            from backoffice.submissions import act_once
+
+            return act_once(request, lambda: view(request, *args, **kwargs))
 
         return super().admin_view(with_second_factor, cacheable)
 
@@ -71,7 +73,9 @@ class OfficeSite(AdminSite):
         return [{"name": name, "app_label": name.lower(), "models": models} for name, models in menus if models]
 
     def each_context(self, request: HttpRequest) -> dict[str, Any]:
-        context = super().each_context(request)
+        from backoffice.submissions import form_id_for
+
+        context = super().each_context(request) | {"form_id": form_id_for(request)}
         urls = (entry["admin_url"] for menu in context["available_apps"] for entry in menu["models"])
         return context | {"current_menu_url": max(filter(request.path.startswith, filter(None, urls)), default=None)}
 

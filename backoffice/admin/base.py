@@ -1,7 +1,7 @@
 """What every admin page has: the limit to the user's networks, the audit trail, and extra pages."""
 
 from collections.abc import Iterable, Iterator
-from functools import partial
+from contextlib import nullcontext
 from typing import Any
 
 from django.contrib import admin
@@ -13,20 +13,18 @@ from django.forms import DateInput
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import path, reverse
-from django.utils import timezone
 from django.utils.functional import cached_property
 from django.utils.http import urlencode
 
 from backoffice import audit
 from backoffice.actors import actor_of
+from backoffice.admin.fingerprints import SEEN_FIELD, changed_meanwhile
+from backoffice.admin.history import SHOWN_HISTORY, history_grid
 from backoffice.admin.pages import Page, report_errors, show
-from backoffice.admin.questions import refusal_context, rewind_uploads, with_answer
+from backoffice.admin.safe_forms import SafeForms
 from backoffice.errors import UserError
-from backoffice.grid import Grid, Link
-from backoffice.models import AuditEntry
+from backoffice.grid import Link
 from backoffice.site import Todo
-
-SHOWN_HISTORY = 200
 
 
 def url_of(record: Model, page_name: str = "change") -> str:
@@ -48,21 +46,6 @@ def link_to(record: Model) -> Link:
 
 def link_to_list(model: type[Model]) -> Link:
     return Link(str(model._meta.verbose_name_plural), list_url(model))
-
-
-def history_grid(entries: Iterable[AuditEntry]) -> Grid:
-    rows = []
-    for entry in entries:
-        head = [
-            f"{timezone.localtime(entry.at):%d.%m.%Y %H:%M}",
-            entry.user_name,
-            entry.get_channel_display(),
-            entry.action,
-        ]
-        for change in entry.changes or [("", "", "")]:
-            rows.append([*head, *change])
-            head = [""] * len(head)
-    return Grid("", ("Wann", "Wer", "Zugang", "Vorgang", "Feld", "Vorher", "Nachher"), rows)
 
 
 class ScopedFields:
@@ -93,19 +76,12 @@ class NetworkFilter(admin.RelatedFieldListFilter):
         return [(each.pk, str(each)) for each in actor_of(request).visible(field.related_model.objects.all())]
 
 
-class _Refused:
-    """Makes Django show a form again as it was typed, without saving it."""
-
-    def is_valid(self) -> bool:
-        super().is_valid()  # type: ignore[misc]
-        return False
-
-
-class OfficeAdmin(ScopedFields, admin.ModelAdmin):
+class OfficeAdmin(ScopedFields, SafeForms):
     menu = ("Verwaltung", 99)
     intro = ""  # Stands above the list.
     change_form_template = "backoffice/change_form.html"
     change_list_template = "backoffice/change_list.html"
+    delete_confirmation_template = "backoffice/delete.html"
     show_full_result_count = False
     show_facets = admin.ShowFacets.NEVER
     list_per_page = 50
@@ -144,18 +120,34 @@ class OfficeAdmin(ScopedFields, admin.ModelAdmin):
         def serve(request: Any, object_id: int | None = None) -> HttpResponse:
             if not self._may_open(request, page):
                 raise PermissionDenied
-            records = [] if object_id is None else [self._visible_record(request, object_id)]
-            trail = self._trail(*records)
-            request.trail = [] if page.in_menu else trail
-            try:
-                if page.when and not page.when(*records):
-                    raise UserError("Das ist in diesem Zustand nicht möglich.")
-                return page.view(self, request, *records)
-            except UserError as error:
-                report_errors(request, error.messages)
-                return redirect(trail[-1].url)
+            is_locking = page.locks and request.method == "POST"
+            with transaction.atomic() if is_locking else nullcontext():
+                if is_locking:
+                    self.locked_object(request, str(object_id))
+                return self._serve(request, page, object_id)
 
         return serve
+
+    def _serve(self, request: Any, page: Page, object_id: int | None) -> HttpResponse:
+        is_from_open_page = SEEN_FIELD in request.POST
+        try:
+            records = [] if object_id is None else [self._visible_record(request, object_id)]
+        except Http404:
+            if not is_from_open_page:
+                raise
+            report_errors(request, ["Diesen Eintrag gibt es nicht mehr. Ihr Formular wurde deshalb nicht ausgeführt."])
+            return redirect(list_url(self.model))
+        trail = self._trail(*records)
+        request.trail = [] if page.in_menu else trail
+        request.record = records[0] if records else None
+        try:
+            if page.when and not page.when(*records):
+                causes = changed_meanwhile(request, request.record).messages if is_from_open_page else []
+                raise UserError(*causes, "Das ist in diesem Zustand nicht möglich.")
+            return page.view(self, request, *records)
+        except UserError as error:
+            report_errors(request, error.messages)
+            return redirect(trail[-1].url)
 
     def _may_open(self, request: HttpRequest, page: Page) -> bool:
         return self.has_view_permission(request) and request.user.has_perm(page.permission)
@@ -190,27 +182,6 @@ class OfficeAdmin(ScopedFields, admin.ModelAdmin):
             "buttons": list(self.buttons(request, None)),
         }
         return super().changelist_view(request, context | (extra_context or {}))
-
-    def changeform_view(
-        self, request: HttpRequest, object_id: str | None = None, form_url: str = "", extra_context: Any = None
-    ) -> Any:
-        if request.method != "POST":
-            # Django would open a transaction, which on SQLite waits for every writer.
-            return self._changeform_view(request, object_id, form_url, extra_context)  # type: ignore[attr-defined]
-        save = partial(super().changeform_view, request, object_id, form_url, extra_context)
-        try:
-            return with_answer(request, save)
-        except UserError as error:
-            request.is_refused = True  # type: ignore[attr-defined]
-            rewind_uploads(request)
-            context = (extra_context or {}) | refusal_context(error)
-            return self._changeform_view(request, object_id, form_url, context)  # type: ignore[attr-defined]
-
-    def get_form(self, request: HttpRequest, obj: Any = None, change: bool = False, **kwargs: Any) -> Any:
-        form_class = super().get_form(request, obj, change=change, **kwargs)
-        if getattr(request, "is_refused", False):
-            return type(form_class.__name__, (_Refused, form_class), {})
-        return form_class
 
     def render_change_form(
         self,

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from django.http import HttpRequest
 
-from backoffice.errors import Question, UserError
+from backoffice.errors import Question, Stale, UserError
 
 Result = TypeVar("Result")
 ANSWER_FIELD = "_confirmed"
@@ -39,8 +39,9 @@ def rewind_uploads(request: HttpRequest) -> None:
             upload.seek(0)
 
 
-def refusal_context(error: UserError) -> dict[str, object]:
+def refusal_context(request: HttpRequest, error: UserError) -> dict[str, object]:
     """For backoffice/refusal.html."""
+    context: dict[str, object] = {"has_lost_upload": bool(request.FILES)}
     if isinstance(error, Question):
-        return {"question": error.messages, "answer": _answer_to(error)}
-    return {"refusal": error.messages}
+        return context | {"question": error.messages, "answer": _answer_to(error)}
+    return context | {"refusal": error.messages, "refusal_grids": error.grids if isinstance(error, Stale) else []}

@@ -54,7 +54,12 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
             "RLM auch die späteren Monate des Jahres."
         )
         return ask(
-            request, "Stornieren und neu abrechnen", "Ausführen", lambda _: self.rebill(request, flagged), intro=intro
+            request,
+            "Stornieren und neu abrechnen",
+            "Ausführen",
+            lambda _: self.rebill(request, flagged),
+            intro=intro,
+            shown=flagged,
         )
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:

@@ -20,7 +20,8 @@ from billing.admin.receivables import OfInvoiceAdmin
 from billing.imports.inbox import rejections
 from billing.imports.uploads import MESSAGE, upload_job
 from billing.models import Dispatch, Invoice, Message
-from billing.operations.dispatch import DISPATCH, dispatch_job, resolve_unclear
+from billing.operations.dispatch import DISPATCH, dispatch_job, resolve_unclear, unsent
+from tariffs.pricing.money import german
 
 # The inbox serves all networks, so only administrators see what it refused.
 ADMINISTER = "auth.change_user"
@@ -103,12 +104,18 @@ class DispatchAdmin(OfInvoiceAdmin):
     @page("versenden", ISSUE, "Alles Offene versenden", for_record=False, primary=True)
     def send_all(self, request: HttpRequest) -> HttpResponse:
         actor = actor_of(request)
-        intro = "Versendet jede ausgestellte Rechnung und jedes Storno, das noch nicht hinausging."
+        invoices = actor.visible(Invoice.objects.all())
+        waiting = unsent(invoices)
+        intro = (
+            "Versendet jede ausgestellte Rechnung und jedes Storno, das noch nicht hinausging. "
+            f"Zurzeit offen: {german(waiting.count())}."
+        )
         return ask(
             request,
             "Alles Offene versenden",
             "Versenden",
-            lambda _: follow(dispatch_job(actor, actor.visible(Invoice.objects.all()))),
+            lambda _: follow(dispatch_job(actor, invoices)),
+            shown=waiting,
             intro=intro,
         )
 

@@ -9,8 +9,10 @@ from django.shortcuts import redirect
 
 from backoffice.actors import actor_of
 from backoffice.admin.base import url_of
+from backoffice.admin.fingerprints import sight_of_confirmation
 from backoffice.admin.pages import show
-from backoffice.errors import UserError
+from backoffice.admin.questions import refusal_context
+from backoffice.errors import Stale, UserError
 from tariffs.files.paste import ROLES, Proposal, propose
 from tariffs.files.sheet_tables import with_part
 from tariffs.models import PriceSheet
@@ -52,19 +54,27 @@ class ConfirmForm(forms.Form):
 
 def paste_page(request: HttpRequest, record: PriceSheet) -> HttpResponse:
     form = PasteForm(request.POST or None)
-    context: dict[str, Any] = {"form": form, "submit": "Lesen"}
+    sight = sight_of_confirmation(record)
+    context: dict[str, Any] = {"form": form, "submit": "Lesen", "seen": sight}
+    is_confirming = "confirm" in request.POST
+    is_stale = False
+    try:
+        sight.check(request)
+    except Stale as stale:
+        is_stale = True
+        context |= refusal_context(request, stale)
     if form.is_valid():
         table = form.cleaned_data["table"]
         try:
             proposal = propose(form.cleaned_data["text"], table)
-            confirm = ConfirmForm(proposal, request.POST if "confirm" in request.POST else None)
+            confirm = ConfirmForm(proposal, request.POST if is_confirming else None)
             context |= {
                 "proposal": proposal,
                 "confirm": confirm,
                 "problems": proposal.problems,
                 "warnings": proposal.notes,
             }
-            if confirm.is_valid():
+            if confirm.is_valid() and not is_stale:
                 data = confirm.cleaned_data
                 entries = proposal.entries([data[name] for name in confirm.role_names], data["model"])
                 sheet = with_part(record.frozen(), table, entries, model=data["model"], fixed_per=data["fixed_per"])

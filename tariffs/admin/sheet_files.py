@@ -54,11 +54,11 @@ class FilePages:
     def pdf(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
         return download(f"{record.file_stem}.pdf", sheet_file(record, "pdf"))
 
-    @page("einfuegen", CHANGE, "Tabelle einfügen", when=lambda each: each.is_draft)
+    @page("einfuegen", CHANGE, "Tabelle einfügen", when=lambda each: each.is_draft, locks=True)
     def paste(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
         return paste_page(request, record)
 
-    @page("einlesen", CHANGE, "Datei einlesen", when=lambda each: each.is_draft)
+    @page("einlesen", CHANGE, "Datei einlesen", when=lambda each: each.is_draft, locks=True)
     def upload_part(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
         def act(data: dict[str, Any]) -> HttpResponse:
             upload, part = data["file"], data["part"]

@@ -88,6 +88,10 @@ class PriceSheetAdmin(FilePages, ComparingPages, WorkflowPages, OfficeAdmin):
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         return [str(each) for each in objs], {}, set(), []
 
+    def lock_record(self, record: PriceSheet) -> None:
+        record.network.lock()  # First, as a release does, so that the two cannot wait for each other.
+        super().lock_record(record)
+
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
         if change:
             stored = locked_draft(obj)

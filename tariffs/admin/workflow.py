@@ -51,6 +51,7 @@ class WorkflowPages:
         "Zur Freigabe einreichen",
         when=lambda each: each.status == "draft" and each.network.four_eyes,
         primary=True,
+        locks=True,
     )
     def submit(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
         def act(_: dict[str, Any]) -> HttpResponse:
@@ -63,7 +64,7 @@ class WorkflowPages:
             request, "Zur Freigabe einreichen", "Einreichen", act, intro=intro, warnings=check_draft(record).warnings
         )
 
-    @page("freigeben", RELEASE, "Freigeben", when=lambda each: each.is_draft, primary=True)
+    @page("freigeben", RELEASE, "Freigeben", when=lambda each: each.is_draft, primary=True, locks=True)
     def release(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
         def act(_: dict[str, Any]) -> HttpResponse:
             remarks = releasing.release(actor_of(request), record)

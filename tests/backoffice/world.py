@@ -5,7 +5,7 @@ from datetime import date
 from django.utils import timezone
 
 from backoffice.actors import COMMAND_LINE, Actor
-from backoffice.models import ApiToken
+from backoffice.models import ApiToken, Submission
 from billing import models
 from billing.operations import disputes
 from billing.operations.payments import settle
@@ -56,3 +56,4 @@ def build_world(user):
     follow_up(COMMAND_LINE, network.sheets.get(), date(2023, 1, 1), None, "final", {})
     create_run(Actor(user, "browser"), network, date(2022, 1, 1))
     ApiToken.objects.create(user=user, name="Schlüssel", digest="0")
+    Submission.objects.create(form_id="1", digest="0", location="/admin/", messages=[[25, "Gebucht."]])

@@ -29,7 +29,9 @@ document.addEventListener("DOMContentLoaded", () => {
     clearTimeout(timer);
     timer = setTimeout(async () => {
       const request = ++latest;
-      const response = await fetch(findings.dataset.checkUrl, { method: "POST", body: new FormData(form) });
+      const body = new FormData(form);
+      body.delete("_form"); // A check is not a submission, and waits for nobody's turn.
+      const response = await fetch(findings.dataset.checkUrl, { method: "POST", body });
       const html = await response.text();
       if (request === latest && response.ok && !response.redirected) findings.innerHTML = html;
     }, 700);
