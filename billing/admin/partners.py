@@ -1,18 +1,20 @@
 """Suppliers, and what billing adds to the networks' and VAT rates' pages."""
 
 from collections.abc import Iterator
+from datetime import date
 from typing import Any
 
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.http import HttpRequest
+from django.utils.html import format_html
 
 from backoffice import jobs
 from backoffice.actors import actor_of
-from backoffice.admin.base import OfficeAdmin, url_of
+from backoffice.admin.base import OfficeAdmin, list_url, url_of
 from backoffice.site import Todo
 from billing.admin.files import FileAdmin
 from billing.imports.partners import NetworkResource, SupplierResource
-from billing.models import Supplier
+from billing.models import Correction, Supplier
 from billing.operations.corrections import review_job
 from billing.operations.drafts import missing_letterhead
 from tariffs.admin import networks
@@ -65,7 +67,27 @@ class NetworkAdmin(FileAdmin, networks.NetworkAdmin):
 
 @admin.register(VatRate)
 class VatRateAdmin(networks.VatRateAdmin):
-    def after_change(self, request: HttpRequest, record: Any) -> None:
-        for network in Network.objects.all():
-            if job := review_job(actor_of(request), network, str(record), record.valid_from):
-                jobs.launch(job)
+    def after_change(self, request: Any, record: VatRate) -> None:
+        # A rate that has moved to a later day also changes the days that it has left.
+        first_day = min(record.valid_from, request.former_valid_from or record.valid_from)
+        _review_invoices(request, str(record), first_day)
+
+    def save_model(self, request: Any, obj: VatRate, form: Any, change: bool) -> None:
+        request.former_valid_from = form.initial["valid_from"] if change else None
+        super().save_model(request, obj, form, change)
+
+    def delete_model(self, request: HttpRequest, obj: VatRate) -> None:
+        super().delete_model(request, obj)
+        _review_invoices(request, f"{obj} gelöscht", obj.valid_from)
+
+
+def _review_invoices(request: HttpRequest, cause: str, first_day: date) -> None:
+    planned = (review_job(actor_of(request), network, cause, first_day) for network in Network.objects.all())
+    reviews = [jobs.launch(job) for job in planned if job]
+    if any(job.state == "running" for job in reviews):
+        text = "Die ausgestellten Rechnungen werden geprüft."
+    elif any(jobs.result_of(job)["count"] for job in reviews):
+        text = "Ausgestellte Rechnungen fielen jetzt anders aus."
+    else:
+        return
+    messages.warning(request, format_html('{} <a href="{}">Zu den Korrekturen</a>', text, list_url(Correction)))
