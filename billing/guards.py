@@ -9,6 +9,11 @@ _BILLED_TWICE = """NEW.kind IN ('regular', 'instalment') AND EXISTS (
     WHERE other.meter_point_id = NEW.meter_point_id AND other.kind = NEW.kind AND other.id <> COALESCE(NEW.id, 0)
       AND other.first_day <= NEW.last_day AND NEW.first_day <= other.last_day
       AND NOT EXISTS (SELECT 1 FROM billing_invoice WHERE cancels_id = other.id AND number IS NOT NULL))"""
+_SUPPLIED_TWICE = """EXISTS (
+    SELECT 1 FROM billing_supplyperiod other
+    WHERE other.meter_point_id = NEW.meter_point_id AND other.id <> COALESCE(NEW.id, 0)
+      AND (NEW.last_day IS NULL OR other.first_day <= NEW.last_day)
+      AND (other.last_day IS NULL OR NEW.first_day <= other.last_day))"""
 _IS_CLOSED = "EXISTS (SELECT 1 FROM billing_closedmonth WHERE network_id = NEW.network_id AND last_day >= NEW.{day})"
 _CLOSED = "Der Monat ist abgeschlossen."
 _MEASURED = {
@@ -33,6 +38,14 @@ GUARDS = [
         ("INSERT", "UPDATE OF meter_point_id, kind, first_day, last_day"),
         "Der Zeitraum ist bereits abgerechnet.",
         _BILLED_TWICE,
+        lock="billing_meterpoint WHERE id = NEW.meter_point_id",
+    ),
+    Guard(
+        "supplied_twice",
+        "billing_supplyperiod",
+        ("INSERT", "UPDATE OF meter_point_id, first_day, last_day"),
+        "Die Belieferungen überschneiden sich.",
+        _SUPPLIED_TWICE,
         lock="billing_meterpoint WHERE id = NEW.meter_point_id",
     ),
     Guard(

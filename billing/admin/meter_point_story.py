@@ -6,9 +6,9 @@ from datetime import date
 from backoffice.admin.base import url_of
 from backoffice.charts import Chart, line_chart
 from backoffice.grid import Cell, Grid, Link
-from billing.imports.meter_point_columns import device_labels
 from billing.models import Consumption, LoadDay, MeterPoint, Reading, SupplyPeriod
 from billing.models.measurements import CURRENT, Measurement
+from billing.operations.supply_store import device_labels
 from tariffs.pricing.identifiers import meter_size_text
 from tariffs.pricing.money import german, german_euros
 from tariffs.pricing.periods import DAY, MONTH_NAMES, Period
@@ -28,17 +28,22 @@ def _meter(supply: SupplyPeriod) -> str:
     return ", ".join(filter(None, traits))
 
 
+def _beginning(before: SupplyPeriod | None, supply: SupplyPeriod) -> str:
+    if before is None:
+        return "Lieferbeginn"
+    if supply.is_new_customer:
+        return "Einzug"
+    if before.supplier != supply.supplier:
+        return "Lieferantenwechsel"
+    if before.customer == supply.customer:
+        return ""
+    return "Kundenwechsel" if supply.is_new_customer is None else "Neuer Name"
+
+
 def _supply_events(supplies: list[SupplyPeriod]) -> Iterator[Event]:
     for before, supply, after in zip([None, *supplies], supplies, [*supplies[1:], None], strict=False):
         before = before if before and before.period.end == supply.first_day else None
-        if not before or (before.supplier, before.customer) != (supply.supplier, supply.customer):
-            what = (
-                "Lieferbeginn"
-                if not before
-                else "Lieferantenwechsel"
-                if before.supplier != supply.supplier
-                else "Kundenwechsel"
-            )
+        if what := _beginning(before, supply):
             yield supply.first_day, what, ", ".join(filter(None, (supply.supplier.name, supply.customer)))
         if not before or _meter(before) != _meter(supply):
             yield supply.first_day, "Zähler", _meter(supply)
@@ -71,6 +76,8 @@ def _events(point: MeterPoint) -> Iterator[Event]:
             Link("Verbrauch", url_of(row)),
             f"{german(row.kwh)} kWh, {Period.inclusive(row.first_day, row.last_day)}, {_standing(row)}",
         )
+    for vacancy in point.vacancies.all():
+        yield vacancy.last_day, "Ausgebucht", f"{vacancy}: {vacancy.reason}"
     for order in point.services.all():
         yield order.day, Link("Dienstleistung", url_of(order)), str(order)
     for invoice in point.invoices.select_related("cancellation", "supplier"):

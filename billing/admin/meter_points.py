@@ -1,29 +1,23 @@
 """Meter points with their supply periods."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any
 
-from django import forms
 from django.contrib import admin
-from django.core.exceptions import ValidationError
 from django.db.models import Exists, OuterRef, QuerySet
-from django.http import HttpRequest, HttpResponse
-from django.shortcuts import redirect
+from django.http import HttpRequest
 
 from backoffice.actors import actor_of
-from backoffice.admin.base import OfficeAdmin, ScopedFields, list_url, url_of
-from backoffice.admin.pages import ask, page
-from backoffice.errors import UserError
+from backoffice.admin.base import OfficeAdmin, list_url
 from billing.admin.common import (
     FindsIdentifiers,
-    form_of,
     report_corrections,
 )
 from billing.admin.files import FileAdmin
 from billing.admin.meter_point_story import load_charts, timeline
 from billing.admin.overdue_readings import OverduePages
-from billing.imports.meter_point_columns import device_labels
+from billing.admin.supplies import BY_HAND, SupplyPages
+from billing.admin.supply_forms import SupplyInline
 from billing.imports.meter_points import MeterPointResource
 from billing.models import (
     Consumption,
@@ -33,80 +27,11 @@ from billing.models import (
     Supplier,
     SupplyPeriod,
 )
+from billing.operations.accounts import find_points
+from billing.operations.changes import Changes
 from billing.operations.corrections import review
-from billing.operations.equipment import Equipment
-from billing.operations.supplies import split_supply
-from tariffs.admin.sheet_rows import OpenChoice
-from tariffs.models.fields import DayInput
+from billing.operations.supplies import Supplies
 from tariffs.pricing import terms
-
-
-class SupplyFormSet(forms.BaseInlineFormSet):
-    def clean(self) -> None:
-        super().clean()
-        if any(self.errors) or not self.instance.network_id:
-            return
-        kept = [form for form in self.forms if form.cleaned_data and not form.cleaned_data.get("DELETE")]
-        equipment = Equipment(self.instance.network)
-        for form in kept:
-            for name in ("meter_type", "devices"):
-                try:
-                    setattr(form.instance, name, equipment.codes(name, getattr(form.instance, name)))
-                except UserError as error:
-                    form.add_error(name, str(error))
-        for earlier, later in pairwise(sorted(form.instance.period for form in kept)):
-            if earlier.overlaps(later):
-                raise ValidationError(
-                    f"Die Belieferungen {earlier} und {later} überschneiden sich. Bitte die frühere mit „Bis“ beenden."
-                )
-
-
-class DevicesInput(forms.CharField):
-    def prepare_value(self, value: Any) -> str:
-        return device_labels(value or "")
-
-
-class SupplyInline(ScopedFields, admin.StackedInline):
-    model, formset, extra = SupplyPeriod, SupplyFormSet, 0
-    min_num = 1
-    fieldsets = (
-        (
-            None,
-            {
-                "fields": (
-                    ("first_day", "last_day"),
-                    ("supplier", "customer"),
-                    ("profile", "meter_size", "levy_group"),
-                    ("forecast_kwh", "instalments_from"),
-                )
-            },
-        ),
-        (
-            "Weitere Angaben",
-            {
-                "classes": ["collapse"],
-                "fields": (
-                    ("meter_type", "interval"),
-                    "devices",
-                    "third_party_meter",
-                    "levy_exemption",
-                    "discount_percent",
-                    "instalment_amount",
-                    "forecast_kw",
-                    "daily_capacity",
-                ),
-            },
-        ),
-    )
-
-    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
-        if db_field.name == "meter_type":
-            return db_field.formfield(form_class=OpenChoice, labels=terms.METER_TYPES)
-        if db_field.name == "devices":
-            return db_field.formfield(
-                form_class=DevicesInput, help_text="Mit Komma, etwa: Mengenumwerter, Fernauslesung"
-            )
-        return super().formfield_for_dbfield(db_field, request, **kwargs)
 
 
 def _supply_filter(field: str, label: str, choices: Any) -> type[admin.SimpleListFilter]:
@@ -127,7 +52,7 @@ def _supply_filter(field: str, label: str, choices: Any) -> type[admin.SimpleLis
 
 
 @admin.register(MeterPoint)
-class MeterPointAdmin(OverduePages, FindsIdentifiers, FileAdmin, OfficeAdmin):
+class MeterPointAdmin(SupplyPages, OverduePages, FindsIdentifiers, FileAdmin, OfficeAdmin):
     menu = ("Stammdaten", 1)
     resource, meter_point_path, invoice_path = MeterPointResource, "pk", "invoices"
     inlines = (SupplyInline,)
@@ -176,6 +101,17 @@ class MeterPointAdmin(OverduePages, FindsIdentifiers, FileAdmin, OfficeAdmin):
     def profile(self, point: MeterPoint) -> str:
         return terms.PROFILES.get(getattr(self._latest(point), "profile", ""), "–")
 
+    def save_formset(self, request: HttpRequest, form: Any, formset: Any, change: bool) -> None:
+        """The form's own audit entry and `after_change` cover the periods too."""
+        formset.new_objects = formset.changed_objects = formset.deleted_objects = []
+        if not formset.has_changed():
+            return
+        kept = [row for row in formset.forms if row.cleaned_data and row not in formset.deleted_forms]
+        [point] = find_points(pk=form.instance.pk)
+        supplies = Supplies([point.id], Changes(actor_of(request), BY_HAND))
+        supplies.restate(point, [(row.instance.pk, row.stated()) for row in kept])
+        supplies.save()
+
     def after_change(self, request: HttpRequest, record: MeterPoint) -> None:
         report_corrections(request, review([record.pk], f"Stammdaten geändert von {request.user}"))
 
@@ -187,22 +123,3 @@ class MeterPointAdmin(OverduePages, FindsIdentifiers, FileAdmin, OfficeAdmin):
         for model, name in ((Reading, "enter"), (Consumption, "enter"), (ServiceOrder, "add")) if record else ():
             if request.user.has_perm(f"billing.add_{model._meta.model_name}"):
                 yield f"{model._meta.verbose_name} erfassen", list_url(model, name, meter_point=record), False
-
-    @page("teilen", "billing.change_meterpoint", "Wechsel ab Stichtag")
-    def split(self, request: HttpRequest, point: MeterPoint) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
-            split_supply(actor_of(request), point, data["day"])
-            return redirect(url_of(point))
-
-        intro = (
-            "Teilt die Belieferung an diesem Tag. Ändern Sie danach im zweiten Teil Lieferant, Kunde, Zähler "
-            "oder Konzessionsgruppe."
-        )
-        return ask(
-            request,
-            "Wechsel ab Stichtag",
-            "Belieferung teilen",
-            act,
-            form_of(day=DayInput(label="Erster Tag nach dem Wechsel")),
-            intro=intro,
-        )

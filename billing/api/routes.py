@@ -153,7 +153,7 @@ def _add_intake(resource: type[BulkResource]) -> None:
     api.post(f"/{resource.kind}", response={200: schemas.ChangesOut, 422: schemas.Errors}, tags=["meter points"])(store)
 
 
-for kind in ("meter-points", "consumption", "readings", "load-profiles"):
+for kind in ("meter-points", "supply-changes", "consumption", "readings", "load-profiles"):
     _add_intake(RESOURCES[kind])
 
 

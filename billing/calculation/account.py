@@ -60,6 +60,7 @@ class Terms(NamedTuple):
     instalments_from: date | None = None
     instalment_amount: Decimal | None = None
     forecast_kw: Decimal | None = None
+    is_new_customer: bool | None = None  # None where the first release stored it, which went by the name.
 
 
 class Supply(NamedTuple):
@@ -83,17 +84,22 @@ class Supply(NamedTuple):
         return [terms for terms in self.terms if terms.period.overlaps(period)]
 
 
+def _continues(supply: Supply, terms: Terms) -> bool:
+    if supply.period.end != terms.period.start:
+        return False
+    if (supply.supplier_id, supply.profile) != (terms.supplier_id, terms.connection.profile):
+        return False
+    if terms.is_new_customer is None:
+        return supply.terms[-1].customer == terms.customer
+    return not terms.is_new_customer
+
+
 def supplies_of(all_terms: Sequence[Terms]) -> list[Supply]:
     """`all_terms` are in order of date."""
     supplies: list[Supply] = []
     for terms in all_terms:
-        last = supplies[-1] if supplies else None
-        if (
-            last
-            and last.period.end == terms.period.start
-            and (last.supplier_id, last.profile, last.terms[0].customer)
-            == (terms.supplier_id, terms.connection.profile, terms.customer)
-        ):
+        if supplies and _continues(supplies[-1], terms):
+            last = supplies[-1]
             supplies[-1] = Supply(Period(last.period.start, terms.period.end), (*last.terms, terms))
         else:
             supplies.append(Supply(terms.period, (terms,)))
@@ -189,6 +195,8 @@ class Account:
     instalments: Sequence[Instalment] = ()
     # The forecast that an issued RLM month used, by its last day: a newer forecast does not make that month wrong.
     past_forecasts: Mapping[date, Decimal | None] = field(default_factory=dict)
+
+    written_off: Sequence[Period] = ()  # Vacancies whose gas nobody is billed for.
 
     def settled_periods(self) -> list[Period]:
         periods = [invoice.period for invoice in self.billed]

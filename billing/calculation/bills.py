@@ -11,6 +11,7 @@ from tariffs.pricing.lines import ZERO, Line, NoPrice, Totals
 from tariffs.pricing.periods import Period
 
 REGULAR, INSTALMENT, SERVICE = "regular", "instalment", "service"
+MEND_VACANCY = "Bitte unter „Leerstand“ einen eintragen oder das Gas ausbuchen."
 
 
 @dataclass(frozen=True)

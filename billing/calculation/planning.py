@@ -2,18 +2,33 @@
 
 from dataclasses import replace
 from datetime import date
+from itertools import pairwise
 
 from billing.calculation.account import Account, Tariff, supplies_of
-from billing.calculation.bills import Plan
+from billing.calculation.bills import Plan, Problem
 from billing.calculation.instalments import plan_instalments, with_instalments
 from billing.calculation.rlm import plan_rlm, unsupplied_load
 from billing.calculation.services import plan_services
 from billing.calculation.slp import plan_slp
-from tariffs.pricing.periods import Period
+from billing.calculation.supply_history import overlap_text
+from tariffs.pricing.periods import OPEN_END, Period
+
+
+def overlapping_terms(account: Account) -> list[Problem]:
+    """Only the first release could store these. Nothing is billed until they are mended."""
+    return [
+        Problem(
+            Period(account.terms[0].period.start, OPEN_END), overlap_text(earlier.period, later.period), "meter_point"
+        )
+        for earlier, later in pairwise(account.terms)
+        if earlier.period.overlaps(later.period)
+    ]
 
 
 def plan_bills(account: Account, tariff: Tariff, until: date) -> Plan:
     """A bill for each unbilled period that ends by `until`, in order of date."""
+    if contradictions := overlapping_terms(account):
+        return Plan(problems=contradictions)
     plan, supplies = Plan(), supplies_of(account.terms)
     plan_slp(account, supplies, tariff, until, plan)
     plan_rlm(account, supplies, tariff, until, plan)

@@ -6,12 +6,12 @@ from decimal import Decimal
 
 from backoffice.errors import UserError
 from billing.calculation.account import Account, BadMasterData, Supply, Tariff
-from billing.calculation.bills import REGULAR, Bill, Plan, Problem, overlap_problem
+from billing.calculation.bills import MEND_VACANCY, REGULAR, Bill, Plan, Problem, overlap_problem
 from billing.calculation.load import Load
 from billing.calculation.year_to_date import YearToDate
 from tariffs.pricing.lines import ONE, Line, single_line
 from tariffs.pricing.money import plain
-from tariffs.pricing.periods import DAY, Period
+from tariffs.pricing.periods import DAY, OPEN_END, Period
 from tariffs.pricing.terms import CHARGES
 
 OPENING_CHARGES = ("energy", "capacity", "metering", "concession")
@@ -32,7 +32,7 @@ def plan_rlm(account: Account, supplies: Sequence[Supply], tariff: Tariff, until
 
 
 def unsupplied_load(account: Account, supplies: Sequence[Supply], until: date) -> Iterator[Problem]:
-    periods = [*account.settled_periods(), *(supply.period for supply in supplies)]
+    periods = [*account.settled_periods(), *account.written_off, *(supply.period for supply in supplies)]
     days = [
         each.day
         for each in account.load_days
@@ -40,7 +40,7 @@ def unsupplied_load(account: Account, supplies: Sequence[Supply], until: date) -
     ]
     # Values from before the first supply are history, such as the previous year's peak.
     if days := [day for day in days if not supplies or day > supplies[0].period.start]:
-        reason = "Es gibt einen Lastgang, aber keinen Lieferanten. Bitte die Belieferung ergänzen."
+        reason = f"Es gibt einen Lastgang, aber keinen Lieferanten. {MEND_VACANCY}"
         yield Problem(Period.inclusive(days[0], days[-1]), reason, "meter_point")
 
 
@@ -84,6 +84,16 @@ def _plan_year(year: YearToDate, until: date, plan: Plan) -> None:
             return
         plan.bills.append(bill)
         before = lines
+    _report_unmeasured_rest(unbilled[0], year.load, until, plan)
+
+
+def _report_unmeasured_rest(unbilled: Period, load: Load, until: date, plan: Plan) -> None:
+    """Days after the year's last billable one are a gap once anything later is measured."""
+    periods = list(_billing_periods(unbilled, load))
+    rest = Period(periods[-1].end if periods else unbilled.start, unbilled.end)
+    if rest.days and rest.start <= until and load.measured_until(Period(rest.end, OPEN_END)):
+        reason = "Lücke: Für diese Tage fehlt der Lastgang. Bitte ihn oder den Verbrauch erfassen."
+        plan.problems.append(Problem(rest, reason, "measurements"))
 
 
 def _billing_periods(unbilled: Period, load: Load) -> Iterator[Period]:

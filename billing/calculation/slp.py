@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from itertools import pairwise
 from typing import Any
 
 from backoffice.errors import UserError
 from billing.calculation.account import ESTIMATED, Account, Supply, Tariff
-from billing.calculation.bills import REGULAR, Bill, Plan, Problem, overlap_problem
+from billing.calculation.bills import MEND_VACANCY, REGULAR, Bill, Plan, Problem, overlap_problem
 from billing.calculation.slices import slices_of
 from billing.calculation.volume import Span, Step, measured_spans
 from billing.calculation.weights import Weighting, share, weight, yearly_quantity
 from tariffs.pricing.lines import ZERO
 from tariffs.pricing.money import computed_quantity, plain, rounded
 from tariffs.pricing.periods import DAY, Period
+
+NO_SUPPLIER = f"Es gibt einen Verbrauch, aber keinen Lieferanten. {MEND_VACANCY}"
+BESIDE_VACANCY = "Der Verbrauch reicht in Tage ohne Lieferanten. Bitte Zählerstände für diese erfassen oder sie klären."
+GAP = "Lücke: Für diese Tage fehlt der Verbrauch. Bitte ihn oder die Zählerstände erfassen."
 
 
 def weighting_for(supplies: Sequence[Supply], period: Period, tariff: Tariff) -> Weighting:
@@ -79,25 +82,24 @@ def plan_slp(account: Account, supplies: Sequence[Supply], tariff: Tariff, until
     cuts = [day for supply in supplies for day in supply.period]
     if account.opening:
         cuts.append(account.opening.billed_until + DAY)
+    supplied = [supply.period for supply in supplies]
+    cuts += [day for vacancy in account.written_off for part in vacancy.without(supplied) for day in part]
+    cleared = [*settled, *account.written_off]
     spans = measured_spans(account)
     for span in spans:
         if not span.period.without(settled):
             continue
         pieces = list(cut_span(span, cuts, weighting_for(supplies, span.period, tariff)))
-        vacant = [(piece, is_exact) for piece, is_exact in pieces if _is_vacant(piece.period, supplies, settled)]
+        vacant = [(piece, is_exact) for piece, is_exact in pieces if _is_vacant(piece.period, supplies, cleared)]
         for piece, is_exact in vacant:
             if (piece.kwh or not is_exact) and piece.period.start <= until:
-                reason = "Es gibt einen Verbrauch, aber keinen Lieferanten. Bitte die Belieferung ergänzen."
-                plan.problems.append(Problem(piece.period, reason, "meter_point"))
+                plan.problems.append(Problem(piece.period, NO_SUPPLIER, "meter_point"))
         # Sharing by weight would put gas on days when nobody took any.
-        if all(is_exact for _, is_exact in vacant):
-            for piece, _ in pieces:
-                _plan_piece(piece, supplies, settled, tariff, until, plan)
-    if len(spans) > 1 or account.opening:
-        measured = [span.period for span in spans]
-        plan.problems += _gaps(
-            sorted([*measured, *settled[-1:]]) if account.opening else measured, supplies, settled, until
-        )
+        obstacle = "" if all(is_exact for _, is_exact in vacant) else BESIDE_VACANCY
+        for piece, _ in pieces:
+            _plan_piece(piece._replace(fault=piece.fault or obstacle), supplies, settled, tariff, until, plan)
+    if spans or account.readings:
+        plan.problems += _gaps(account, spans, supplies, until)
 
 
 def _is_vacant(period: Period, supplies: Sequence[Supply], settled: list[Period]) -> bool:
@@ -123,11 +125,15 @@ def _plan_piece(
             plan.problems.append(Problem.of(period, error))
 
 
-def _gaps(measured: list[Period], supplies: Sequence[Supply], settled: list[Period], until: date) -> Iterator[Problem]:
-    for earlier, later in pairwise(measured):
-        if earlier.end < later.start <= until:
-            for gap in Period(earlier.end, later.start).without(settled):
-                for supply in supplies:
-                    if supply.profile == "slp" and (missing := gap.intersection(supply.period)):
-                        reason = "Lücke: Für diese Tage fehlt der Verbrauch. Bitte ihn oder die Zählerstände erfassen."
-                        yield Problem(missing, reason, "measurements")
+def _gaps(account: Account, spans: Sequence[Span], supplies: Sequence[Supply], until: date) -> Iterator[Problem]:
+    """Supplied days that lie before a measurement, and that none covers."""
+    starts = [span.period.start for span in spans]
+    starts += [reading.day + DAY for reading in account.readings[:1]]
+    known = [*account.settled_periods(), *(span.period for span in spans)]
+    if account.readings:
+        known.append(Period(account.readings[0].day + DAY, account.readings[-1].day + DAY))
+    for supply in supplies:
+        before = supply.period.intersection(Period(date.min, max(starts))) if supply.profile == "slp" else None
+        for gap in before.without(known) if before else ():
+            if gap.start <= until:
+                yield Problem(gap, GAP, "measurements")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
@@ -32,6 +33,12 @@ class YearToDate:
     def year(self) -> Period:
         return Period.year(self.period.start.year)
 
+    @cached_property
+    def customer_since(self) -> date:
+        """A new customer starts anew: nothing that was drawn before this day counts."""
+        starts = (supply.period.start for supply in self.supplies if supply.terms[0].is_new_customer)
+        return max((day for day in starts if day <= self.period.start), default=date.min)
+
     @property
     def ends_early(self) -> bool:
         return self.supply.period.end == self.period.end < self.year.end
@@ -47,7 +54,7 @@ class YearToDate:
 
     @cached_property
     def usage(self) -> Usage:
-        """The meter point's own, since 1 January, whoever supplied it."""
+        """The customer's own, since 1 January, whoever supplied it."""
         parts = [self.load.usage(part) for _, part in self._supplied(Period(self.year.start, self.period.end))]
         return max(parts, key=lambda part: part.peak)._replace(kwh=sum((part.kwh for part in parts), ZERO))
 
@@ -55,9 +62,9 @@ class YearToDate:
     def deciding_kwh(self) -> Decimal:
         if not self.ends_early:
             return self.usage.kwh if self.is_last else max(self.forecast or ZERO, self.usage.kwh)
-        twelve_months = self.load.usage_if_complete(Period(shifted_years(self.period.end, -1), self.period.end))
-        if twelve_months:
-            return twelve_months.kwh
+        twelve_months = Period(shifted_years(self.period.end, -1), self.period.end)
+        if twelve_months.start >= self.customer_since and (usage := self.load.usage_if_complete(twelve_months)):
+            return usage.kwh
         if self.forecast is None:
             raise BadMasterData(
                 "Die Belieferung endet im Jahr, und die Menge der letzten zwölf Monate ist unbekannt. "
@@ -95,7 +102,9 @@ class YearToDate:
         }
 
     def _supplied(self, period: Period) -> list[tuple[Supply, Period]]:
-        rlm = (supply for supply in self.supplies if supply.profile == "rlm")
+        rlm = (
+            supply for supply in self.supplies if supply.profile == "rlm" and supply.period.start >= self.customer_since
+        )
         return [(supply, part) for supply in rlm if (part := supply.period.intersection(period))]
 
     def _pays_by_day(self, sheet: Sheet, terms: Terms) -> bool:
@@ -130,9 +139,11 @@ class YearToDate:
 
     def _previous_year_peak(self) -> Decimal | None:
         year, opening = self.year.start.year, self.account.opening
+        if self.customer_since >= self.year.start:
+            return None
         if opening and opening.previous_year_kw is not None and opening.billed_until.year == year:
             return opening.previous_year_kw
-        previous = Period.year(year - 1)
+        previous = Period(max(self.customer_since, date(year - 1, 1, 1)), self.year.start)
         peaks = [day.peak for day in self.account.load_days if previous.holds(day.day)]
         peaks += [
             row.kw for row in (*self.load.rows, *self.load.opening_rows) if row.kw and row.period.overlaps(previous)

@@ -5,6 +5,7 @@ from billing.imports.load_profiles import LoadProfileResource
 from billing.imports.measurements import ConsumptionResource, ReadingResource
 from billing.imports.meter_points import MeterPointResource
 from billing.imports.partners import NetworkResource, SupplierResource
+from billing.imports.supply_changes import SupplyChangeResource
 from billing.imports.take_over import OpeningBalanceResource, OpenItemResource
 
 RESOURCES: dict[str, type[BulkResource]] = {
@@ -13,6 +14,7 @@ RESOURCES: dict[str, type[BulkResource]] = {
         NetworkResource,
         SupplierResource,
         MeterPointResource,
+        SupplyChangeResource,
         ConsumptionResource,
         ReadingResource,
         LoadProfileResource,

@@ -1,8 +1,10 @@
 """The columns of a meter point file: a row for each supply period."""
 
 import re
+from dataclasses import replace
 
 from billing.imports.base import MARKET_LOCATION, address_columns
+from billing.operations.supply_store import device_labels
 from tariffs.files.columns import Choice, Day, Name, Number, Parsed, flag, key_of
 from tariffs.pricing import identifiers, terms
 from tariffs.pricing.periods import MONTH_NAMES
@@ -11,10 +13,6 @@ from tariffs.pricing.periods import MONTH_NAMES
 def device_codes(text: str) -> str:
     names = (name for name in re.split(r"[,;\n]", text[:300]) if key_of(name) not in ("", "keine"))
     return ",".join(sorted({terms.code_for(name, terms.DEVICES) for name in names}))
-
-
-def device_labels(codes: str) -> str:
-    return ", ".join(terms.DEVICES.get(code, code) for code in codes.split(",") if code)
 
 
 POINT_COLUMNS = (
@@ -35,6 +33,7 @@ SUPPLY_COLUMNS = (
     Day("Von", "first_day", required=True),
     Day("Bis", "last_day", may_be_open=True),
     Name("Kunde", "customer", length=170),
+    replace(flag("Neuer Kunde", "is_new_customer"), default=None),
     Choice("Messverfahren", "profile", required=True, choices=terms.PROFILES),
     Parsed(
         "Zählergröße", "meter_size", required=True, parse=identifiers.meter_size, format=identifiers.meter_size_text

@@ -3,31 +3,27 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 from django.db.models import F
 
 from backoffice.bulk import batches, insert_rows, update_rows
 from backoffice.errors import UserError, quoted
+from billing.calculation.supply_history import History, Named, SupplyRow, in_order, overlaps_in, restated
 from billing.imports.base import BATCH, BulkResource
 from billing.imports.meter_point_columns import COLUMNS, POINT_COLUMNS, SUPPLY_COLUMNS
 from billing.models import MeterPoint, Supplier, SupplyPeriod
 from billing.models.meter_points import default_reading_month, meter_point_subject, terms_errors
-from billing.operations.accounts import Point, find_points, lock_points
+from billing.operations.accounts import Point, find_points
 from billing.operations.equipment import Equipment
+from billing.operations.supply_store import Wording, locked_histories, write_histories
 from tariffs.files.reader import Numbered, Row
 from tariffs.models import Network
-from tariffs.pricing.periods import Period, german_date
+from tariffs.pricing.periods import german_date
 
 _POINT_KEYS = [column.key for column in POINT_COLUMNS]
 _SUPPLY_KEYS = [column.key for column in SUPPLY_COLUMNS]
-_SUPPLY_DEFAULTS = {column.key: column.nothing() for column in SUPPLY_COLUMNS}
 _HEADINGS = {column.key: column.heading for column in COLUMNS}
-
-
-def _period(row: Row) -> Period:
-    return Period.inclusive(row["first_day"], row["last_day"])
 
 
 def _supply_rows(periods: Any, *more: str, **named: Any) -> Any:
@@ -39,7 +35,8 @@ class MeterPointResource(BulkResource):
     hint = (
         "Eine Zeile je Belieferung. Eine Zeile mit einem bekannten „Von“ ändert diese Belieferung: So "
         "wird sie beendet, "
-        "gekürzt oder einem anderen Lieferanten zugeordnet. „Bisher von“ verschiebt ihren Beginn."
+        "gekürzt oder einem anderen Lieferanten zugeordnet. „Bisher von“ verschiebt ihren Beginn. "
+        "Für einen Wechsel genügt eine Zeile unter „Belieferungen“."
     )
 
     def rows_of(self, records: Any) -> Iterable[Row]:
@@ -93,38 +90,40 @@ class MeterPointResource(BulkResource):
             self.errors.add(number, _HEADINGS[key], message)
         return not faults
 
+    @cached_property
+    def wording(self) -> Wording:
+        return Wording()
+
     def _store_batch(self, by_location: dict[str, list[Numbered]]) -> None:
+        stored = locked_histories([point.id for point in find_points(market_location__in=by_location)])
         known = {point.market_location: point for point in find_points(market_location__in=by_location)}
-        lock_points([point.id for point in known.values()])
-        stored = defaultdict(list)
-        for row in _supply_rows(
-            SupplyPeriod.objects.filter(meter_point__in=[point.id for point in known.values()]), "pk", "meter_point"
-        ):
-            stored[row["meter_point"]].append(row | {"supplier": row["code"]})
         accepted = self._store_points(by_location, known)
         ids = dict(MeterPoint.objects.filter(market_location__in=accepted).values_list("market_location", "pk"))
-        written, removed = [], []
-        for location, first_values in accepted.items():
-            point = known.get(location)
-            merged, replaced = self._merged(by_location[location], stored[ids[location]] if point else [])
-            about = point or meter_point_subject(location, self.networks[first_values["network"]].pk)
-            for old, values in merged:
-                what = (
-                    "Belieferung"
-                    if first_values and not point
-                    else f"Belieferung ab {german_date(values['first_day'])}"
-                )
-                shown = values if point else values | first_values
-                if self.changes.note(about, what, old and self.state(old), self.state(shown)):
-                    written.append(
-                        (ids[location], self.suppliers[values["supplier"]], *[values[key] for key in _SUPPLY_KEYS[1:]])
-                    )
-                    removed += [old["pk"]] if old else []
-            for old in replaced:
-                self.changes.note(about, f"Belieferung {_period(old)}", self.state(old), {})
-                removed.append(old["pk"])
-        SupplyPeriod.objects.filter(pk__in=removed).delete()
-        insert_rows(SupplyPeriod, ("meter_point_id", "supplier_id", *_SUPPLY_KEYS[1:]), written)
+        written = {}
+        for location, point_values in accepted.items():
+            before = stored[ids[location]]
+            history = self._restated(by_location[location], before)
+            if history is None:
+                continue
+            written[ids[location]] = history
+            if point := known.get(location):
+                self._note_changes(point, by_location[location], before, history)
+                continue
+            about = meter_point_subject(location, self.networks[point_values["network"]].pk)
+            for row in history:
+                self.changes.note(about, "Belieferung", None, self.wording.state(row) | self.state(point_values))
+        write_histories(stored, written, self.changes.source)
+
+    def _note_changes(self, point: Point, rows: list[Numbered], before: History, after: History) -> None:
+        states = {row.id: self.wording.state(row) for row in before}
+        named_days = {row["first_day"] for _, row in rows}
+        for row in after:
+            old = states.pop(row.id, None)
+            if row.first_day in named_days:
+                self.changes.note(point, f"Belieferung ab {german_date(row.first_day)}", old, self.wording.state(row))
+        for row in before:
+            if row.id in states:
+                self.changes.note(point, f"Belieferung {row.period}", states[row.id], {})
 
     def _store_points(self, by_location: dict[str, list[Numbered]], known: dict[str, Point]) -> dict[str, Row]:
         """Returns the values of those that are in order. An empty cell keeps what is stored."""
@@ -159,32 +158,46 @@ class MeterPointResource(BulkResource):
         insert_rows(MeterPoint, ("market_location", "network_id", *_POINT_KEYS), new)
         return accepted
 
-    def _merged(self, rows: list[Numbered], stored: list[Row]) -> tuple[list[tuple[Row | None, Row]], list[Row]]:
-        """Each row with the stored period that it changes, and the stored periods that the rows replace."""
-        unnamed = {old["first_day"]: old for old in stored}
-        merged, placed = [], []
+    def _named(self, row: Row) -> Named:
+        named = {key: row[key] for key in _SUPPLY_KEYS[1:] if key in row}
+        if named.get("is_new_customer") is None:
+            named.pop("is_new_customer", None)
+        return named | {"supplier_id": self.suppliers[row["supplier"]]}
+
+    def _restated(self, rows: list[Numbered], stored: History) -> History | None:
+        """The meter point's periods with the file's rows among them, or None if they do not fit together."""
+        unnamed = {old.first_day: old for old in stored}
+        stated = []
         for number, row in rows:
             former = row.get("former_start")
-            old = unnamed.pop(former, None) or unnamed.pop(row["first_day"], None)
+            old = unnamed.pop(former, None) if former else None
+            old = old or unnamed.pop(row["first_day"], None)
             if former and not old:
                 self.errors.add(number, "Bisher von", f"Es gibt keine Belieferung ab dem {german_date(former)}.")
-            values = _SUPPLY_DEFAULTS | (old or {}) | {key: row[key] for key in _SUPPLY_KEYS if key in row}
-            merged.append((old, values))
-            placed.append((_period(values), number))
-        # The day of a change has moved: the file covers all of a period's days, and its supplier is still among them.
-        suppliers = {values["supplier"] for _, values in merged}
-        replaced = [
-            old
-            for old in unnamed.values()
-            if old["supplier"] in suppliers and len(rows) > 1 and not _period(old).without(p for p, _ in placed)
-        ]
-        placed += [(_period(old), 0) for old in unnamed.values() if old not in replaced]
-        for (earlier, first), (later, second) in pairwise(sorted(placed)):
-            if earlier.overlaps(later):
-                other = f"Zeile {min(first, second)}" if first and second else "der gespeicherten Belieferung"
-                message = (
-                    f"Überschneidung mit {other}: {earlier} und {later}. Bitte die frühere in einer eigenen Zeile "
-                    "mit „Bis“ beenden."
-                )
-                self.errors.add(max(first, second), "Von", message)
-        return merged, replaced
+            stated.append((old, self._named(row)))
+        changed_ids = {old.id for old, _ in stated if old}
+        kept = [old for old in stored if old.id not in changed_ids]
+        given = restated(kept, stated)
+        if kept and len(rows) > 1:
+            kept = [old for old in kept if not _is_replaced(old, given)]
+        history = in_order([*kept, *given]) if kept else given
+        numbers = {id(row): number for row, (number, _) in zip(given, rows, strict=True)}
+        return history if self._fits(history, numbers) else None
+
+    def _fits(self, history: History, numbers: dict[int, int]) -> bool:
+        overlaps = overlaps_in(history)
+        for earlier, later in overlaps:
+            first, second = sorted(numbers.get(id(row), 0) for row in (earlier, later))
+            other = f"Zeile {first}" if first else "der gespeicherten Belieferung"
+            message = (
+                f"Überschneidung mit {other}: {earlier.period} und {later.period}. Bitte die frühere in einer eigenen "
+                "Zeile mit „Bis“ beenden, oder den Wechsel unter „Belieferungen“ (supply-changes) einlesen."
+            )
+            self.errors.add(second or min(numbers.values()), "Von", message)
+        return not overlaps
+
+
+def _is_replaced(old: SupplyRow, given: History) -> bool:
+    """The day of a change has moved: the file covers all of a period's days, and its supplier is still among them."""
+    is_covered = not old.period.without(row.period for row in given)
+    return is_covered and any(row.supplier_id == old.supplier_id for row in given)

@@ -2,7 +2,7 @@ from billing.models.books import Bookkeeping, ClosedMonth, DebtorAccount, Revenu
 from billing.models.exchange import Dispatch, Message
 from billing.models.invoices import Deduction, Invoice, InvoiceDocument, InvoiceLine, NumberRange, Party
 from billing.models.measurements import Consumption, LoadDay, Reading
-from billing.models.meter_points import MeterPoint, SupplyPeriod
+from billing.models.meter_points import MeterPoint, SupplyPeriod, WrittenOffVacancy
 from billing.models.receivables import Dispute, OpenItem, Payment, Reminder
 from billing.models.runs import Correction, Parked, Run
 from billing.models.services import ServiceOrder
@@ -13,5 +13,5 @@ __all__ = [
     "Bookkeeping", "ClosedMonth", "Consumption", "Correction", "DebtorAccount", "Deduction", "Dispatch", "Dispute",
     "Invoice", "InvoiceDocument", "InvoiceLine", "LoadDay", "Message", "MeterPoint", "NumberRange", "OpenItem",
     "OpeningBalance", "Parked", "Party", "Payment", "Reading", "Reminder", "RevenueAccount", "Run", "ServiceOrder",
-    "Supplier", "SupplyPeriod", "YearEnd", "YearEndWithdrawal",
+    "Supplier", "SupplyPeriod", "WrittenOffVacancy", "YearEnd", "YearEndWithdrawal",
 ]  # fmt: skip

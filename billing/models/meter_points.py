@@ -100,6 +100,12 @@ class SupplyPeriod(OfMeterPoint):
     last_day = models.DateField("Bis", null=True, blank=True, validators=[usual_year])
     supplier = models.ForeignKey(Supplier, models.PROTECT, verbose_name="Lieferant")
     customer = models.CharField("Kunde", max_length=170, blank=True)
+    is_new_customer = models.BooleanField(
+        "Neuer Kunde",
+        null=True,
+        blank=True,
+        help_text="Ja bei einem Einzug, nein bei einem neuen Namen. Leer: ja, wenn Lieferant und Kunde wechseln.",
+    )
     profile = models.CharField("Messverfahren", max_length=3, choices=terms.PROFILES, default="slp")
     meter_size = ExactField("Zählergröße", input_class=MeterSizeInput)
     meter_type = models.CharField("Zählerart", max_length=60, blank=True)
@@ -118,6 +124,7 @@ class SupplyPeriod(OfMeterPoint):
     instalment_amount = optional_number(
         "Abschlagsbetrag", decimals=2, help_text="Netto im Monat. Leer: aus der Prognose."
     )
+    source = models.CharField("Herkunft", max_length=200, blank=True, editable=False)
 
     class Meta:
         verbose_name = "Belieferung"
@@ -142,6 +149,22 @@ class SupplyPeriod(OfMeterPoint):
     def clean(self) -> None:
         if errors := terms_errors(vars(self)):
             raise ValidationError(errors)
+
+
+class WrittenOffVacancy(OfMeterPoint):
+    """Days without a supplier whose gas nobody is billed for."""
+
+    meter_point = models.ForeignKey(MeterPoint, models.CASCADE, related_name="vacancies")
+    first_day = models.DateField("Von")
+    last_day = models.DateField("Bis")
+    reason = models.CharField("Grund", max_length=200)
+
+    class Meta:
+        verbose_name = "Ausgebuchter Leerstand"
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Leerstand {Period.inclusive(self.first_day, self.last_day)}"
 
 
 def terms_errors(values: dict[str, object]) -> dict[str, str]:

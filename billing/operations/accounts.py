@@ -66,7 +66,7 @@ def _terms(points: dict[int, Point]) -> Iterator[tuple[int, facts.Terms]]:
         *("meter_point", "first_day", "last_day", "supplier", "levy_group"),
         *("profile", "meter_size", "meter_type", "interval", "devices", "third_party_meter"),
         *("customer", "forecast_kwh", "daily_capacity", "discount_percent", "levy_exemption"),
-        *("instalments_from", "instalment_amount", "forecast_kw"),
+        *("instalments_from", "instalment_amount", "forecast_kw", "is_new_customer"),
     )
     for row in rows:
         point, group = points[row[0]], "" if row[4] == "none" or row[15] else row[4]
@@ -94,6 +94,9 @@ def _measurements(ids: Collection[int], parts: dict[int, dict[str, Any]]) -> Non
         parts[row[0]]["opening"] = facts.Opening(
             *row[1:7], *(None if cents is None else euros(cents) for cents in row[7:])
         )
+    vacancies = models.WrittenOffVacancy.objects.filter(meter_point__in=ids).order_by("first_day")
+    for point_id, first_day, last_day in vacancies.values_list("meter_point", "first_day", "last_day"):
+        parts[point_id]["written_off"].append(_period(first_day, last_day))
 
 
 def stored_lines(invoice_ids: Collection[int], **conditions: Any) -> dict[int, list[Line]]:

@@ -1,0 +1,224 @@
+"""How a meter point's supply periods change. Each function takes them in order of date, and returns them so."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from backoffice.errors import UserError
+from tariffs.pricing.periods import DAY, Period, german_date
+
+Named = Mapping[str, Any]  # The fields of a SupplyRow that a change speaks of.
+
+
+class SupplyRow(NamedTuple):
+    id: int | None
+    first_day: date
+    last_day: date | None
+    supplier_id: int
+    profile: str
+    meter_size: Decimal
+    levy_group: str
+    customer: str = ""
+    is_new_customer: bool | None = False  # None where the first release stored it, which went by the name.
+    meter_type: str = ""
+    interval: str = ""
+    devices: str = ""
+    third_party_meter: bool = False
+    levy_exemption: str = ""
+    forecast_kwh: Decimal | None = None
+    forecast_kw: Decimal | None = None
+    daily_capacity: bool = False
+    discount_percent: Decimal | None = None
+    instalments_from: date | None = None
+    instalment_amount: Decimal | None = None
+
+    @property
+    def period(self) -> Period:
+        return Period.inclusive(self.first_day, self.last_day)
+
+
+History = Sequence[SupplyRow]
+TERMS = tuple(name for name in SupplyRow._fields if name not in ("id", "first_day", "last_day", "is_new_customer"))
+_REQUIRED = {
+    "supplier_id": "Lieferant",
+    "profile": "Messverfahren",
+    "meter_size": "Zählergröße",
+    "levy_group": "Konzessionsgruppe",
+}
+_ENDING_WITH_THE_CUSTOMER = {"discount_percent": None, "levy_exemption": ""}
+_OF_THE_CUSTOMER = ("supplier_id", "customer", *_ENDING_WITH_THE_CUSTOMER)
+_NOT_FOR_PROFILE: dict[str, Named] = {
+    "slp": {"daily_capacity": False},
+    "rlm": {"instalments_from": None, "instalment_amount": None},
+}
+
+
+def in_order(rows: Sequence[SupplyRow]) -> list[SupplyRow]:
+    return sorted(rows, key=lambda row: row.period)
+
+
+def overlaps_in(history: History) -> list[tuple[SupplyRow, SupplyRow]]:
+    return [(earlier, later) for earlier, later in pairwise(history) if earlier.period.overlaps(later.period)]
+
+
+def overlap_text(earlier: Period, later: Period) -> str:
+    return (
+        f"Die Belieferungen {earlier} und {later} überschneiden sich. "
+        "Bitte auf der Seite der Marktlokation die frühere mit „Bis“ beenden oder die falsche löschen."
+    )
+
+
+def row_on(history: History, day: date) -> SupplyRow | None:
+    return next((row for row in history if row.period.holds(day)), None)
+
+
+def row_before(history: History, day: date) -> SupplyRow | None:
+    """The last that begins before this day, with or without a vacancy after it."""
+    return next((row for row in reversed(history) if row.first_day < day), None)
+
+
+def _has_same_name(one: SupplyRow, other: SupplyRow) -> bool:
+    return one.customer.casefold() == other.customer.casefold()
+
+
+def _is_move_in(row: SupplyRow, previous: SupplyRow | None) -> bool:
+    if previous is None or not previous.customer or not row.customer:
+        return False
+    return row.supplier_id != previous.supplier_id and not _has_same_name(row, previous)
+
+
+def amended(row: SupplyRow, previous: SupplyRow | None, named: Named) -> SupplyRow:
+    """The row with the named values, and without what cannot go on beside them."""
+    new = row._replace(**named)
+    if "is_new_customer" not in named and new.supplier_id != row.supplier_id:
+        new = new._replace(is_new_customer=bool(row.is_new_customer) or _is_move_in(new, previous))
+    ending: dict[str, Any] = {}
+    if new.is_new_customer and not row.is_new_customer:
+        ending |= _ENDING_WITH_THE_CUSTOMER
+    if new.profile != row.profile:
+        ending |= _NOT_FOR_PROFILE[new.profile]
+    return new._replace(**{name: value for name, value in ending.items() if name not in named})
+
+
+def following(previous: SupplyRow | None, named: Named) -> SupplyRow:
+    """A new row, which takes from the one before it all that is not named."""
+    if previous:
+        return amended(previous._replace(id=None, last_day=None, is_new_customer=False), previous, named)
+    if missing := [label for name, label in _REQUIRED.items() if name not in named]:
+        raise UserError(f"Für die erste Belieferung fehlt: {', '.join(missing)}. Bitte angeben.")
+    return SupplyRow(**{"id": None, "last_day": None, **named})
+
+
+def _passed_on(later: History, old: SupplyRow, new: SupplyRow) -> Iterator[SupplyRow]:
+    """Later rows follow a change for as long as they had merely carried the old value over."""
+    flowing = {name for name in TERMS if getattr(old, name) != getattr(new, name)}
+    previous = old
+    for row in later:
+        if row.is_new_customer or row.first_day != previous.period.end:
+            flowing -= set(_OF_THE_CUSTOMER)
+        flowing = {name for name in flowing if getattr(row, name) == getattr(old, name)}
+        if row.profile != old.profile:
+            flowing -= set(_NOT_FOR_PROFILE[row.profile])
+        previous = row
+        yield row._replace(**{name: getattr(new, name) for name in flowing})
+
+
+def _after_move_in(row: SupplyRow, later: list[SupplyRow]) -> list[SupplyRow]:
+    """A move-in that turns out to have been earlier is not one again where it was first reported."""
+    if later and row.is_new_customer and row.customer and _has_same_name(row, later[0]):
+        return [later[0]._replace(is_new_customer=False), *later[1:]]
+    return later
+
+
+def started(history: History, day: date, named: Named) -> list[SupplyRow]:
+    """Supply on days that have none, up to a named last day or the next supply."""
+    if row_on(history, day):
+        raise UserError(f"Am {german_date(day)} läuft bereits eine Belieferung.")
+    if "supplier_id" not in named:
+        raise UserError(f"Am {german_date(day)} läuft keine Belieferung. Für eine neue bitte den Lieferanten angeben.")
+    earlier = [row for row in history if row.first_day < day]
+    later = list(history[len(earlier) :])
+    dates = {"first_day": day, "last_day": named.get("last_day") or (later[0].first_day - DAY if later else None)}
+    if earlier or not later:
+        row = following(row_before(history, day), {**named, **dates})
+    else:
+        row = following(later[0], {"is_new_customer": False, **named, **dates})
+    return [*earlier, row, *_after_move_in(row, later)]
+
+
+def split(history: History, day: date) -> list[SupplyRow]:
+    old = row_on(history, day)
+    if old is None or old.first_day == day:
+        raise UserError("An diesem Tag läuft keine Belieferung, oder sie beginnt erst an ihm.")
+    parts = [old._replace(last_day=day - DAY), old._replace(id=None, first_day=day, is_new_customer=False)]
+    return in_order([*(row for row in history if row is not old), *parts])
+
+
+def changed(history: History, day: date, named: Named) -> list[SupplyRow]:
+    """The named terms hold from this day on. Where nobody supplies that day, they start a supply."""
+    holding = row_on(history, day)
+    if holding is None:
+        return started(history, day, named)
+    parts = list(history) if holding.first_day == day else split(history, day)
+    place = [row.first_day for row in parts].index(day)
+    old = parts[place]
+    new = amended(old, row_before(parts, day), named)
+    if new == old:
+        return list(history)
+    later = list(_passed_on(parts[place + 1 :], old, new))
+    if not old.is_new_customer:
+        later = _after_move_in(new, later)
+    return [*parts[:place], new, *later]
+
+
+def ended(history: History, day: date) -> list[SupplyRow]:
+    """`day` is the first without supply. Another supplier's later supply stays as it is."""
+    last = row_on(history, day - DAY)
+    if last is None:
+        raise UserError(
+            f"Am {german_date(day - DAY)} läuft keine Belieferung. Ein falsches Ende oder einen falschen Beginn bitte "
+            "zuerst zurücknehmen."
+        )
+    successor = row_on(history, last.period.end)
+    if successor and successor.supplier_id == last.supplier_id and not successor.is_new_customer:
+        raise UserError(
+            f"Zum {german_date(successor.first_day)} ist für diese Belieferung noch eine Änderung gespeichert. "
+            "Bitte sie zuerst zurücknehmen."
+        )
+    return [row._replace(last_day=day - DAY) if row is last else row for row in history]
+
+
+def undone(history: History, day: date) -> list[SupplyRow]:
+    """Takes back the start, the change or the end that took effect on this day, if there is one."""
+    earlier = [row for row in history if row.first_day < day]
+    later = list(history[len(earlier) :])
+    before = earlier[-1] if earlier and earlier[-1].period.end == day else None
+    removed = later.pop(0) if later and later[0].first_day == day else None
+    if before is None:
+        return [*earlier, *_moved_in_later(removed, later)]
+    if removed is None:
+        last_day = later[0].first_day - DAY if later else None
+        return [*earlier[:-1], before._replace(last_day=last_day), *later]
+    later = list(_passed_on(later, removed, before))
+    return [*earlier[:-1], before._replace(last_day=removed.last_day), *_moved_in_later(removed, later)]
+
+
+def _moved_in_later(removed: SupplyRow | None, later: list[SupplyRow]) -> list[SupplyRow]:
+    """A customer whose move-in is taken back, and who is still there afterwards, is new from then."""
+    if removed and removed.is_new_customer and later and removed.customer and _has_same_name(removed, later[0]):
+        return [later[0]._replace(is_new_customer=True), *later[1:]]
+    return later
+
+
+def restated(kept: History, stated: Sequence[tuple[SupplyRow | None, Named]]) -> list[SupplyRow]:
+    """Whole periods as a file or a form gives them, each with the stored row that it changes.
+
+    `stated` is in order of date, and so is the result, which holds a row for each of them and not the `kept` ones.
+    """
+    rows: list[SupplyRow] = []
+    for old, named in stated:
+        previous = row_before(in_order([*kept, *rows]), named["first_day"]) if kept or rows else None
+        rows.append(amended(old, previous, named) if old else following(previous, named))
+    return rows
