@@ -51,6 +51,11 @@ class OfficeSite(AdminSite):
         self.login_form = LoginForm
         return super().login(request, extra_context)
 
+    def password_change(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
+        from backoffice.admin.passwords import change_own_password
+
+        return change_own_password(request)
+
     def get_urls(self) -> list[Any]:
         from backoffice.login import set_up_second_factor
 

@@ -5,9 +5,12 @@ from typing import Any
 from django.contrib import admin, messages
 from django.contrib.auth import admin as auth_admin
 from django.contrib.auth.models import Group, User
+from django.core.exceptions import PermissionDenied
 from django.forms import CheckboxSelectMultiple
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
+from django.utils.decorators import method_decorator
+from django.views.decorators.debug import sensitive_post_parameters
 from django_otp.plugins.otp_totp import admin as _totp_admin  # noqa: F401
 from django_otp.plugins.otp_totp.models import TOTPDevice
 
@@ -15,7 +18,10 @@ from backoffice import audit, tokens
 from backoffice.actors import actor_of
 from backoffice.admin.base import OfficeAdmin, url_of
 from backoffice.admin.pages import ask, page
+from backoffice.admin.passwords import set_password
+from backoffice.administrators import keeping_an_administrator, lock_administrators
 from backoffice.models import ApiToken
+from backoffice.submissions import SECRET
 
 admin.site.unregister([User, Group, TOTPDevice])
 
@@ -42,7 +48,20 @@ class UserAdmin(OfficeAdmin, auth_admin.UserAdmin):
 
     def save_model(self, request: HttpRequest, obj: User, form: Any, change: bool) -> None:
         obj.is_staff = True
-        super().save_model(request, obj, form, change)
+        with keeping_an_administrator():
+            super().save_model(request, obj, form, change)
+
+    def lock_record(self, record: User) -> None:
+        lock_administrators()  # First, so that two who edit each other cannot wait for each other.
+        super().lock_record(record)
+
+    @method_decorator(sensitive_post_parameters())
+    def user_change_password(self, request: Any, id: str, form_url: str = "") -> HttpResponse:
+        if not self.has_change_permission(request):
+            raise PermissionDenied
+        user = self._visible_record(request, id)
+        request.trail = self._trail(user)
+        return set_password(request, user)
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False  # Accounts are deactivated, so that the names in the audit trail stay unique.
@@ -72,5 +91,5 @@ class ApiTokenAdmin(OfficeAdmin):
         return False
 
     def save_model(self, request: HttpRequest, obj: ApiToken, form: Any, change: bool) -> None:
-        messages.warning(request, f"Der Schlüssel wird nur jetzt angezeigt: {tokens.give_secret(obj)}")
+        messages.warning(request, f"Der Schlüssel wird nur jetzt angezeigt: {tokens.give_secret(obj)}", SECRET)
         super().save_model(request, obj, form, change)

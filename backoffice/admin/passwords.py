@@ -1,0 +1,53 @@
+"""Changing one's own password, and setting another's. Both stand in the audit trail."""
+
+from functools import partial
+from typing import Any
+
+from django.contrib import messages
+from django.contrib.auth import update_session_auth_hash
+from django.contrib.auth.forms import AdminPasswordChangeForm, PasswordChangeForm
+from django.contrib.auth.models import User
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.views.decorators.debug import sensitive_post_parameters
+
+from backoffice import audit
+from backoffice.actors import actor_of
+from backoffice.admin.base import url_of
+from backoffice.admin.pages import ask
+from backoffice.administrators import keeping_an_administrator
+
+
+@transaction.atomic
+def _store(request: HttpRequest, user: User, password: str | None, action: str) -> None:
+    """Without a password, the user cannot log in."""
+    with keeping_an_administrator():
+        user.set_password(password)
+        user.save(update_fields=["password"])
+    audit.record(actor_of(request), user, action)
+    update_session_auth_hash(request, user)
+
+
+@sensitive_post_parameters()
+def change_own_password(request: Any) -> HttpResponse:
+    def act(data: dict[str, Any]) -> HttpResponse:
+        _store(request, request.user, data["new_password1"], "Eigenes Passwort geändert")
+        return redirect("admin:password_change_done")
+
+    request.record = User.objects.get(pk=request.user.pk)
+    return ask(request, "Passwort ändern", "Mein Passwort ändern", act, partial(PasswordChangeForm, request.user))
+
+
+def set_password(request: Any, user: User) -> HttpResponse:
+    def act(data: dict[str, Any]) -> HttpResponse:
+        if data["set_usable_password"]:
+            _store(request, user, data["password1"], "Passwort neu gesetzt")
+            messages.success(request, "Das Passwort ist geändert.")
+        else:
+            _store(request, user, None, "Anmeldung mit Passwort abgeschaltet")
+            messages.success(request, "Die Anmeldung mit Passwort ist abgeschaltet.")
+        return redirect(url_of(user))
+
+    request.record = user
+    return ask(request, f"Passwort von {user} ändern", "Passwort ändern", act, partial(AdminPasswordChangeForm, user))
