@@ -1,0 +1,74 @@
+"""A service is entered once, does not change under its invoice, and can be taken back."""
+
+from django.db import transaction
+from django.db.models import Q
+from django.utils import timezone
+
+from backoffice import audit
+from backoffice.actors import Actor
+from backoffice.errors import Question, UserError
+from billing.calculation.services import BILLED_APART
+from billing.models import Invoice, ServiceOrder
+from billing.operations.accounts import lock_points
+from billing.operations.cancelling import cancel
+from billing.operations.drafts import discard_drafts
+from billing.operations.runs import refresh_summaries
+from tariffs.models.fields import require_past
+
+
+def billing_invoice(order: ServiceOrder) -> Invoice | None:
+    return Invoice.objects.standing().filter(line_rows__service=order).first()
+
+
+def _twin_of(order: ServiceOrder) -> ServiceOrder | None:
+    """One order may cover a disconnection and its reconnection."""
+    at_same_point = Q(meter_point=order.meter_point_id)
+    is_twin = at_same_point & Q(day=order.day, code__iexact=order.code)
+    if order.order_reference:
+        same_number = Q(order_reference__iexact=order.order_reference, meter_point__network=order.meter_point.network)
+        if order.code in BILLED_APART:
+            same_number &= ~(at_same_point & Q(code__in=set(BILLED_APART) - {order.code}))
+        is_twin |= same_number
+    return ServiceOrder.objects.filter(is_twin, withdrawn_on=None).exclude(pk=order.pk).first()
+
+
+def check_service(order: ServiceOrder, is_confirmed: bool = False) -> None:
+    """Call it in the transaction that saves the order."""
+    lock_points([order.meter_point_id])
+    require_past(order.day)
+    if not is_confirmed and (twin := _twin_of(order)):
+        number = f", Auftrag {twin.order_reference}" if twin.order_reference else ""
+        raise Question(
+            f"Bereits erfasst ist: {twin} an {twin.meter_point}{number}. Soll diese Leistung zusätzlich berechnet "
+            "werden?"
+        )
+
+
+def free_for_change(actor: Actor, order: ServiceOrder) -> None:
+    """Refuses if an invoice stands on the order, and discards the drafts that do."""
+    lock_points([order.meter_point_id])
+    if ServiceOrder.objects.filter(pk=order.pk, withdrawn_on__isnull=False).exists():
+        raise UserError("Die Leistung ist bereits zurückgenommen.")
+    if invoice := billing_invoice(order):
+        raise UserError(f"Die Leistung ist mit der Rechnung {invoice} berechnet. Bitte zuerst diese stornieren.")
+    runs_by_draft = dict(Invoice.objects.drafts().filter(line_rows__service=order).values_list("pk", "run"))
+    discard_drafts(actor, list(runs_by_draft))
+    refresh_summaries(set(runs_by_draft.values()))
+
+
+@transaction.atomic
+def withdraw_service(actor: Actor, order: ServiceOrder, reason: str = "") -> None:
+    """The order stays, since cancelled invoices name it, but no run bills it again."""
+    free_for_change(actor, order)
+    ServiceOrder.objects.filter(pk=order.pk).update(withdrawn_on=timezone.localdate())
+    audit.record(actor, order, f"{order} zurückgenommen" + (f": {reason}" if reason else ""))
+
+
+@transaction.atomic
+def cancel_and_withdraw(actor: Actor, order: ServiceOrder, reason: str) -> list[Invoice]:
+    """Returns the cancellations."""
+    lock_points([order.meter_point_id])
+    invoice = billing_invoice(order)
+    cancellations = cancel(actor, invoice, reason) if invoice else []
+    withdraw_service(actor, order, reason)
+    return cancellations
