@@ -21,6 +21,7 @@ from backoffice.models import Job
 from backoffice.responses import download
 from backoffice.site import Todo
 from billing.admin.common import ISSUE, CentsInput, FindsIdentifiers, form_of, money_column
+from billing.admin.old_items import OldItemPages
 from billing.documents import invoice as document
 from billing.files.einvoice import XRECHNUNG, einvoice_xml
 from billing.models import Dispatch, Invoice, Run
@@ -93,7 +94,7 @@ def _selection_form(request: HttpRequest) -> forms.Form:
 
 
 @admin.register(Invoice)
-class InvoiceAdmin(FindsIdentifiers, ReadOnlyAdmin):
+class InvoiceAdmin(OldItemPages, FindsIdentifiers, ReadOnlyAdmin):
     menu = ("Abrechnung", 2)
     invoice_path = "pk"
     list_display = ("__str__", "standing", "meter_point", "supplier", "shown_period", "shown_payable")
@@ -135,11 +136,13 @@ class InvoiceAdmin(FindsIdentifiers, ReadOnlyAdmin):
                 ("Fällig", invoice.due_date),
                 ("Offen", german_euros(open_amount(invoice.cancels or invoice))),
             ]
-        facts += [
-            (label, link_to(other))
-            for label, other in (("Storniert", invoice.cancels), ("Storno", getattr(invoice, "cancellation", None)))
-            if other
-        ]
+        related = {
+            "Storniert": invoice.cancels,
+            "Storno": getattr(invoice, "cancellation", None),
+            "Berichtigt": invoice.replaces,
+            "Berichtigung": getattr(invoice, "replacement", None),
+        }
+        facts += [(label, link_to(other)) for label, other in related.items() if other]
         warnings = [f"Reklamiert: {each.reason}" for each in invoice.disputes.filter(state="open")]
         warnings += (
             [f"{correction_text(invoice.correction)} Anlass: {invoice.correction.cause}"]
@@ -158,7 +161,12 @@ class InvoiceAdmin(FindsIdentifiers, ReadOnlyAdmin):
             *_line_grids(invoice),
             *([Grid("Zahlungen und Versand", ("Datum", "Was", "Vermerk", "€"), events)] if events else []),
         ]
-        return {"facts": facts, "warnings": warnings, "text": " ".join(document.explanations(invoice)), "grids": grids}
+        text = " ".join(document.explanations(invoice))
+        if invoice.is_taken_over and invoice.cancels:
+            text = (
+                f"Der übernommene Posten {invoice.cancels} ist entfernt. Grund: {invoice.details['cancels']['reason']}"
+            )
+        return {"facts": facts, "warnings": warnings, "text": text, "grids": grids}
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
         invoices = self.get_queryset(request)

@@ -18,7 +18,7 @@ from billing.operations.accounts import Point, find_points
 from billing.operations.changes import Changes
 from billing.operations.disputes import open_dispute
 from billing.operations.measurements import withdraw_rows
-from billing.operations.numbering import closed_until
+from billing.operations.numbering import open_day
 from billing.operations.payments import record_payment, unbooked_part
 from tariffs.models import Network
 from tariffs.pricing.money import german_euros
@@ -125,7 +125,7 @@ def _book(message: Message, networks: Iterable[Network], changes: Changes) -> No
     dated = min(timezone.localdate(), timezone.localdate(require(message.segments, "DTM+137").moment()))
     for advice in remadv.advices(message):
         invoice = models.Invoice.objects.filter(
-            network__in=networks, number=advice.number, supplier__code=message.sender.at(1)
+            network__in=networks, number=advice.number, supplier__code=message.sender.at(1), replacement=None
         ).first()
         if invoice is None or invoice.issue_date is None:
             raise advice.segment.error(f"Eine Rechnung {quoted(advice.number)} an diesen Absender ist unbekannt.")
@@ -155,6 +155,4 @@ def _pay(invoice: models.Invoice, day: date, reference: str, changes: Changes) -
             f"Zu {invoice} waren {german_euros(invoice.payable - rest)} bereits gebucht. Gebucht wird nur der Rest "
             f"von {german_euros(rest)}."
         )
-    if day <= closed_until(invoice.network):
-        day = timezone.localdate()
-    record_payment(changes.actor, invoice, rest, day, reference)
+    record_payment(changes.actor, invoice, rest, open_day(invoice.network, day), reference)

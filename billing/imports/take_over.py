@@ -1,19 +1,18 @@
 """Going live: what the old system had billed, and what was still open in it."""
 
-from collections import defaultdict
 from collections.abc import Iterable
-from datetime import date
 from typing import Any
 
 from django.db.models import F
 
 from backoffice.bulk import batches, insert_rows
-from billing.calculation.bills import INSTALMENT, REGULAR
+from billing.calculation.bills import INSTALMENT
 from billing.calculation.rlm import OPENING_CHARGES
 from billing.imports.base import BATCH, MARKET_LOCATION, BulkResource
-from billing.models import Invoice, OpeningBalance, Payment, Supplier, SupplyPeriod
+from billing.models import OpeningBalance, Payment, Supplier
 from billing.models.invoices import OPENING
 from billing.operations.accounts import lock_points
+from billing.operations.opening_balances import OpeningCheck
 from billing.operations.take_over import OldItem, TakeOver
 from tariffs.files.columns import Choice, Day, Name, Number, Parsed
 from tariffs.files.reader import Numbered, Row
@@ -63,24 +62,13 @@ class OpeningBalanceResource(BulkResource):
             stored = {
                 row["meter_point_id"]: row for row in self.rows_of(OpeningBalance.objects.filter(meter_point__in=ids))
             }
-            rlm, billed = defaultdict(list), {}
-            for period in SupplyPeriod.objects.filter(meter_point__in=ids, profile="rlm"):
-                rlm[period.meter_point_id].append(period.period)
-            for pk, first_day in (
-                Invoice.objects.standing()
-                .filter(meter_point__in=ids, kind=REGULAR)
-                .order_by("-first_day")
-                .values_list("meter_point", "first_day")
-            ):
-                billed[pk] = first_day
+            check = OpeningCheck(ids)
             written = {}
             for number, point, row in batch:
                 old = {key: stored[point.id][key] for key in keys} if point.id in stored else None
                 values: Row = dict.fromkeys(keys) | (old or {}) | row
                 values |= {key: euros(to_cents(values[key])) for key in OPENING_CHARGES if values[key] is not None}
-                if fault := _fault(
-                    values, any(each.holds(values["billed_until"]) for each in rlm[point.id]), billed.get(point.id)
-                ):
+                if fault := check.fault(point.id, values):
                     self.errors.add(number, *fault)
                 elif self.changes.note(point, "Anfangsbestand", old and self.state(old), self.state(values)):
                     written[point.id] = [
@@ -91,29 +79,11 @@ class OpeningBalanceResource(BulkResource):
             insert_rows(OpeningBalance, ("meter_point_id", *keys), [(pk, *values) for pk, values in written.items()])
 
 
-def _fault(values: Row, is_rlm: bool, billed_from: date | None) -> tuple[str, str] | None:
-    until = values["billed_until"]
-    if billed_from and billed_from <= until:
-        return (
-            "Abgerechnet bis",
-            "Für Tage bis zu diesem Datum gibt es hier bereits eine Rechnung. Bitte sie zuerst stornieren.",
-        )
-    if is_rlm and (until.month, until.day) != (12, 31):
-        for heading, key in (("kWh", "kwh"), ("kW", "kw")):
-            if values[key] is None:
-                return heading, "Für ein laufendes RLM-Jahr wird der bisherige Wert gebraucht."
-        if all(values[key] is None for key in OPENING_CHARGES):
-            return "Arbeit", "Für ein laufendes RLM-Jahr werden die bisher berechneten Beträge gebraucht."
-    if (values["earlier_supply_kwh"] or 0) > (values["kwh"] or 0):
-        return "kWh früherer Lieferanten", "Der Wert ist ein Teil von „kWh“ und kann nicht größer sein."
-    return None
-
-
 class OpenItemResource(BulkResource):
     kind, model = "open-items", Payment
     hint = (
         "Abschläge des laufenden Zeitraums und offene Rechnungen des Vorsystems, mit ihren alten Nummern. Bezahlte "
-        "Abschläge werden später abgezogen."
+        "Abschläge werden später abgezogen. Ein erneuter Import berichtigt „Bezahlt“."
     )
     columns = (
         MARKET_LOCATION,

@@ -65,6 +65,8 @@ class Invoice(models.Model):
     kind = models.CharField("Art", max_length=12, choices=KINDS)
     cancels = models.OneToOneField("self", models.PROTECT, null=True, related_name="cancellation")
     is_taken_over = models.BooleanField(default=False)
+    # The removed item of the old system whose number this one bears.
+    replaces = models.OneToOneField("self", models.PROTECT, null=True, related_name="replacement")
 
     number = models.CharField("Nummer", max_length=35, null=True, db_index=True)
     sequence = models.IntegerField(null=True)
@@ -103,7 +105,9 @@ class Invoice(models.Model):
         constraints = [
             models.UniqueConstraint(fields=["number"], condition=Q(is_taken_over=False), name="one_invoice_per_number"),
             models.UniqueConstraint(
-                fields=["network", "number"], condition=Q(is_taken_over=True), name="one_per_old_number"
+                fields=["network", "number"],
+                condition=Q(is_taken_over=True, replaces=None, cancels=None),
+                name="one_per_old_number",
             ),
         ]
 

@@ -1,9 +1,10 @@
 from django.db import models
 
+from backoffice import audit
+from billing.calculation.rlm import OPENING_CHARGES
 from billing.models.meter_points import MeterPoint, OfMeterPoint
-from tariffs.models.fields import (
-    optional_number,
-)
+from tariffs.models.fields import optional_number
+from tariffs.pricing.money import german_euros
 
 
 class OpeningBalance(OfMeterPoint):
@@ -28,3 +29,10 @@ class OpeningBalance(OfMeterPoint):
 
     def __str__(self) -> str:
         return f"Anfangsbestand {self.meter_point}"
+
+    def audit_state(self) -> audit.State:
+        state = audit.field_state(self, omit=("meter_point", *OPENING_CHARGES))
+        for field in self._meta.fields:
+            if field.name in OPENING_CHARGES and (cents := getattr(self, field.name)) is not None:
+                state[str(field.verbose_name)] = german_euros(cents)
+        return state

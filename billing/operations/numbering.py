@@ -5,6 +5,7 @@ from datetime import date
 from functools import lru_cache
 
 from django.db.models import F, Max
+from django.utils import timezone
 
 from backoffice.bulk import batches, update_rows
 from backoffice.errors import UserError
@@ -26,6 +27,11 @@ def due_date(issued: date, margin_days: int = 0) -> date:
 
 def closed_until(network: Network) -> date:
     return network.closed_months.aggregate(day=Max("last_day"))["day"] or date.min
+
+
+def open_day(network: Network, day: date) -> date:
+    """The day itself, or today if its month is closed."""
+    return day if day > closed_until(network) else timezone.localdate()
 
 
 def require_open(network: Network, day: date) -> None:

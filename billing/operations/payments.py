@@ -13,7 +13,8 @@ from backoffice.actors import Actor
 from backoffice.errors import Question, UserError
 from billing.models import Dispute, Invoice, OpenItem, Payment
 from billing.operations.accounts import lock_points
-from billing.operations.numbering import require_open
+from billing.operations.numbering import open_day, require_open
+from tariffs.models.fields import require_past
 from tariffs.pricing.money import german_euros
 from tariffs.pricing.periods import german_date
 
@@ -44,6 +45,12 @@ def require_issued_by(invoice: Invoice, day: date) -> None:
         )
 
 
+def _first_day_to_pay(invoice: Invoice) -> date:
+    """Money must be able to leave an old item that bears a date in the future."""
+    issued = invoice.issue_date or date.min
+    return min(issued, timezone.localdate()) if invoice.is_taken_over else issued
+
+
 def _lock(invoice: Invoice) -> Invoice:
     """The invoice that holds the payments, as it is now."""
     lock_points([invoice.meter_point_id])
@@ -54,8 +61,6 @@ def _lock(invoice: Invoice) -> Invoice:
 def _book(actor: Actor, payment: Payment, remark: str = "") -> Payment:
     invoice = payment.invoice
     require_open(invoice.network, payment.day)
-    if payment.day > timezone.localdate():
-        raise UserError(f"Der {german_date(payment.day)} liegt in der Zukunft. Bitte den Tag des Geldeingangs angeben.")
     if payment.amount < min(0, open_amount(invoice)) and (deducting := deducting_invoice(invoice)):
         raise UserError(
             f"Der Abschlag {invoice} ist in der Rechnung {deducting} als bezahlt abgezogen. Bitte zuerst diese "
@@ -86,12 +91,14 @@ def record_payment(
     payment = Payment(
         invoice=invoice,
         kind=kind,
-        day=max(day, invoice.issue_date),
+        day=max(day, _first_day_to_pay(invoice)),
         amount=cents,
         reference=reference,
         first_half=first_half,
         is_for_cancellation=invoice.status == "cancelled" and cents * invoice.payable < 0,
     )
+    if payment.day > timezone.localdate():
+        raise UserError(f"Der {german_date(payment.day)} liegt in der Zukunft. Bitte den Tag des Geldeingangs angeben.")
     return _book(actor, payment, "" if payment.day == day else f" (angegeben war der {german_date(day)})")
 
 
@@ -140,6 +147,7 @@ def halves_of(payment: Payment) -> list[Payment]:
 def undo_payment(actor: Actor, payment: Payment, reason: str, day: date | None = None) -> Payment:
     """Takes back a booking that was a mistake; no money moves. Returns the reversal of this payment."""
     day = day or timezone.localdate()
+    require_past(day)
     reason = " ".join(reason.split())
     if not reason:
         raise UserError("Bitte einen Grund angeben.")
@@ -165,6 +173,26 @@ def _reversal_of(payment: Payment, reason: str, day: date) -> Payment:
         reverses=payment,
         is_for_cancellation=payment.is_for_cancellation,
     )
+
+
+def opening_payments() -> QuerySet[Payment]:
+    return Payment.objects.filter(kind="opening", reversal=None)
+
+
+def paid_in_old_system(item: Invoice) -> int:
+    return sum(opening_payments().filter(invoice=item).values_list("amount", flat=True))
+
+
+@transaction.atomic
+def set_paid_in_old_system(actor: Actor, item: Invoice, cents: int, reason: str) -> None:
+    """Replaces what was taken over as paid, on its own day where that is still open."""
+    item = _lock(item)
+    earlier = list(opening_payments().filter(invoice=item))
+    if cents:  # Booked first, so that an instalment that stays paid is never open in between.
+        day = open_day(item.network, _first_day_to_pay(item))
+        _book(actor, Payment(invoice=item, kind="opening", day=day, amount=cents, reference=reason))
+    for payment in earlier:
+        _book(actor, _reversal_of(payment, reason, open_day(item.network, payment.day)))
 
 
 def _locked(items: QuerySet[OpenItem]) -> list[OpenItem]:
@@ -204,7 +232,7 @@ def offset(actor: Actor, items: QuerySet[OpenItem], day: date) -> int:
 @transaction.atomic
 def transfer(actor: Actor, source: Invoice, target: Invoice, cents: int, day: date) -> None:
     """Books both halves of an offset on one day, which precedes neither invoice."""
-    day = max(day, source.issue_date or day, target.issue_date or day)
+    day = max(day, _first_day_to_pay(source), _first_day_to_pay(target))
     first_half = record_payment(actor, source, -cents, day, f"Verrechnet mit {target}", "offset")
     record_payment(actor, target, cents, day, f"Verrechnet mit {source}", "offset", first_half)
 
