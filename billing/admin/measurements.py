@@ -9,15 +9,17 @@ from django.shortcuts import redirect
 
 from backoffice.actors import actor_of
 from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, link_to, url_of
-from backoffice.admin.pages import ask, page
+from backoffice.admin.pages import ask, is_confirmed, page
+from backoffice.errors import UserError
 from backoffice.grid import Grid
 from billing.admin.common import FindsIdentifiers, MarketLocationInput, form_of, number_column, report_corrections
 from billing.admin.files import FileAdmin
+from billing.calculation.account import ACTUAL
 from billing.imports.load_profiles import LoadProfileResource
 from billing.imports.measurements import ConsumptionResource, ReadingResource
 from billing.models import Consumption, LoadDay, Reading
 from billing.models.measurements import CURRENT, hours_of
-from billing.operations.changes import summary_text
+from billing.operations.changes import Changes
 from billing.operations.load_profiles import kwh_text
 from billing.operations.measurements import DEFAULTS, enter, withdraw
 from tariffs.pricing.periods import hour_text
@@ -27,6 +29,12 @@ ENTER = "billing.add_reading"
 
 def _is_current(record: Any) -> bool:
     return bool(record.state == CURRENT)
+
+
+def _report(request: HttpRequest, changes: Changes) -> None:
+    for remark in changes.remarks:
+        messages.warning(request, remark)
+    report_corrections(request, changes.corrections)
 
 
 class MeasurementAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
@@ -57,7 +65,9 @@ class MeasurementAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
     @page("zurueckziehen", ENTER, "Zurückziehen", when=_is_current)
     def withdraw(self, request: HttpRequest, record: Any) -> HttpResponse:
         def act(_: dict[str, Any]) -> HttpResponse:
-            report_corrections(request, withdraw(actor_of(request), [record]).corrections)
+            changes = withdraw(actor_of(request), [record])
+            messages.success(request, f"Der {record} ist zurückgezogen.")
+            _report(request, changes)
             return redirect(url_of(record.meter_point))
 
         return ask(
@@ -73,9 +83,11 @@ class TypedMeasurementAdmin(MeasurementAdmin):
     def _ask(self, request: HttpRequest, title: str, initial: dict[str, Any], replaced: Any = None) -> HttpResponse:
         def act(data: dict[str, Any]) -> HttpResponse:
             point = data.pop("meter_point")
-            changes = enter(actor_of(request), self.model, point.pk, data, replaced)
-            messages.success(request, summary_text(changes.as_json()))
-            report_corrections(request, changes.corrections)
+            changes = enter(actor_of(request), self.model, point.pk, data, replaced, is_confirmed(request))
+            if not changes.created and not changes.changed:
+                raise UserError(*changes.remarks or ["Es gilt weiter der gespeicherte Wert; nichts hat sich geändert."])
+            messages.success(request, f"Der {self.opts.verbose_name} ist gespeichert.")
+            _report(request, changes)
             return redirect(url_of(point))
 
         typed = [field for field in self.opts.concrete_fields if field.name in DEFAULTS[self.model]]
@@ -95,9 +107,9 @@ class TypedMeasurementAdmin(MeasurementAdmin):
 
     @page("berichtigen", ENTER, "Berichtigen", when=_is_current, primary=True)
     def correct(self, request: HttpRequest, record: Any) -> HttpResponse:
-        return self._ask(
-            request, f"{record} berichtigen", vars(record) | {"meter_point": str(record.meter_point)}, record
-        )
+        # What is typed over an estimate is mostly the real value.
+        initial = vars(record) | {"meter_point": str(record.meter_point), "status": ACTUAL}
+        return self._ask(request, f"{record} berichtigen", initial, record)
 
 
 @admin.register(Consumption)

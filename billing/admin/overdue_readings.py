@@ -9,7 +9,6 @@ from backoffice.actors import actor_of
 from backoffice.admin.base import link_to_list, list_url, record_url
 from backoffice.admin.job_pages import HOMES, follow
 from backoffice.admin.pages import ask, page, show
-from backoffice.errors import UserError
 from backoffice.grid import Grid, Link
 from backoffice.responses import download
 from billing.admin.common import (
@@ -21,7 +20,7 @@ from billing.models import (
 )
 from billing.operations.overdue_readings import ESTIMATE, estimate_job, overdue_readings
 from tariffs.files.writer import csv_bytes
-from tariffs.models.fields import DayInput
+from tariffs.models.fields import DayInput, PastDayInput
 
 LISTED = 500
 
@@ -72,8 +71,6 @@ class OverduePages:
     @page("schaetzen", "billing.add_reading", for_record=False)
     def estimate(self, request: HttpRequest) -> HttpResponse:
         def act(data: dict[str, Any]) -> HttpResponse:
-            if data["day"] > timezone.localdate():
-                raise UserError("Für die Zukunft lässt sich nichts schätzen.")
             return follow(estimate_job(actor_of(request), data["network"], data["day"]))
 
         intro = (
@@ -85,7 +82,7 @@ class OverduePages:
             "Ablesungen schätzen",
             "Schätzen",
             act,
-            network_form(request, day=DayInput(label="Stand am")),
+            network_form(request, day=PastDayInput(label="Stand am")),
             request.GET.dict(),
             intro=intro,
         )

@@ -17,6 +17,7 @@ from tariffs.pricing.lines import Line
 from tariffs.pricing.money import divide, product
 from tariffs.pricing.periods import DAY, Period
 
+DAYS_EARLY = 62  # A reading up to two months early is that year's reading.
 NO_BASIS = "Es gibt weder einen gemessenen Verbrauch noch eine Prognose. Bitte eine Prognose eintragen."
 
 
@@ -60,8 +61,7 @@ def reading_due(account: Account, reading_month: int | None, today: date) -> Per
     start = max(measured_until, supply.period.start)
     month = reading_month or (supplies[0].period.start - DAY).month
     month_ends = (Period.month_of(date(year, month, 1)).end for year in range(start.year, today.year + 1))
-    # A reading up to two months early is that year's reading.
-    due = [end for end in month_ends if (end - start).days > 62 and end <= min(today, supply.period.end)]
+    due = [end for end in month_ends if (end - start).days > DAYS_EARLY and end <= min(today, supply.period.end)]
     end = supply.period.end if supply.period.end <= today else max(due, default=None)
     return Period(start, end) if end else None
 

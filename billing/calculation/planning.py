@@ -7,6 +7,7 @@ from itertools import pairwise
 from billing.calculation.account import Account, Tariff, supplies_of
 from billing.calculation.bills import Plan, Problem
 from billing.calculation.instalments import plan_instalments, with_instalments
+from billing.calculation.reestimating import with_agreeing_estimates
 from billing.calculation.rlm import plan_rlm, unsupplied_load
 from billing.calculation.services import plan_services
 from billing.calculation.slp import plan_slp
@@ -29,6 +30,7 @@ def plan_bills(account: Account, tariff: Tariff, until: date) -> Plan:
     """A bill for each unbilled period that ends by `until`, in order of date."""
     if contradictions := overlapping_terms(account):
         return Plan(problems=contradictions)
+    account = with_agreeing_estimates(account, tariff)
     plan, supplies = Plan(), supplies_of(account.terms)
     plan_slp(account, supplies, tariff, until, plan)
     plan_rlm(account, supplies, tariff, until, plan)

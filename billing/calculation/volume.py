@@ -94,6 +94,7 @@ def measured_spans(account: Account) -> list[Span]:
             )
         open_steps.append(step)
         next_is_given = index + 1 < len(steps) and not steps[index + 1].period.without(given)
+        next_is_given |= any(period.start == step.period.end for period in given)
         if next_is_given or not step.reading.is_interim:
             spans.append(_joined(open_steps))
             open_steps = []

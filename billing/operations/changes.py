@@ -11,6 +11,7 @@ from billing.models import Correction
 from billing.models.meter_points import meter_point_subject
 from billing.operations.accounts import Point
 from billing.operations.corrections import correction_text, review
+from billing.operations.reestimating import Reestimation
 
 PREVIEW_ROWS = 100
 _AUDIT_BATCH = 2000
@@ -32,6 +33,7 @@ class Changes:
     unchanged: int = 0
     remarks: list[str] = field(default_factory=list)
     corrections: list[Correction] = field(default_factory=list)
+    estimates: Reestimation = field(default_factory=Reestimation)
     _preview: dict[bool, list[list[str]]] = field(default_factory=lambda: {False: [], True: []})
     _entries: list[tuple[audit.Subject, str, Any]] = field(default_factory=list)
     _touched: set[int] = field(default_factory=set)
@@ -63,8 +65,9 @@ class Changes:
         return True
 
     def finish(self) -> None:
-        """Writes the audit trail, and flags the issued invoices that no longer hold."""
+        """Writes the audit trail, has estimates yield, and flags the issued invoices that no longer hold."""
         self._write_audit()
+        self.remarks += self.estimates.carry_out(self.actor, self._touched)
         self.corrections = review(self._touched, self.source)
 
     def as_json(self) -> dict[str, Any]:

@@ -1,7 +1,8 @@
-"""Stores consumption and readings. A new value supersedes the old one, but never a provisional a final one."""
+"""Stores consumption and readings. A new value supersedes the old one, but never a less certain a more certain one."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -10,14 +11,16 @@ from django.db import transaction
 from backoffice import audit
 from backoffice.actors import Actor
 from backoffice.bulk import batches, insert_rows
-from backoffice.errors import UserError
+from backoffice.errors import Question, UserError
+from billing.calculation import account as facts
 from billing.calculation.account import ACTUAL, ESTIMATED, PROVISIONAL
 from billing.models import Consumption, Reading
 from billing.models.measurements import CURRENT, STATUSES, SUPERSEDED, WITHDRAWN
-from billing.operations.accounts import Point, find_points, lock_points
+from billing.operations.accounts import Point, find_points, load_accounts, lock_points
 from billing.operations.changes import Changes, Refuse, refuse_at_once
-from tariffs.pricing.money import trimmed
-from tariffs.pricing.periods import Period, german_date
+from tariffs.models.fields import require_past
+from tariffs.pricing.money import german, trimmed
+from tariffs.pricing.periods import DAY, Period, german_date
 
 DEFAULTS: dict[Any, dict[str, Any]] = {
     Consumption: {"first_day": None, "last_day": None, "kwh": None, "kw": None, "status": ACTUAL},
@@ -28,7 +31,8 @@ DEFAULTS: dict[Any, dict[str, Any]] = {
         "status": ACTUAL,
     },
 }
-USUAL_FACTORS = {"calorific_value": ("Brennwert", 3, 20), "state_factor": ("Zustandszahl", Decimal("0.5"), 150)}
+USUAL_FACTORS = {"calorific_value": ("Brennwert", 3, 20), "state_factor": ("Zustandszahl", Decimal("0.5"), 20)}
+_CERTAINTY = {PROVISIONAL: 0, ESTIMATED: 1, ACTUAL: 2}
 _LABELS = {
     model: {name: str(model._meta.get_field(name).verbose_name) for name in names} for model, names in DEFAULTS.items()
 }
@@ -56,9 +60,14 @@ def _period(values: dict[str, Any]) -> Period:
 def _fault(values: dict[str, Any]) -> tuple[str, str] | None:
     if _period(values).days < 1:
         return "Bis", "„Bis“ liegt vor „Von“."
+    if values["status"] != PROVISIONAL:
+        try:
+            require_past(_period(values).last_day)
+        except UserError as error:
+            return "Datum" if "day" in values else "Bis", str(error)
     for name, (heading, lowest, highest) in USUAL_FACTORS.items():
         if values.get(name) is not None and not lowest <= values[name] <= highest:
-            return heading, f"Der Wert muss zwischen {audit.shown(lowest)} und {highest} liegen."
+            return heading, f"Der Wert muss zwischen {audit.shown(lowest)} und {highest} liegen. Stimmt das Komma?"
     if values.get("rollover_at") is not None and values["rollover_at"] <= values["value"]:
         return "Überlauf bei", "Der Wert muss über dem Zählerstand liegen, etwa 100.000 bei fünf Stellen."
     return None
@@ -112,39 +121,91 @@ def _accepted(
                 day_heading,
                 f"{period} überschneidet sich mit einer anderen Angabe für {point.market_location} ({twin}).",
             )
-        elif in_the_way:
+        elif in_the_way and values["status"] != ESTIMATED:
             refuse(
                 place,
                 day_heading,
                 f"{period} überschneidet sich mit dem gespeicherten Verbrauch {in_the_way[0]}. Bitte diesen "
                 "zuerst zurückziehen.",
             )
-        elif old and values["status"] == PROVISIONAL and old["status"] != PROVISIONAL:
+        elif old and _CERTAINTY[values["status"]] < _CERTAINTY[old["status"]]:
             changes.unchanged += 1
+            if values["status"] == ESTIMATED:
+                changes.remarks.append(_passed_over(point, period))
+        elif in_the_way:
+            changes.unchanged += 1
+            changes.remarks.append(_passed_over(point, in_the_way[0]))
         else:
             what = f"Verbrauch {period}" if model is Consumption else f"Zählerstand vom {german_date(period.start)}"
             before = old or (touched[0] if touched else None)
             if changes.note(point, what, _state(model, before) if before else None, _state(model, values)):
                 superseded += [row["pk"] for row in touched]
+                _tell_estimates(point, values, [row for row in touched if row is not old], changes)
                 yield values
         seen.append(period)
 
 
+def _passed_over(point: Point, measured: Period) -> str:
+    return (
+        f"Marktlokation {point.market_location}: Die Schätzung ist nicht gespeichert, denn für {measured} gibt es "
+        "einen gemessenen Wert. Ist er falsch, bitte ihn zuerst zurückziehen."
+    )
+
+
+def _tell_estimates(point: Point, values: dict[str, Any], displaced: list[dict[str, Any]], changes: Changes) -> None:
+    if values["status"] != PROVISIONAL:
+        changes.estimates.note_arrival(point.id, _period(values), values["status"])
+    for row in displaced:
+        if (values["status"], row["status"]) == (ACTUAL, ESTIMATED):
+            changes.estimates.note_displaced(
+                point.id, facts.Consumption(_period(row), row["kwh"], row["kw"], ESTIMATED)
+            )
+
+
 def withdraw_rows(rows: Iterable[Any], changes: Changes) -> None:
     for row in rows:
+        lock_points([row.meter_point_id])
         [point] = find_points(pk=row.meter_point_id)
         if not type(row).objects.filter(pk=row.pk, state=CURRENT).update(state=WITHDRAWN):
             raise UserError(f"{row} ist bereits ersetzt oder zurückgezogen.")
         changes.note(point, str(row), {"Stand": "gültig"}, {"Stand": "zurückgezogen"})
+        if row.status == ACTUAL:
+            changes.estimates.note_arrival(point.id, _period(vars(row)), ACTUAL)
+
+
+def _doubts(model: Any, point_id: int, values: dict[str, Any], replaced: Any) -> Iterator[str]:
+    period = _period(values)
+    day_field = "day" if model is Reading else "first_day"
+    stored = model.objects.filter(meter_point=point_id, state=CURRENT, **{day_field: period.start}).first()
+    if stored and stored != replaced and stored.status == ACTUAL == values.get("status", ACTUAL):
+        figure, unit = ("value", "m³") if model is Reading else ("kwh", "kWh")
+        if _period(vars(stored)) == period and getattr(stored, figure) != values[figure]:
+            yield f"Als {stored} sind bereits {german(getattr(stored, figure))} {unit} gespeichert. Ersetzen?"
+    if model is Reading and not stored and _begins_supply(point_id, period.start):
+        yield (
+            f"Am {period} beginnt eine Belieferung, und ein Stand schließt seinen Tag ab. Ist dies ihr Anfangsstand, "
+            f"bitte den {german_date(period.start - DAY)} eintragen. Gilt er wirklich für das Ende des ersten Tages?"
+        )
+
+
+def _begins_supply(point_id: int, day: date) -> bool:
+    [(_, account)] = load_accounts([point_id], with_invoices=False)
+    return any(supply.period.start == day != supply.period.last_day for supply in facts.supplies_of(account.terms))
 
 
 @transaction.atomic
-def enter(actor: Actor, model: Any, point_id: int, values: dict[str, Any], replaced: Any = None) -> Changes:
+def enter(
+    actor: Actor, model: Any, point_id: int, values: dict[str, Any], replaced: Any = None, is_confirmed: bool = True
+) -> Changes:
     """A typed value. `replaced` is withdrawn if the correction moves it to other days."""
     changes = Changes(actor, "Von Hand erfasst")
+    lock_points([point_id])
+    doubts = [] if is_confirmed else list(_doubts(model, point_id, values, replaced))
     if replaced and (replaced.meter_point_id, _period(vars(replaced))) != (point_id, _period(values)):
         withdraw_rows([replaced], changes)
     store_measurements(model, [Entry(0, find_points(pk=point_id)[0], values)], changes, refuse_at_once)
+    if doubts:  # Asked last, so that nobody confirms what is then refused. It rolls back.
+        raise Question(*doubts)
     changes.finish()
     return changes
 

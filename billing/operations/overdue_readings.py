@@ -17,10 +17,11 @@ from billing.calculation.estimates import estimated_kwh, reading_due
 from billing.calculation.slp import weighting_for
 from billing.calculation.volume import measured_spans
 from billing.models import Consumption, Reading
-from billing.operations.accounts import Point, load_accounts, point_ids, tariff_of
+from billing.operations.accounts import Point, load_accounts, lock_points, point_ids, tariff_of
 from billing.operations.changes import Changes, refuse_at_once
 from billing.operations.measurements import Entry, store_measurements
 from tariffs.models import Network
+from tariffs.models.fields import require_past
 from tariffs.pricing.money import computed_quantity
 from tariffs.pricing.periods import DAY, Period
 
@@ -62,17 +63,27 @@ def _estimate(point: Point, account: Account, period: Period, tariff: Tariff) ->
 @transaction.atomic
 def estimate_readings(actor: Actor, network: Network, ids: Collection[int], today: date) -> tuple[int, list[str]]:
     """Returns how many were estimated, and why the others were not."""
-    changes, tariff, failures = Changes(actor, "Schätzung"), tariff_of(network), []
-    entries: dict[type, list[Entry]] = {Consumption: [], Reading: []}
-    for point, account in load_accounts(ids):
-        if period := reading_due(account, point.reading_month, today):
+    require_past(today)
+    lock_points(ids)
+    changes = Changes(actor, "Schätzung")
+    tariff = tariff_of(network)
+    failures = []
+    estimated: set[tuple[int, Period]] = set()
+    while ids:  # After a change of supplier, more than one period may be overdue.
+        entries: dict[type, list[Entry]] = {Consumption: [], Reading: []}
+        for point, account in load_accounts(ids):
+            period = reading_due(account, point.reading_month, today)
+            if period is None or (point.id, period) in estimated:
+                continue
+            estimated.add((point.id, period))
             try:
                 model, entry = _estimate(point, account, period, tariff)
                 entries[model].append(entry)
             except UserError as error:
                 failures.append(f"Marktlokation {point.market_location}: {error}")
-    for model, own in entries.items():
-        store_measurements(model, own, changes, refuse_at_once)
+        for model, own in entries.items():
+            store_measurements(model, own, changes, refuse_at_once)
+        ids = [entry.point.id for own in entries.values() for entry in own]
     changes.finish()
     return changes.created + changes.changed, failures
 
