@@ -12,6 +12,7 @@ from huey.contrib.djhuey import HUEY, on_shutdown, on_startup
 
 from backoffice import jobs
 from backoffice.pulse import QUEUE_ERRORS, Heartbeat, last_beat
+from backoffice.supervisor import stop_with_supervisor
 
 logger = logging.getLogger(__name__)
 
@@ -61,6 +62,7 @@ def _on_duty() -> Iterator[None]:
 
 @on_startup()
 def begin_duty() -> None:
+    stop_with_supervisor()
     _this_worker.duty = ExitStack()
     _this_worker.duty.enter_context(_on_duty())
 

@@ -2,7 +2,7 @@ from django.contrib import admin
 from django.urls import include, path, re_path
 from django.views.generic import RedirectView
 
-from backoffice.health import health
+from backoffice.health import health, workers_health
 from billing.api.routes import api
 
 urlpatterns = [
@@ -11,4 +11,5 @@ urlpatterns = [
     path("preisblaetter/", include("tariffs.views.public")),
     path("api/v1/", api.urls),
     re_path(r"^health/?$", health, name="health"),
+    re_path(r"^health/workers/?$", workers_health, name="workers_health"),
 ]

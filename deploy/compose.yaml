@@ -37,6 +37,9 @@ services:
   worker:
     <<: *app
     command: [run_huey]
+    # On SIGINT Huey finishes the chunk in hand; on SIGTERM it drops it.
+    stop_signal: SIGINT
+    stop_grace_period: 90s
     deploy: {replicas: 2}
     depends_on:
       server: {condition: service_healthy}

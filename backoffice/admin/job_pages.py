@@ -10,12 +10,13 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils import timezone
 
-from backoffice import jobs
+from backoffice import jobs, workers
 from backoffice.actors import actor_of
-from backoffice.admin.base import ReadOnlyAdmin, url_of
+from backoffice.admin.base import ReadOnlyAdmin, list_url, url_of
 from backoffice.admin.pages import page, show
 from backoffice.grid import Link
 from backoffice.models import Job
+from backoffice.pulse import QUEUE_ERRORS
 from backoffice.site import Todo
 
 # By kind, the page that its starter sees when a job is done.
@@ -36,6 +37,16 @@ def _time_left(job: Job, share: float) -> str:
     return f"noch etwa {seconds} Sekunden" if seconds < 120 else f"noch etwa {round(seconds / 60)} Minuten"
 
 
+def _worker_trouble() -> str:
+    try:
+        if workers.count_living():
+            return ""
+        cause = "Es läuft kein Worker"
+    except QUEUE_ERRORS:
+        cause = "Die Warteschlange der Worker ist nicht erreichbar"
+    return f"{cause}: Größere Aufgaben und der Posteingang bleiben liegen. Bitte die Administration verständigen."
+
+
 @admin.register(Job)
 class JobAdmin(ReadOnlyAdmin):
     menu = ("Verwaltung", 2)
@@ -52,6 +63,8 @@ class JobAdmin(ReadOnlyAdmin):
         return redirect(url_of(self._visible_record(request, object_id), "progress"))
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        if trouble := _worker_trouble():
+            yield Todo(trouble, list_url(Job), True)
         for job in self.get_queryset(request).filter(Q(state="running", in_background=True))[:5]:
             yield Todo(f"Läuft gerade: {job}", url_of(job, "progress"))
 
@@ -68,6 +81,7 @@ class JobAdmin(ReadOnlyAdmin):
         if job.state == "running":
             share = jobs.share_done(job)
             context |= {"percent": int(100 * share), "time_left": _time_left(job, share)}
+            context["worker_trouble"] = _worker_trouble()
         elif job.kind in HOMES:
             context["buttons"] = [(f"Weiter: {link.text}", link.url, False) for link in request.trail]
         return show(request, job.title, "backoffice/job.html", **context)

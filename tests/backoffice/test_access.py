@@ -17,7 +17,7 @@ from tariffs.models import PriceSheet, VatRate
 from tests.backoffice.world import SECRETS, build_world
 from tests.support import A, command
 
-PUBLIC = re.compile(r"/(preisblaetter/.*|health/?|admin/login/|api/v1/(docs|openapi\.json|))?")
+PUBLIC = re.compile(r"/(preisblaetter/.*|health/?|health/workers/?|admin/login/|api/v1/(docs|openapi\.json|))?")
 ALL_ROLES = (roles.TARIFF_CLERK, roles.RELEASER, roles.BILLING_CLERK, roles.AUDITOR)
 
 
@@ -70,7 +70,7 @@ def visit(client, url, method="get", **data):
         response = getattr(client, method)(url, data)
         has_written = before != (AuditEntry.objects.count(), Job.objects.count())
         transaction.set_rollback(True)
-    assert response.status_code < 500, url
+    assert response.status_code < 500 or (url, response.status_code) == ("/health/workers/", 503), url
     return response, has_written
 
 

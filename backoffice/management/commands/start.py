@@ -1,9 +1,7 @@
-import os
 import secrets
 import signal
-import subprocess
 import sys
-from pathlib import Path
+from contextlib import nullcontext
 from typing import Any
 
 import waitress
@@ -14,16 +12,9 @@ from django.core.management import call_command
 from django.core.management.base import CommandParser
 from django.core.wsgi import get_wsgi_application
 
-import backoffice
 from backoffice import commands, limits
 from backoffice.errors import UserError
-
-
-def _start_worker() -> subprocess.Popen[bytes]:
-    # -P keeps a folder named "config" in the working directory from being imported in place of ours.
-    paths = [str(Path(backoffice.__file__).parent.parent), os.environ.get("PYTHONPATH", "")]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
-    return subprocess.Popen([sys.executable, "-P", "-m", "config", "run_huey", "--quiet"], env=environment)
+from backoffice.supervisor import Supervisor
 
 
 class Command(commands.Command):
@@ -40,16 +31,11 @@ class Command(commands.Command):
         server = self._listen(options["host"], options["port"])
         self._offer_demo(options["demo"])
         self._create_first_login()
-        worker = None if options["no_worker"] else _start_worker()
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
         self.stdout.write(f"Netzentgelt läuft auf http://{options['host']}:{options['port']}/ (Ende mit Strg+C)")
         self.stdout.flush()
-        try:
+        with nullcontext() if options["no_worker"] else Supervisor():
             server.run()
-        finally:
-            if worker:
-                worker.terminate()
-                worker.wait()
 
     def _listen(self, host: str, port: int) -> Any:
         proxy = {"trusted_proxy": settings.TRUSTED_PROXY, "trusted_proxy_headers": "x-forwarded-for x-forwarded-proto"}
