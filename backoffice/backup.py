@@ -1,9 +1,10 @@
 """All data and documents in one zip file, which restores into SQLite and PostgreSQL alike."""
 
 import json
+import os
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,12 @@ from django.core.management.color import no_style
 from django.db import connection, transaction
 from django.db.migrations.executor import MigrationExecutor
 from django.db.models import JSONField, Model
+from django.utils.module_loading import autodiscover_modules
 
-from backoffice import guards
+from backoffice import guards, jobs
 from backoffice.bulk import insert_rows
 from backoffice.errors import UserError
-from backoffice.storage import content_of, replacing, stored_files
+from backoffice.storage import content_of, remove_leftovers, replacing, stored_files
 
 FORMAT = 1
 MANIFEST = "manifest.json"
@@ -46,28 +48,67 @@ def _snapshot() -> Iterator[None]:
         connection.transaction_mode = mode  # type: ignore[attr-defined]
 
 
-def write_backup(path: Path) -> None:
+def write_backup(path: Path) -> list[str]:
+    """Returns a message for each document that is missing, changed or unreadable, and so not in the backup."""
     if not guards.is_migrated():
         raise UserError(
             "Die Datenbank ist nicht auf dem Stand dieser Version. Bitte mit der bisherigen Version sichern."
         )
-    with replacing(path) as opened, zipfile.ZipFile(opened, "w", zipfile.ZIP_DEFLATED) as archive, _snapshot():
-        tables = {}
-        for model in _models(apps):
-            if model._meta.app_label not in _NOT_SAVED:
-                label, names = model._meta.label_lower, [field.attname for field in model._meta.concrete_fields]
-                tables[label] = names
-                with archive.open(f"tables/{label}.jsonl", "w", force_zip64=True) as lines:
-                    for row in model._base_manager.order_by("pk").values_list(*names).iterator():
-                        lines.write(json.dumps(row, default=str).encode() + b"\n")
-        for file in stored_files():
-            archive.writestr(f"documents/{file.path}", content_of(file), zipfile.ZIP_STORED)
-        migrations = MigrationExecutor(connection).loader.graph.leaf_nodes()
-        archive.writestr(MANIFEST, json.dumps({"format": FORMAT, "migrations": migrations, "tables": tables}))
-    path.chmod(0o600)
+    remove_leftovers(path.parent, path.suffix)
+    with replacing(path, mode=0o600) as opened:
+        with zipfile.ZipFile(opened, "w", zipfile.ZIP_DEFLATED) as archive, _snapshot():
+            tables = _write_tables(archive)
+            missing = _write_documents(archive)
+            migrations = MigrationExecutor(connection).loader.graph.leaf_nodes()
+            manifest = {"format": FORMAT, "migrations": migrations, "tables": tables, "missing": missing}
+            archive.writestr(MANIFEST, json.dumps(manifest))
+        opened.flush()
+        os.fsync(opened)  # A power cut must not leave an empty file in place of the last backup.
+    return list(missing.values())
 
 
-def restore_backup(path: Path) -> None:
+def _write_tables(archive: zipfile.ZipFile) -> dict[str, list[str]]:
+    """Returns each table's columns."""
+    tables = {}
+    for model in _models(apps):
+        if model._meta.app_label not in _NOT_SAVED:
+            label = model._meta.label_lower
+            tables[label] = [field.attname for field in model._meta.concrete_fields]
+            with archive.open(f"tables/{label}.jsonl", "w", force_zip64=True) as lines:
+                for row in model._base_manager.order_by("pk").values_list(*tables[label]).iterator():
+                    lines.write(json.dumps(row, default=str).encode() + b"\n")
+    return tables
+
+
+def _write_documents(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Returns, by path, what is wrong with those that are left out."""
+    missing = {}
+    seen = set()  # The messages of one interchange share a file.
+    for file in stored_files():
+        if file.path in seen:
+            continue
+        seen.add(file.path)
+        try:
+            content = content_of(file)
+        except UserError as error:
+            missing[file.path] = str(error)
+            _keep_damaged(archive, file.path)
+        else:
+            archive.writestr(f"documents/{file.path}", content, zipfile.ZIP_STORED)
+    return missing
+
+
+def _keep_damaged(archive: zipfile.ZipFile, path: str) -> None:
+    """What is left of it may still be of use, but a restore must not pass it off as the document."""
+    content = b""
+    with suppress(OSError), default_storage.open(path) as opened:
+        content = opened.read()
+    if content:
+        archive.writestr(f"damaged/{path}", content, zipfile.ZIP_STORED)
+
+
+def restore_backup(path: Path) -> list[str]:
+    """Returns what the administrator has to look after."""
     try:
         with zipfile.ZipFile(path) as archive:
             manifest = json.loads(archive.read(MANIFEST))
@@ -76,6 +117,11 @@ def restore_backup(path: Path) -> None:
             _restore(archive, manifest)
     except (zipfile.BadZipFile, zipfile.zlib.error, KeyError, EOFError) as error:  # type: ignore[attr-defined]
         raise UserError(f"{path.name} ist keine Sicherung oder ist beschädigt.") from error
+    autodiscover_modules("tasks")  # They register the kinds of job.
+    remarks = [f"„{job}“ lief während der Sicherung und wird nicht fortgesetzt." for job in jobs.settle_restored()]
+    for name in manifest.get("missing", ()):
+        remarks.append(f"Das Dokument {name} fehlt in dieser Sicherung. Bitte aus einer älteren zurückholen.")
+    return remarks
 
 
 def _restore(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> None:
@@ -97,6 +143,8 @@ def _restore(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> None:
             for model in models:
                 if names := manifest["tables"].get(model._meta.label_lower):
                     insert_rows(model, names, _rows(archive, model, names))
+            # In this transaction, so that no worker ever sees them running.
+            cursor.execute("UPDATE backoffice_job SET state = %s WHERE state = 'running'", [jobs.RESTORED])
             for statement in connection.ops.sequence_reset_sql(no_style(), models):
                 cursor.execute(statement)
             for name in archive.namelist():

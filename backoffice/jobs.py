@@ -26,6 +26,8 @@ logger = logging.getLogger(__name__)
 Result = dict[str, Any]  # The chunks' numbers are summed, and their lists joined.
 Progress = Callable[[float], None]  # Takes the share that is done.
 MOST_ATTEMPTS = 3
+RESTORED = "restored"  # The state of a backup's running job, from its restore until `settle_restored`.
+_NOT_RESUMED = "Die Aufgabe lief, als die zurückgespielte Sicherung entstand. Bitte bei Bedarf erneut starten."
 _COMMAND_KILLED = "Der Befehl wurde unterbrochen. Fertige Teile bleiben erhalten; bitte erneut starten."
 
 
@@ -53,6 +55,8 @@ class Kind:
 
 
 _KINDS: dict[str, Kind] = {}
+# By kind, what to do about a job that may have gone on after the restored backup was made.
+AFTER_RESTORE: dict[str, Callable[[Job], None]] = {}
 
 
 def register(kind: Kind) -> Kind:
@@ -207,6 +211,7 @@ def _end(job: Job, state: str, errors: Iterable[str] = ()) -> None:
 
 def recover() -> None:
     """Takes up, or ends, every job whose process was killed or whose chunks the queue has lost."""
+    settle_restored()
     for job in Job.objects.filter(state="running").order_by("pk"):
         try:
             if job.in_background:
@@ -224,6 +229,22 @@ def settle_abandoned() -> None:
     with suppress(*QUEUE_ERRORS):
         for job in Job.objects.filter(state="running", in_background=False):
             _settle_if_abandoned(job)
+
+
+def settle_restored() -> list[Job]:
+    """Returns the jobs that it ends. To resume them could send an invoice, or give out a number, a second time."""
+    ended = []
+    for job in Job.objects.filter(state=RESTORED).order_by("pk"):
+        with transaction.atomic():
+            if not Job.objects.filter(pk=job.pk, state=RESTORED).update(state="running", in_background=True):
+                continue
+            if kind_of(job).must_finish:
+                continue
+            if job.kind in AFTER_RESTORE:
+                AFTER_RESTORE[job.kind](job)
+            _end(job, "cancelled", [_NOT_RESUMED])
+        ended.append(job)
+    return ended
 
 
 def _is_silent(key: str, since: datetime | None) -> bool:

@@ -14,5 +14,7 @@ class Command(commands.Command):
         parser.add_argument("file", type=Path)
 
     def run(self, **options: Any) -> None:
-        write_backup(options["file"])
+        missing = write_backup(options["file"])
         self.stdout.write(f"Gesichert in {options['file']}.")
+        if missing:
+            self.stderr.write("\n".join(["Diese Dokumente fehlen in der neuen Sicherung:", *missing]))

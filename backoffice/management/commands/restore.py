@@ -14,5 +14,5 @@ class Command(commands.Command):
         parser.add_argument("file", type=Path)
 
     def run(self, **options: Any) -> None:
-        restore_backup(options["file"])
-        self.stdout.write("Die Sicherung ist zurückgespielt.")
+        remarks = restore_backup(options["file"])
+        self.stdout.write("\n".join(["Die Sicherung ist zurückgespielt.", *remarks]))
