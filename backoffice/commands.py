@@ -68,7 +68,7 @@ class Command(BaseCommand):
         except (UserError, OSError, DatabaseError) as error:
             # Django would put "CommandError:" before the message.
             failure = UserError if getattr(self, "is_from_shell", False) else CommandError
-            raise failure(_explained(error)) from error
+            raise failure(explained(error)) from error
 
     def print_json(self, value: Any) -> None:
         self.stdout.write(json.dumps(value, ensure_ascii=False, indent=1))
@@ -84,7 +84,7 @@ class Command(BaseCommand):
             yield show
 
 
-def _explained(error: Exception) -> str:
+def explained(error: Exception) -> str:
     if isinstance(error, OSError):
         return f"{error.filename or 'Dateifehler'}: {_FILE_TROUBLES.get(type(error), error.strerror or error)}."
     if isinstance(error, DatabaseError):
