@@ -3,6 +3,7 @@
 from typing import Any
 
 from django import forms
+from django.contrib.admin.options import IncorrectLookupParameters
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
@@ -45,7 +46,9 @@ class FileAdmin(ImportExportMixin):
             return super().export_action(request)
         except UserError as error:
             report_errors(request, error.messages)
-            return redirect(list_url(self.model))
+        except (IncorrectLookupParameters, OverflowError):
+            report_errors(request, ["Ein Filter in der Adresse ist ungültig. Bitte neu filtern und dann exportieren."])
+        return redirect(list_url(self.model))
 
     def import_action(self, request: Any, **kwargs: Any) -> HttpResponse:
         if not self.has_import_permission(request):
