@@ -4,6 +4,9 @@ MEGABYTE = 1024 * 1024
 
 UPLOAD_BYTES = 200 * MEGABYTE
 UNPACKED_BYTES = 200 * MEGABYTE
+# Of a workbook. Real ones need more than a byte of their packed file for an element.
+XML_ELEMENTS = 300_000
+XML_ELEMENTS_PER_BYTE = 3
 MESSAGE_BYTES = 30 * MEGABYTE
 SHEET_BYTES = 2 * MEGABYTE
 LOGO_BYTES = 2 * MEGABYTE

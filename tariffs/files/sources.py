@@ -5,7 +5,6 @@ import csv
 import io
 import re
 import warnings
-import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -15,6 +14,7 @@ from typing import Any
 
 from backoffice import limits
 from backoffice.errors import UserError
+from tariffs.files.workbook_size import check_size
 from tariffs.pricing.money import decimals_of, trimmed
 
 EXCEL_ROWS = 1_048_576
@@ -114,9 +114,7 @@ def _worksheets(content: bytes) -> list[Source]:
     import openpyxl  # Slow to import, and most commands never need it.
 
     try:
-        unpacked = sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if unpacked > limits.UNPACKED_BYTES:
-            raise UserError(f"Die Arbeitsmappe ist entpackt größer als {limits.UNPACKED_BYTES // limits.MEGABYTE} MB.")
+        check_size(content)
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
