@@ -31,6 +31,7 @@ class UserAdmin(OfficeAdmin, auth_admin.UserAdmin):
     menu = ("Verwaltung", 3)
     list_display = ("username", "first_name", "last_name", "is_active", "is_superuser")
     list_filter = ("groups", "is_active")
+    add_form_template = "backoffice/change_form.html"
     filter_horizontal = ()
     fieldsets = (
         (None, {"fields": ("username", "password", "first_name", "last_name", "email")}),
