@@ -102,8 +102,8 @@ class RunAdmin(ReadOnlyAdmin):
                 note="Starten Sie nach dem Beheben einen neuen Lauf.",
             ),
             Grid(
-                "Zur Prüfung: weit vom Vorjahr entfernt",
-                ("Entwurf", "Zeitraum", "Abweichung"),
+                "Zur Prüfung",
+                ("Entwurf", "Zeitraum", "Zweifel"),
                 [[link_to(each), str(each.period), each.hold_reason] for each in held],
             ),
             Grid(
@@ -159,7 +159,8 @@ class RunAdmin(ReadOnlyAdmin):
 
     @page("ausstellen", ISSUE, "Alle ausstellen", when=_ready, primary=True)
     def issue(self, request: HttpRequest, run: Run) -> HttpResponse:
-        intro = f"{german(_ready(run))} Entwürfe erhalten ihre Nummer und lassen sich danach nur noch stornieren."
+        ready = run.invoices.filter(number=None, hold_reason="")
+        intro = f"{german(ready.count())} Entwürfe erhalten ihre Nummer und lassen sich danach nur noch stornieren."
         held = (
             ["Entwürfe zur Prüfung bleiben liegen. Stellen Sie diese einzeln oder in der Rechnungsliste aus."]
             if run.summary["held"]
@@ -169,9 +170,10 @@ class RunAdmin(ReadOnlyAdmin):
             request,
             "Alle ausstellen",
             "Ausstellen",
-            lambda _: follow(issue_job(actor_of(request), run.invoices.filter(hold_reason=""))),
+            lambda _: follow(issue_job(actor_of(request), ready)),
             intro=intro,
             warnings=held,
+            shown=list(ready.order_by("pk").values_list("pk", flat=True)),
         )
 
     @page(

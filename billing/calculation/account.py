@@ -33,6 +33,7 @@ class Tariff:
     vat: VatRates
     weighting: Weighting
     later_supplier_pays_peak: bool = False
+    corrects_rlm_in_next_month: bool = False
 
     @cached_property
     def choices(self) -> str:
@@ -164,6 +165,7 @@ class Billed(NamedTuple):
     supplier_id: int
     net: int = 0
     year_to_date: tuple[Line, ...] = ()
+    kwh: Decimal = Decimal(0)
 
 
 class Instalment(NamedTuple):

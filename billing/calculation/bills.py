@@ -22,8 +22,9 @@ class Bill(Totals):
     kwh: Decimal = ZERO
     facts: dict[str, Any] = field(default_factory=dict)  # The inputs behind its lines, as JSON values.
     deducted: tuple[Instalment, ...] = ()
-    voided: tuple[Instalment, ...] = ()  # Unpaid instalments, which issuing cancels.
+    voided: tuple[Instalment, ...] = ()  # Those unpaid or of another supplier, which issuing cancels.
     follows_draft: bool = False  # It takes back the lines of a bill that is not issued yet.
+    is_lone_first_day: bool = False  # A measurement has cut off the first day of a longer supply.
 
     @property
     def prepaid(self) -> int:

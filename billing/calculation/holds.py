@@ -1,23 +1,122 @@
-"""Which bills differ so much from the year before that someone should look."""
+"""Which bills are so implausible that someone should look before they are issued."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 from fractions import Fraction
+from typing import NamedTuple
 
 from billing.calculation.account import Billed
 from billing.calculation.bills import REGULAR, Bill
-from tariffs.pricing.money import german_euros
+from billing.calculation.weights import DEGREE_DAYS, Weighting, weight
+from tariffs.pricing.identifiers import meter_size_text
+from tariffs.pricing.money import german, german_euros, product
+from tariffs.pricing.periods import DAY, Period, german_date
 
 SMALLEST_DIFFERENCE = 2000  # Cents. Below this, a large percentage is not worth a look.
+SMALLEST_DIFFERENCE_KWH = 1000  # About as much.
+SMALLEST_EXPECTED_KWH = 100  # Below this, no gas at all is no surprise.
+SHORTEST_TELLING_DAYS = 120  # A shorter period says little about a year.
+FLOW_PER_SIZE = Fraction(13, 8)  # A meter passes at most 1.6 times its size, in m³ an hour; 65 for a G40.
+RICHEST_GAS = 13  # kWh/m³
+HOUSEHOLD_SIZE = 25  # Meters up to this size stand in low pressure,
+HOUSEHOLD_STATE_FACTOR = 2  # where the Zustandszahl is near 1.
+
+Earlier = Billed | Bill
 
 
-def hold_reason(bill: Bill, billed: Sequence[Billed], planned: Sequence[Bill], percent: int) -> str:
-    """Compares, by the day, with a period of about the same length that ended about a year earlier."""
+class Expectation(NamedTuple):
+    """kWh for a bill's days."""
+
+    least: int
+    most: int
+    source: str
+
+
+def hold_reason(
+    bill: Bill, billed: Sequence[Billed], planned: Sequence[Bill], percent: int, weighting: Weighting = DEGREE_DAYS
+) -> str:
+    earlier: list[Earlier] = [*billed, *(each for each in planned if each.kind == REGULAR and each is not bill)]
+    year_before = _a_year_before(bill.period, earlier)
+    return (
+        _opening_reading_a_day_late(bill)
+        or _beyond_the_meter(bill)
+        or (_far_in_amount(bill, year_before, percent) if year_before else "")
+        or _far_in_quantity(bill, _expectation(bill, year_before, earlier, weighting), percent)
+    )
+
+
+def _a_year_before(period: Period, earlier: Sequence[Earlier]) -> Earlier | None:
+    """A period of about the same length that ended about a year earlier."""
+    for other in earlier:
+        is_a_year_before = abs((period.end - other.period.end).days - 365) <= max(5, period.days // 8)
+        if is_a_year_before and 4 * abs(other.period.days - period.days) <= period.days:
+            return other
+    return None
+
+
+def _opening_reading_a_day_late(bill: Bill) -> str:
+    if not bill.is_lone_first_day:
+        return ""
+    return (
+        f"Nur ein Tag: Ist der Stand vom {bill.period} der Anfangsstand der Belieferung, gehört er zum "
+        f"{german_date(bill.period.start - DAY)}"
+    )
+
+
+def _beyond_the_meter(bill: Bill) -> str:
+    meter = bill.terms.connection.meter
+    if meter is None:
+        return ""
+    size = meter_size_text(meter.size)
+    most_volume = Fraction(meter.size) * FLOW_PER_SIZE * 24 * bill.period.days
+    steps = [[Decimal(figure) for figure in step["figures"]] for step in bill.facts.get("readings", ())]
+    volume = sum((volume for _, _, volume, *_ in steps), Decimal(0))
+    state_factor = max((state_factor for _, _, _, state_factor, *_ in steps), default=Decimal(1))
+    if meter.size <= HOUSEHOLD_SIZE and state_factor > HOUSEHOLD_STATE_FACTOR:
+        return f"Eine Zustandszahl von {german(state_factor)} passt nicht zu einem {size}"
+    if "volume_converter" in meter.devices:
+        return ""  # Under pressure, the same meter passes many times the gas.
+    if volume > most_volume:
+        return f"{german(volume)} m³ sind mehr, als ein {size} in dieser Zeit messen kann"
+    if not steps and bill.kwh > most_volume * RICHEST_GAS:
+        return f"{german(bill.kwh)} kWh sind mehr, als ein {size} in dieser Zeit messen kann"
+    return ""
+
+
+def _far_in_amount(bill: Bill, earlier: Earlier, percent: int) -> str:
+    expected = Fraction(earlier.net * bill.period.days, earlier.period.days)
+    if abs(bill.net - expected) > max(Fraction(SMALLEST_DIFFERENCE), abs(expected) * percent / 100):
+        return f"{german_euros(bill.net)} netto gegenüber {german_euros(earlier.net)} im Vorjahr"
+    return ""
+
+
+def _expectation(
+    bill: Bill, year_before: Earlier | None, earlier: Sequence[Earlier], weighting: Weighting
+) -> Expectation | None:
+    """Gas may follow the weather or not, so anything between the two is expected."""
     period = bill.period
-    others: list[Billed | Bill] = [*billed, *(each for each in planned if each.kind == REGULAR and each is not bill)]
-    for earlier in others:
-        is_a_year_before = abs((period.end - earlier.period.end).days - 365) <= max(5, period.days // 8)
-        if is_a_year_before and 4 * abs(earlier.period.days - period.days) <= period.days:
-            expected = Fraction(earlier.net * period.days, earlier.period.days)
-            if abs(bill.net - expected) > max(Fraction(SMALLEST_DIFFERENCE), abs(expected) * percent / 100):
-                return f"{german_euros(bill.net)} netto gegenüber {german_euros(earlier.net)} im Vorjahr"
+    last_year = Period(period.start - 366 * DAY, period.start)
+    basis = [year_before] if year_before else [each for each in earlier if each.period.overlaps(last_year)]
+    weightings = {weighting, DEGREE_DAYS, None}
+    if year_before or sum(each.period.days for each in basis) >= SHORTEST_TELLING_DAYS:
+        kwh = sum(each.kwh for each in basis)
+        shares = [weight(period, own) / sum(weight(each.period, own) for each in basis) for own in weightings]
+        source = "nach dem Vorjahr"
+    elif bill.terms.forecast is not None:
+        kwh = bill.terms.forecast
+        shares = [weight(period, own) for own in weightings]
+        source = "nach der Prognose"
+    else:
+        return None
+    return Expectation(product(kwh, min(shares)), product(kwh, max(shares)), source)
+
+
+def _far_in_quantity(bill: Bill, expected: Expectation | None, percent: int) -> str:
+    if expected is None:
+        return ""
+    if not bill.kwh and expected.least >= SMALLEST_EXPECTED_KWH:
+        return f"Kein Verbrauch, {expected.source} aber {german(expected.least)} kWh"
+    nearest = min(max(bill.kwh, expected.least), expected.most)
+    if abs(bill.kwh - nearest) * 100 > max(SMALLEST_DIFFERENCE_KWH * 100, nearest * percent):
+        return f"{german(bill.kwh)} kWh gegenüber {german(nearest)} kWh {expected.source}"
     return ""

@@ -11,6 +11,8 @@ from tariffs.pricing.lines import ONE, ZERO, single_line
 from tariffs.pricing.money import divide, euros, plain, plain_euros
 from tariffs.pricing.periods import DAY, MONTH_NAMES, Period
 
+MONTHS_AHEAD = 13
+
 
 def plan_instalments(account: Account, supplies: Sequence[Supply], tariff: Tariff, until: date, plan: Plan) -> None:
     """One for each whole month of a supply that no invoice settles yet."""
@@ -52,17 +54,16 @@ def _instalment(month: Period, terms: Terms, tariff: Tariff) -> Bill:
 
 def with_instalments(bill: Bill, account: Account) -> Bill:
     """An instalment belongs to the period that holds its last day."""
-    own = [
-        each
-        for each in account.instalments
-        if not each.is_deducted
-        and each.supplier_id == bill.terms.supplier_id
-        and bill.period.holds(each.period.last_day)
-    ]
-    if bill.kind != REGULAR or not own:
+    due = [each for each in account.instalments if not each.is_deducted and bill.period.holds(each.period.last_day)]
+    if bill.kind != REGULAR or not due:
         return bill
-    return replace(
-        bill,
-        deducted=tuple(each for each in own if each.is_paid),
-        voided=tuple(each for each in own if not each.is_paid),
-    )
+    deducted = tuple(each for each in due if each.is_paid and each.supplier_id == bill.terms.supplier_id)
+    return replace(bill, deducted=deducted, voided=tuple(each for each in due if each not in deducted))
+
+
+def instalment_horizon(today: date) -> date:
+    """The last day that an instalment may cover: the end of the last whole month within the months ahead."""
+    month = Period.month_of(today)
+    for _ in range(MONTHS_AHEAD):
+        month = Period.month_of(month.end)
+    return month.last_day if today == Period.month_of(today).last_day else month.start - DAY

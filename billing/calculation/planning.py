@@ -26,7 +26,7 @@ def overlapping_terms(account: Account) -> list[Problem]:
     ]
 
 
-def plan_bills(account: Account, tariff: Tariff, until: date) -> Plan:
+def plan_bills(account: Account, tariff: Tariff, until: date, last_instalment: date = date.max) -> Plan:
     """A bill for each unbilled period that ends by `until`, in order of date."""
     if contradictions := overlapping_terms(account):
         return Plan(problems=contradictions)
@@ -39,7 +39,7 @@ def plan_bills(account: Account, tariff: Tariff, until: date) -> Plan:
     if account.instalments:
         plan.bills = [with_instalments(bill, account) for bill in plan.bills]
     if any(terms.instalments_from for terms in account.terms):
-        plan_instalments(account, supplies, tariff, until, plan)
+        plan_instalments(account, supplies, tariff, min(until, last_instalment), plan)
     plan_services(account, supplies, tariff, until, plan)
     plan.bills.sort(key=lambda bill: bill.period)
     return plan

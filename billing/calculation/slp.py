@@ -1,6 +1,7 @@
 """Invoices for meter points that are read about once a year."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -120,9 +121,13 @@ def _plan_piece(
         plan.problems.append(Problem(period, piece.fault, "measurements"))
     else:
         try:
-            plan.bills.append(slp_bill(piece, supply, tariff))
+            bill = slp_bill(piece, supply, tariff)
         except UserError as error:
             plan.problems.append(Problem.of(period, error))
+            return
+        if period.days == 1 and period.start == supply.period.start != supply.period.last_day:
+            bill = replace(bill, is_lone_first_day=True)
+        plan.bills.append(bill)
 
 
 def _gaps(account: Account, spans: Sequence[Span], supplies: Sequence[Supply], until: date) -> Iterator[Problem]:

@@ -35,7 +35,13 @@ class Point(NamedTuple):
 
 def tariff_of(network: Network) -> facts.Tariff:
     weighting = None if network.weighting == "days" else number_list(network.degree_days) or DEGREE_DAYS
-    return facts.Tariff(network.timeline(), VatRate.rates(), weighting, network.later_supplier_pays_peak)
+    return facts.Tariff(
+        network.timeline(),
+        VatRate.rates(),
+        weighting,
+        network.later_supplier_pays_peak,
+        network.corrects_rlm_in_next_month,
+    )
 
 
 def find_points(**conditions: Any) -> list[Point]:
@@ -112,16 +118,16 @@ def _billed(ids: Collection[int], parts: dict[int, dict[str, Any]]) -> None:
     standing = models.Invoice.objects.standing().filter(meter_point__in=ids).order_by("first_day")
     rows = list(
         standing.filter(kind=REGULAR).values_list(
-            "pk", "meter_point", "first_day", "last_day", "supplier", "net", "profile"
+            "pk", "meter_point", "first_day", "last_day", "supplier", "net", "profile", "kwh"
         )
     )
     # Only a month that no invoice follows can still be taken back.
     starts = {(row[1], row[2]) for row in rows}
     latest = [row[0] for row in rows if row[6] == "rlm" and (row[1], _period(row[2], row[3]).end) not in starts]
     year_to_date = stored_lines(latest, is_reversal=False, service=None)
-    for pk, point, first_day, last_day, supplier, net, _ in rows:
+    for pk, point, first_day, last_day, supplier, net, _, kwh in rows:
         parts[point]["billed"].append(
-            facts.Billed(_period(first_day, last_day), supplier, net, tuple(year_to_date.get(pk, ())))
+            facts.Billed(_period(first_day, last_day), supplier, net, tuple(year_to_date.get(pk, ())), kwh)
         )
 
     live = {"invoice__number__isnull": False, "invoice__cancellation": None}

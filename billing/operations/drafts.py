@@ -1,22 +1,25 @@
 """Turns calculated bills into draft invoices."""
 
 import json
-from collections.abc import Collection, Iterable
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from django.db import transaction
+from django.utils import timezone
 
 from backoffice import audit
 from backoffice.actors import Actor
-from backoffice.bulk import batches, insert_rows
+from backoffice.bulk import batches, insert_rows, update_rows
 from backoffice.errors import UserError
 from backoffice.storage import sha256
 from billing.calculation.account import Account
 from billing.calculation.bills import REGULAR, Bill, Problem
 from billing.calculation.holds import hold_reason
+from billing.calculation.instalments import instalment_horizon
 from billing.calculation.planning import plan_bills
 from billing.models import Deduction, Invoice, InvoiceLine, Party, Supplier
 from billing.operations.accounts import Point, load_accounts, lock_points, tariff_of
@@ -25,6 +28,7 @@ from tariffs.pricing.lines import ZERO, Line
 from tariffs.pricing.money import german_euros, percent_of, plain
 from tariffs.pricing.periods import Period
 
+FOLLOWS_HELD = "Ein früherer Monat des Jahres war zur Prüfung zurückgehalten"
 _NEEDED_ON_INVOICES = ("street", "postcode", "town", "vat_id", "iban")  # § 14 Abs. 4 UStG, and where to pay.
 _RECIPIENT = (
     "code",
@@ -98,7 +102,9 @@ class Drafter:
     def __init__(self, network: Network) -> None:
         if missing := missing_letterhead(network):
             raise UserError(missing)
-        self.network, self.tariff = network, tariff_of(network)
+        self.network = network
+        self.tariff = tariff_of(network)
+        self.last_instalment = instalment_horizon(timezone.localdate())
 
     @cached_property
     def suppliers(self) -> dict[int, Supplier]:
@@ -111,7 +117,7 @@ class Drafter:
         return dict(zip([None, *self.suppliers], _party_ids(contents), strict=True))
 
     def plan(self, point: Point, account: Account, until: date) -> tuple[list[Draft], list[Problem]]:
-        plan = plan_bills(account, self.tariff, until)
+        plan = plan_bills(account, self.tariff, until, self.last_instalment)
         return [self._draft(point, bill) for bill in plan.bills], plan.problems
 
     def _draft(self, point: Point, bill: Bill) -> Draft:
@@ -168,41 +174,56 @@ class Drafter:
         Call it in a transaction.
         """
         lock_points(ids)
-        stored: dict[int, dict[str, tuple[int, Period]]] = {}
-        rows = Invoice.objects.drafts().filter(meter_point__in=ids)
-        for point_id, fingerprint, pk, first_day, last_day in rows.values_list(
-            "meter_point", "fingerprint", "pk", "first_day", "last_day"
-        ):
-            stored.setdefault(point_id, {})[fingerprint] = pk, Period.inclusive(first_day, last_day)
-        fresh, kept, stale, problems = [], [], [], []
+        stored = _stored_drafts(ids)
+        fresh = []
+        kept = []
+        stale = []
+        problems = []
         for point, account in load_accounts(ids):
             drafts, own_problems = self.plan(point, account, until)
             problems += [(point, problem) for problem in own_problems]
-            old = stored.get(point.id, {})
+            unmatched = stored[point.id]
             bills = [draft.bill for draft in drafts]
-            for draft in drafts:
-                if draft.fingerprint in old:
-                    kept.append(old.pop(draft.fingerprint)[0])
+            for draft, held in zip(drafts, self._hold_reasons(bills, account), strict=True):
+                if old := unmatched.pop(draft.fingerprint, None):
+                    kept.append((run_id or old.run_id, held, old.id))
                 else:
-                    is_regular = draft.bill.kind == REGULAR
-                    fresh.append(
-                        (
-                            draft,
-                            hold_reason(draft.bill, account.billed, bills, self.network.hold_above_percent)
-                            if is_regular
-                            else "",
-                        )
-                    )
-            stale += [
-                pk
-                for pk, period in old.values()
-                if period.last_day <= until or any(period.overlaps(bill.period) for bill in bills)
-            ]
+                    fresh.append((draft, held))
+            stale += [old.id for old in unmatched.values() if old.is_replaced_by(bills, until)]
         discard(stale)
-        if run_id:
-            Invoice.objects.filter(pk__in=kept).update(run=run_id)
+        update_rows(Invoice, ("run_id", "hold_reason"), kept)
         _store(fresh, run_id)
         return len(fresh), problems
+
+    def _hold_reasons(self, bills: list[Bill], account: Account) -> Iterator[str]:
+        previous = ""
+        for bill in bills:
+            if bill.kind != REGULAR:
+                yield ""
+                continue
+            own = hold_reason(bill, account.billed, bills, self.network.hold_above_percent, self.tariff.weighting)
+            previous = own or (FOLLOWS_HELD if previous and bill.follows_draft else "")
+            yield previous
+
+
+class _StoredDraft(NamedTuple):
+    id: int
+    run_id: int | None
+    period: Period
+
+    def is_replaced_by(self, bills: list[Bill], until: date) -> bool:
+        return self.period.last_day <= until or any(self.period.overlaps(bill.period) for bill in bills)
+
+
+def _stored_drafts(point_ids: Collection[int]) -> dict[int, dict[str, _StoredDraft]]:
+    """By meter point and fingerprint."""
+    stored: dict[int, dict[str, _StoredDraft]] = defaultdict(dict)
+    drafts = Invoice.objects.drafts().filter(meter_point__in=point_ids)
+    for point_id, fingerprint, pk, run_id, first_day, last_day in drafts.values_list(
+        "meter_point", "fingerprint", "pk", "run", "first_day", "last_day"
+    ):
+        stored[point_id][fingerprint] = _StoredDraft(pk, run_id, Period.inclusive(first_day, last_day))
+    return stored
 
 
 def _store(fresh: list[tuple[Draft, str]], run_id: int | None) -> None:

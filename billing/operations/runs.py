@@ -11,11 +11,11 @@ from backoffice.actors import Actor
 from backoffice.errors import UserError
 from backoffice.models import Job
 from billing.calculation.bills import Problem
-from billing.models import InvoiceLine, Parked, Run
+from billing.models import Invoice, InvoiceLine, Parked, Run
 from billing.operations.accounts import point_ids
 from billing.operations.drafts import Drafter, missing_letterhead
 from tariffs.models import Network
-from tariffs.pricing.periods import german_date
+from tariffs.pricing.periods import Period, german_date
 
 
 def _work(work: jobs.Work) -> jobs.Result:
@@ -87,3 +87,14 @@ def create_run(actor: Actor, network: Network, until: date) -> Run:
 def parked_json(run: Run) -> list[dict[str, str]]:
     rows = run.parked.order_by("meter_point__market_location").values_list("meter_point__market_location", "reason")
     return [{"market_location": location, "reason": reason} for location, reason in rows]
+
+
+def held_json(network: Network) -> list[dict[str, str]]:
+    drafts = Invoice.objects.drafts().filter(network=network).exclude(hold_reason="")
+    rows = drafts.order_by("meter_point__market_location", "first_day").values_list(
+        "meter_point__market_location", "first_day", "last_day", "hold_reason"
+    )
+    return [
+        {"market_location": location, "reason": f"{Period.inclusive(first_day, last_day)}: {reason}"}
+        for location, first_day, last_day, reason in rows
+    ]

@@ -46,7 +46,7 @@ def test_a_supplier_change_shares_one_row_by_weight_unless_a_reading_is_there():
 def test_an_interim_reading_triggers_no_invoice():
     supply()
     read("31.12.2021;0", "30.06.2022;100;10;1;ja")
-    assert bill() == {"invoices": 0, "issued": 0, "parked": [], "refused": []}
+    assert bill() == {"invoices": 0, "issued": 0, "parked": [], "refused": [], "held": []}
 
 
 def test_a_meter_change_and_a_roll_over_continue_the_count():

@@ -5,7 +5,7 @@ from django.core.management.base import CommandParser
 from backoffice.actors import COMMAND_LINE
 from billing.management.job_command import JobCommand
 from billing.operations.issuing import issue_job
-from billing.operations.runs import create_run, parked_json
+from billing.operations.runs import create_run, held_json, parked_json
 from tariffs.models import Network
 from tariffs.pricing.document import iso_date
 
@@ -18,6 +18,7 @@ class Command(JobCommand):
         super().add_arguments(parser)
         parser.add_argument("--until", required=True, metavar="JJJJ-MM-TT")
         parser.add_argument("--issue", action="store_true", help="danach alle Entwürfe ausstellen")
+        parser.add_argument("--keep-held", action="store_true", help="Entwürfe zur Prüfung nicht ausstellen")
         parser.add_argument("--json", action="store_true")
 
     def run(self, **options: Any) -> None:
@@ -25,20 +26,20 @@ class Command(JobCommand):
         run = create_run(COMMAND_LINE, network, iso_date(options["until"]))
         assert run.job
         drafted = self.work(run.job, options).get("count", 0)
-        issued = self.work(issue_job(COMMAND_LINE, network.invoices.all()), options) if options["issue"] else {}
-        parked, refused = parked_json(run), issued.get("errors", [])
+        held = held_json(network)
+        drafts = network.invoices.filter(hold_reason="") if options["keep_held"] else network.invoices.all()
+        issued = self.work(issue_job(COMMAND_LINE, drafts), options) if options["issue"] else {}
+        count = issued.get("count", 0)
+        parked = parked_json(run)
+        refused = issued.get("errors", [])
         if options["json"]:
-            self.print_json(
-                {"invoices": drafted, "issued": issued.get("count", 0), "parked": parked, "refused": refused}
-            )
+            self.print_json({"invoices": drafted, "issued": count, "parked": parked, "refused": refused, "held": held})
             return
         for each in parked:
             self.stdout.write(f"Marktlokation {each['market_location']}, {each['reason']}")
-        self.stdout.write(
-            "\n".join(
-                [
-                    *refused,
-                    f"{drafted} neue Entwürfe, {issued.get('count', 0)} ausgestellt, {len(parked)} zurückgestellt.",
-                ]
-            )
-        )
+        fate = "Trotz Zweifel ausgestellt" if options["issue"] and not options["keep_held"] else "Zur Prüfung"
+        for each in held:
+            self.stdout.write(f"{fate}: Marktlokation {each['market_location']}, {each['reason']}")
+        for refusal in refused:
+            self.stdout.write(refusal)
+        self.stdout.write(f"{drafted} neue Entwürfe, {count} ausgestellt, {len(parked)} zurückgestellt.")
