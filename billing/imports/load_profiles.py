@@ -18,7 +18,7 @@ from billing.imports.base import MARKET_LOCATION, BulkResource
 from billing.models import LoadDay
 from billing.models.measurements import CURRENT, hours_of
 from billing.operations.accounts import Point
-from billing.operations.load_profiles import Hours, kwh_text, store_hours
+from billing.operations.load_profiles import Hours, kwh_text, require_begun, store_hours
 from tariffs.files.columns import Conventions, Day, Number
 from tariffs.files.dates import read_hour
 from tariffs.files.reader import Errors, Row, TableFile, attempt
@@ -43,7 +43,9 @@ _PADDINGS = (
 class HourColumn(Day):
     def read(self, cell: RawCell, conventions: Conventions) -> Any:
         text = cell if isinstance(cell, str) else str(cell)
-        return [(day, index, hours_in(day)) for day, index in map(gas_hour, read_hour(text, conventions.day_first))]
+        slots = [(day, index, hours_in(day)) for day, index in map(gas_hour, read_hour(text, conventions.day_first))]
+        require_begun(*slots[0][:2])
+        return slots
 
 
 START, KWH = HourColumn("Beginn", "start", required=True), Number("kWh", "kwh", required=True, units=("kWh",))

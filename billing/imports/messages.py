@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import date
 
 from django.db import transaction
+from django.db.models import Q
 from django.utils import timezone
 
 from backoffice import audit, storage
@@ -17,6 +18,7 @@ from billing.models.measurements import CURRENT
 from billing.operations.accounts import Point, find_points
 from billing.operations.changes import Changes
 from billing.operations.disputes import open_dispute
+from billing.operations.load_profiles import withdraw_hours
 from billing.operations.measurements import withdraw_rows
 from billing.operations.numbering import open_day
 from billing.operations.payments import record_payment, unbooked_part
@@ -84,15 +86,33 @@ def _take_in(message: Message, changes: Changes) -> int | None:
         file_name=changes.source,
     )
     changes.message_id = record.pk
-    audit.record(changes.actor, record, f"Eingelesen aus {changes.source}")
     if message.type == "REMADV":
-        _book(message, networks, changes)
+        concerned = _book(message, networks, changes)
     elif use_case == mscons.WITHDRAWAL:
-        _withdraw(message, networks, changes)
+        concerned = _withdraw(message, networks, changes)
     else:
-        for location in mscons.locations(message):
-            store_location(location, _point(location, networks), changes)
+        concerned = _store(message, networks, changes)
+    # Networks may share a Codenummer, so only the contents tell whose message it is.
+    if concerned and record.network_id not in concerned:
+        record.network_id = min(concerned)
+        record.save(update_fields=["network"])
+    audit.record(changes.actor, record, f"Eingelesen aus {changes.source}")
     return record.pk
+
+
+def _store(message: Message, networks: list[Network], changes: Changes) -> set[int]:
+    """Like its two siblings, it returns the ids of the networks that the message concerns."""
+    concerned = set()
+    for location in mscons.locations(message):
+        point = _point(location, networks)
+        concerned.add(point.network_id)
+        try:
+            store_location(location, point, changes)
+        except UserError as error:
+            if location.hours:  # Other values name their own segment.
+                raise location.segment.error(error) from None
+            raise
+    return concerned
 
 
 def _point(location: mscons.Location, networks: list[Network]) -> Point:
@@ -105,23 +125,35 @@ def _point(location: mscons.Location, networks: list[Network]) -> Point:
     return found[0]
 
 
-def _withdraw(message: Message, networks: list[Network], changes: Changes) -> None:
+def _withdraw(message: Message, networks: list[Network], changes: Changes) -> set[int]:
     reference = require(message.segments, "RFF+ACW")
     earlier = models.Message.objects.filter(
-        network__in=networks,
+        network__market_code__in={network.market_code for network in networks},
         sender=message.sender.at(1),
         number=reference.at(0, 1),
         use_case__in=_USE_CASES["MSCONS"][:3],
     )
     if not earlier.exists():
         raise reference.error("Die zurückgezogene Nachricht dieses Absenders wurde hier nicht eingelesen.")
-    named = require(message.segments, "LOC").at(1)
-    place = {"meter_point": _point(mscons.Location(require(message.segments, "LOC")), networks).id} if named else {}
-    for model in (models.Consumption, models.Reading, models.LoadDay):
-        withdraw_rows(list(model._default_manager.filter(message__in=earlier, state=CURRENT, **place)), changes)
+    place = require(message.segments, "LOC")
+    values = Q(message__in=earlier)
+    if place.at(1):
+        values &= Q(meter_point=_point(mscons.Location(place), networks).id)
+    concerned = {
+        network_id
+        for model in (models.Consumption, models.Reading, models.LoadDay)
+        for network_id in model.objects.filter(values).values_list("meter_point__network", flat=True).distinct()
+    }
+    if not concerned <= {network.pk for network in networks}:
+        raise reference.error("Die zurückgezogene Nachricht betrifft ein Netz, für das Sie nicht zuständig sind.")
+    for model in (models.Consumption, models.Reading):
+        withdraw_rows(list(model.objects.filter(values, state=CURRENT)), changes)
+    withdraw_hours(models.LoadDay.objects.filter(values), changes)
+    return concerned
 
 
-def _book(message: Message, networks: Iterable[Network], changes: Changes) -> None:
+def _book(message: Message, networks: Iterable[Network], changes: Changes) -> set[int]:
+    concerned = set()
     dated = min(timezone.localdate(), timezone.localdate(require(message.segments, "DTM+137").moment()))
     for advice in remadv.advices(message):
         invoice = models.Invoice.objects.filter(
@@ -142,6 +174,8 @@ def _book(message: Message, networks: Iterable[Network], changes: Changes) -> No
         except UserError as error:
             raise advice.segment.error(error) from None
         changes.created += 1
+        concerned.add(invoice.network_id)
+    return concerned
 
 
 def _pay(invoice: models.Invoice, day: date, reference: str, changes: Changes) -> None:

@@ -81,6 +81,9 @@ class LoadDay(Measurement):
     watt_hours = models.TextField()  # An integer an hour, with commas between them; a missing hour is empty.
     # Each hour's status by its first letter; empty if all are actual.
     qualities = models.CharField(max_length=25, blank=True)
+    # What this row's own source contributes, in the same form. Empty: all that differs from the row it superseded.
+    own_watt_hours = models.TextField(blank=True, editable=False)
+    own_qualities = models.CharField(max_length=25, blank=True, editable=False)
     kwh = ExactField("kWh")
     peak = ExactField("Höchste Stunde kW")
     peak_hour = models.SmallIntegerField()
