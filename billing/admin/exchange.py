@@ -8,7 +8,6 @@ from django.contrib import admin
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
-from backoffice import storage
 from backoffice.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, link_to, link_to_list, list_url, url_of
 from backoffice.admin.job_pages import HOMES, follow
@@ -18,6 +17,7 @@ from backoffice.site import Todo
 from billing.admin.common import ISSUE, form_of
 from billing.admin.receivables import OfInvoiceAdmin
 from billing.imports.inbox import rejections
+from billing.imports.originals import original_file
 from billing.imports.uploads import MESSAGE, upload_job
 from billing.models import Dispatch, Invoice, Message
 from billing.operations.dispatch import DISPATCH, dispatch_job, resolve_unclear, unsent
@@ -48,7 +48,7 @@ class MessageAdmin(ReadOnlyAdmin):
 
     @page("datei", "billing.view_message", "Originaldatei")
     def original(self, request: HttpRequest, message: Message) -> HttpResponse:
-        return download(f"nachricht-{message.pk}.edi", storage.content_of(message))
+        return download(f"nachricht-{message.pk}.edi", original_file(actor_of(request), message))
 
     @page("import", "billing.add_message", "Nachricht einlesen", for_record=False, primary=True)
     def upload(self, request: HttpRequest) -> HttpResponse:
