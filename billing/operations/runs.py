@@ -8,6 +8,7 @@ from django.db.models import Count, Q, Sum
 
 from backoffice import audit, jobs
 from backoffice.actors import Actor
+from backoffice.bulk import insert_rows
 from backoffice.errors import UserError
 from backoffice.models import Job
 from billing.calculation.bills import Problem
@@ -24,15 +25,11 @@ def _work(work: jobs.Work) -> jobs.Result:
     by_point: dict[int, list[Problem]] = {}
     for point, problem in problems:
         by_point.setdefault(point.id, []).append(problem)
-    Parked.objects.bulk_create(
-        Parked(
-            run=run,
-            meter_point_id=pk,
-            reason=" ".join(f"{each.period}: {each.reason}" for each in own[:3]),
-            mend_at=own[0].mend_at,
-        )
-        for pk, own in by_point.items()
-    )
+    rows = [
+        (run.pk, point_id, " ".join(f"{each.period}: {each.reason}" for each in own[:3]), own[0].mend_at)
+        for point_id, own in by_point.items()
+    ]
+    insert_rows(Parked, ("run_id", "meter_point_id", "reason", "mend_at"), rows)
     return {"count": count}
 
 

@@ -55,6 +55,7 @@ def generate(folder, size, seed=1):
         for index in range(size):
             own, supplier = location(index), min(SUPPLIERS - 1, int(chance.expovariate(0.05)))
             if index in rlm:
+                start = date(2023, 1, 1)
                 kwh, terms = chance.randint(1_500_000, 12_000_000), "RLM;G250;Sondervertrag"
                 values = (round(kwh / 8760 * share * chance.uniform(0.7, 1.3), 3) for share in season)
                 load.writelines(f"{own};{hour};{german(value)}\n" for hour, value in zip(hours, values, strict=True))
@@ -69,8 +70,9 @@ def generate(folder, size, seed=1):
                     f"{min(date(2024, 12, 31), start + timedelta(days=chance.randint(355, 375))):%d.%m.%Y};"
                     f"{german(kwh)}\n"
                 )
+            forecast = german(round(kwh, -2))
             address = f"Kunde {index};Straße {index % 900} Nr. {index % 97 + 1};01234;Beispielheim"
-            points.write(f"{own};{NETWORK};98{supplier:011};01.01.2023;{terms};{german(round(kwh, -2))};{address}\n")
+            points.write(f"{own};{NETWORK};98{supplier:011};{start:%d.%m.%Y};{terms};{forecast};{address}\n")
     return paths
 
 
