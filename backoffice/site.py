@@ -80,7 +80,7 @@ class OfficeSite(AdminSite):
     def each_context(self, request: HttpRequest) -> dict[str, Any]:
         from backoffice.submissions import form_id_for
 
-        context = super().each_context(request) | {"form_id": form_id_for(request)}
+        context: dict[str, Any] = super().each_context(request) | {"form_id": form_id_for(request)}
         urls = (entry["admin_url"] for menu in context["available_apps"] for entry in menu["models"])
         return context | {"current_menu_url": max(filter(request.path.startswith, filter(None, urls)), default=None)}
 

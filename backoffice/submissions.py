@@ -11,6 +11,7 @@ from collections.abc import Callable
 from datetime import timedelta
 
 from django.contrib import messages
+from django.contrib.messages.storage.base import Message
 from django.db import IntegrityError, transaction
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils import timezone
@@ -135,7 +136,7 @@ def _end_turn(own: Submission) -> None:
     Submission.objects.filter(at__lt=timezone.now() - KEPT_FOR).delete()
 
 
-def _pending_messages(request: HttpRequest) -> list[messages.Message]:
+def _pending_messages(request: HttpRequest) -> list[Message]:
     storage = messages.get_messages(request)
     pending = list(storage)
     storage.used = False  # type: ignore[union-attr]

@@ -164,12 +164,14 @@ class SafeForms(admin.ModelAdmin):
             context["shown_rows"] = signing.dumps(prints, compress=True)
         return response
 
-    def response_action(self, request: HttpRequest, queryset: QuerySet[Any]) -> HttpResponse | None:
+    def response_action(
+        self, request: HttpRequest, queryset: QuerySet[Any], *args: Any, **kwargs: Any
+    ) -> HttpResponse | None:
         try:
             if ROWS_FIELD in request.POST and not self._is_as_listed(request, queryset):
                 raise Stale(LIST_CHANGED)
             submissions.note_outcome(request, has_acted=True)
-            response = super().response_action(request, queryset)
+            response = super().response_action(request, queryset, *args, **kwargs)
         except UserError as error:
             report_errors(request, error.messages)
             return redirect(request.get_full_path())

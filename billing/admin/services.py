@@ -82,7 +82,9 @@ class ServiceOrderAdmin(FindsIdentifiers, OfficeAdmin):
             super().save_model(request, obj, form, change)
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return super().has_delete_permission(request) and not (obj and (obj.withdrawn_on or obj.billed_with))
+        return super().has_delete_permission(request) and not (
+            obj and (obj.withdrawn_on or services.billing_invoice(obj))
+        )
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         return [str(each) for each in objs], {}, set(), []

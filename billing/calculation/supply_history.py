@@ -108,7 +108,8 @@ def following(previous: SupplyRow | None, named: Named) -> SupplyRow:
         return amended(previous._replace(id=None, last_day=None, is_new_customer=False), previous, named)
     if missing := [label for name, label in _REQUIRED.items() if name not in named]:
         raise UserError(f"Für die erste Belieferung fehlt: {', '.join(missing)}. Bitte angeben.")
-    return SupplyRow(**{"id": None, "last_day": None, **named})
+    values: Named = {"id": None, "last_day": None, **named}
+    return SupplyRow(**values)
 
 
 def _passed_on(later: History, old: SupplyRow, new: SupplyRow) -> Iterator[SupplyRow]:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
+from typing import Any
 
 from backoffice import audit
 from backoffice.bulk import insert_rows, update_rows
@@ -19,7 +20,9 @@ from tariffs.pricing.periods import DAY
 _STORED = SupplyRow._fields[1:]
 _FIELDS = {field.attname: field for field in SupplyPeriod._meta.concrete_fields}
 LABELS = {name: str(_FIELDS[name].verbose_name) for name in _STORED}
-_CHOICES = {name: dict(_FIELDS[name].flatchoices) for name in _STORED} | {"meter_type": terms.METER_TYPES}
+_CHOICES: dict[str, dict[Any, str]] = {name: dict(_FIELDS[name].flatchoices) for name in _STORED} | {
+    "meter_type": terms.METER_TYPES
+}
 
 
 def device_labels(codes: str) -> str:

@@ -130,6 +130,8 @@ def test_every_trigger_fires(admin_user):
                     statement = f"UPDATE {table} SET issue_date = '2022-12-31'"
                 elif guard.name == "billed_twice" and event != "INSERT":
                     statement = f"UPDATE {table} SET kind = 'regular'"
+                elif guard.name == "supplied_twice" and event != "INSERT":
+                    statement = f"UPDATE {table} SET meter_point_id = (SELECT MIN(id) FROM billing_meterpoint)"
                 # Alone, so that no other trigger can answer for it.
                 with pytest.raises(IntegrityError, match=guard.message), transaction.atomic():
                     cursor.execute("SET CONSTRAINTS ALL IMMEDIATE" if connection.vendor == "postgresql" else "SELECT 1")
