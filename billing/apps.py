@@ -10,7 +10,7 @@ class BillingConfig(AppConfig):
 
     def ready(self) -> None:
         from billing import tasks  # noqa: F401  (registers the kinds of job)
-        from billing.operations.corrections import review_after_release
+        from billing.operations.reviewing import review_after_release
         from tariffs.operations.releasing import AFTER_RELEASE
 
         AFTER_RELEASE.append(review_after_release)

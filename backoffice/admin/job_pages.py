@@ -76,6 +76,7 @@ class JobAdmin(ReadOnlyAdmin):
         context: dict[str, Any] = {
             "job": job,
             "errors": job.result.get("errors", ()),
+            "warnings": job.result.get("warnings", ()),
             "counted": jobs.kind_of(job).counted,
         }
         if job.state == "running":

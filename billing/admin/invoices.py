@@ -28,12 +28,12 @@ from billing.models import Dispatch, Invoice, Run
 from billing.models.invoices import CANCELLATION
 from billing.operations import issuing
 from billing.operations.cancelling import LONGEST_REASON, cancel, later_months
-from billing.operations.corrections import correction_text
 from billing.operations.dispatch import DISPATCH, dispatch_job, unsent
 from billing.operations.disputes import open_dispute
 from billing.operations.drafts import discard_drafts
 from billing.operations.payments import enter_payment, open_amount
 from billing.operations.rendering import invoice_pdf, render_job
+from billing.operations.reviewing import correction_text
 from billing.operations.runs import refresh_summaries
 from tariffs.models.fields import PastDayInput
 from tariffs.pricing.money import euros, german, german_euros
@@ -191,7 +191,7 @@ class InvoiceAdmin(OldItemPages, FindsIdentifiers, ReadOnlyAdmin):
         try:
             return with_answer(request, act)
         except Question as question:
-            context = refusal_context(question)
+            context: dict[str, Any] = refusal_context(request, question)
             return show(request, "Entwürfe ausstellen", form=_selection_form(request), submit="Ausstellen", **context)
 
     @admin.action(description="Ausgewählte Entwürfe verwerfen", permissions=["issue"])

@@ -29,7 +29,7 @@ from billing.models import (
 )
 from billing.operations.accounts import find_points
 from billing.operations.changes import Changes
-from billing.operations.corrections import review
+from billing.operations.reviewing import review
 from billing.operations.supplies import Supplies
 from tariffs.pricing import terms
 

@@ -15,8 +15,8 @@ from backoffice.site import Todo
 from billing.admin.files import FileAdmin
 from billing.imports.partners import NetworkResource, SupplierResource
 from billing.models import Correction, Supplier
-from billing.operations.corrections import review_job
 from billing.operations.drafts import missing_letterhead
+from billing.operations.reviewing import review_job
 from tariffs.admin import networks
 from tariffs.models import Network, VatRate
 from tariffs.pricing.countries import GERMANY

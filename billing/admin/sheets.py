@@ -20,7 +20,7 @@ from billing.admin.common import CentsInput, form_of, year_input
 from billing.calculation.levers import holdable
 from billing.calculation.simulation import Basis
 from billing.models import Consumption
-from billing.operations.corrections import affected_by
+from billing.operations.reviewing import affected_by
 from billing.operations.simulating import Simulation, simulate, solve_for, split_targets
 from billing.reports.revenue import RevenueReport
 from tariffs.admin import sheets

@@ -15,6 +15,7 @@ from billing.operations.accounts import lock_points
 from billing.operations.drafts import discard, store_lines
 from billing.operations.numbering import number_invoices
 from billing.operations.payments import adjust_open_item, deducting_invoice
+from billing.operations.reviewing import review
 
 LONGEST_REASON = 500
 _COPIED = (
@@ -40,14 +41,21 @@ def later_months(invoice: Invoice) -> list[Invoice]:
 
 @transaction.atomic
 def cancel(actor: Actor, invoice: Invoice, reason: str, day: date | None = None) -> list[Invoice]:
-    """Returns the cancellations, this invoice's last."""
+    """Returns the cancellations, this invoice's last. The instalments that it frees are checked again."""
+    cancellations = cancel_with_later_months(actor, invoice, reason, day)
+    review([invoice.meter_point_id], f"Storno {cancellations[-1]}")
+    return cancellations
+
+
+def cancel_with_later_months(actor: Actor, invoice: Invoice, reason: str, day: date | None) -> list[Invoice]:
     lock_points([invoice.meter_point_id])
     invoice, reason = Invoice.objects.get(pk=invoice.pk), " ".join(reason.split())
     if not 0 < len(reason) <= LONGEST_REASON or not reason.isprintable():
         raise UserError(f"Bitte einen Grund mit bis zu {LONGEST_REASON} Zeichen angeben.")
     if invoice.status == "cancelled":
         raise UserError(f"Die Rechnung {invoice} ist bereits storniert.")
-    if invoice.status == "draft" or invoice.kind == CANCELLATION or invoice.is_taken_over:
+    is_left_to_old_system = invoice.is_taken_over and not hasattr(invoice, "correction")
+    if invoice.status == "draft" or invoice.kind == CANCELLATION or is_left_to_old_system:
         raise UserError("Entwürfe, Stornos und Posten des Vorsystems lassen sich nicht stornieren.")
     if deducting := deducting_invoice(invoice):
         raise UserError(f"Der Abschlag ist in der Rechnung {deducting} abgezogen. Bitte zuerst diese stornieren.")

@@ -10,8 +10,8 @@ from backoffice.errors import UserError
 from billing.models import Correction
 from billing.models.meter_points import meter_point_subject
 from billing.operations.accounts import Point
-from billing.operations.corrections import correction_text, review
 from billing.operations.reestimating import Reestimation
+from billing.operations.reviewing import correction_text, review
 
 PREVIEW_ROWS = 100
 _AUDIT_BATCH = 2000

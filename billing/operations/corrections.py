@@ -1,237 +1,153 @@
-"""Finds the issued invoices that today's data would bill differently, and bills them again."""
+"""Cancels the flagged invoices, and bills their days again."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from datetime import date
-from decimal import Decimal
-from typing import Any
 
 from django.db import transaction
 from django.db.models import QuerySet
 
 from backoffice import jobs
 from backoffice.actors import Actor
-from backoffice.bulk import batches
-from backoffice.errors import UserError
 from backoffice.models import Job
-from billing.calculation.account import Account, Tariff
-from billing.calculation.bills import INSTALMENT, REGULAR, SERVICE, charged_lines
-from billing.calculation.planning import plan_afresh, reason_for
-from billing.calculation.services import service_difference
+from billing.calculation.bills import REGULAR, Problem
+from billing.calculation.planning import overlapping_terms
 from billing.models import Correction, Invoice
-from billing.operations.accounts import load_accounts, lock_points, stored_lines, tariff_of
-from billing.operations.cancelling import cancel
+from billing.operations.accounts import load_accounts, lock_points
+from billing.operations.cancelling import LONGEST_REASON, cancel_with_later_months
+from billing.operations.differences import OTHER_SUPPLY as OTHER_SUPPLY
 from billing.operations.drafts import Drafter
 from billing.operations.issuing import issue
-from tariffs.models import Network, PriceSheet
-from tariffs.pricing.checks import sheet_errors
-from tariffs.pricing.lines import Line
-from tariffs.pricing.money import german_euros
-from tariffs.pricing.timeline import Timeline
+from billing.operations.reviewing import REVIEW as REVIEW
+from billing.operations.reviewing import affected_by as affected_by
+from billing.operations.reviewing import billed_points as billed_points
+from billing.operations.reviewing import correction_text as correction_text
+from billing.operations.reviewing import find_corrections as find_corrections
+from billing.operations.reviewing import review as review
+from billing.operations.reviewing import review_after_release as review_after_release
+from billing.operations.reviewing import review_job as review_job
+from billing.operations.runs import refresh_summaries
+from tariffs.models import Network
+from tariffs.pricing.periods import Period
 
-OTHER_SUPPLY = "Die Belieferung hat sich geändert."
+NO_BASIS = "Messwerte, Belieferung oder Preise, auf denen die Rechnung beruht, gelten nicht mehr."
 
 
-def _figures(lines: Iterable[Line]) -> list[tuple[Any, ...]]:
+@dataclass
+class Rebilled:
+    cancelled: int = 0
+    numbers: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)  # What must be mended before its days can be billed.
+    warnings: list[str] = field(default_factory=list)  # What else was cancelled and not billed again.
+
+
+def _reason(correction: Correction) -> str:
+    """It is printed for the supplier, whom our hints on how to mend a thing do not concern."""
+    what = NO_BASIS if correction.difference is None else correction.remark
+    return "".join(filter(str.isprintable, f"Korrektur: {what}"))[:LONGEST_REASON]
+
+
+def _cancel_flagged(actor: Actor, point_id: int, day: date | None) -> list[Invoice]:
+    """A cancellation frees instalments, which may belong to nobody now. So it goes on until nothing is flagged."""
+    cancellations = []
+    while flagged := review([point_id], "Erneute Prüfung"):
+        for correction in sorted(flagged, key=lambda each: each.invoice.first_day, reverse=True):
+            if Invoice.objects.standing().filter(pk=correction.invoice_id).exists():
+                cancellations += cancel_with_later_months(actor, correction.invoice, _reason(correction), day)
+    return cancellations
+
+
+def _draft_again(network: Network, point_id: int, freed: Sequence[Period]) -> list[Problem]:
+    """Returns the problems on those days."""
+    drafter = Drafter(network)
+    [(point, account)] = load_accounts([point_id])
+    last_day = max(period.last_day for period in freed)
+    planned, _ = drafter.plan(point, account, date(last_day.year + 2, 1, 1))
+    # A corrected period may now end later than the cancelled one did.
+    ends = [each.bill.period.last_day for each in planned if any(map(each.bill.period.overlaps, freed))]
+    _, problems = drafter.draft([point_id], max([last_day, *ends]), None)
+    return [problem for _, problem in problems if any(map(problem.period.overlaps, freed))]
+
+
+def _replacing_drafts(point_id: int, freed: Sequence[Period]) -> list[Invoice]:
+    """Those for the freed days, and the earlier RLM months that they build on."""
+    drafts = list(Invoice.objects.drafts().filter(meter_point=point_id).order_by("first_day"))
+    replacing = [draft for draft in drafts if any(map(draft.period.overlaps, freed))]
+    years_so_far = [
+        Period(date.fromisoformat(draft.details["year_to_date_from"]), draft.first_day)
+        for draft in replacing
+        if "year_to_date_from" in draft.details
+    ]
     return [
-        (line.charge, line.first_day, line.last_day, line.quantity, line.price, line.amount, line.discount)
-        for line in charged_lines(lines)
+        draft
+        for draft in drafts
+        if draft in replacing or (draft.kind == REGULAR and any(map(draft.period.overlaps, years_so_far)))
     ]
 
 
-def _differences(
-    account: Account, tariff: Tariff, invoices: Sequence[Invoice], lines: dict[int, list[Line]]
-) -> Iterator[tuple[Invoice, int | None, str]]:
-    forecasts = {
-        each.last_day: each.details.get("forecast")
-        for each in invoices
-        if (each.kind, each.profile) == (REGULAR, "rlm")
-    }
-    account = replace(
-        account, past_forecasts={day: None if text is None else Decimal(text) for day, text in forecasts.items()}
-    )
-    # Each is held against the network's settings of its own time: new degree days do not make it wrong.
-    until = date(max(each.last_day for each in invoices).year + 2, 1, 1)
-    plans = {
-        own: plan_afresh(account, tariff.with_choices(own), until)
-        for own in {each.details["choices"] for each in invoices}
-    }
-    for invoice in invoices:
-        own = lines.get(invoice.pk, [])
-        services = [line for line in own if line.service_id]
-        if invoice.kind != REGULAR:
-            is_supplied = any(
-                terms.period.holds(invoice.last_day) and terms.supplier_id == invoice.supplier_id
-                for terms in account.terms
+def _left_unbilled(point_id: int, cancellations: Sequence[Invoice], problems: Sequence[Problem]) -> Iterator[str]:
+    replacing = Invoice.objects.filter(meter_point=point_id, kind=REGULAR, cancellation=None)
+    explained = [*(invoice.period for invoice in replacing), *(problem.period for problem in problems)]
+    for cancellation in reversed(cancellations):
+        for days in cancellation.period.without(explained) if cancellation.subject_kind == REGULAR else ():
+            yield (
+                f"{days}: Die Rechnung {cancellation.cancels} ist storniert, aber für diese Tage gibt es keine neue. "
+                "Es fehlen Messwerte oder die Belieferung; sobald sie vorliegen, rechnet der nächste Lauf ab."
             )
-            if not is_supplied:
-                yield invoice, -invoice.net, OTHER_SUPPLY
-            elif change := service_difference(services, tariff):
-                yield invoice, change, ""
-            continue
-        plan = plans[invoice.details["choices"]]
-        overlapping = [bill for bill in plan.bills if bill.period.overlaps(invoice.period)]
-        is_blocked = any(problem.period.overlaps(invoice.period) for problem in plan.problems)
-        if not overlapping or (is_blocked and invoice.period.without(bill.period for bill in overlapping)):
-            yield invoice, None, reason_for(plan, invoice.period)
-            continue
-        bills = [
-            bill
-            for bill in overlapping
-            if bill.terms.supplier_id == invoice.supplier_id and bill.period.start >= invoice.first_day
-        ]
-        change = service_difference(services, tariff)
-        is_same_period = [bill.period for bill in bills] == [invoice.period]
-        is_same_vat = is_same_period and ("tax" in invoice.details or bills[0].vat_percent == invoice.vat_percent)
-        if is_same_vat and not change and (bills[0].kwh, _figures(bills[0].lines)) == (invoice.kwh, _figures(own)):
-            continue
-        before = invoice.net - sum(line.amount for line in services)
-        yield (
-            invoice,
-            sum(bill.net for bill in bills) - before + change,
-            "" if is_same_period else "Zeitraum oder Lieferant haben sich geändert.",
-        )
-
-
-def find_corrections(
-    point_ids: Collection[int], cause: str, tariffs: dict[int, Tariff] | None = None
-) -> list[Correction]:
-    """Unsaved. `tariffs` holds, by network, prices to use in place of the released ones."""
-    by_point = defaultdict(list)
-    standing = Invoice.objects.standing().filter(
-        meter_point__in=point_ids, kind__in=(REGULAR, INSTALMENT, SERVICE), is_taken_over=False
-    )
-    for invoice in standing.exclude(deducted_by__invoice__number__isnull=False, kind=INSTALMENT).order_by("first_day"):
-        by_point[invoice.meter_point_id].append(invoice)
-    if not by_point:
-        return []
-    lines = stored_lines([invoice.pk for own in by_point.values() for invoice in own])
-    tariffs, found = dict(tariffs or {}), []
-    for point, account in load_accounts(by_point, with_invoices=False):
-        if point.network_id not in tariffs:
-            tariffs[point.network_id] = tariff_of(Network.objects.get(pk=point.network_id))
-        for invoice, difference, remark in _differences(account, tariffs[point.network_id], by_point[point.id], lines):
-            found.append(Correction(invoice=invoice, cause=cause[:300], difference=difference, remark=remark))
-    return found
-
-
-def review(point_ids: Iterable[int], cause: str) -> list[Correction]:
-    """Flags what differs, and unflags what no longer does."""
-    flagged = []
-    for ids in batches(sorted(point_ids), jobs.chunk_size()):
-        found = find_corrections(ids, cause)
-        earlier = Correction.objects.filter(invoice__meter_point__in=ids)
-        known = {
-            (invoice, difference): its_cause
-            for invoice, difference, its_cause in earlier.values_list("invoice", "difference", "cause")
-        }
-        for correction in found:
-            correction.cause = known.get((correction.invoice_id, correction.difference), correction.cause)
-        earlier.delete()
-        flagged += Correction.objects.bulk_create(found)
-    return flagged
-
-
-def correction_text(correction: Correction) -> str:
-    change = (
-        "nicht neu berechenbar" if correction.difference is None else f"{german_euros(correction.difference)} netto"
-    )
-    return f"Betroffen: Rechnung {correction.invoice} ({change}). {correction.remark}".strip()
-
-
-def _review_work(work: jobs.Work) -> jobs.Result:
-    flagged = review(work.params["ids"], work.params["cause"])
-    return {"count": len(flagged), "remarks": [correction_text(each) for each in flagged]}
-
-
-REVIEW = jobs.register(jobs.Kind("review", _review_work, counted="Betroffene Rechnungen"))
-
-
-def billed_points(network: Network, first_day: date = date.min) -> QuerySet[Invoice, int]:
-    invoices = Invoice.objects.standing().filter(network=network, last_day__gte=first_day)
-    return invoices.order_by("meter_point_id").values_list("meter_point", flat=True).distinct()
-
-
-def review_job(actor: Actor, network: Network, cause: str, first_day: date = date.min) -> Job | None:
-    chunks = jobs.id_chunks(billed_points(network, first_day))
-    return (
-        jobs.create(REVIEW, f"Rechnungen prüfen: {cause}", actor, network.pk, chunks, cause=cause) if chunks else None
-    )
-
-
-def _first_affected_day(sheet: PriceSheet) -> date:
-    return min(sheet.valid_from, sheet.corrects.valid_from if sheet.corrects else date.max)
-
-
-def affected_by(sheet: PriceSheet) -> Iterator[Correction]:
-    """What would be flagged with this sheet in force, be it a draft or released."""
-    if errors := sheet_errors(sheet.frozen()):
-        raise UserError(*errors)
-    others = (each.frozen() for each in sheet.network.sheets.in_force() if each.pk not in (sheet.pk, sheet.corrects_id))
-    tariff = replace(tariff_of(sheet.network), timeline=Timeline([*others, sheet.frozen()]))
-    for ids in batches(billed_points(sheet.network, _first_affected_day(sheet)), jobs.chunk_size()):
-        yield from find_corrections(ids, str(sheet), {sheet.network_id: tariff})
-
-
-def review_after_release(actor: Actor, sheet: PriceSheet) -> list[str]:
-    job = review_job(actor, sheet.network, f"Preisblatt {sheet}", _first_affected_day(sheet))
-    if job is None:
-        return []
-    if jobs.launch(job).state == "running":
-        return ["Die ausgestellten Rechnungen werden geprüft. Betroffene erscheinen unter „Korrekturen“."]
-    result = jobs.result_of(job)
-    summary = f"{result['count']} ausgestellte Rechnungen sind betroffen; sie stehen unter „Korrekturen“."
-    return [*result["remarks"][:10], summary] if result["count"] else []
 
 
 @transaction.atomic
-def rebill(actor: Actor, point_id: int, day: date | None = None) -> tuple[list[str], list[str]]:
-    """Cancels a meter point's flagged invoices and bills their days again.
-
-    Returns the new numbers, and what is left to mend.
-    """
+def rebill_point(actor: Actor, point_id: int, day: date | None = None, keep_held: bool = False) -> Rebilled:
+    """Cancels a meter point's flagged invoices and bills their days again."""
     lock_points([point_id])
-    review([point_id], "Erneute Prüfung")
-    flagged = list(Invoice.objects.filter(meter_point=point_id, correction__isnull=False).order_by("-first_day"))
-    freed = []
-    for invoice in flagged:
-        if Invoice.objects.standing().filter(pk=invoice.pk).exists():
-            freed += [each.period for each in cancel(actor, invoice, f"Korrektur: {invoice.correction.cause}", day)]
-    if not freed:
-        return [], []
-    network = flagged[0].network
-    drafter = Drafter(network)
-    [(point, account)] = load_accounts([point_id])
-    planned, _ = drafter.plan(point, account, date(max(freed).last_day.year + 2, 1, 1))
-    # A corrected period may now end later than the cancelled one did.
-    until = max(
-        period.last_day
-        for period in (*freed, *(each.bill.period for each in planned if any(map(each.bill.period.overlaps, freed))))
+    [(point, account)] = load_accounts([point_id], with_invoices=False)
+    prefix = f"Marktlokation {point.market_location}, "
+    if contradictions := overlapping_terms(account):
+        return Rebilled(errors=[f"{prefix}nichts storniert: {each.reason}" for each in contradictions])
+    cancellations = _cancel_flagged(actor, point_id, day)
+    if not cancellations:
+        return Rebilled()
+    network = cancellations[0].network
+    freed = [each.period for each in cancellations]
+    runs = set(Invoice.objects.drafts().filter(meter_point=point_id).values_list("run", flat=True))
+    problems = _draft_again(network, point_id, freed)
+    drafts = _replacing_drafts(point_id, freed)
+    held = [draft for draft in drafts if keep_held and draft.hold_reason]
+    issued = issue(actor, network, [draft.pk for draft in drafts if draft not in held], day)
+    refresh_summaries(runs)
+    errors = [f"{each.period}: Storniert, aber nicht neu abgerechnet. {each.reason}" for each in problems]
+    warnings = [f"{each.period}: Der neue Entwurf wartet auf Prüfung. {each.hold_reason}" for each in held]
+    warnings += _left_unbilled(point_id, cancellations, problems)
+    return Rebilled(
+        len(cancellations),
+        issued.numbers,
+        [*(prefix + text for text in errors), *issued.refusals],
+        [prefix + text for text in warnings],
     )
-    _, problems = drafter.draft([point_id], until, None)
-    drafts = Invoice.objects.drafts().filter(meter_point=point_id)
-    issued = issue(actor, network, [draft.pk for draft in drafts if any(map(draft.period.overlaps, freed))], day)
-    left = [
-        f"Marktlokation {point.market_location}, {each.period}: {each.reason}"
-        for _, each in problems
-        if any(map(each.period.overlaps, freed))
-    ]
-    return issued.numbers, [*left, *issued.refusals]
+
+
+def rebill(actor: Actor, point_id: int, day: date | None = None) -> tuple[list[str], list[str]]:
+    """Returns the new numbers, and what is left to mend."""
+    result = rebill_point(actor, point_id, day)
+    return result.numbers, [*result.errors, *result.warnings]
 
 
 def _rebill_work(work: jobs.Work) -> jobs.Result:
     lock_points(work.params["ids"])
-    results = [rebill(work.actor, point_id) for point_id in work.params["ids"]]
+    keep_held = work.params.get("keep_held", False)
+    results = [rebill_point(work.actor, point_id, keep_held=keep_held) for point_id in work.params["ids"]]
     return {
-        "count": sum(len(numbers) for numbers, _ in results),
-        "errors": [text for _, left in results for text in left],
+        "count": sum(len(each.numbers) for each in results),
+        "cancelled": sum(each.cancelled for each in results),
+        "errors": [text for each in results for text in each.errors],
+        "warnings": [text for each in results for text in each.warnings],
     }
 
 
 REBILL = jobs.register(jobs.Kind("rebill", _rebill_work, counted="Neu ausgestellte Rechnungen"))
 
 
-def rebill_job(actor: Actor, corrections: QuerySet[Correction]) -> Job:
+def rebill_job(actor: Actor, corrections: QuerySet[Correction], keep_held: bool = False) -> Job:
     ids = sorted(set(corrections.values_list("invoice__meter_point", flat=True)))
-    return jobs.create(REBILL, "Stornieren und neu abrechnen", actor, None, jobs.id_chunks(ids, 25, weight=10))
+    chunks = jobs.id_chunks(ids, 25, weight=10)
+    return jobs.create(REBILL, "Stornieren und neu abrechnen", actor, None, chunks, keep_held=keep_held)

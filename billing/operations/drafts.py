@@ -16,7 +16,7 @@ from backoffice.actors import Actor
 from backoffice.bulk import batches, insert_rows, update_rows
 from backoffice.errors import UserError
 from backoffice.storage import sha256
-from billing.calculation.account import Account
+from billing.calculation.account import Account, Terms
 from billing.calculation.bills import REGULAR, Bill, Problem
 from billing.calculation.holds import hold_reason
 from billing.calculation.instalments import instalment_horizon
@@ -85,6 +85,15 @@ def place_details(point: Point) -> dict[str, Any]:
     return {name: getattr(point, name) for name in ("market_location", "metering_point", "street", "postcode", "town")}
 
 
+def printed_details(point: Point, terms: Terms) -> dict[str, Any]:
+    """What an invoice says of its meter point."""
+    return place_details(point) | {"customer": terms.customer, "meter": str(terms.connection.meter)} | _exemption(terms)
+
+
+def _exemption(terms: Terms) -> dict[str, str]:
+    return {"levy_exemption": terms.exemption} if terms.exemption else {}
+
+
 class Draft(NamedTuple):
     point: Point
     bill: Bill
@@ -131,8 +140,7 @@ class Drafter:
         if tax := self.suppliers[terms.supplier_id].tax_treatment:
             bill = replace(bill, vat_percent=ZERO)
             details["tax"] = tax
-        if terms.exemption:
-            details["levy_exemption"] = terms.exemption
+        details |= _exemption(terms)
         if bill.deducted:
             details["instalments"] = [
                 {

@@ -16,6 +16,7 @@ from backoffice.models import Job
 from billing.models import Invoice, OpenItem
 from billing.operations.accounts import load_accounts, lock_points
 from billing.operations.cancelling import cancel_one
+from billing.operations.differences import OTHER_SUPPLY
 from billing.operations.drafts import Draft, Drafter
 from billing.operations.numbering import number_invoices
 from billing.operations.runs import refresh_summaries
@@ -83,7 +84,9 @@ def _follow_up(actor: Actor, network: Network, issued: dict[int, Draft], numbers
     audit.record_many(actor, [(subject, "Ausgestellt", ()) for subject in subjects])
     for draft, number in zip(issued.values(), numbers, strict=True):
         for instalment in draft.bill.voided:
-            cancel_one(actor, Invoice.objects.get(pk=instalment.id), f"Nicht bezahlt und mit {number} abgerechnet", day)
+            is_own = instalment.supplier_id == draft.bill.terms.supplier_id
+            reason = f"Nicht bezahlt und mit {number} abgerechnet" if is_own else f"Korrektur: {OTHER_SUPPLY}"
+            cancel_one(actor, Invoice.objects.get(pk=instalment.id), reason, day)
 
 
 def _work(work: jobs.Work) -> jobs.Result:

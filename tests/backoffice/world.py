@@ -50,6 +50,10 @@ def build_world(user):
     disputes.remind(COMMAND_LINE, models.OpenItem.objects.all(), date(today.year + 1, 12, 31))
     disputes.open_dispute(COMMAND_LINE, invoice, MARKUP, today)
     models.Dispatch.objects.create(invoice=invoice, channel="email", at=timezone.now())
+    models.WrittenOffVacancy.objects.create(
+        meter_point=invoice.meter_point, first_day=date(2021, 1, 1), last_day=date(2021, 1, 31), reason=MARKUP
+    )
+    models.AcceptedWording.objects.create(invoice=invoice, remark=MARKUP)
     models.Bookkeeping.objects.create(network=network)
     close_month(COMMAND_LINE, network, Period.month_of(date(2022, 12, 1)))
     freeze(COMMAND_LINE, network, date(2022, 12, 31))

@@ -23,7 +23,7 @@ def test_only_a_german_business_pays_german_vat(country, tax, vat):
     invoice = Invoice.objects.get()
     # 606.23 € × 19 % = 115.1837 €.
     assert (invoice.net, invoice.vat, invoice.details.get("tax")) == (60623, vat, tax)
-    supply(Straße="Weg 2")
+    supply(Ablesemonat="11")
     assert not Correction.objects.exists()
 
 

@@ -5,7 +5,9 @@ from django.core.management.base import CommandParser
 from backoffice.actors import COMMAND_LINE
 from billing.management.job_command import JobCommand, invoices_of
 from billing.models import Correction
-from billing.operations.corrections import correction_text, rebill_job
+from billing.operations.corrections import rebill_job
+from billing.operations.reviewing import correction_text, review_job
+from tariffs.models import Network
 from tariffs.pricing.money import plain_euros
 
 
@@ -15,14 +17,21 @@ class Command(JobCommand):
     def add_arguments(self, parser: CommandParser) -> None:
         super().add_arguments(parser)
         parser.add_argument("--rebill", action="store_true", help="sie stornieren und neu abrechnen")
+        parser.add_argument("--keep-held", action="store_true", help="neue Entwürfe zur Prüfung nicht ausstellen")
+        parser.add_argument("--check", action="store_true", help="zuvor alle Rechnungen nachrechnen")
         parser.add_argument("--json", action="store_true")
 
     def run(self, **options: Any) -> None:
+        if options["check"]:
+            self._check_all(options)
         flagged = (
             Correction.objects.filter(invoice__in=invoices_of(options)).select_related("invoice").order_by("invoice_id")
         )
         if options["rebill"]:
-            self.report(self.work(rebill_job(COMMAND_LINE, flagged), options), "Rechnungen neu ausgestellt")
+            result = self.work(rebill_job(COMMAND_LINE, flagged, options["keep_held"]), options)
+            for warning in result.get("warnings", ()):
+                self.stdout.write(warning)
+            self.report(result, f"Rechnungen neu ausgestellt, {result.get('cancelled', 0)} storniert")
         elif options["json"]:
             self.print_json(
                 [
@@ -37,3 +46,9 @@ class Command(JobCommand):
             )
         else:
             self.stdout.write("\n".join(map(correction_text, flagged)) or "Keine Rechnung ist betroffen.")
+
+    def _check_all(self, options: dict[str, Any]) -> None:
+        networks = [Network.named(options["network"])] if options["network"] else Network.objects.all()
+        for network in networks:
+            if job := review_job(COMMAND_LINE, network, "Erneute Prüfung"):
+                self.work(job, options)

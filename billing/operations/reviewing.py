@@ -1,0 +1,153 @@
+"""Flags the issued invoices that today's data would bill differently."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from datetime import date
+
+from django.db import transaction
+from django.db.models import QuerySet
+
+from backoffice import audit, jobs
+from backoffice.actors import Actor
+from backoffice.bulk import batches
+from backoffice.errors import UserError
+from backoffice.models import Job
+from billing.calculation.account import Tariff
+from billing.calculation.bills import REGULAR, SERVICE
+from billing.models import AcceptedWording, Correction, Invoice
+from billing.operations.accounts import load_accounts, lock_points, stored_lines, tariff_of
+from billing.operations.differences import OTHER_SUPPLY, Comparison, Difference
+from billing.operations.stranded import stranded_instalments
+from tariffs.models import Network, PriceSheet
+from tariffs.pricing.checks import sheet_errors
+from tariffs.pricing.money import german_euros
+from tariffs.pricing.timeline import Timeline
+
+BILLED_WITHOUT_IT = "Der Zeitraum ist ohne diesen Abschlag abgerechnet."
+
+
+def _of_invoices(point_ids: Collection[int], tariffs: dict[int, Tariff]) -> Iterator[Difference]:
+    by_point = defaultdict(list)
+    standing = Invoice.objects.standing().filter(meter_point__in=point_ids, is_taken_over=False)
+    for invoice in standing.filter(kind__in=(REGULAR, SERVICE)).order_by("first_day"):
+        by_point[invoice.meter_point_id].append(invoice)
+    if not by_point:
+        return
+    lines = stored_lines([invoice.pk for invoices in by_point.values() for invoice in invoices])
+    for point, account in load_accounts(by_point, with_invoices=False):
+        if point.network_id not in tariffs:
+            tariffs[point.network_id] = tariff_of(Network.objects.get(pk=point.network_id))
+        yield from Comparison(point, account, tariffs[point.network_id], by_point[point.id], lines).differences()
+
+
+def _of_instalments(point_ids: Collection[int]) -> Iterator[Difference]:
+    for instalment in stranded_instalments().filter(meter_point__in=point_ids).order_by("first_day"):
+        remark = BILLED_WITHOUT_IT if instalment.is_supplied else OTHER_SUPPLY  # type: ignore[attr-defined]
+        yield Difference(instalment, -instalment.net, remark)
+
+
+def find_corrections(
+    point_ids: Collection[int], cause: str, tariffs: dict[int, Tariff] | None = None
+) -> list[Correction]:
+    """Unsaved. `tariffs` holds, by network, prices to use in place of the released ones."""
+    found = [*_of_invoices(point_ids, dict(tariffs or {})), *_of_instalments(point_ids)]
+    reworded = [each.invoice for each in found if each.is_wording]
+    accepted = set(AcceptedWording.objects.filter(invoice__in=reworded).values_list("invoice", "remark"))
+    return [
+        Correction(
+            invoice=each.invoice,
+            cause=cause[:300],
+            difference=each.cents,
+            remark=each.remark,
+            is_wording=each.is_wording,
+        )
+        for each in found
+        if (each.invoice.pk, each.remark) not in accepted
+    ]
+
+
+def review(point_ids: Iterable[int], cause: str) -> list[Correction]:
+    """Flags what differs, and unflags what no longer does."""
+    flagged = []
+    for ids in batches(sorted(point_ids), jobs.chunk_size()):
+        found = find_corrections(ids, cause)
+        earlier = Correction.objects.filter(invoice__meter_point__in=ids)
+        known = {
+            (invoice, difference): its_cause
+            for invoice, difference, its_cause in earlier.values_list("invoice", "difference", "cause")
+        }
+        for correction in found:
+            correction.cause = known.get((correction.invoice_id, correction.difference), correction.cause)
+        earlier.delete()
+        flagged += Correction.objects.bulk_create(found)
+    return flagged
+
+
+def correction_text(correction: Correction) -> str:
+    change = (
+        "nicht neu berechenbar" if correction.difference is None else f"{german_euros(correction.difference)} netto"
+    )
+    return f"Betroffen: Rechnung {correction.invoice} ({change}). {correction.remark}".strip()
+
+
+def _review_work(work: jobs.Work) -> jobs.Result:
+    flagged = review(work.params["ids"], work.params["cause"])
+    return {"count": len(flagged), "remarks": [correction_text(each) for each in flagged]}
+
+
+REVIEW = jobs.register(jobs.Kind("review", _review_work, counted="Betroffene Rechnungen"))
+
+
+def billed_points(network: Network, first_day: date = date.min) -> QuerySet[Invoice, int]:
+    invoices = Invoice.objects.standing().filter(network=network, last_day__gte=first_day)
+    return invoices.order_by("meter_point_id").values_list("meter_point", flat=True).distinct()
+
+
+def review_job(actor: Actor, network: Network, cause: str, first_day: date = date.min) -> Job | None:
+    chunks = jobs.id_chunks(billed_points(network, first_day))
+    return (
+        jobs.create(REVIEW, f"Rechnungen prüfen: {cause}", actor, network.pk, chunks, cause=cause) if chunks else None
+    )
+
+
+def _first_affected_day(sheet: PriceSheet) -> date:
+    return min(sheet.valid_from, sheet.corrects.valid_from if sheet.corrects else date.max)
+
+
+def affected_by(sheet: PriceSheet) -> Iterator[Correction]:
+    """What would be flagged with this sheet in force, be it a draft or released."""
+    if errors := sheet_errors(sheet.frozen()):
+        raise UserError(*errors)
+    others = (each.frozen() for each in sheet.network.sheets.in_force() if each.pk not in (sheet.pk, sheet.corrects_id))
+    tariff = replace(tariff_of(sheet.network), timeline=Timeline([*others, sheet.frozen()]))
+    for ids in batches(billed_points(sheet.network, _first_affected_day(sheet)), jobs.chunk_size()):
+        yield from find_corrections(ids, str(sheet), {sheet.network_id: tariff})
+
+
+def review_after_release(actor: Actor, sheet: PriceSheet) -> list[str]:
+    job = review_job(actor, sheet.network, f"Preisblatt {sheet}", _first_affected_day(sheet))
+    if job is None:
+        return []
+    if jobs.launch(job).state == "running":
+        return ["Die ausgestellten Rechnungen werden geprüft. Betroffene erscheinen unter „Korrekturen“."]
+    result = jobs.result_of(job)
+    summary = f"{result['count']} ausgestellte Rechnungen sind betroffen; sie stehen unter „Korrekturen“."
+    return [*result["remarks"][:10], summary] if result["count"] else []
+
+
+@transaction.atomic
+def accept_wording(actor: Actor, corrections: QuerySet[Correction]) -> int:
+    """Lets invoices stand whose figures are right, such as those of a street that has been renamed since."""
+    lock_points(set(corrections.values_list("invoice__meter_point", flat=True)))
+    chosen = list(corrections.select_related("invoice"))
+    if wrong := next((each for each in chosen if not each.is_wording), None):
+        raise UserError(
+            f"Die Rechnung {wrong.invoice} lässt sich nicht belassen: {wrong.remark} Das geht nur, wenn sich allein "
+            "Name, Anschrift oder Beschreibung geändert haben."
+        )
+    for correction in chosen:
+        AcceptedWording.objects.create(invoice=correction.invoice, remark=correction.remark)
+        audit.record(actor, correction.invoice, f"Ohne Storno belassen. {correction.remark}")
+        correction.delete()
+    return len(chosen)
