@@ -1,6 +1,6 @@
 """Suppliers, and what billing adds to the networks' and VAT rates' pages."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import Any
 
@@ -53,6 +53,11 @@ class SupplierAdmin(FileAdmin, OfficeAdmin):
 class NetworkAdmin(FileAdmin, networks.NetworkAdmin):
     resource = NetworkResource
 
+    def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
+        super().save_related(request, form, formsets, change)
+        if change and "corrects_rlm_in_next_month" in form.changed_data:
+            _review_invoices(request, "Einstellung des Netzes geändert", date.min, [form.instance])
+
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return super().has_delete_permission(request) and not (obj and obj.meter_points.exists())
 
@@ -70,7 +75,7 @@ class VatRateAdmin(networks.VatRateAdmin):
     def after_change(self, request: Any, record: VatRate) -> None:
         # A rate that has moved to a later day also changes the days that it has left.
         first_day = min(record.valid_from, request.former_valid_from or record.valid_from)
-        _review_invoices(request, str(record), first_day)
+        _review_invoices(request, str(record), first_day, Network.objects.all())
 
     def save_model(self, request: Any, obj: VatRate, form: Any, change: bool) -> None:
         request.former_valid_from = form.initial["valid_from"] if change else None
@@ -78,11 +83,11 @@ class VatRateAdmin(networks.VatRateAdmin):
 
     def delete_model(self, request: HttpRequest, obj: VatRate) -> None:
         super().delete_model(request, obj)
-        _review_invoices(request, f"{obj} gelöscht", obj.valid_from)
+        _review_invoices(request, f"{obj} gelöscht", obj.valid_from, Network.objects.all())
 
 
-def _review_invoices(request: HttpRequest, cause: str, first_day: date) -> None:
-    planned = (review_job(actor_of(request), network, cause, first_day) for network in Network.objects.all())
+def _review_invoices(request: HttpRequest, cause: str, first_day: date, of: Iterable[Network]) -> None:
+    planned = (review_job(actor_of(request), network, cause, first_day) for network in of)
     reviews = [jobs.launch(job) for job in planned if job]
     if any(job.state == "running" for job in reviews):
         text = "Die ausgestellten Rechnungen werden geprüft."

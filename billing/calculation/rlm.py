@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 from backoffice.errors import UserError
-from billing.calculation.account import Account, BadMasterData, Supply, Tariff
+from billing.calculation.account import Account, BadMasterData, Billed, Supply, Tariff
 from billing.calculation.bills import MEND_VACANCY, REGULAR, Bill, Plan, Problem, overlap_problem
 from billing.calculation.load import Load
 from billing.calculation.year_to_date import YearToDate
-from tariffs.pricing.lines import ONE, Line, single_line
+from tariffs.pricing.lines import ONE, ZERO, Line, single_line
 from tariffs.pricing.money import plain
 from tariffs.pricing.periods import DAY, OPEN_END, Period
 from tariffs.pricing.terms import CHARGES
@@ -64,18 +65,25 @@ def _plan_year(year: YearToDate, until: date, plan: Plan) -> None:
             Period(whole.start, period.end), year.supply, year.supplies, account, year.load, year.tariff
         )
         try:
-            facts = {}
+            facts: dict[str, Any] = {}
             if before is None:
                 before = opening_lines(Period(whole.start, period.start), year)
                 facts = {"opening_kwh": plain(year.load.usage(Period(whole.start, period.start)).kwh)} if before else {}
             usage, lines = year.load.usage(period), so_far.lines()
+            kwh = usage.kwh
+            if year.tariff.corrects_rlm_in_next_month:
+                correction = _kwh_correction(billed, year.load) if index == 0 else ZERO
+                kwh += correction
+                facts["carries_corrections"] = True
+                if correction:
+                    facts["kwh_correction"] = plain(correction)
             bill = Bill(
                 [*(line.negated()._replace(is_reversal=True) for line in before), *lines],
                 year.tariff.vat.on(period.last_day),
                 REGULAR,
                 period,
                 year.supply.terms_on(period.last_day),
-                usage.kwh,
+                kwh,
                 {**so_far.facts(), **facts, "estimated": usage.is_estimated},
                 follows_draft=index > 0,
             )
@@ -85,6 +93,14 @@ def _plan_year(year: YearToDate, until: date, plan: Plan) -> None:
         plan.bills.append(bill)
         before = lines
     _report_unmeasured_rest(unbilled[0], year.load, until, plan)
+
+
+def _kwh_correction(billed: Sequence[Billed], load: Load) -> Decimal:
+    """What the year's issued months have been corrected by since."""
+    if not billed:
+        return ZERO
+    measured = load.usage(Period(billed[0].period.start, billed[-1].period.end)).kwh
+    return measured - sum(invoice.kwh for invoice in billed)
 
 
 def _report_unmeasured_rest(unbilled: Period, load: Load, until: date, plan: Plan) -> None:

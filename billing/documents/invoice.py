@@ -79,6 +79,8 @@ def explanations(invoice: Invoice) -> list[str]:
     if invoice.kind == REGULAR:
         estimated = " (ganz oder teilweise geschätzt)" if facts["estimated"] else ""
         texts.append(f"Verbrauch im Zeitraum: {german(invoice.kwh)} kWh{estimated}.")
+    if "kwh_correction" in facts:
+        texts.append(f"Darin enthalten ist eine Korrektur der Vormonate um {_figure(facts['kwh_correction'])} kWh.")
     if "weight_percent" in facts:
         method = "Tagen" if facts["weighting"] == "days" else "Gradtagen"
         texts.append(
