@@ -34,6 +34,7 @@ class Tariff:
     weighting: Weighting
     later_supplier_pays_peak: bool = False
     corrects_rlm_in_next_month: bool = False
+    forecast_follows_consumption: bool = False
 
     @cached_property
     def choices(self) -> str:

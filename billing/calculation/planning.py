@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from billing.calculation.account import Account, Tariff, supplies_of
 from billing.calculation.bills import Plan, Problem
+from billing.calculation.forecasts import new_forecast, with_forecast
 from billing.calculation.instalments import plan_instalments, with_instalments
 from billing.calculation.reestimating import with_agreeing_estimates
 from billing.calculation.rlm import plan_rlm, unsupplied_load
@@ -39,7 +40,9 @@ def plan_bills(account: Account, tariff: Tariff, until: date, last_instalment: d
     if account.instalments:
         plan.bills = [with_instalments(bill, account) for bill in plan.bills]
     if any(terms.instalments_from for terms in account.terms):
-        plan_instalments(account, supplies, tariff, min(until, last_instalment), plan)
+        forecast = new_forecast(account, plan.bills) if tariff.forecast_follows_consumption else None
+        ahead = with_forecast(account, forecast) if forecast else account
+        plan_instalments(ahead, supplies_of(ahead.terms), tariff, min(until, last_instalment), plan)
     plan_services(account, supplies, tariff, until, plan)
     plan.bills.sort(key=lambda bill: bill.period)
     return plan

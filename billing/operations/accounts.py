@@ -41,6 +41,7 @@ def tariff_of(network: Network) -> facts.Tariff:
         weighting,
         network.later_supplier_pays_peak,
         network.corrects_rlm_in_next_month,
+        network.forecast_follows_consumption,
     )
 
 

@@ -61,12 +61,12 @@ class Changes:
             self._preview[is_new].append([about.name, action, "; ".join(texts)])
         self._entries.append((about, f"{action} ({self.source})", changes))
         if len(self._entries) >= _AUDIT_BATCH:
-            self._write_audit()
+            self.write_audit()
         return True
 
     def finish(self) -> None:
         """Writes the audit trail, has estimates yield, and flags the issued invoices that no longer hold."""
-        self._write_audit()
+        self.write_audit()
         self.remarks += self.estimates.carry_out(self.actor, self._touched)
         self.corrections = review(self._touched, self.source)
 
@@ -81,7 +81,7 @@ class Changes:
             "preview": [*self._preview[False], *self._preview[True]][:PREVIEW_ROWS],
         }
 
-    def _write_audit(self) -> None:
+    def write_audit(self) -> None:
         audit.record_many(self.actor, self._entries)
         self._entries = []
 

@@ -18,6 +18,7 @@ from backoffice.errors import UserError
 from backoffice.storage import sha256
 from billing.calculation.account import Account, Terms
 from billing.calculation.bills import REGULAR, Bill, Problem
+from billing.calculation.forecasts import new_forecast
 from billing.calculation.holds import hold_reason
 from billing.calculation.instalments import instalment_horizon
 from billing.calculation.planning import plan_bills
@@ -29,6 +30,7 @@ from tariffs.pricing.money import german_euros, percent_of, plain
 from tariffs.pricing.periods import Period
 
 FOLLOWS_HELD = "Ein früherer Monat des Jahres war zur Prüfung zurückgehalten"
+FORECAST_HELD = "Die Prognose stammt aus einer Jahresrechnung, die zur Prüfung zurückgehalten war"
 _NEEDED_ON_INVOICES = ("street", "postcode", "town", "vat_id", "iban")  # § 14 Abs. 4 UStG, and where to pay.
 _RECIPIENT = (
     "code",
@@ -205,12 +207,15 @@ class Drafter:
 
     def _hold_reasons(self, bills: list[Bill], account: Account) -> Iterator[str]:
         previous = ""
+        is_forecast_in_doubt = False
         for bill in bills:
             if bill.kind != REGULAR:
-                yield ""
+                yield FORECAST_HELD if is_forecast_in_doubt and "forecast" in bill.facts else ""
                 continue
             own = hold_reason(bill, account.billed, bills, self.network.hold_above_percent, self.tariff.weighting)
             previous = own or (FOLLOWS_HELD if previous and bill.follows_draft else "")
+            if own and self.tariff.forecast_follows_consumption and new_forecast(account, [bill]):
+                is_forecast_in_doubt = True
             yield previous
 
 

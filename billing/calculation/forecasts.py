@@ -1,0 +1,46 @@
+"""A yearly invoice sets the forecast, and so the next instalments."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from billing.calculation.account import Account
+from billing.calculation.bills import REGULAR, Bill
+from tariffs.pricing.money import rounded
+
+SHORTEST_YEAR_DAYS = 300  # Meters are not read on the same day each year.
+
+
+class NewForecast(NamedTuple):
+    since: date  # The first day of the terms that hold after the invoice.
+    kwh: Decimal
+
+
+def new_forecast(account: Account, bills: Iterable[Bill]) -> NewForecast | None:
+    """From the latest yearly SLP bill, if no issued invoice is later and its customer stays."""
+    yearly = [
+        bill
+        for bill in bills
+        if (bill.kind, bill.terms.connection.profile) == (REGULAR, "slp") and bill.period.days >= SHORTEST_YEAR_DAYS
+    ]
+    latest = max(yearly, key=lambda bill: bill.period, default=None)
+    if latest is None or any(invoice.period.end > latest.period.end for invoice in account.billed):
+        return None
+    following = next((terms for terms in account.terms if terms.period.holds(latest.period.end)), None)
+    if following is None or (following.is_new_customer and following.period.start == latest.period.end):
+        return None
+    return NewForecast(following.period.start, rounded(Decimal(latest.facts["yearly_kwh"]), 0))
+
+
+def with_forecast(account: Account, forecast: NewForecast) -> Account:
+    """As storing it will leave the terms: later ones follow for as long as they had carried the old value over."""
+    terms = list(account.terms)
+    first = [each.period.start for each in terms].index(forecast.since)
+    old = terms[first].forecast
+    for index in range(first, len(terms)):
+        if terms[index].forecast != old:
+            break
+        terms[index] = terms[index]._replace(forecast=forecast.kwh)
+    return replace(account, terms=terms)
