@@ -8,7 +8,9 @@ from django.db.models import Exists, OuterRef, QuerySet
 from django.http import HttpRequest
 
 from backoffice.actors import actor_of
-from backoffice.admin.base import OfficeAdmin, list_url
+from backoffice.admin.base import OfficeAdmin, list_url, url_of
+from backoffice.admin.pages import SHOWN_MESSAGES
+from backoffice.site import Todo
 from billing.admin.common import (
     FindsIdentifiers,
     report_corrections,
@@ -18,6 +20,7 @@ from billing.admin.meter_point_story import load_charts, timeline
 from billing.admin.overdue_readings import OverduePages
 from billing.admin.supplies import BY_HAND, SupplyPages
 from billing.admin.supply_forms import SupplyInline
+from billing.calculation.supply_history import overlap_text, overlaps_in
 from billing.imports.meter_points import MeterPointResource
 from billing.models import (
     Consumption,
@@ -31,6 +34,7 @@ from billing.operations.accounts import find_points
 from billing.operations.changes import Changes
 from billing.operations.reviewing import review
 from billing.operations.supplies import Supplies
+from billing.operations.supply_store import histories, overlapping_periods
 from tariffs.pricing import terms
 
 
@@ -116,7 +120,22 @@ class MeterPointAdmin(SupplyPages, OverduePages, FindsIdentifiers, FileAdmin, Of
         report_corrections(request, review([record.pk], f"Stammdaten geändert von {request.user}"))
 
     def panels(self, request: HttpRequest, record: MeterPoint) -> dict[str, Any]:
-        return {"charts": load_charts(record), "grids": [timeline(record)]}
+        overlaps = overlaps_in(histories([record.pk])[record.pk])
+        return {
+            "warnings": [overlap_text(earlier.period, later.period) for earlier, later in overlaps],
+            "charts": load_charts(record),
+            "grids": [timeline(record)],
+        }
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        yield from super().todos(request)
+        overlapping = overlapping_periods().values("meter_point")
+        for point in actor_of(request).visible(MeterPoint.objects.filter(pk__in=overlapping))[:SHOWN_MESSAGES]:
+            text = (
+                f"Marktlokation {point}: Belieferungen überschneiden sich, deshalb wird nichts abgerechnet. Bitte die "
+                "frühere mit „Bis“ beenden oder die falsche löschen."
+            )
+            yield Todo(text, url_of(point), True)
 
     def buttons(self, request: HttpRequest, record: Any) -> Iterator[tuple[str, str, bool]]:
         yield from super().buttons(request, record)

@@ -113,8 +113,8 @@ class StatementPages:
         if actor.visible(Network.objects.all()).count() < Network.objects.count():
             raise UserError("Die Prüfung umfasst alle Netze; dazu brauchen Sie Zugriff auf alle.")
         intro = (
-            "Prüft, ob die Nummern lückenlos sind, die Summen ihren Positionen entsprechen und die "
-            "Dokumente unverändert sind."
+            "Prüft, ob die Nummern lückenlos sind, die Summen und Salden stimmen, die Dokumente unverändert sind, kein "
+            "Abschlag liegen bleibt und kein Tag doppelt oder gar nicht abgerechnet wird."
         )
         return ask(request, "Bestand prüfen", "Prüfen", lambda _: follow(verify_job(actor)), intro=intro)
 

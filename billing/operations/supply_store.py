@@ -7,6 +7,8 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
+from django.db.models import Exists, OuterRef, Q, QuerySet
+
 from backoffice import audit
 from backoffice.bulk import insert_rows, update_rows
 from billing.calculation.supply_history import History, SupplyRow
@@ -40,6 +42,16 @@ def histories(point_ids: Collection[int]) -> dict[int, list[SupplyRow]]:
     for point_id, *values in periods.values_list("meter_point", *SupplyRow._fields):
         found[point_id].append(SupplyRow(*values))
     return found
+
+
+def overlapping_periods() -> QuerySet[SupplyPeriod]:
+    """The later of each two that share a day. Only the first release could store them."""
+    earlier = SupplyPeriod.objects.filter(
+        Q(last_day=None) | Q(last_day__gte=OuterRef("first_day")),
+        meter_point=OuterRef("meter_point"),
+        first_day__lte=OuterRef("first_day"),
+    )
+    return SupplyPeriod.objects.filter(Exists(earlier.exclude(pk=OuterRef("pk"))))
 
 
 def write_histories(before: Mapping[int, History], after: Mapping[int, History], source: str) -> None:

@@ -1,7 +1,8 @@
-"""Proves that numbers are gapless, totals equal their lines, and documents match their hashes."""
+"""Proves that numbers are gapless, totals equal their lines, documents match their hashes, and nothing is lost."""
 
+from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from typing import NamedTuple
 
 from django.db.models import Count, F, Max, Min, Sum
 from django.db.models.functions import ExtractYear
@@ -11,13 +12,18 @@ from backoffice.actors import Actor
 from backoffice.bulk import batches
 from backoffice.errors import UserError
 from backoffice.models import Job
-from billing.models import Invoice, NumberRange, Party, Payment, YearEnd
+from billing.calculation.bills import INSTALMENT
+from billing.models import Correction, Invoice, MeterPoint, NumberRange, Party, Payment, YearEnd
 from billing.models.invoices import AMOUNTS, CANCELLATION
 from billing.operations.accounts import stored_lines
 from billing.operations.drafts import party_digest
+from billing.reports import balance_checks, day_checks
+from billing.reports.findings import Finding
 from tariffs.models import PriceSheet
 from tariffs.pricing.lines import KWH, Line
-from tariffs.pricing.money import percent_of, product
+from tariffs.pricing.money import german, percent_of, product
+
+NAMED_WARNINGS = 10  # Of each kind; the rest are counted.
 
 
 def _numbers() -> Iterator[str]:
@@ -101,23 +107,56 @@ def _documents() -> Iterator[str]:
             yield f"Die gespeicherte Anschrift von {party.content.get('name')} passt nicht zu ihrer Prüfsumme."
 
 
+def _findings() -> Iterator[Finding]:
+    for name in sorted(guards.missing())[:5]:
+        yield Finding(f"In der Datenbank fehlt der Schutz {name}. Bitte „netzentgelt migrate“ ausführen.")
+    for check in (_numbers, _invoices, _documents):
+        yield from map(Finding, check())
+    yield from balance_checks.supplier_balances()
+    yield from balance_checks.deductions()
+    yield from balance_checks.instalments()
+    yield from day_checks.billed_twice()
+    yield from day_checks.days()
+    for number in Correction.objects.exclude(invoice__kind=INSTALMENT).values_list("invoice__number", flat=True):
+        yield Finding(f"Rechnung {number} fiele heute anders aus. {balance_checks.REBILL}", "Korrekturen")
+
+
+class Verdict(NamedTuple):
+    faults: list[str]
+    warnings: list[str]
+
+
+def verify() -> Verdict:
+    verdict = Verdict([], [])
+    counts: Counter[str] = Counter()
+    for finding in _findings():
+        counts[finding.warning] += 1
+        if not finding.warning:
+            verdict.faults.append(finding.text)
+        elif counts[finding.warning] <= NAMED_WARNINGS:
+            verdict.warnings.append(finding.text)
+        if len(verdict.faults) >= limits.REPORTED_ERRORS:
+            break
+    for kind, count in counts.items():
+        if kind and count > NAMED_WARNINGS:
+            verdict.warnings.append(f"{kind}: insgesamt {german(count)}.")
+    return verdict
+
+
 def faults() -> list[str]:
-    unguarded = [
-        f"In der Datenbank fehlt der Schutz {name}. Bitte „netzentgelt migrate“ ausführen."
-        for name in sorted(guards.missing())
-    ]
-    found = (fault for check in (_numbers, _invoices, _documents) for fault in check())
-    return [*islice(found, limits.REPORTED_ERRORS), *unguarded[:5]]
+    return verify().faults
 
 
 def _work(work: jobs.Work) -> jobs.Result:
-    if found := faults():
-        raise UserError(*found)
-    return {}
+    verdict = verify()
+    if verdict.faults:
+        raise UserError(*verdict.faults)
+    return {"warnings": verdict.warnings}
 
 
 VERIFY = jobs.register(jobs.Kind("verify", _work, is_atomic=False))
 
 
 def verify_job(actor: Actor) -> Job:
-    return jobs.create(VERIFY, "Nummern, Summen und Dokumente prüfen", actor, None, [({}, 1 + Invoice.objects.count())])
+    size = 1 + Invoice.objects.count() + MeterPoint.objects.count()
+    return jobs.create(VERIFY, "Nummern, Summen und Dokumente prüfen", actor, None, [({}, size)])

@@ -40,6 +40,7 @@ def test_a_releases_data_opens_whole_and_moves_to_another_installation(release, 
         old.run("migrate")
         assert holds(contents(old, tmp_path / "old-files"), expected)
         old.run("verify")
+        assert old.run("corrections", "--check", "--json") == []
         for name in ("preisblatt.json", "preisblatt.xlsx"):
             assert old.run("check_sheet", tmp_path / name, "--json")["errors"] == []
         assert "bereits Daten" in old.attempt("restore", tmp_path / "backup.zip").stderr

@@ -2,15 +2,18 @@ from typing import Any
 
 from backoffice import commands
 from backoffice.errors import UserError
-from billing.reports.verification import faults
+from billing.reports.verification import verify
 
 
 class Command(commands.Command):
-    help = "Prüft Rechnungsnummern, Summen und die Prüfsummen der Dokumente."
+    help = "Prüft Rechnungsnummern, Summen, Dokumente, Salden, Abschläge und die abgerechneten Tage."
 
     def run(self, **options: Any) -> None:
-        if found := faults():
-            raise UserError(*found)
+        verdict = verify()
+        for warning in verdict.warnings:
+            self.stdout.write(f"Warnung: {warning}")
+        if verdict.faults:
+            raise UserError(*verdict.faults)
         self.stdout.write(
             "In Ordnung: Die Nummern sind lückenlos, die Summen stimmen, und die Dokumente sind unverändert."
         )
