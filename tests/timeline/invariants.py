@@ -1,0 +1,117 @@
+"""What must hold after each correction run. It reads the stored rows, and adds them up by itself."""
+
+from collections import Counter, defaultdict
+from datetime import timedelta
+
+from django.db import transaction
+
+from backoffice.models import AuditEntry
+from billing import models
+from billing.operations.drafts import Drafter
+from billing.reports.verification import faults
+from tariffs.pricing.identifiers import check_digit
+
+FACTS = (models.SupplyPeriod, models.WrittenOffVacancy, models.Consumption, models.Reading, models.LoadDay)
+
+
+def days_of(first_day, last_day):
+    return {first_day + timedelta(days=offset) for offset in range((last_day - first_day).days + 1)}
+
+
+def _twin_of(point):
+    """A meter point with the same final facts, and no past."""
+    digits = str(5_900_000_000 + point.pk % 1_000_000)
+    twin = models.MeterPoint.objects.create(network=point.network, market_location=f"{digits}{check_digit(digits)}")
+    for model in FACTS:
+        rows = [row for row in model.objects.filter(meter_point=point) if getattr(row, "state", "current") == "current"]
+        for row in rows:
+            row.pk = None
+            row.meter_point = twin
+        model.objects.bulk_create(rows)
+    return twin
+
+
+def _billed(point, by_month):
+    """With corrections carried forward, only a supplier's sum is the same, not each month."""
+    invoices = point.invoices.filter(cancellation=None, kind="regular").order_by("first_day")
+    if by_month:
+        return list(invoices.values_list("supplier", "first_day", "last_day", "kwh", "net", "gross", "discount"))
+    sums = defaultdict(Counter)
+    for supplier, kwh, net in invoices.values_list("supplier", "kwh", "net"):
+        sums[supplier].update(kwh=kwh, net=net)
+    return {supplier: (own["kwh"], own["net"]) for supplier, own in sums.items()}
+
+
+def billed_as_a_fresh_installation_would(network, points, until, summed=()):
+    with transaction.atomic():
+        twins = [_twin_of(point) for point in points]
+        Drafter(network).draft([twin.pk for twin in twins], until, None)
+        for point, twin in zip(points, twins, strict=True):
+            assert _billed(point, point not in summed) == _billed(twin, point not in summed), point
+        transaction.set_rollback(True)
+
+
+def _standing():
+    return list(models.Invoice.objects.filter(number__isnull=False, cancellation=None).exclude(kind="cancellation"))
+
+
+def _supplier_on(supplies, point_id, day):
+    for supply in supplies:
+        if supply.meter_point_id == point_id and supply.first_day <= day <= (supply.last_day or day):
+            return supply.supplier_id
+    return None
+
+
+def no_cent_is_lost(paid_by_supplier):
+    """A supplier owes its invoices, and the instalments for days that no invoice covers yet, less what it paid."""
+    standing = _standing()
+    supplies = list(models.SupplyPeriod.objects.all())
+    regular = [invoice for invoice in standing if invoice.kind == "regular"]
+    owed = Counter()
+    for invoice in standing:
+        assert invoice.supplier_id == _supplier_on(supplies, invoice.meter_point_id, invoice.last_day), invoice
+        is_settled = invoice.kind == "instalment" and any(
+            each.meter_point_id == invoice.meter_point_id and each.first_day <= invoice.last_day <= each.last_day
+            for each in regular
+        )
+        owed[invoice.supplier_id] += 0 if is_settled else invoice.gross - invoice.discount
+    owed.subtract(paid_by_supplier)
+    for supplier, amount in models.OpenItem.objects.values_list("supplier", "amount"):
+        owed[supplier] -= amount
+    assert not any(owed.values()), owed
+
+
+def _measured_days(point):
+    current = {"meter_point": point, "state": "current"}
+    days = set(models.LoadDay.objects.filter(**current).values_list("day", flat=True))
+    for first_day, last_day in models.Consumption.objects.filter(**current).values_list("first_day", "last_day"):
+        days |= days_of(first_day, last_day)
+    if read := sorted(models.Reading.objects.filter(**current).values_list("day", flat=True)):
+        days |= days_of(read[0] + timedelta(days=1), read[-1])
+    return days
+
+
+def each_day_is_billed_once_or_reported(points, problems):
+    standing = _standing()
+    supplies = list(models.SupplyPeriod.objects.all())
+    for point in points:
+        billed = Counter()
+        for invoice in standing:
+            if (invoice.meter_point_id, invoice.kind) == (point.pk, "regular"):
+                billed.update(days_of(invoice.first_day, invoice.last_day))
+        assert set(billed.values()) <= {1}, point
+        unbilled = {day for day in _measured_days(point) - set(billed) if _supplier_on(supplies, point.pk, day)}
+        reported = [problem.period for each, problem in problems if each.id == point.pk]
+        is_hourly = any(supply.meter_point_id == point.pk and supply.profile == "rlm" for supply in supplies)
+        for day in unbilled:
+            # An RLM month waits for every earlier one of its year.
+            assert any(
+                period.holds(day) or (is_hourly and period.start.year == day.year and period.start <= day)
+                for period in reported
+            ), (point, day)
+    assert faults() == []
+
+
+def stored_state():
+    tables = (models.Invoice, models.OpenItem, models.Payment, models.Correction, models.SupplyPeriod, AuditEntry)
+    return [(model.objects.count(), model.objects.order_by("-pk").values_list("pk").first()) for model in tables]
