@@ -19,6 +19,7 @@ from billing.admin.files import FileAdmin
 from billing.admin.meter_point_story import load_charts, timeline
 from billing.admin.overdue_readings import OverduePages
 from billing.admin.supplies import BY_HAND, SupplyPages
+from billing.admin.supply_forms import DevicesInput as DevicesInput
 from billing.admin.supply_forms import SupplyInline
 from billing.calculation.supply_history import overlap_text, overlaps_in
 from billing.imports.meter_points import MeterPointResource
@@ -36,6 +37,8 @@ from billing.operations.reviewing import review
 from billing.operations.supplies import Supplies
 from billing.operations.supply_store import histories, overlapping_periods
 from tariffs.pricing import terms
+
+SupplyFormSet = SupplyInline.formset  # A released name. Its rules are in `Supplies` now.
 
 
 def _supply_filter(field: str, label: str, choices: Any) -> type[admin.SimpleListFilter]:

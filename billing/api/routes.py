@@ -14,7 +14,7 @@ from ninja.errors import AuthenticationError, HttpError, ValidationError
 from backoffice import jobs
 from backoffice.errors import UserError
 from backoffice.responses import download
-from billing.api import schemas
+from billing.api import open_items, schemas
 from billing.api.access import ExactParser, TokenAuth, allowed, readable
 from billing.api.intake import take_in
 from billing.files.einvoice import XRECHNUNG, einvoice_xml
@@ -40,6 +40,7 @@ api = NinjaAPI(
     urls_namespace="api",
     description=schemas.__doc__ or "",
 )
+api.add_router("", open_items.router)
 
 
 def _refuse(error_type: type[Exception], status: int, explain: Callable[[Any], list[str]]) -> None:

@@ -5,11 +5,8 @@ from datetime import date
 import pytest
 
 from backoffice.actors import COMMAND_LINE as CLERK
-from backoffice.actors import Actor
 from backoffice.admin.base import list_url
 from backoffice.roles import BILLING_CLERK
-from billing.api.open_items import open_items
-from billing.api.schemas import Paging
 from billing.models import Dispatch, Invoice, OpenItem
 from billing.operations.cancelling import cancel
 from billing.operations.payments import record_payment
@@ -67,11 +64,10 @@ def test_an_invoice_sent_on_its_day_needs_no_warning_even_without_a_margin():
     assert Invoice.objects.get().dispatches.get().state == "sent"
 
 
-def test_the_api_lists_the_open_items_of_the_tokens_networks(staff, rf):
-    def listed(network):
-        request = rf.get("/")
-        request.auth = Actor(staff(BILLING_CLERK, networks=[network]), "api")
-        return [item["open"] for item in open_items(request, Paging())["items"]]
-
+@pytest.mark.parametrize(("network", "listed"), [("hilden", ["721.41"]), ("musterstadt", [])])
+def test_the_api_lists_the_open_items_of_the_tokens_networks(staff, client, network, listed):
     issue_drafts()
-    assert (listed("hilden"), listed("musterstadt")) == (["721.41"], [])
+    token = command("create_token", staff(BILLING_CLERK, networks=[network]).username).strip()
+    page = client.get("/api/v1/open-items", headers={"Authorization": f"Bearer {token}"}).json()
+    assert [item["open"] for item in page["items"]] == listed
+    assert client.get("/api/v1/open-items").status_code == 401
