@@ -40,6 +40,7 @@ class SupplyRow(NamedTuple):
 
 
 History = Sequence[SupplyRow]
+VACANT = "Leerstand"  # The Kunde of a vacancy that was given to a supplier.
 TERMS = tuple(name for name in SupplyRow._fields if name not in ("id", "first_day", "last_day", "is_new_customer"))
 _REQUIRED = {
     "supplier_id": "Lieferant",
@@ -75,8 +76,14 @@ def row_on(history: History, day: date) -> SupplyRow | None:
 
 
 def row_before(history: History, day: date) -> SupplyRow | None:
-    """The last that begins before this day, with or without a vacancy after it."""
-    return next((row for row in reversed(history) if row.first_day < day), None)
+    """The last that begins before this day. A vacancy passes on its meter, and the rest of the tenant before it."""
+    earlier = [row for row in history if row.first_day < day]
+    tenants = [row for row in earlier if row.customer != VACANT]
+    if not tenants or tenants[-1] is earlier[-1]:
+        return earlier[-1] if earlier else None
+    return earlier[-1]._replace(
+        **{name: getattr(tenants[-1], name) for name in (*_OF_THE_CUSTOMER, "instalments_from")}
+    )
 
 
 def _has_same_name(one: SupplyRow, other: SupplyRow) -> bool:
@@ -84,7 +91,7 @@ def _has_same_name(one: SupplyRow, other: SupplyRow) -> bool:
 
 
 def _is_move_in(row: SupplyRow, previous: SupplyRow | None) -> bool:
-    if previous is None or not previous.customer or not row.customer:
+    if previous is None or {previous.customer, row.customer} & {"", VACANT}:
         return False
     return row.supplier_id != previous.supplier_id and not _has_same_name(row, previous)
 
@@ -165,13 +172,27 @@ def changed(history: History, day: date, named: Named) -> list[SupplyRow]:
     parts = list(history) if holding.first_day == day else split(history, day)
     place = [row.first_day for row in parts].index(day)
     old = parts[place]
-    new = amended(old, row_before(parts, day), named)
+    previous = row_before(parts, day)
+    new = amended(old, previous, named)
+    # The Kunde may follow the supplier, in a second change for the same day.
+    if old.is_new_customer is False and _is_move_in(new, previous) and not _is_move_in(old, previous):
+        new = amended(old, previous, {"is_new_customer": True, **named})
     if new == old:
         return list(history)
     later = list(_passed_on(parts[place + 1 :], old, new))
     if not old.is_new_customer:
         later = _after_move_in(new, later)
     return [*parts[:place], new, *later]
+
+
+def require_one_supply(history: History, period: Period) -> None:
+    rows = [row for row in history if row.period.overlaps(period)]
+    for earlier, later in pairwise(rows):
+        if later.supplier_id != earlier.supplier_id or later.is_new_customer or later.first_day != earlier.period.end:
+            raise UserError(
+                f"Zum {german_date(later.first_day)} beginnt eine andere Belieferung. Bitte „Bis“ davor legen oder "
+                "jenen Wechsel zuerst zurücknehmen."
+            )
 
 
 def ended(history: History, day: date) -> list[SupplyRow]:

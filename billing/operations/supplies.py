@@ -18,7 +18,7 @@ from billing.operations.changes import Changes
 from billing.operations.equipment import Equipment
 from billing.operations.supply_store import Wording, locked_histories, write_histories
 from tariffs.models import Network
-from tariffs.pricing.periods import DAY, german_date
+from tariffs.pricing.periods import DAY, Period, german_date
 
 
 def require_sound(history: History) -> None:
@@ -57,6 +57,7 @@ class Supplies:
         if last_day and last_day < day:
             raise UserError("„Bis“ liegt vor „Ab“.")
         if last_day:
+            supply_history.require_one_supply(history, Period.inclusive(day, last_day))
             history = supply_history.ended(history, last_day + DAY)
         self._put(point, history)
 
@@ -73,15 +74,19 @@ class Supplies:
         self._put(point, supply_history.ended(history, day))
 
     def undo(self, point: Point, day: date, supplier_id: int | None = None) -> None:
-        """Takes back what took effect on this day. A `supplier_id` must be one of those that it concerned."""
+        """Takes back what took effect on this day. A `supplier_id` must be the one who began, or else ended, then."""
         history = self._sound(point)
-        concerned = {row.supplier_id for row in history if day in row.period}
+        beginning = [row for row in history if row.first_day == day]
+        concerned = beginning or [row for row in history if row.period.end == day]
         if not concerned:
             self._changes.remarks.append(
                 f"Marktlokation {point.market_location}: Zum {german_date(day)} gibt es nichts zurückzunehmen."
             )
-        elif supplier_id and supplier_id not in concerned:
-            raise UserError(f"Die Änderung zum {german_date(day)} betrifft diesen Lieferanten nicht.")
+        elif supplier_id and supplier_id != concerned[0].supplier_id:
+            supplier = self._wording.suppliers[concerned[0].supplier_id]
+            raise UserError(
+                f"Die Änderung zum {german_date(day)} betrifft diesen Lieferanten nicht, sondern {supplier}. Bitte prüfen."
+            )
         self._put(point, supply_history.undone(history, day))
 
     def restate(self, point: Point, stated: Sequence[tuple[int | None, Named]]) -> None:

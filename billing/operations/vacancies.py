@@ -3,7 +3,7 @@
 from datetime import date
 
 from backoffice.errors import UserError
-from billing.calculation.supply_history import History
+from billing.calculation.supply_history import VACANT, History
 from billing.models import WrittenOffVacancy
 from billing.operations.changes import Changes
 from billing.operations.supplies import supply_of
@@ -22,7 +22,7 @@ def _require_vacant(history: History, period: Period) -> None:
 def give_to_supplier(point_id: int, first_day: date, last_day: date, supplier_id: int, changes: Changes) -> None:
     with supply_of(point_id, changes) as (supplies, point):
         _require_vacant(supplies.history(point), Period.inclusive(first_day, last_day))
-        ending = {"customer": "", "discount_percent": None, "levy_exemption": "", "instalments_from": None}
+        ending = {"customer": VACANT, "discount_percent": None, "levy_exemption": "", "instalments_from": None}
         supplies.start_supply(point, first_day, {"supplier_id": supplier_id, "last_day": last_day, **ending})
 
 

@@ -5,9 +5,12 @@ from datetime import date
 import pytest
 from django.db import IntegrityError, transaction
 
+from backoffice.actors import COMMAND_LINE
 from backoffice.admin.base import url_of
 from backoffice.errors import UserError
 from billing.models import Correction, MeterPoint, Supplier, SupplyPeriod
+from billing.operations.changes import Changes
+from billing.operations.vacancies import give_to_supplier
 from tests.support import FIRST, RLM, SECOND, A, bill, charges, command, consume, invoices, load, supply
 
 pytestmark = pytest.mark.django_db
@@ -210,3 +213,43 @@ def test_supplied_days_before_the_first_measurement_are_reported(columns):
     consume("01.01.2022;31.12.2022;100;5")
     run = bill()
     assert (run["issued"], run["parked"][0]["reason"][:32]) == (1, "01.12.2021 bis 31.12.2021: Lücke")
+
+
+def test_a_move_in_is_seen_when_the_customer_follows_the_supplier():
+    supply(**EQUIPPED)
+    change(f"01.04.2022;;{SECOND}")
+    change("01.04.2022;;;Berta")
+    assert periods("is_new_customer", "discount_percent")[-1] == ("ab 01.04.2022", SECOND, True, None)
+
+
+def test_a_move_in_that_the_clerk_has_denied_stays_denied():
+    supply(**EQUIPPED)
+    change(f"01.04.2022;{SECOND};Stadt GmbH;nein", heads="Ab;Lieferant;Kunde;Neuer Kunde")
+    change("01.04.2022;;;Stadtwerke GmbH")
+    assert periods("is_new_customer", "discount_percent")[-1] == ("ab 01.04.2022", SECOND, False, 10)
+
+
+def test_a_move_in_looks_past_a_vacancy_that_a_supplier_was_given():
+    supply(**EQUIPPED, Bis="28.02.2022")
+    second = Supplier.objects.get(code=SECOND).pk
+    give_to_supplier(
+        MeterPoint.objects.get().pk, date(2022, 3, 1), date(2022, 3, 31), second, Changes(COMMAND_LINE, "")
+    )
+    change(f"01.04.2022;;{SECOND};Berta")
+    assert periods("customer", "is_new_customer", "instalments_from", "discount_percent")[1:] == [
+        ("01.03.2022 bis 31.03.2022", SECOND, "Leerstand", False, None, None),
+        ("ab 01.04.2022", SECOND, "Berta", True, date(2022, 1, 1), None),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("heads", "row", "cause"),
+    [
+        ("Ab;Bis;Prognose kWh", "01.03.2022;30.09.2022;5000", "beginnt eine andere Belieferung"),
+        ("Ab;Vorgang;Lieferant", f"01.07.2022;Rücknahme;{FIRST}", "betrifft diesen Lieferanten nicht"),
+    ],
+)
+def test_one_suppliers_change_leaves_the_next_ones_supply_alone(heads, row, cause):
+    supply({"Bis": "30.06.2022"}, {"Von": "01.07.2022", "Lieferant": SECOND})
+    with pytest.raises(UserError, match=cause):
+        change(row, heads=heads)
