@@ -133,8 +133,14 @@ def unbooked_part(document: Invoice) -> int:
     """The cents of an invoice or a cancellation that no booking covers yet, with the sign of its amount."""
     invoice = _lock(document)
     payments = invoice.payments.filter(is_for_cancellation=document.cancels_id is not None)
-    rest = document.payable - sum(payments.values_list("amount", flat=True))
+    rest = document.payable - sum(each.amount for each in payments if not _is_from_overpayment(each))
     return sorted((0, rest, document.payable))[1]  # Held between nothing and the whole.
+
+
+def _is_from_overpayment(payment: Payment) -> bool:
+    """An advice nets cancellations and credit invoices, but knows nothing of money that was paid twice."""
+    source = (payment.reverses or payment).first_half
+    return source is not None and source.invoice.status != "cancelled" and source.invoice.payable >= 0
 
 
 def halves_of(payment: Payment) -> list[Payment]:

@@ -22,7 +22,7 @@ from billing.operations.payments import enter_payment, offset, open_amount, reco
 from billing.reports.reconciliation import close_month, reconcile
 from tariffs.pricing.periods import Period
 from tests.billing.test_messages import edifact, take
-from tests.support import bill, command, consume, supply
+from tests.support import B, bill, command, consume, supply
 
 pytestmark = pytest.mark.django_db
 GROSS = 72141  # Hilden's printed example of 35,000 kWh: 606.23 and 19 % VAT.
@@ -117,6 +117,16 @@ def test_an_advice_that_nets_what_was_offset_by_hand_books_the_difference(invoic
     # 620.37 net and 117.87 VAT are 738.24, which is 16.83 more.
     assert booked() == [GROSS, -GROSS, GROSS, 1683]
     assert not OpenItem.objects.exists()
+
+
+def test_an_advice_in_full_leaves_an_overpayment_that_was_offset_as_a_credit(invoice):
+    supply(location=B)
+    consume("01.01.2022;31.12.2022;35.000", location=B)
+    second = issue_drafts()
+    record_payment(CLERK, invoice, GROSS + 10000, PAID)
+    offset(CLERK, OpenItem.objects.all(), PAID)
+    advise(second)
+    assert (open_amount(invoice), open_amount(second)) == (0, -10000)
 
 
 def test_an_advice_after_an_undone_payment_is_booked(invoice):
