@@ -117,6 +117,7 @@ class OpenItemResource(BulkResource):
                             point=point,
                             supplier_id=suppliers.get(code),
                             due_date=row.pop("due_date", None),
+                            states_paid=row["paid"] is not None,
                             **row | cents,
                         )
                     )

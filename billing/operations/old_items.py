@@ -14,6 +14,7 @@ from billing.operations.accounts import lock_points
 from billing.operations.drafts import store_lines
 from billing.operations.numbering import open_day
 from billing.operations.payments import adjust_open_item, deducting_invoice, set_paid_in_old_system
+from billing.operations.reviewing import review
 
 _COPIED = (
     "network_id", "meter_point_id", "supplier_id", "first_day", "last_day", "profile", "seller_id", "buyer_id",
@@ -36,7 +37,7 @@ def old_date(item: Invoice) -> date | None:
 
 
 @transaction.atomic
-def remove_old_item(actor: Actor, item: Invoice, reason: str) -> Invoice:
+def remove_old_item(actor: Actor, item: Invoice, reason: str, corrected_as: str = "") -> Invoice:
     """Money booked here stays, as a credit. Returns the row that negates the item."""
     lock_points([item.meter_point_id])
     item = Invoice.objects.get(pk=item.pk)
@@ -52,7 +53,7 @@ def remove_old_item(actor: Actor, item: Invoice, reason: str) -> Invoice:
         kind=CANCELLATION,
         cancels=item,
         is_taken_over=True,
-        details=item.details | {"cancels": cancels},
+        details=item.details | {"cancels": cancels} | ({"corrected_as": corrected_as} if corrected_as else {}),
         **{name: getattr(item, name) for name in _COPIED},
         **{name: -getattr(item, name) for name in AMOUNTS},
     )
@@ -64,4 +65,5 @@ def remove_old_item(actor: Actor, item: Invoice, reason: str) -> Invoice:
     adjust_open_item(item, -item.payable)
     item.disputes.filter(state="open").update(state="cancelled", answer=f"Posten entfernt: {reason}")
     audit.record(actor, item, f"Übernommener Posten entfernt: {reason}")
+    review([item.meter_point_id], f"Posten {item} entfernt")
     return removal

@@ -49,6 +49,7 @@ class OldItem(NamedTuple):
     net: int
     vat: int
     paid: int
+    states_paid: bool = True  # False for an empty cell, which keeps what is stored.
 
     @property
     def period(self) -> Period:
@@ -118,6 +119,8 @@ class TakeOver:
                 if stored and not is_removed(stored):
                     self._update(item, stored, paid.get(stored.pk, 0))
                     continue
+                if stored and not is_correction and self._was_corrected(item, stored):
+                    continue
                 self._check(item)
                 if item.kind == INSTALMENT and any(map(item.period.overlaps, instalments[item.point.id])):
                     raise UserError(f"Für {item.period} gibt es bereits einen Abschlag.")
@@ -139,6 +142,16 @@ class TakeOver:
         for removed in Invoice.objects.filter(pk__in=replaced):
             _carry_payments(self.changes.actor, removed, removed.replacement)
 
+    def _was_corrected(self, item: OldItem, removed: Invoice) -> bool:
+        """The same file may come again after one of its items has got another number."""
+        successor = removed.cancellation.details.get("corrected_as")
+        if successor and not _differing_heading(item, removed):
+            self.changes.unchanged += 1
+            self.changes.remarks.append(f"Der Posten {item.number} ist zu {successor} berichtigt und bleibt so.")
+            return True
+        self.changes.remarks.append(f"Der Posten {item.number} war entfernt und ist jetzt wieder übernommen.")
+        return False
+
     def _update(self, item: OldItem, stored: Invoice, was_paid: int) -> None:
         if heading := _differing_heading(item, stored):
             raise ColumnError(
@@ -146,6 +159,8 @@ class TakeOver:
                 f"Die Nummer {item.number} ist bereits mit anderen Werten übernommen. Um sie zu ändern, bitte den "
                 "Posten unter „Rechnungen“ öffnen und „Posten berichtigen“ wählen.",
             )
+        if not item.states_paid:
+            item = item._replace(paid=was_paid)
         if item.paid != was_paid:
             _check_paid(item)
             self._correct_paid(item, stored, was_paid)
@@ -289,7 +304,7 @@ def correct_old_item(actor: Actor, stored: Invoice, item: OldItem, reason: str) 
     if any(other != stored and not is_removed(other) for other in same_number.all()):
         raise UserError(f"Die Nummer {item.number} trägt bereits ein anderer Posten.")
     if _differing_heading(item, stored):
-        remove_old_item(actor, stored, reason)
+        remove_old_item(actor, stored, reason, corrected_as=item.number)
     changes = Changes(actor, f"Berichtigt: {reason}")
     TakeOver(changes).store([item], refuse_at_once, is_correction=True)
     changes.finish()

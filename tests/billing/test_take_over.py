@@ -17,7 +17,7 @@ from billing.reports.reconciliation import close_month, reconcile
 from tariffs.models import Network
 from tariffs.pricing.periods import Period
 from tests.billing.test_payments import advise
-from tests.support import A, bill, command, consume, invoices, load, supply
+from tests.support import SECOND, A, bill, command, consume, invoices, load, supply
 
 pytestmark = pytest.mark.django_db
 ITEM = {
@@ -206,3 +206,22 @@ def test_mending_an_opening_balance_is_audited_and_flags_its_invoice(admin_clien
     assert list(OpeningBalance.objects.values_list("billed_until", flat=True)) == left
     assert Correction.objects.get().invoice == Invoice.objects.get()
     assert AuditEntry.objects.get(action__contains="Vertippt").changes[0][:2] == ["Abgerechnet bis", "30.06.2022"]
+
+
+def test_the_same_file_again_does_not_bring_back_an_item_under_its_wrong_number(admin_client):
+    take_over()
+    correct(admin_client, number="ALT-7")
+    assert "zu ALT-7 berichtigt" in take_over().remarks[0]
+    assert [number for number, _ in open_items()] == ["ALT-7"]
+
+
+def test_an_empty_cell_keeps_what_was_paid():
+    take_over(Bezahlt="119")
+    assert (take_over(Bezahlt="").unchanged, open_items()) == (1, [])
+
+
+def test_a_removed_item_is_no_longer_flagged(admin_client):
+    take_over()
+    supply(Lieferant=SECOND)
+    admin_client.post(url_of(Correction.objects.get().invoice, "remove_old"), {"reason": "Irrtum"})
+    assert command("corrections", "--json") == []
