@@ -14,12 +14,11 @@ from billing import models
 from billing.files import mscons, remadv
 from billing.files.edifact import Message, read_messages, require
 from billing.imports.metered_values import store_location
-from billing.models.measurements import CURRENT
 from billing.operations.accounts import Point, find_points
 from billing.operations.changes import Changes
 from billing.operations.disputes import open_dispute
 from billing.operations.load_profiles import withdraw_hours
-from billing.operations.measurements import withdraw_rows
+from billing.operations.measurements import withdraw_given
 from billing.operations.numbering import open_day
 from billing.operations.payments import record_payment, unbooked_part
 from tariffs.models import Network
@@ -147,7 +146,7 @@ def _withdraw(message: Message, networks: list[Network], changes: Changes) -> se
     if not concerned <= {network.pk for network in networks}:
         raise reference.error("Die zurückgezogene Nachricht betrifft ein Netz, für das Sie nicht zuständig sind.")
     for model in (models.Consumption, models.Reading):
-        withdraw_rows(list(model.objects.filter(values, state=CURRENT)), changes)
+        withdraw_given(model.objects.filter(values), changes)
     withdraw_hours(models.LoadDay.objects.filter(values), changes)
     return concerned
 

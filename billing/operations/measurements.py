@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from django.db import transaction
+from django.db.models import QuerySet
 
 from backoffice import audit
 from backoffice.actors import Actor
@@ -142,6 +143,9 @@ def _accepted(
                 superseded += [row["pk"] for row in touched]
                 _tell_estimates(point, values, [row for row in touched if row is not old], changes)
                 yield values
+            elif old and changes.message_id:  # Either message must be able to go without the value going too.
+                superseded.append(old["pk"])
+                yield values
         seen.append(period)
 
 
@@ -171,6 +175,31 @@ def withdraw_rows(rows: Iterable[Any], changes: Changes) -> None:
         changes.note(point, str(row), {"Stand": "gültig"}, {"Stand": "zurückgezogen"})
         if row.status == ACTUAL:
             changes.estimates.note_arrival(point.id, _period(vars(row)), ACTUAL)
+
+
+def withdraw_given(rows: QuerySet[Any], changes: Changes) -> None:
+    """Takes back what a message gave. The value that it had replaced counts again."""
+    lock_points(set(rows.values_list("meter_point", flat=True)))
+    rows.filter(state=SUPERSEDED).update(state=WITHDRAWN)
+    for row in rows.filter(state=CURRENT):
+        earlier = _replaced_by(row)
+        withdraw_rows([row], changes)
+        if earlier:
+            type(row).objects.filter(pk=earlier.pk).update(state=CURRENT)
+            [point] = find_points(pk=row.meter_point_id)
+            changes.note(point, f"{earlier} aus {earlier.source}", {"Stand": "ersetzt"}, {"Stand": "gültig"})
+
+
+def _replaced_by(row: Any) -> Any:
+    """The latest measured value for the same days, unless a person has withdrawn one since."""
+    same_days = {name: getattr(row, name) for name in ("day", "first_day", "last_day") if hasattr(row, name)}
+    earlier = type(row).objects.filter(meter_point=row.meter_point_id, pk__lt=row.pk, **same_days)
+    for each in earlier.order_by("-pk"):
+        if each.state == SUPERSEDED:
+            return each if each.status == ACTUAL else None
+        if each.message_id is None:
+            break
+    return None
 
 
 def _doubts(model: Any, point_id: int, values: dict[str, Any], replaced: Any) -> Iterator[str]:

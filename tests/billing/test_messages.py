@@ -318,3 +318,16 @@ def test_each_invoice_goes_out_once_on_its_recipients_channel(invoice, settings,
         ("email", "sent"),
         ("invoic", "sent"),
     ]
+
+
+@pytest.mark.parametrize("second", [35000, 99000])
+@pytest.mark.parametrize("order", [1, -1])
+def test_withdrawing_one_of_two_messages_leaves_the_others_value(second, order):
+    supply()
+    given = {"N1": 35000, "N2": second}
+    for number, kwh in given.items():
+        take(energy(kwh, number=number))
+    for number in list(given)[::order]:
+        take(mscons("13006", number=f"S{number}", references=[f"RFF+ACW:{number}"]))
+        del given[number]
+        assert [each.kwh for each in Consumption.objects.filter(state="current")] == list(given.values())
