@@ -17,7 +17,7 @@ from billing.admin.common import ISSUE, FindsIdentifiers, money_column, network_
 from billing.calculation.bills import INSTALMENT
 from billing.models import Correction, Invoice
 from billing.operations.corrections import REBILL, rebill_job
-from billing.operations.reviewing import REVIEW, accept_wording, review_job
+from billing.operations.reviewing import REVIEW, let_stand, review_job
 from tariffs.pricing.money import german
 from tariffs.templatetags.figures import cell
 
@@ -50,10 +50,10 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
     def rebill(self, request: HttpRequest, queryset: QuerySet[Correction]) -> HttpResponse:
         return follow(rebill_job(actor_of(request), queryset, keep_held=True))
 
-    @admin.action(description="Ohne Storno belassen (nur bei Name oder Anschrift)", permissions=["issue"])
+    @admin.action(description="Ohne Storno belassen (nur bei Name, Anschrift oder Land)", permissions=["issue"])
     def accept(self, request: HttpRequest, queryset: QuerySet[Correction]) -> None:
         try:
-            count = accept_wording(actor_of(request), queryset)
+            count = let_stand(actor_of(request), queryset)
         except UserError as error:
             report_errors(request, error.messages)
         else:

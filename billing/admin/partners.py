@@ -12,11 +12,12 @@ from backoffice import jobs
 from backoffice.actors import actor_of
 from backoffice.admin.base import OfficeAdmin, list_url, url_of
 from backoffice.site import Todo
+from billing.admin.common import report_corrections
 from billing.admin.files import FileAdmin
 from billing.imports.partners import NetworkResource, SupplierResource
 from billing.models import Correction, Supplier
 from billing.operations.drafts import missing_letterhead
-from billing.operations.reviewing import review_job
+from billing.operations.reviewing import points_taxed_otherwise, review, review_job
 from tariffs.admin import networks
 from tariffs.models import Network, VatRate
 from tariffs.pricing.countries import GERMANY
@@ -31,6 +32,12 @@ class SupplierAdmin(FileAdmin, OfficeAdmin):
     list_display = ("name", "code", "town", "country", "channel", "email")
     list_filter = ("channel", "is_end_customer")
     search_fields = ("name", "code")
+
+    def save_model(self, request: HttpRequest, obj: Supplier, form: Any, change: bool) -> None:
+        former = Supplier.objects.filter(pk=obj.pk).first()
+        super().save_model(request, obj, form, change)
+        if former and former.tax_treatment != obj.tax_treatment:
+            report_corrections(request, review(points_taxed_otherwise(obj), f"Land von {obj} geändert"))
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         # Django would refuse too, but only after collecting all that refers to it, in every network.

@@ -6,6 +6,7 @@ from backoffice import audit
 from backoffice.errors import UserError, quoted
 from billing.imports.base import BulkResource, address_columns
 from billing.models import Supplier
+from billing.operations.reviewing import points_taxed_otherwise
 from tariffs.files.columns import Choice, Name, Parsed, email_address, flag, key_of
 from tariffs.files.reader import Numbered, Row
 from tariffs.models import Network
@@ -103,3 +104,10 @@ class SupplierResource(_OneByOne):
         except UserError as error:
             return "Codenummer", f"{error} Ein Endkunde ohne Codenummer braucht in der Spalte „Endkunde“ ein „ja“."
         return None
+
+    def store(self, rows: list[Numbered]) -> None:
+        taxed = {supplier.pk: supplier.tax_treatment for supplier in Supplier.objects.all()}
+        super().store(rows)
+        for supplier in Supplier.objects.filter(pk__in=taxed):
+            if supplier.tax_treatment != taxed[supplier.pk]:
+                self.changes.touch(points_taxed_otherwise(supplier))

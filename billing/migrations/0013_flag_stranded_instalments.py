@@ -33,5 +33,5 @@ def flag_stranded_instalments(apps: Any, schema_editor: Any) -> None:
 
 
 class Migration(migrations.Migration):
-    dependencies = [("billing", "0012_accepted_wording")]
+    dependencies = [("billing", "0012_accepted_differences")]
     operations = [migrations.RunPython(flag_stranded_instalments, migrations.RunPython.noop)]

@@ -4,13 +4,13 @@ from billing.models.invoices import Deduction, Invoice, InvoiceDocument, Invoice
 from billing.models.measurements import Consumption, LoadDay, Reading
 from billing.models.meter_points import MeterPoint, SupplyPeriod, WrittenOffVacancy
 from billing.models.receivables import Dispute, OpenItem, Payment, Reminder
-from billing.models.runs import AcceptedWording, Correction, Parked, Run
+from billing.models.runs import AcceptedDifference, Correction, Parked, Run
 from billing.models.services import ServiceOrder
 from billing.models.suppliers import Supplier
 from billing.models.take_over import OpeningBalance
 
 __all__ = [
-    "AcceptedWording", "Bookkeeping", "ClosedMonth", "Consumption", "Correction", "DebtorAccount", "Deduction",
+    "AcceptedDifference", "Bookkeeping", "ClosedMonth", "Consumption", "Correction", "DebtorAccount", "Deduction",
     "Dispatch", "Dispute", "Invoice", "InvoiceDocument", "InvoiceLine", "LoadDay", "Message", "MeterPoint",
     "NumberRange", "OpenItem", "OpeningBalance", "Parked", "Party", "Payment", "Reading", "Reminder", "RevenueAccount",
     "Run", "ServiceOrder", "Supplier", "SupplyPeriod", "WrittenOffVacancy", "YearEnd", "YearEndWithdrawal",

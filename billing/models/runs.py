@@ -53,7 +53,7 @@ class Correction(models.Model):
     cause = models.CharField("Anlass", max_length=300)
     difference = models.BigIntegerField("Änderung netto", null=True)  # None if it cannot be billed again as things are.
     remark = models.TextField("Hinweis", blank=True)
-    is_wording = models.BooleanField(default=False)  # Only a name, an address or a description has changed.
+    may_stand = models.BooleanField(default=False)  # Only a name, an address, a country or a description has changed.
 
     class Meta:
         verbose_name = "Korrektur"
@@ -64,8 +64,8 @@ class Correction(models.Model):
         return f"Korrektur zu {self.invoice}"
 
 
-class AcceptedWording(models.Model):
-    """A change of wording that someone has decided not to reissue an invoice for."""
+class AcceptedDifference(models.Model):
+    """A change that someone has decided not to reissue an invoice for."""
 
     invoice = models.ForeignKey(Invoice, models.PROTECT, related_name="+")
     remark = models.TextField()

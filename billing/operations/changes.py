@@ -1,6 +1,6 @@
 """Keeps account of what an import, a message or a form changes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -63,6 +63,10 @@ class Changes:
         if len(self._entries) >= _AUDIT_BATCH:
             self.write_audit()
         return True
+
+    def touch(self, point_ids: Iterable[int]) -> None:
+        """Has these meter points' invoices checked too."""
+        self._touched.update(point_ids)
 
     def finish(self) -> None:
         """Writes the audit trail, has estimates yield, and flags the issued invoices that no longer hold."""

@@ -34,7 +34,7 @@ class Difference(NamedTuple):
     invoice: Invoice
     cents: int | None  # None if it cannot be billed again as things are.
     remark: str
-    is_wording: bool = False  # No amount is wrong, and no statement's sum.
+    may_stand: bool = False  # It was right when it was issued, if the change is a new one and no correction.
 
 
 class Comparison:
@@ -47,12 +47,14 @@ class Comparison:
         tariff: Tariff,
         invoices: Sequence[Invoice],
         lines: Mapping[int, list[Line]],
+        taxes: Mapping[int, str],
     ) -> None:
         self.point = point
         self.account = replace(account, past_forecasts=_past_forecasts(invoices))
         self.tariff = tariff
         self.invoices = invoices
         self.lines = lines
+        self.taxes = taxes  # Each supplier's treatment today.
         self._plans: dict[str, Plan] = {}
 
     def differences(self) -> Iterator[Difference]:
@@ -99,6 +101,9 @@ class Comparison:
         if [bill.period for bill in bills] != [invoice.period] or _begins_elsewhere(invoice, bills[0]):
             return Difference(invoice, change, OTHER_PERIOD)
         [bill] = bills
+        if self.tariff.corrects_rlm_in_next_month or invoice.details.get("carries_corrections"):
+            # Billed again, it takes up the changes of the months before it too.
+            change = _year_so_far(bill.lines) - _year_so_far(self.lines[invoice.pk]) + service_change
         reasons = (
             [] if self._is_carried_forward(invoice, bill) else _other_figures(invoice, self.lines[invoice.pk], bill)
         )
@@ -126,9 +131,10 @@ class Comparison:
         if invoice.municipality != self.point.municipality:
             reasons = [*reasons, _instead("Gemeinde", invoice.municipality, self.point.municipality)]
         wording = list(_other_wording(invoice.details, printed_details(self.point, terms)))
+        wording += _other_tax(invoice, self.taxes[invoice.supplier_id])
         if not reasons and not wording:
             return None
-        return Difference(invoice, change, " ".join([*reasons, *wording]), is_wording=not reasons)
+        return Difference(invoice, change, " ".join([*reasons, *wording]), may_stand=not reasons)
 
 
 def _past_forecasts(invoices: Iterable[Invoice]) -> dict[date, Decimal | None]:
@@ -140,6 +146,10 @@ def _past_forecasts(invoices: Iterable[Invoice]) -> dict[date, Decimal | None]:
 def _begins_elsewhere(invoice: Invoice, bill: Bill) -> bool:
     """An RLM month bills the year so far, so that is its period too."""
     return invoice.details.get("year_to_date_from") != bill.facts.get("year_to_date_from")
+
+
+def _year_so_far(lines: Iterable[Line]) -> int:
+    return sum(line.amount for line in charged_lines(lines))
 
 
 def _figures(lines: Iterable[Line]) -> list[tuple[Any, ...]]:
@@ -176,6 +186,13 @@ def _other_vat(invoice: Invoice, percent: Decimal) -> list[str]:
     if "tax" in invoice.details or percent == invoice.vat_percent:
         return []
     return [_other_quantity("Die Umsatzsteuer", invoice.vat_percent, percent, "%")]
+
+
+def _other_tax(invoice: Invoice, treatment: str) -> list[str]:
+    """One issued before its supplier had a country keeps its German VAT."""
+    if invoice.details.get("tax", "") == treatment or "country" not in invoice.buyer.content:
+        return []
+    return ["Das Land des Empfängers hat sich geändert, und mit ihm die Umsatzsteuer."]
 
 
 def _other_wording(printed: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:

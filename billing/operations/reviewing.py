@@ -15,7 +15,7 @@ from backoffice.errors import UserError
 from backoffice.models import Job
 from billing.calculation.account import Tariff
 from billing.calculation.bills import REGULAR, SERVICE
-from billing.models import AcceptedWording, Correction, Invoice
+from billing.models import AcceptedDifference, Correction, Invoice, Supplier
 from billing.operations.accounts import load_accounts, lock_points, stored_lines, tariff_of
 from billing.operations.differences import OTHER_SUPPLY, Comparison, Difference
 from billing.operations.stranded import stranded_instalments
@@ -30,15 +30,17 @@ BILLED_WITHOUT_IT = "Der Zeitraum ist ohne diesen Abschlag abgerechnet."
 def _of_invoices(point_ids: Collection[int], tariffs: dict[int, Tariff]) -> Iterator[Difference]:
     by_point = defaultdict(list)
     standing = Invoice.objects.standing().filter(meter_point__in=point_ids, is_taken_over=False)
-    for invoice in standing.filter(kind__in=(REGULAR, SERVICE)).order_by("first_day"):
+    for invoice in standing.filter(kind__in=(REGULAR, SERVICE)).prefetch_related("buyer").order_by("first_day"):
         by_point[invoice.meter_point_id].append(invoice)
     if not by_point:
         return
     lines = stored_lines([invoice.pk for invoices in by_point.values() for invoice in invoices])
+    suppliers = Supplier.objects.filter(pk__in=standing.values("supplier"))
+    taxes = {supplier.pk: supplier.tax_treatment for supplier in suppliers}
     for point, account in load_accounts(by_point, with_invoices=False):
         if point.network_id not in tariffs:
             tariffs[point.network_id] = tariff_of(Network.objects.get(pk=point.network_id))
-        yield from Comparison(point, account, tariffs[point.network_id], by_point[point.id], lines).differences()
+        yield from Comparison(point, account, tariffs[point.network_id], by_point[point.id], lines, taxes).differences()
 
 
 def _of_instalments(point_ids: Collection[int]) -> Iterator[Difference]:
@@ -52,15 +54,15 @@ def find_corrections(
 ) -> list[Correction]:
     """Unsaved. `tariffs` holds, by network, prices to use in place of the released ones."""
     found = [*_of_invoices(point_ids, dict(tariffs or {})), *_of_instalments(point_ids)]
-    reworded = [each.invoice for each in found if each.is_wording]
-    accepted = set(AcceptedWording.objects.filter(invoice__in=reworded).values_list("invoice", "remark"))
+    reworded = [each.invoice for each in found if each.may_stand]
+    accepted = set(AcceptedDifference.objects.filter(invoice__in=reworded).values_list("invoice", "remark"))
     return [
         Correction(
             invoice=each.invoice,
             cause=cause[:300],
             difference=each.cents,
             remark=each.remark,
-            is_wording=each.is_wording,
+            may_stand=each.may_stand,
         )
         for each in found
         if (each.invoice.pk, each.remark) not in accepted
@@ -111,6 +113,13 @@ def review_job(actor: Actor, network: Network, cause: str, first_day: date = dat
     )
 
 
+def points_taxed_otherwise(supplier: Supplier) -> list[int]:
+    """Those with an invoice whose VAT the supplier's country now, or no longer, contradicts."""
+    invoices = Invoice.objects.standing().filter(supplier=supplier, buyer__content__has_key="country")
+    rows = invoices.order_by().values_list("meter_point", "details__tax", "correction")
+    return sorted({point_id for point_id, tax, flag in rows if flag or (tax or "") != supplier.tax_treatment})
+
+
 def _first_affected_day(sheet: PriceSheet) -> date:
     return min(sheet.valid_from, sheet.corrects.valid_from if sheet.corrects else date.max)
 
@@ -137,17 +146,17 @@ def review_after_release(actor: Actor, sheet: PriceSheet) -> list[str]:
 
 
 @transaction.atomic
-def accept_wording(actor: Actor, corrections: QuerySet[Correction]) -> int:
-    """Lets invoices stand whose figures are right, such as those of a street that has been renamed since."""
+def let_stand(actor: Actor, corrections: QuerySet[Correction]) -> int:
+    """Lets invoices stand that were right in their time, such as those of a street that has been renamed since."""
     lock_points(set(corrections.values_list("invoice__meter_point", flat=True)))
     chosen = list(corrections.select_related("invoice"))
-    if wrong := next((each for each in chosen if not each.is_wording), None):
+    if wrong := next((each for each in chosen if not each.may_stand), None):
         raise UserError(
             f"Die Rechnung {wrong.invoice} lässt sich nicht belassen: {wrong.remark} Das geht nur, wenn sich allein "
-            "Name, Anschrift oder Beschreibung geändert haben."
+            "Name, Anschrift, Land oder Beschreibung geändert haben."
         )
     for correction in chosen:
-        AcceptedWording.objects.create(invoice=correction.invoice, remark=correction.remark)
+        AcceptedDifference.objects.create(invoice=correction.invoice, remark=correction.remark)
         audit.record(actor, correction.invoice, f"Ohne Storno belassen. {correction.remark}")
         correction.delete()
     return len(chosen)

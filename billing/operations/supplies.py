@@ -85,7 +85,7 @@ class Supplies:
         elif supplier_id and supplier_id != concerned[0].supplier_id:
             supplier = self._wording.suppliers[concerned[0].supplier_id]
             raise UserError(
-                f"Die Änderung zum {german_date(day)} betrifft diesen Lieferanten nicht, sondern {supplier}. Bitte prüfen."
+                f"Die Änderung zum {german_date(day)} betrifft diesen Lieferanten nicht, sondern {supplier}."
             )
         self._put(point, supply_history.undone(history, day))
 

@@ -7,12 +7,14 @@ from django.core.management import CommandError
 from django.utils import timezone
 
 from backoffice.actors import COMMAND_LINE as CLERK
+from backoffice.admin.base import url_of
 from backoffice.errors import UserError
-from billing.models import Consumption, Correction, Invoice, OpenItem, ServiceOrder, SupplyPeriod
+from billing.models import Consumption, Correction, Invoice, OpenItem, ServiceOrder, Supplier, SupplyPeriod
 from billing.operations.measurements import withdraw
 from billing.operations.payments import settle
-from billing.operations.reviewing import accept_wording, review
+from billing.operations.reviewing import let_stand, review
 from tariffs.models import VatRate
+from tests.backoffice.pages import open_form
 from tests.support import FIRST, RLM, SECOND, A, bill, command, consume, invoices, load, supply
 
 pytestmark = pytest.mark.django_db
@@ -101,13 +103,13 @@ def test_a_metering_point_that_is_filled_in_later_flags_nothing():
 def test_a_renamed_street_can_be_accepted_but_not_another_town_or_amount():
     billed(Gemeinde="Hilden")
     supply(Straße="Weg 2")
-    assert accept_wording(CLERK, Correction.objects.all()) == 1
+    assert let_stand(CLERK, Correction.objects.all()) == 1
     assert command("corrections", "--check", "--json") == []
     supply(Straße="Weg 3")
-    assert Correction.objects.get().is_wording
+    assert Correction.objects.get().may_stand
     supply(Straße="Weg 2", Gemeinde="Haan")
     with pytest.raises(UserError, match="nicht belassen"):
-        accept_wording(CLERK, Correction.objects.all())
+        let_stand(CLERK, Correction.objects.all())
 
 
 def test_a_changed_vat_rate_flags_a_service_invoice():
@@ -154,3 +156,31 @@ def test_an_rlm_supply_that_began_earlier_is_billed_from_its_new_start():
     supply(**RLM, **{"Bisher von": "01.02.2022"})
     command("corrections", "--rebill")
     assert [each["to"] for each in invoices(kind="regular", status="issued")] == ["2022-01-31", "2022-02-28"]
+
+
+def set_country(country):
+    load(
+        "suppliers",
+        "Codenummer;Name;Straße;PLZ;Ort;Land",
+        f"{FIRST};Gas AG;Weg 1;{'8001' if country == 'CH' else '04109'};Ort;{country}",
+    )
+
+
+def test_an_invoice_without_vat_is_flagged_when_its_supplier_turns_out_to_be_german(admin_client):
+    set_country("CH")
+    assert billed().vat == 0
+    set_country("DE")
+    assert "Land des Empfängers" in Correction.objects.get().remark
+    form = open_form(admin_client, url_of(Supplier.objects.get(code=FIRST)))
+    form.send(country="CH", postcode="8001")
+    assert not Correction.objects.exists()
+    set_country("DE")
+    command("corrections", "--rebill")
+    assert Invoice.objects.standing().get().vat == 11518  # 19 % of 606.23 €.
+
+
+def test_giving_a_supplier_its_first_country_flags_nothing():
+    Supplier.objects.update(country="")
+    billed()
+    set_country("CH")
+    assert command("corrections", "--check", "--json") == []

@@ -54,6 +54,8 @@ def test_after_the_year_only_december_is_billed_again():
     measure(*range(1, 13))
     bill()
     measure(1, kwh=101_000)
+    # 1,000 kWh at 0.2409 ct, and at 0.03 ct of levy.
+    assert [each["difference"] for each in command("corrections", "--json")] == ["2.71"]
     command("corrections", "--rebill")
     assert [each["to"] for each in invoices(kind="cancellation")] == ["2022-12-31"]
     assert_billed_as_if_right_at_once(12)

@@ -13,11 +13,11 @@ class Migration(migrations.Migration):
     operations = [
         migrations.AddField(
             model_name='correction',
-            name='is_wording',
+            name='may_stand',
             field=models.BooleanField(default=False),
         ),
         migrations.CreateModel(
-            name='AcceptedWording',
+            name='AcceptedDifference',
             fields=[
                 ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
                 ('remark', models.TextField()),
