@@ -9,6 +9,7 @@ from typing import NamedTuple
 from billing.calculation.account import Account
 from billing.calculation.bills import REGULAR, Bill
 from tariffs.pricing.money import rounded
+from tariffs.pricing.periods import Period
 
 SHORTEST_YEAR_DAYS = 300  # Meters are not read on the same day each year.
 
@@ -16,6 +17,8 @@ SHORTEST_YEAR_DAYS = 300  # Meters are not read on the same day each year.
 class NewForecast(NamedTuple):
     since: date  # The first day of the terms that hold after the invoice.
     kwh: Decimal
+    replaces: Decimal | None
+    basis: Period  # That of the yearly bill.
 
 
 def new_forecast(account: Account, bills: Iterable[Bill]) -> NewForecast | None:
@@ -31,16 +34,16 @@ def new_forecast(account: Account, bills: Iterable[Bill]) -> NewForecast | None:
     following = next((terms for terms in account.terms if terms.period.holds(latest.period.end)), None)
     if following is None or (following.is_new_customer and following.period.start == latest.period.end):
         return None
-    return NewForecast(following.period.start, rounded(Decimal(latest.facts["yearly_kwh"]), 0))
+    kwh = rounded(Decimal(latest.facts["yearly_kwh"]), 0)
+    return NewForecast(following.period.start, kwh, following.forecast, latest.period)
 
 
 def with_forecast(account: Account, forecast: NewForecast) -> Account:
     """As storing it will leave the terms: later ones follow for as long as they had carried the old value over."""
     terms = list(account.terms)
     first = [each.period.start for each in terms].index(forecast.since)
-    old = terms[first].forecast
     for index in range(first, len(terms)):
-        if terms[index].forecast != old:
+        if terms[index].forecast != forecast.replaces:
             break
         terms[index] = terms[index]._replace(forecast=forecast.kwh)
     return replace(account, terms=terms)

@@ -117,6 +117,7 @@ def _far_in_quantity(bill: Bill, expected: Expectation | None, percent: int) -> 
     if not bill.kwh and expected.least >= SMALLEST_EXPECTED_KWH:
         return f"Kein Verbrauch, {expected.source} aber {german(expected.least)} kWh"
     nearest = min(max(bill.kwh, Decimal(expected.least)), Decimal(expected.most))
-    if abs(bill.kwh - nearest) * 100 > max(SMALLEST_DIFFERENCE_KWH * 100, nearest * percent):
+    difference = abs(bill.kwh - nearest)
+    if difference > SMALLEST_DIFFERENCE_KWH and difference * 100 > nearest * percent:
         return f"{german(bill.kwh)} kWh gegenüber {german(nearest)} kWh {expected.source}"
     return ""

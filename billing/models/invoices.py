@@ -175,6 +175,17 @@ class Deduction(models.Model):
         default_permissions = ()
 
 
+class ForecastChange(models.Model):
+    """What a yearly invoice did to the forecast, so that cancelling it can undo that."""
+
+    invoice = models.OneToOneField(Invoice, models.PROTECT, related_name="+")
+    before = optional_number("")
+    after = ExactField()
+
+    class Meta:
+        default_permissions = ()
+
+
 class InvoiceDocument(StoredFile):
     invoice = models.OneToOneField(Invoice, models.PROTECT, related_name="pdf")
 

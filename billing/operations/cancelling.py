@@ -13,6 +13,7 @@ from billing.models import Correction, Invoice
 from billing.models.invoices import AMOUNTS, CANCELLATION
 from billing.operations.accounts import lock_points
 from billing.operations.drafts import discard, store_lines
+from billing.operations.forecasts import restore_forecast
 from billing.operations.numbering import number_invoices
 from billing.operations.payments import adjust_open_item, deducting_invoice
 from billing.operations.reviewing import review
@@ -83,6 +84,7 @@ def cancel_one(actor: Actor, invoice: Invoice, reason: str, day: date) -> Invoic
     adjust_open_item(invoice, -invoice.payable, cancellation.due_date)
     invoice.disputes.filter(state="open").update(state="cancelled", answer=f"Storniert mit {cancellation}")
     Correction.objects.filter(invoice=invoice).delete()
+    restore_forecast(actor, invoice)
     audit.record(actor, invoice, f"Storniert mit {cancellation}: {reason}")
     audit.record(actor, cancellation, "Ausgestellt")
     return cancellation

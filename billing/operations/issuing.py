@@ -13,16 +13,16 @@ from backoffice import audit, jobs
 from backoffice.actors import Actor
 from backoffice.bulk import insert_rows
 from backoffice.models import Job
-from billing.calculation.forecasts import NewForecast, new_forecast
+from billing.calculation.bills import REGULAR, Bill
+from billing.calculation.forecasts import new_forecast
 from billing.models import Invoice, OpenItem
-from billing.operations.accounts import Point, load_accounts, lock_points
+from billing.operations.accounts import load_accounts, lock_points
 from billing.operations.cancelling import cancel_one
-from billing.operations.changes import Changes
 from billing.operations.differences import OTHER_SUPPLY
 from billing.operations.drafts import Draft, Drafter
+from billing.operations.forecasts import InvoicedForecast, store_forecasts
 from billing.operations.numbering import number_invoices
 from billing.operations.runs import refresh_summaries
-from billing.operations.supplies import Supplies
 from tariffs.models import Network
 
 
@@ -46,12 +46,12 @@ def issue(actor: Actor, network: Network, ids: Collection[int], day: date | None
     drafter = Drafter(network)
     ready: dict[int, Draft] = {}
     refusals = []
-    forecasts: dict[Point, NewForecast] = {}
+    forecasts = []
     for point, account in load_accounts(waiting):
         own = waiting[point.id]
         drafts, _ = drafter.plan(point, account, max(last_day for _, last_day in own.values()))
         reached = None
-        bills = []
+        bills: dict[int, Bill] = {}
         for draft in drafts:
             if draft.fingerprint not in own:
                 continue
@@ -62,11 +62,12 @@ def issue(actor: Actor, network: Network, ids: Collection[int], day: date | None
                 )
                 continue
             ready[pk] = draft
-            bills.append(draft.bill)
+            bills[pk] = draft.bill
             if draft.bill.kind == "regular":
                 reached = draft.bill.period.end
-        if network.forecast_follows_consumption and (forecast := new_forecast(account, bills)):
-            forecasts[point] = forecast
+        if network.forecast_follows_consumption and (forecast := new_forecast(account, bills.values())):
+            [pk] = (pk for pk, bill in bills.items() if (bill.kind, bill.period) == (REGULAR, forecast.basis))
+            forecasts.append(InvoicedForecast(point, pk, forecast))
         if own:
             refusals.append(
                 f"Marktlokation {point.market_location}: Die Daten haben sich seit dem Entwurf geändert. Bitte "
@@ -74,19 +75,8 @@ def issue(actor: Actor, network: Network, ids: Collection[int], day: date | None
             )
     numbers = number_invoices(network, list(ready), day)
     _follow_up(actor, network, ready, numbers, day)
-    _store_forecasts(actor, forecasts)
+    store_forecasts(actor, forecasts)
     return Issued(numbers, refusals)
-
-
-def _store_forecasts(actor: Actor, forecasts: dict[Point, NewForecast]) -> None:
-    if not forecasts:
-        return
-    changes = Changes(actor, "Prognose aus der Jahresrechnung")
-    supplies = Supplies([point.id for point in forecasts], changes)
-    for point, forecast in forecasts.items():
-        supplies.change_terms(point, forecast.since, {"forecast_kwh": forecast.kwh})
-    supplies.save()
-    changes.write_audit()  # No issued invoice depends on a later forecast, so there is nothing to review.
 
 
 def _follow_up(actor: Actor, network: Network, issued: dict[int, Draft], numbers: list[str], day: date) -> None:

@@ -54,6 +54,7 @@ def build_world(user):
         meter_point=invoice.meter_point, first_day=date(2021, 1, 1), last_day=date(2021, 1, 31), reason=MARKUP
     )
     models.AcceptedDifference.objects.create(invoice=invoice, remark=MARKUP)
+    models.ForecastChange.objects.create(invoice=invoice, after=35000)
     models.Bookkeeping.objects.create(network=network)
     close_month(COMMAND_LINE, network, Period.month_of(date(2022, 12, 1)))
     freeze(COMMAND_LINE, network, date(2022, 12, 31))

@@ -80,3 +80,15 @@ def test_instalments_wait_with_the_implausible_invoice_that_they_rest_on():
     consume(f"{YEAR};240.000")
     result = command("bill", "--network=duesseldorf", "--until=2023-01-31", "--issue", "--keep-held", "--json")
     assert (result["issued"], len(result["held"]), forecasts()) == (0, 2, [20000])
+
+
+@pytest.mark.parametrize(("typed_since", "left"), [(None, 20000), ("30.000", 30000)])
+def test_cancelling_the_invoice_brings_the_forecast_back(typed_since, left):
+    supply(**TERMS)
+    consume(f"{YEAR};200.000")
+    bill("duesseldorf", "2022-12-31")
+    if typed_since:
+        supply(**TERMS | {"Prognose kWh": typed_since})
+    command("cancel_invoice", invoices()[0]["number"], "--reason=Eine Null zu viel")
+    assert forecasts() == [left]
+    assert len(bill("duesseldorf", "2022-12-31", issue=False)["held"]) == 1
