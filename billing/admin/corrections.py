@@ -9,9 +9,10 @@ from django.http import HttpRequest, HttpResponse
 
 from backoffice.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, link_to, link_to_list, list_url
-from backoffice.admin.job_pages import HOMES, follow
-from backoffice.admin.pages import ask, page, report_errors
+from backoffice.admin.job_pages import HOMES, RESULT_PAGES, follow
+from backoffice.admin.pages import ask, page, report_errors, show
 from backoffice.errors import UserError
+from backoffice.models import Job
 from backoffice.site import Todo
 from billing.admin.common import ISSUE, FindsIdentifiers, money_column, network_form
 from billing.calculation.bills import INSTALMENT
@@ -99,5 +100,18 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
             yield Todo(text, list_url(Correction), True)
 
 
+def _rebilled(request: HttpRequest, job: Job) -> HttpResponse:
+    counts = [german(job.result.get(name, 0)) for name in ("cancelled", "count")]
+    return show(
+        request,
+        job.title,
+        all_clear="Fertig. Stornierte Rechnungen und Abschläge: {}. Neu ausgestellte: {}.".format(*counts),
+        problems=job.result.get("errors", ()),
+        warnings=job.result.get("warnings", ()),
+        buttons=[("Weiter: Rechnungen", list_url(Invoice), False)],
+    )
+
+
+RESULT_PAGES[REBILL.name] = _rebilled
 HOMES[REBILL.name] = lambda job: link_to_list(Invoice)
 HOMES[REVIEW.name] = lambda job: link_to_list(Correction)

@@ -5,6 +5,7 @@ from typing import Any
 
 from django.contrib import admin
 from django.db.models import Exists, OuterRef, QuerySet
+from django.forms import BaseInlineFormSet
 from django.http import HttpRequest
 
 from backoffice.actors import actor_of
@@ -38,7 +39,7 @@ from billing.operations.supplies import Supplies
 from billing.operations.supply_store import histories, overlapping_periods
 from tariffs.pricing import terms
 
-SupplyFormSet = SupplyInline.formset  # A released name. Its rules are in `Supplies` now.
+SupplyFormSet = BaseInlineFormSet  # A released name. Its rules are in `Supplies` now.
 
 
 def _supply_filter(field: str, label: str, choices: Any) -> type[admin.SimpleListFilter]:

@@ -51,7 +51,7 @@ def deductions() -> Iterator[Finding]:
 def instalments() -> Iterator[Finding]:
     """One that is flagged, and whose days are not billed yet, only waits for its correction."""
     stranded = stranded_instalments().annotate(is_flagged=Exists(Correction.objects.filter(invoice=OuterRef("pk"))))
-    rows = stranded.order_by("pk").values_list(  # type: ignore[misc]
+    rows = stranded.order_by("pk").values_list(
         "meter_point__market_location", "number", "gross", "is_billed", "is_flagged"
     )
     for location, number, gross, is_billed, is_flagged in rows:
