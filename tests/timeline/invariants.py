@@ -62,6 +62,14 @@ def _supplier_on(supplies, point_id, day):
     return None
 
 
+def suppliers_by_day(days):
+    """The supplier's code, or None, by market location and day."""
+    supplies = list(models.SupplyPeriod.objects.all())
+    codes = dict(models.Supplier.objects.values_list("pk", "code"))
+    points = models.MeterPoint.objects.values_list("pk", "market_location")
+    return {(location, day): codes.get(_supplier_on(supplies, pk, day)) for pk, location in points for day in days}
+
+
 def no_cent_is_lost(paid_by_supplier):
     """A supplier owes its invoices, and the instalments for days that no invoice covers yet, less what it paid."""
     standing = _standing()

@@ -153,9 +153,16 @@ class Year(RuleBasedStateMachine):
             estimate_readings(CLERK, self.network, self.ids, today + DAY)
 
     def change(self, event, location, day, **columns):
+        before = invariants.suppliers_by_day(DAYS)
         with attempt(event):
             heads = ";".join(["Marktlokation", "Ab", *columns])
             load("supply-changes", heads, ";".join([location, str(day), *columns.values()]))
+            after = invariants.suppliers_by_day(DAYS)
+            moved = [key for key in before if before[key] != after[key]]
+            assert all(place == location and its_day >= day for place, its_day in moved)
+            assert not moved or event != "terms"
+            if event in ("change", "end"):
+                assert invariants.suppliers_by_day([day])[location, day] == columns.get("Lieferant")
 
     @rule(location=locations, day=starts, supplier=suppliers, customer=st.sampled_from(["", "Anna", "Berta"]))
     def change_supplier(self, location, day, supplier, customer):
@@ -167,7 +174,8 @@ class Year(RuleBasedStateMachine):
 
     @rule(location=locations, day=starts)
     def end_supply(self, location, day):
-        self.change("end", location, day, Vorgang="Ende")
+        if not models.SupplyPeriod.objects.filter(meter_point=self.points[location], first_day=day).exists():
+            self.change("end", location, day, Vorgang="Ende")
 
     @rule(pick=picks, its_end=st.booleans())
     def undo_change(self, pick, its_end):
@@ -218,18 +226,23 @@ class Year(RuleBasedStateMachine):
         self.paid.update({item.invoice: item.amount for item in models.OpenItem.objects.select_related("invoice")})
         payments.settle(CLERK, models.OpenItem.objects.all(), timezone.localdate())
 
+    @rule()
+    def offset(self):
+        with attempt("offset"):
+            payments.offset(CLERK, models.OpenItem.objects.all(), timezone.localdate())
+
     @rule(pick=picks)
     def undo_payment(self, pick):
         if payment := one_of(models.Payment.objects.all(), pick):
             with attempt("reversal"):
                 payments.undo_payment(CLERK, payment, "Fehlbuchung")
-                self.paid[payment.invoice] -= payment.amount
+                self.paid[payment.invoice] -= 0 if payment.kind == "offset" else payment.amount
 
     @rule(pick=picks)
     def advise(self, pick):
         """The advice says that the whole was paid, before or after the clerk booked some of it."""
         claims = models.Invoice.objects.issued().filter(payable__gt=0, cancels=None)
-        invoice = one_of(claims.exclude(payments__amount__lt=0), pick)
+        invoice = one_of(claims.exclude(payments__kind__in=("refund", "offset")), pick)
         if invoice is None:
             return
         self.advices += 1
