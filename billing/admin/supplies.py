@@ -45,12 +45,13 @@ def _history_grid(history: History) -> Grid:
 
 def _undoable(history: History) -> list[tuple[str, str]]:
     """Each day on which something took effect, latest first, with what it was."""
-    suppliers = Wording().suppliers
+    wording = Wording()
     ends = {row.period.end for row in history} - {OPEN_END}
     events = {day: f"Lieferende am {german_date(day - DAY)}" for day in ends}
     for row in history:
         what = "Wechsel" if row.first_day in ends else "Lieferbeginn"
-        events[row.first_day] = f"{what} zum {german_date(row.first_day)}: {suppliers[row.supplier_id]}"
+        change = wording.change(row_on(history, row.first_day - DAY), row)
+        events[row.first_day] = f"{what} zum {german_date(row.first_day)} – {change}"
     return [(day.isoformat(), events[day]) for day in sorted(events, reverse=True)]
 
 
@@ -72,6 +73,8 @@ def _acting(
         if not changes.created and not changes.changed:
             raise UserError("Das ist bereits so gespeichert; es hat sich nichts geändert.")
         messages.success(request, sentence)
+        for remark in changes.remarks:
+            messages.info(request, remark)
         report_corrections(request, changes.corrections)
         return redirect(url_of(point))
 
@@ -88,11 +91,12 @@ class SupplyPages:
                     supplies.change_terms(own, day, named)
                 else:
                     supplies.split(own, day)
-                row = row_on(supplies.history(own), day)
+                stored = supplies.history(own)
+            row = row_on(stored, day)
             assert row
-            supplier = Wording().suppliers[row.supplier_id]
             move_in = " Der Kunde gilt als neu." if row.is_new_customer else ""
-            return f"Der Wechsel ist gespeichert: {row.period} beliefert {supplier}.{move_in}"
+            change = Wording().change(row_on(stored, day - DAY), row)
+            return f"Der Wechsel ist gespeichert. Ab dem {german_date(day)} gilt: {change}.{move_in}"
 
         history = _history(point)
         intro = (

@@ -33,6 +33,7 @@ class SupplyRow(NamedTuple):
     discount_percent: Decimal | None = None
     instalments_from: date | None = None
     instalment_amount: Decimal | None = None
+    own_terms: str = ""  # With commas: those that it set itself, though the row before it has the same now.
 
     @property
     def period(self) -> Period:
@@ -41,7 +42,8 @@ class SupplyRow(NamedTuple):
 
 History = Sequence[SupplyRow]
 VACANT = "Leerstand"  # The Kunde of a vacancy that was given to a supplier.
-TERMS = tuple(name for name in SupplyRow._fields if name not in ("id", "first_day", "last_day", "is_new_customer"))
+_NO_TERMS = ("id", "first_day", "last_day", "is_new_customer", "own_terms")
+TERMS = tuple(name for name in SupplyRow._fields if name not in _NO_TERMS)
 _REQUIRED = {
     "supplier_id": "Lieferant",
     "profile": "Messverfahren",
@@ -112,7 +114,7 @@ def amended(row: SupplyRow, previous: SupplyRow | None, named: Named) -> SupplyR
 def following(previous: SupplyRow | None, named: Named) -> SupplyRow:
     """A new row, which takes from the one before it all that is not named."""
     if previous:
-        return amended(previous._replace(id=None, last_day=None, is_new_customer=False), previous, named)
+        return amended(previous._replace(id=None, last_day=None, is_new_customer=False, own_terms=""), previous, named)
     if missing := [label for name, label in _REQUIRED.items() if name not in named]:
         raise UserError(f"Für die erste Belieferung fehlt: {', '.join(missing)}. Bitte angeben.")
     values: Named = {"id": None, "last_day": None, **named}
@@ -121,16 +123,37 @@ def following(previous: SupplyRow | None, named: Named) -> SupplyRow:
 
 def _passed_on(later: History, old: SupplyRow, new: SupplyRow) -> Iterator[SupplyRow]:
     """Later rows follow a change for as long as they had merely carried the old value over."""
-    flowing = {name for name in TERMS if getattr(old, name) != getattr(new, name)}
+    flowing = set(differing_terms(old, new))
     previous = old
     for row in later:
         if row.is_new_customer or row.first_day != previous.period.end:
             flowing -= set(_OF_THE_CUSTOMER)
         flowing = {name for name in flowing if getattr(row, name) == getattr(old, name)}
+        flowing -= set(row.own_terms.split(","))
         if row.profile != old.profile:
             flowing -= set(_NOT_FOR_PROFILE[row.profile])
         previous = row
         yield row._replace(**{name: getattr(new, name) for name in flowing})
+
+
+def differing_terms(one: SupplyRow, other: SupplyRow) -> list[str]:
+    return [name for name in TERMS if getattr(one, name) != getattr(other, name)]
+
+
+def remembering(before: History, after: History) -> list[SupplyRow]:
+    """`after`, in which a row knows the terms that it had changed, where the row before it has caught up with it."""
+    former = {row.first_day: (previous, row) for previous, row in pairwise(before)}
+    rows = list(after[:1])
+    for previous, row in pairwise(after):
+        own = set(filter(None, row.own_terms.split(",")))
+        if row.first_day in former:
+            old_previous, old = former[row.first_day]
+            own |= set(differing_terms(old_previous, old)) - {
+                *differing_terms(old, row),
+                *differing_terms(previous, row),
+            }
+        rows.append(row._replace(own_terms=",".join(sorted(own))))
+    return rows
 
 
 def _after_move_in(row: SupplyRow, later: list[SupplyRow]) -> list[SupplyRow]:
@@ -160,7 +183,10 @@ def split(history: History, day: date) -> list[SupplyRow]:
     old = row_on(history, day)
     if old is None or old.first_day == day:
         raise UserError("An diesem Tag läuft keine Belieferung, oder sie beginnt erst an ihm.")
-    parts = [old._replace(last_day=day - DAY), old._replace(id=None, first_day=day, is_new_customer=False)]
+    parts = [
+        old._replace(last_day=day - DAY),
+        old._replace(id=None, first_day=day, is_new_customer=False, own_terms=""),
+    ]
     return in_order([*(row for row in history if row is not old), *parts])
 
 

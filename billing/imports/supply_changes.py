@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -63,7 +64,7 @@ class SupplyChangeResource(BulkResource):
                 yield row | {"market_location": row["location"], "day": row["first_day"], "supplier": row["code"]}
 
     def store(self, rows: list[Numbered]) -> None:
-        found = sorted(self.with_points(rows), key=_turn)
+        found = _in_turn(list(self.with_points(rows)))
         supplies = Supplies({point.id for _, point, _ in found}, self.changes)
         seen: dict[tuple[Any, ...], tuple[int, Row]] = {}
         for number, point, row in found:
@@ -104,10 +105,18 @@ def _is_given(key: str, value: object) -> bool:
     return value is not None and (value != "" or key == "devices")
 
 
-def _turn(found: tuple[int, Point, Row]) -> tuple[Any, ...]:
-    """First what is taken back, latest first; then by date, an end before a start."""
-    _, point, row = found
-    action = row.get("action", CHANGE)
-    if action == UNDO:
-        return point.id, 0, -row["day"].toordinal()
-    return point.id, 1, row["day"].toordinal(), action == CHANGE
+def _in_turn(found: list[tuple[int, Point, Row]]) -> list[tuple[int, Point, Row]]:
+    """First what is taken back, latest first; then by date, an end before a start, and then its own undoing."""
+    first_rows: dict[tuple[int, date], int] = {}
+    for number, point, row in found:
+        if row.get("action", CHANGE) != UNDO:
+            first_rows.setdefault((point.id, row["day"]), number)
+
+    def turn(each: tuple[int, Point, Row]) -> tuple[int, ...]:
+        number, point, row = each
+        action = row.get("action", CHANGE)
+        if action == UNDO and number <= first_rows.get((point.id, row["day"]), number):
+            return point.id, 0, -row["day"].toordinal()
+        return point.id, 1, row["day"].toordinal(), (END, CHANGE, UNDO).index(action)
+
+    return sorted(found, key=turn)

@@ -124,6 +124,7 @@ class SupplyPeriod(OfMeterPoint):
     instalment_amount = optional_number(
         "Abschlagsbetrag", decimals=2, help_text="Netto im Monat. Leer: aus der Prognose."
     )
+    own_terms = models.CharField(max_length=300, blank=True, editable=False)  # See `SupplyRow`.
     source = models.CharField("Herkunft", max_length=200, blank=True, editable=False)
 
     class Meta:

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from datetime import date
 
 from django.db import transaction
+from django.utils import timezone
 
 from backoffice import audit
 from backoffice.actors import Actor
@@ -18,7 +19,9 @@ from billing.operations.changes import Changes
 from billing.operations.equipment import Equipment
 from billing.operations.supply_store import Wording, locked_histories, write_histories
 from tariffs.models import Network
-from tariffs.pricing.periods import DAY, Period, german_date
+from tariffs.pricing.periods import DAY, Period, german_date, shifted_years
+
+MOST_YEARS_AHEAD = 5
 
 
 def require_sound(history: History) -> None:
@@ -30,6 +33,13 @@ def require_sound(history: History) -> None:
             errors.append("„Bis“ liegt vor „Von“.")
     if errors:
         raise UserError(*dict.fromkeys(errors))
+
+
+def _require_near(day: date) -> None:
+    if day > shifted_years(timezone.localdate(), MOST_YEARS_AHEAD):
+        raise UserError(
+            f"Der {german_date(day)} liegt mehr als {MOST_YEARS_AHEAD} Jahre voraus. Bitte das Jahr prüfen."
+        )
 
 
 class Supplies:
@@ -53,6 +63,7 @@ class Supplies:
 
     def change_terms(self, point: Point, day: date, named: Named, last_day: date | None = None) -> None:
         """Starts a supply if nobody supplies that day. With `last_day`, the supply ends then."""
+        _require_near(day)
         history = supply_history.changed(self._sound(point), day, self._with_codes(point, named))
         if last_day and last_day < day:
             raise UserError("„Bis“ liegt vor „Ab“.")
@@ -66,6 +77,7 @@ class Supplies:
 
     def end_supply(self, point: Point, day: date, supplier_id: int | None = None) -> None:
         """`day` is the first without supply. A `supplier_id` must be that of the supply."""
+        _require_near(day)
         history = self._sound(point)
         last = supply_history.row_on(history, day - DAY)
         if last and supplier_id and last.supplier_id != supplier_id:
@@ -86,6 +98,12 @@ class Supplies:
             supplier = self._wording.suppliers[concerned[0].supplier_id]
             raise UserError(
                 f"Die Änderung zum {german_date(day)} betrifft diesen Lieferanten nicht, sondern {supplier}."
+            )
+        previous = supply_history.row_on(history, day - DAY)
+        if beginning and previous and set(supply_history.differing_terms(previous, beginning[0])) - {"supplier_id"}:
+            self._changes.remarks.append(
+                f"Marktlokation {point.market_location}: Zurückgenommen ist alles, was sich zum {german_date(day)} "
+                f"geändert hatte ({self._wording.change(previous, beginning[0])})."
             )
         self._put(point, supply_history.undone(history, day))
 
@@ -116,7 +134,7 @@ class Supplies:
             self._changes.unchanged += 1
             return
         self._changes.note(point, "Belieferung", self._state(self.history(point)), self._state(history))
-        self._changed[point.id] = history
+        self._changed[point.id] = supply_history.remembering(self.history(point), history)
 
     def _state(self, history: History) -> audit.State:
         state = {"Belieferungen": "; ".join(str(row.period) for row in history) or "keine"}

@@ -11,7 +11,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from backoffice import audit
 from backoffice.bulk import insert_rows, update_rows
-from billing.calculation.supply_history import History, SupplyRow
+from billing.calculation.supply_history import History, SupplyRow, differing_terms, remembering
 from billing.models import Supplier, SupplyPeriod
 from billing.operations.accounts import lock_points
 from tariffs.pricing import terms
@@ -62,7 +62,7 @@ def write_histories(before: Mapping[int, History], after: Mapping[int, History],
     added = []
     for point_id, history in after.items():
         stored = {row.id: row for row in before.get(point_id, ())}
-        for row in history:
+        for row in remembering(before.get(point_id, ()), history):
             if row.id is None:
                 added.append((point_id, source, *row[1:]))
                 continue
@@ -101,9 +101,17 @@ class Wording:
             named["devices"] = device_labels(row.devices)
         state = {}
         for name, value in zip(_STORED, row[1:], strict=True):
-            if value is None or value is False or value == "":
+            if value is None or value is False or value == "" or name == "own_terms":
                 continue
             if isinstance(value, Decimal):
                 value = trimmed(value)
             state[LABELS[name]] = named.get(name) or _CHOICES[name].get(value) or audit.shown(value)
         return state
+
+    def change(self, previous: SupplyRow | None, row: SupplyRow) -> str:
+        """What a period has that the one before it has not."""
+        if previous is None or previous.period.end != row.first_day:
+            return self.suppliers[row.supplier_id]
+        state = self.state(row)
+        names = differing_terms(previous, row) or ["supplier_id"]
+        return ", ".join(f"{LABELS[name]}: {state.get(LABELS[name], 'entfällt')}" for name in names)

@@ -253,3 +253,38 @@ def test_one_suppliers_change_leaves_the_next_ones_supply_alone(heads, row, caus
     supply({"Bis": "30.06.2022"}, {"Von": "01.07.2022", "Lieferant": SECOND})
     with pytest.raises(UserError, match=cause):
         change(row, heads=heads)
+
+
+@pytest.mark.parametrize("by_file", [False, True])
+def test_undoing_an_earlier_change_leaves_the_later_one_to_the_same_supplier(by_file):
+    supply()
+    change(f"01.07.2022;;{SECOND}")
+    if by_file:
+        supply({"Bis": "30.04.2022"}, {"Von": "01.05.2022", "Bis": "30.06.2022", "Lieferant": SECOND})
+    else:
+        change(f"01.05.2022;;{SECOND}")
+    change("01.05.2022;Rücknahme")
+    assert periods() == [("01.01.2022 bis 30.06.2022", FIRST), ("ab 01.07.2022", SECOND)]
+
+
+@pytest.mark.parametrize(("order", "suppliers"), [(1, [FIRST]), (-1, [FIRST, SECOND])])
+def test_a_change_and_its_undoing_in_one_file_act_in_the_files_order(order, suppliers):
+    supply()
+    for _ in range(2):
+        change(*[f"01.07.2022;;{SECOND}", "01.07.2022;Rücknahme"][::order])
+        assert [supplier for _, supplier in periods()] == suppliers
+
+
+def test_undoing_names_all_that_goes_with_the_change(admin_client):
+    supply()
+    change("01.07.2022;;;;G16")
+    change(f"01.07.2022;;{SECOND}")
+    assert "Zählergröße: G16" in admin_client.get(url_of(MeterPoint.objects.get(), "undo")).text
+    assert "Zählergröße: G16" in change("01.07.2022;Rücknahme").remarks[0]
+
+
+@pytest.mark.parametrize("row", [f"01.03.2062;;{SECOND}", "01.03.2062;Ende"])
+def test_a_change_decades_ahead_is_refused(row):
+    supply()
+    with pytest.raises(UserError, match="Jahre voraus"):
+        change(row)
