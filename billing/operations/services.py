@@ -1,5 +1,7 @@
 """A service is entered once, does not change under its invoice, and can be taken back."""
 
+from collections.abc import Iterator
+
 from django.db import transaction
 from django.db.models import Q
 from django.utils import timezone
@@ -14,6 +16,11 @@ from billing.operations.cancelling import cancel
 from billing.operations.drafts import discard_drafts
 from billing.operations.runs import refresh_summaries
 from tariffs.models.fields import require_past
+from tariffs.pricing.money import german
+
+# Past these, the form asks.
+SUSPECT_TIMES_THE_PRICE = 10
+MOST_TIMES = 12
 
 
 def billing_invoice(order: ServiceOrder) -> Invoice | None:
@@ -36,12 +43,23 @@ def check_service(order: ServiceOrder, is_confirmed: bool = False) -> None:
     """Call it in the transaction that saves the order."""
     lock_points([order.meter_point_id])
     require_past(order.day)
-    if not is_confirmed and (twin := _twin_of(order)):
+    if not is_confirmed and (doubts := list(_doubts(order))):
+        raise Question(*doubts)
+
+
+def _doubts(order: ServiceOrder) -> Iterator[str]:
+    if twin := _twin_of(order):
         number = f", Auftrag {twin.order_reference}" if twin.order_reference else ""
-        raise Question(
-            f"Bereits erfasst ist: {twin} an {twin.meter_point}{number}. Soll diese Leistung zusätzlich berechnet "
-            "werden?"
+        yield (
+            f"Bereits erfasst ist: {twin} an {twin.meter_point}{number}. "
+            "Soll diese Leistung zusätzlich berechnet werden?"
         )
+    sheet = order.meter_point.network.timeline().find(order.day)
+    prices = [each.price for each in (sheet.services if sheet else ()) if each.code.casefold() == order.code.casefold()]
+    if order.effort and prices and order.effort >= SUSPECT_TIMES_THE_PRICE * prices[0]:
+        yield f"Das Preisblatt nennt {german(prices[0])} €. Sollen wirklich {german(order.effort)} € berechnet werden?"
+    if order.times > MOST_TIMES:
+        yield f"Soll die Leistung wirklich {german(order.times)}-mal berechnet werden?"
 
 
 def free_for_change(actor: Actor, order: ServiceOrder) -> None:

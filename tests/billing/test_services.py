@@ -81,3 +81,12 @@ def test_a_reconnection_may_share_the_number_and_a_withdrawn_order_may_be_entere
     withdraw_service(CLERK, order)
     admin_client.post(list_url(ServiceOrder, "add"), TYPED)
     assert ServiceOrder.objects.count() == 3
+
+
+@pytest.mark.parametrize(
+    ("typed", "asks"), [({"effort": "60000"}, True), ({"times": 100}, True), ({"effort": "150"}, False)]
+)
+def test_an_amount_far_above_the_sheets_price_is_asked_about(admin_client, typed, asks):
+    supply(network="musterstadt", Konzessionsgruppe="keine")
+    admin_client.post(list_url(ServiceOrder, "add"), TYPED | typed)
+    assert ServiceOrder.objects.exists() != asks
