@@ -8,6 +8,7 @@ from django.utils import timezone
 
 from backoffice import jobs
 from backoffice.bulk import batches
+from backoffice.errors import UserError
 from billing.calculation.bills import INSTALMENT, REGULAR
 from billing.calculation.coverage import Coverage, coverage_of
 from billing.calculation.planning import overlapping_terms
@@ -34,7 +35,11 @@ def billed_twice() -> Iterator[Finding]:
 def days() -> Iterator[Finding]:
     today = timezone.localdate()
     for network in Network.objects.all():
-        tariff = tariff_of(network)
+        try:
+            tariff = tariff_of(network)
+        except UserError as error:
+            yield Finding(f"Netz {network}: {error}")
+            continue
         for ids in batches(point_ids(network), jobs.chunk_size()):
             drafted = _drafted(ids)
             for point, account in load_accounts(ids):

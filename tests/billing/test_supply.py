@@ -150,7 +150,10 @@ def test_the_dialogs_change_end_and_undo(admin_client):
     supply(**EQUIPPED)
     point = MeterPoint.objects.get()
     asked = {"day": "01.07.2022", "supplier": Supplier.objects.get(code=SECOND).pk, "third_party_meter": "unknown"}
-    assert "ab 01.07.2022 beliefert" in admin_client.post(url_of(point, "split"), asked, follow=True).text
+    assert (
+        "Ab dem 01.07.2022 gilt: Lieferant: Süd+West"
+        in admin_client.post(url_of(point, "split"), asked, follow=True).text
+    )
     admin_client.post(url_of(point, "end"), {"last_day": "30.09.2022"})
     assert periods("devices")[1] == ("01.07.2022 bis 30.09.2022", SECOND, "volume_converter")
     admin_client.post(url_of(point, "undo"), {"day": "2022-07-01"})
