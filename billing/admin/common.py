@@ -85,7 +85,7 @@ def network_form(request: HttpRequest, **fields: forms.Field) -> type[forms.Form
 
 def report_corrections(request: HttpRequest, corrections: list[Correction]) -> None:
     if corrections:
-        text = '{} ausgestellte Rechnung(en) fielen jetzt anders aus. <a href="{}">Zu den Korrekturen</a>'
+        text = 'Ausgestellte Rechnungen, die jetzt anders ausfielen: {}. <a href="{}">Zu den Korrekturen</a>'
         messages.warning(request, format_html(text, len(corrections), list_url(Correction)))
 
 

@@ -63,6 +63,7 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
     @page("alle", ISSUE, "Alle stornieren und neu abrechnen", for_record=False, primary=True)
     def rebill_all(self, request: HttpRequest) -> HttpResponse:
         flagged = self.get_queryset(request)
+        stuck = flagged.filter(difference=None).count()
         intro = (
             f"{german(flagged.count())} Rechnungen werden storniert und mit den heutigen Daten neu ausgestellt, bei "
             "RLM auch die späteren Monate des Jahres. Ein unplausibler neuer Entwurf wartet auf Ihre Prüfung."
@@ -73,6 +74,9 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
             "Ausführen",
             lambda _: self.rebill(request, flagged),
             intro=intro,
+            warnings=[f"Davon lassen sich zurzeit nicht neu abrechnen und werden nur storniert: {german(stuck)}."]
+            if stuck
+            else [],
             shown=flagged,
         )
 

@@ -30,7 +30,7 @@ from billing.operations import issuing
 from billing.operations.cancelling import LONGEST_REASON, cancel, later_months
 from billing.operations.dispatch import DISPATCH, dispatch_job, unsent
 from billing.operations.disputes import open_dispute
-from billing.operations.drafts import discard_drafts
+from billing.operations.drafts import discard_drafts, is_outdated, missing_letterhead
 from billing.operations.payments import enter_payment, open_amount
 from billing.operations.rendering import invoice_pdf, render_job
 from billing.operations.reviewing import correction_text
@@ -61,6 +61,16 @@ def _is_ours(invoice: Invoice) -> bool:
 
 def _stands(invoice: Invoice) -> bool:
     return invoice.status == "issued" and invoice.kind != CANCELLATION
+
+
+def _named(invoice: Invoice) -> list[tuple[str, str]]:
+    return [("Rechnung", str(invoice)), ("Lieferant", str(invoice.supplier)), ("Zeitraum", str(invoice.period))]
+
+
+def _doubts_about(invoice: Invoice) -> list[str]:
+    if invoice.number or missing_letterhead(invoice.network) or not is_outdated(invoice):
+        return []
+    return ["Die Daten haben sich seit diesem Entwurf geändert. Bitte einen neuen Lauf starten; er ersetzt ihn."]
 
 
 def _line_grids(invoice: Invoice) -> Iterator[Grid]:
@@ -149,6 +159,7 @@ class InvoiceAdmin(OldItemPages, FindsIdentifiers, ReadOnlyAdmin):
             if hasattr(invoice, "correction")
             else []
         )
+        warnings += _doubts_about(invoice)
         events: list[list[Cell]] = [
             [each.day, Link(each.get_kind_display(), url_of(each)), each.reference, euros(each.amount)]
             for each in invoice.payments.order_by("pk")
@@ -223,7 +234,9 @@ class InvoiceAdmin(OldItemPages, FindsIdentifiers, ReadOnlyAdmin):
             "Ausstellen",
             act,
             intro="Die Rechnung erhält ihre Nummer und lässt sich danach nur noch stornieren.",
-            warnings=[f"Zur Prüfung zurückgehalten: {invoice.hold_reason}"] if invoice.hold_reason else [],
+            warnings=_doubts_about(invoice)
+            or ([f"Zur Prüfung zurückgehalten: {invoice.hold_reason}"] if invoice.hold_reason else []),
+            facts=_named(invoice),
         )
 
     @page("pdf", "billing.view_invoice", "PDF", when=lambda invoice: not invoice.is_taken_over)
@@ -259,7 +272,7 @@ class InvoiceAdmin(OldItemPages, FindsIdentifiers, ReadOnlyAdmin):
             day=PastDayInput(label="Datum", initial=timezone.localdate()),
             reference=forms.CharField(label="Vermerk", required=False, max_length=200),
         )
-        return ask(request, "Zahlung buchen", "Buchen", act, form, shown=open_amount(invoice))
+        return ask(request, "Zahlung buchen", "Buchen", act, form, shown=open_amount(invoice), facts=_named(invoice))
 
     @page("reklamation", "billing.add_dispute", "Reklamation erfassen", when=_stands)
     def dispute(self, request: HttpRequest, invoice: Invoice) -> HttpResponse:

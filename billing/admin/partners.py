@@ -94,11 +94,15 @@ class VatRateAdmin(networks.VatRateAdmin):
 
 
 def _review_invoices(request: HttpRequest, cause: str, first_day: date, of: Iterable[Network]) -> None:
+    known = set(Correction.objects.values_list("invoice", "difference"))
     planned = (review_job(actor_of(request), network, cause, first_day) for network in of)
     reviews = [jobs.launch(job) for job in planned if job]
     if any(job.state == "running" for job in reviews):
         text = "Die ausgestellten Rechnungen werden geprüft."
-    elif any(jobs.result_of(job)["count"] for job in reviews):
+    elif (
+        any(jobs.result_of(job)["count"] for job in reviews)
+        and set(Correction.objects.values_list("invoice", "difference")) - known
+    ):
         text = "Ausgestellte Rechnungen fielen jetzt anders aus."
     else:
         return

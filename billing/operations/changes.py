@@ -11,7 +11,7 @@ from billing.models import Correction
 from billing.models.meter_points import meter_point_subject
 from billing.operations.accounts import Point
 from billing.operations.reestimating import Reestimation
-from billing.operations.reviewing import correction_text, review
+from billing.operations.reviewing import carried_remarks, correction_text, review
 
 PREVIEW_ROWS = 100
 _AUDIT_BATCH = 2000
@@ -73,6 +73,7 @@ class Changes:
         self.write_audit()
         self.remarks += self.estimates.carry_out(self.actor, self._touched)
         self.corrections = review(self._touched, self.source)
+        self.remarks += carried_remarks(self._touched)
 
     def as_json(self) -> dict[str, Any]:
         """Changed records come first in the preview: they are what a clerk needs to see."""

@@ -252,6 +252,13 @@ def _store(fresh: list[tuple[Draft, str]], run_id: int | None) -> None:
     insert_rows(Deduction, ("invoice_id", "instalment_id"), deductions)
 
 
+def is_outdated(draft: Invoice) -> bool:
+    """Whether today's data would draft something else, so that issuing it will be refused."""
+    [(point, account)] = load_accounts([draft.meter_point_id])
+    planned, _ = Drafter(draft.network).plan(point, account, draft.last_day)
+    return all(each.fingerprint != draft.fingerprint for each in planned)
+
+
 def store_lines(invoices: Iterable[tuple[int, Iterable[Line]]]) -> None:
     insert_rows(InvoiceLine, ("invoice_id", *Line._fields), [(pk, *line) for pk, lines in invoices for line in lines])
 

@@ -1,6 +1,6 @@
 """Flags the issued invoices that today's data would bill differently."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from datetime import date
@@ -84,6 +84,24 @@ def review(point_ids: Iterable[int], cause: str) -> list[Correction]:
         earlier.delete()
         flagged += Correction.objects.bulk_create(found)
     return flagged
+
+
+def carried_remarks(point_ids: Collection[int]) -> Iterator[str]:
+    """The RLM corrections that nothing flags, because the next month's invoice will take them up."""
+    networks = Network.objects.filter(corrects_rlm_in_next_month=True) if point_ids else ()
+    tariffs = {network.pk: replace(tariff_of(network), corrects_rlm_in_next_month=False) for network in networks}
+    for ids in batches(sorted(point_ids), jobs.chunk_size()) if tariffs else ():
+        months = Invoice.objects.standing().filter(meter_point__in=ids, network__in=tariffs, profile="rlm")
+        flagged = Correction.objects.filter(invoice__meter_point__in=ids).values("invoice__meter_point")
+        waiting = set(months.exclude(meter_point__in=flagged).values_list("meter_point", flat=True))
+        changes: Counter[str] = Counter()
+        for each in _of_invoices(waiting, tariffs):
+            changes[each.invoice.details["market_location"]] += each.cents or 0
+        for location, cents in changes.items():
+            yield (
+                f"Marktlokation {location}: Die Änderung von {german_euros(cents)} netto geht in die nächste "
+                "Monatsrechnung ein."
+            )
 
 
 def correction_text(correction: Correction) -> str:

@@ -34,3 +34,13 @@ def test_a_discarded_draft_stands_in_the_meter_points_history():
     ids = list(Invoice.objects.values_list("pk", flat=True))
     assert [discard_drafts(COMMAND_LINE, ids) for _ in range(2)] == [1, 0]
     assert "721,41" in AuditEntry.objects.get(subject_key=A, action__contains="verworfen").action
+
+
+def test_an_outdated_draft_says_so(admin_client):
+    supply()
+    consume("01.01.2022;31.12.2022;35.000")
+    bill(issue=False)
+    page = f"/admin/billing/invoice/{Invoice.objects.get().pk}/change/"
+    assert "seit diesem Entwurf geändert" not in admin_client.get(page).text
+    consume("01.01.2022;31.12.2022;3.500")
+    assert "seit diesem Entwurf geändert" in admin_client.get(page).text

@@ -41,7 +41,9 @@ def assert_billed_as_if_right_at_once(last_month):
 def test_a_corrected_january_cancels_nothing_and_april_says_so():
     measure(1, 2, 3)
     bill()
-    assert measure(1, kwh=101_000).corrections == []
+    changes = measure(1, kwh=101_000)
+    assert changes.corrections == []
+    assert "2,71 € netto geht in die nächste Monatsrechnung ein" in " ".join(changes.remarks[0].split())
     measure(4, 5)
     bill()
     april, may = Invoice.objects.order_by("first_day")[3:]
