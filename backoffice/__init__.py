@@ -1,0 +1,5 @@
+"""What prices and billing both need."""
+
+from backoffice import moved
+
+moved.install()

@@ -7,7 +7,8 @@ class BackofficeConfig(AppConfig):
     verbose_name = "Verwaltung"
 
     def ready(self) -> None:
-        from backoffice import guards, roles
+        from backoffice import guards
+        from backoffice.access import roles
 
         pre_migrate.connect(guards.remove, sender=self)
         post_migrate.connect(guards.install, sender=self)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from django.db.models import BooleanField, Model, QuerySet
 
-from backoffice.actors import Actor
+from backoffice.access.actors import Actor
 from backoffice.bulk import insert_rows
 from backoffice.models import AuditEntry
 

@@ -2,7 +2,7 @@ from django.conf import settings
 from django.db import models
 from django.utils import timezone
 
-from backoffice.actors import CHANNELS
+from backoffice.access.actors import CHANNELS
 
 
 class AuditEntry(models.Model):

@@ -46,7 +46,7 @@ class OfficeSite(AdminSite):
         return super().admin_view(with_second_factor, cacheable)
 
     def login(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:
-        from backoffice.login import LoginForm  # The site is built before the models are.
+        from backoffice.access.login import LoginForm  # The site is built before the models are.
 
         self.login_form = LoginForm
         return super().login(request, extra_context)
@@ -57,7 +57,7 @@ class OfficeSite(AdminSite):
         return change_own_password(request)
 
     def get_urls(self) -> list[Any]:
-        from backoffice.login import set_up_second_factor
+        from backoffice.access.login import set_up_second_factor
 
         return [
             path("zweiter-faktor/", self.admin_view(set_up_second_factor), name="second_factor"),

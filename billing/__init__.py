@@ -1,0 +1,3 @@
+"""Who owes what."""
+
+import backoffice  # noqa: F401  (it keeps the modules that have moved importable)

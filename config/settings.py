@@ -47,7 +47,7 @@ TEMPLATES = [
         "BACKEND": "django.template.backends.django.DjangoTemplates",
         "APP_DIRS": True,
         "OPTIONS": {
-            "builtins": ["tariffs.templatetags.figures"],
+            "builtins": ["backoffice.templatetags.figures"],
             "context_processors": [
                 "django.template.context_processors.request",
                 "django.contrib.auth.context_processors.auth",
@@ -73,7 +73,7 @@ TIME_ZONE = "Europe/Berlin"
 USE_TZ = True
 FORMAT_MODULE_PATH = "config.formats"
 
-# Work that takes less than a moment is done in the request; see backoffice/jobs.py.
+# Work that takes less than a moment is done in the request; see backoffice/jobs.
 INLINE_JOB_SIZE = int(option("INLINE_JOB_SIZE", "100"))
 JOB_LEASE_SECONDS = int(option("JOB_LEASE_SECONDS", "60"))
 CHUNK_SIZE = int(option("CHUNK_SIZE", "500"))

@@ -2,7 +2,7 @@ from django.contrib import admin
 from django.urls import include, path, re_path
 from django.views.generic import RedirectView
 
-from backoffice.health import health, workers_health
+from backoffice.jobs.health import health, workers_health
 from billing.api.routes import api
 
 urlpatterns = [

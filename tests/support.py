@@ -12,10 +12,10 @@ from pathlib import Path
 import pytest
 from django.core.management import call_command
 
-from backoffice.actors import COMMAND_LINE
-from billing.imports.kinds import RESOURCES
+from backoffice.access.actors import COMMAND_LINE
+from backoffice.values.periods import HOUR, gas_day_start
+from billing.uploads.kinds import RESOURCES
 from tariffs.files.sheet_json import read_json
-from tariffs.pricing.periods import HOUR, gas_day_start
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"

@@ -14,12 +14,13 @@ from django.views.decorators.debug import sensitive_post_parameters
 from django_otp.plugins.otp_totp import admin as _totp_admin  # noqa: F401
 from django_otp.plugins.otp_totp.models import TOTPDevice
 
-from backoffice import audit, tokens
-from backoffice.actors import actor_of
+from backoffice import audit
+from backoffice.access import tokens
+from backoffice.access.actors import actor_of
+from backoffice.access.administrators import keeping_an_administrator, lock_administrators
 from backoffice.admin.base import OfficeAdmin, url_of
 from backoffice.admin.pages import ask, page
 from backoffice.admin.passwords import set_password
-from backoffice.administrators import keeping_an_administrator, lock_administrators
 from backoffice.models import ApiToken
 from backoffice.submissions import SECRET
 

@@ -17,7 +17,7 @@ from django.utils.functional import cached_property
 from django.utils.http import urlencode
 
 from backoffice import audit
-from backoffice.actors import actor_of
+from backoffice.access.actors import actor_of
 from backoffice.admin.fingerprints import SEEN_FIELD, changed_meanwhile
 from backoffice.admin.history import SHOWN_HISTORY, history_grid
 from backoffice.admin.pages import Page, report_errors, show

@@ -10,13 +10,14 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils import timezone
 
-from backoffice import jobs, workers
-from backoffice.actors import actor_of
+from backoffice import jobs
+from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, list_url, url_of
 from backoffice.admin.pages import page, show
 from backoffice.grid import Link
+from backoffice.jobs import workers
+from backoffice.jobs.pulse import QUEUE_ERRORS
 from backoffice.models import Job
-from backoffice.pulse import QUEUE_ERRORS
 from backoffice.site import Todo
 
 # By kind, the page that its starter sees when a job is done.

@@ -13,10 +13,10 @@ from django.shortcuts import redirect
 from django.views.decorators.debug import sensitive_post_parameters
 
 from backoffice import audit
-from backoffice.actors import actor_of
+from backoffice.access.actors import actor_of
+from backoffice.access.administrators import keeping_an_administrator
 from backoffice.admin.base import url_of
 from backoffice.admin.pages import ask
-from backoffice.administrators import keeping_an_administrator
 
 
 @transaction.atomic

@@ -9,14 +9,14 @@ from django.http import HttpRequest
 from django.utils.html import format_html
 
 from backoffice import limits
-from backoffice.actors import actor_of
+from backoffice.access.actors import actor_of
 from backoffice.admin.base import list_url
 from backoffice.errors import UserError
+from backoffice.fields import NumberInput, as_validation_error
+from backoffice.values import identifiers
+from backoffice.values.money import german, german_euros, to_cents
 from billing.models import Correction, Invoice, MeterPoint
 from tariffs.models import Network
-from tariffs.models.fields import NumberInput, as_validation_error
-from tariffs.pricing import identifiers
-from tariffs.pricing.money import german, german_euros, to_cents
 
 ISSUE = "billing.issue_invoice"
 

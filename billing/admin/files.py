@@ -10,20 +10,20 @@ from django.shortcuts import get_object_or_404, redirect
 from import_export.admin import ImportExportMixin
 from import_export.forms import ExportForm
 
-from backoffice.actors import actor_of
+from backoffice.access.actors import actor_of
 from backoffice.admin.base import link_to_list, list_url
 from backoffice.admin.job_pages import HOMES, RESULT_PAGES, follow
 from backoffice.admin.pages import ask, report_errors, show
 from backoffice.errors import UserError
 from backoffice.grid import Grid, Link
 from backoffice.models import Job
+from backoffice.tables.resources import FORMATS
 from billing.admin.common import form_of
-from billing.imports.kinds import RESOURCES
-from billing.imports.shadow_run import shadow_grid
-from billing.imports.uploads import IMPORT, MESSAGE, SHADOW_RUN, confirmed_job, upload_job
+from billing.intake.changes import PREVIEW_ROWS, summary_text
 from billing.models import Correction, Message, OpeningBalance, OpenItem, Payment
-from billing.operations.changes import PREVIEW_ROWS, summary_text
-from tariffs.files.resources import FORMATS
+from billing.take_over.shadow_run import shadow_grid
+from billing.uploads.jobs import IMPORT, MESSAGE, SHADOW_RUN, confirmed_job, upload_job
+from billing.uploads.kinds import RESOURCES
 
 
 class FileAdmin(ImportExportMixin):

@@ -8,8 +8,8 @@ from django.http import HttpRequest
 from ninja.parser import Parser
 from ninja.security import HttpBearer
 
-from backoffice import tokens
-from backoffice.actors import Actor
+from backoffice.access import tokens
+from backoffice.access.actors import Actor
 from tariffs.files.sheet_json import load_json
 
 

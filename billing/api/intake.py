@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from backoffice.actors import Actor
+from backoffice.access.actors import Actor
 from backoffice.errors import UserError
-from billing.imports.base import BulkResource
-from tariffs.files.columns import Column, Number
-from tariffs.files.reader import TableFile
-from tariffs.files.sources import RawCell, Source
-from tariffs.pricing.numbers import read_plain
+from backoffice.tables.columns import Column, Number
+from backoffice.tables.reader import TableFile
+from backoffice.tables.sources import RawCell, Source
+from backoffice.values.numbers import read_plain
+from billing.intake.resources import BulkResource
 
 
 def _cell(column: Column, value: Any, number: int) -> RawCell:

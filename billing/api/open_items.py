@@ -6,7 +6,7 @@ from ninja import Field, Query, Router, Schema
 from billing.api import schemas
 from billing.api.access import readable
 from billing.models import OpenItem
-from billing.reports.open_items import oldest_first, open_items_json
+from billing.receivables.open_items import oldest_first, open_items_json
 
 router = Router(tags=["invoices"])
 

@@ -14,22 +14,22 @@ from ninja.errors import AuthenticationError, HttpError, ValidationError
 from backoffice import jobs
 from backoffice.errors import UserError
 from backoffice.responses import download
+from backoffice.values.money import plain
 from billing.api import open_items, schemas
 from billing.api.access import ExactParser, TokenAuth, allowed, readable
 from billing.api.intake import take_in
-from billing.files.einvoice import XRECHNUNG, einvoice_xml
-from billing.files.invoice_json import invoice_json
-from billing.imports.base import BulkResource
-from billing.imports.kinds import RESOURCES
-from billing.imports.meter_points import MeterPointResource
+from billing.intake.resources import BulkResource
+from billing.invoicing.einvoice import XRECHNUNG, einvoice_xml
+from billing.invoicing.invoice_json import invoice_json
+from billing.invoicing.rendering import invoice_pdf
+from billing.invoicing.runs import create_run, parked_json
 from billing.models import Invoice, MeterPoint, Run
-from billing.operations.rendering import invoice_pdf
-from billing.operations.runs import create_run, parked_json
+from billing.supply.import_meter_points import MeterPointResource
+from billing.uploads.kinds import RESOURCES
 from tariffs.documents.preisblatt import EXTENSIONS, sheet_file
 from tariffs.models import Network, PriceSheet
 from tariffs.operations.lookup import quote_on
 from tariffs.pricing.document import iso_date, to_document
-from tariffs.pricing.money import plain
 from tariffs.pricing.quotes import Enquiry
 
 api = NinjaAPI(

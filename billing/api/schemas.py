@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 from ninja import Field, Schema
 from pydantic import BaseModel, ConfigDict, create_model
 
-from billing.imports.base import BulkResource
+from billing.intake.resources import BulkResource
 
 Item = TypeVar("Item")
 

@@ -8,9 +8,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 from backoffice.errors import UserError
+from backoffice.values.periods import Period
 from billing.calculation.weights import Weighting
 from tariffs.pricing.lines import Line
-from tariffs.pricing.periods import Period
 from tariffs.pricing.sheet import Connection
 from tariffs.pricing.timeline import Timeline, VatRates
 

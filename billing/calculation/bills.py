@@ -6,9 +6,9 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from backoffice.errors import UserError
+from backoffice.values.periods import Period
 from billing.calculation.account import BadMeasurement, Instalment, Terms
 from tariffs.pricing.lines import ZERO, Line, NoPrice, Totals
-from tariffs.pricing.periods import Period
 
 REGULAR, INSTALMENT, SERVICE = "regular", "instalment", "service"
 MEND_VACANCY = "Bitte unter „Leerstand“ einen eintragen oder das Gas ausbuchen."

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from datetime import date
 from typing import NamedTuple
 
+from backoffice.values.periods import DAY, Period
 from billing.calculation.account import Account, Tariff, supplies_of
 from billing.calculation.bills import REGULAR, Problem
 from billing.calculation.planning import plan_bills
-from tariffs.pricing.periods import DAY, Period
 
 
 class Coverage(NamedTuple):

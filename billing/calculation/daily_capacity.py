@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 
+from backoffice.values.money import computed_price, computed_quantity, to_cents
+from backoffice.values.periods import Period
 from billing.calculation.account import LoadDay
 from tariffs.pricing.lines import KW, ZERO, Line, NoPrice, single_line
-from tariffs.pricing.money import computed_price, computed_quantity, to_cents
-from tariffs.pricing.periods import Period
 from tariffs.pricing.sheet import Sheet
 
 

@@ -6,6 +6,8 @@ from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 
+from backoffice.values.money import divide, product
+from backoffice.values.periods import DAY, Period
 from billing.calculation.account import ESTIMATED, Account, BadMasterData, Consumption, Supply, Tariff, supplies_of
 from billing.calculation.load import Load
 from billing.calculation.rlm import opening_lines
@@ -14,8 +16,6 @@ from billing.calculation.volume import Span, measured_spans
 from billing.calculation.weights import Weighting, weight
 from billing.calculation.year_to_date import YearToDate
 from tariffs.pricing.lines import Line
-from tariffs.pricing.money import divide, product
-from tariffs.pricing.periods import DAY, Period
 
 DAYS_EARLY = 62  # A reading up to two months early is that year's reading.
 NO_BASIS = "Es gibt weder einen gemessenen Verbrauch noch eine Prognose. Bitte eine Prognose eintragen."

@@ -6,10 +6,10 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from backoffice.values.money import rounded
+from backoffice.values.periods import Period
 from billing.calculation.account import Account
 from billing.calculation.bills import REGULAR, Bill
-from tariffs.pricing.money import rounded
-from tariffs.pricing.periods import Period
 
 SHORTEST_YEAR_DAYS = 300  # Meters are not read on the same day each year.
 

@@ -5,12 +5,12 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
+from backoffice.values.identifiers import meter_size_text
+from backoffice.values.money import german, german_euros, product
+from backoffice.values.periods import DAY, Period, german_date
 from billing.calculation.account import Billed
 from billing.calculation.bills import REGULAR, Bill
 from billing.calculation.weights import DEGREE_DAYS, Weighting, weight
-from tariffs.pricing.identifiers import meter_size_text
-from tariffs.pricing.money import german, german_euros, product
-from tariffs.pricing.periods import DAY, Period, german_date
 
 SMALLEST_DIFFERENCE = 2000  # Cents. Below this, a large percentage is not worth a look.
 SMALLEST_DIFFERENCE_KWH = 1000  # About as much.

@@ -5,11 +5,11 @@ from dataclasses import replace
 from datetime import date
 
 from backoffice.errors import UserError
+from backoffice.values.money import divide, euros, plain, plain_euros
+from backoffice.values.periods import DAY, MONTH_NAMES, Period
 from billing.calculation.account import Account, BadMasterData, Supply, Tariff, Terms
 from billing.calculation.bills import INSTALMENT, REGULAR, Bill, Plan, Problem
 from tariffs.pricing.lines import ONE, ZERO, single_line
-from tariffs.pricing.money import divide, euros, plain, plain_euros
-from tariffs.pricing.periods import DAY, MONTH_NAMES, Period
 
 MONTHS_AHEAD = 13
 

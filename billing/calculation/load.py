@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from backoffice.values.periods import DAY, Period, german_date, hour_text
 from billing.calculation.account import (
     ESTIMATED,
     PROVISIONAL,
@@ -17,7 +18,6 @@ from billing.calculation.account import (
 )
 from billing.calculation.weights import share
 from tariffs.pricing.lines import ZERO
-from tariffs.pricing.periods import DAY, Period, german_date, hour_text
 
 
 class Usage(NamedTuple):

@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 
+from backoffice.values.periods import OPEN_END, Period
 from billing.calculation.account import Account, Tariff, supplies_of
 from billing.calculation.bills import Plan, Problem
 from billing.calculation.forecasts import new_forecast, with_forecast
@@ -13,7 +14,6 @@ from billing.calculation.rlm import plan_rlm, unsupplied_load
 from billing.calculation.services import plan_services
 from billing.calculation.slp import plan_slp
 from billing.calculation.supply_history import overlap_text
-from tariffs.pricing.periods import OPEN_END, Period
 
 
 def overlapping_terms(account: Account) -> list[Problem]:

@@ -8,6 +8,8 @@ from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate, pairwise
 
+from backoffice.values.money import computed_quantity, product
+from backoffice.values.periods import DAY, OPEN_END, Period
 from billing.calculation.account import (
     ACTUAL,
     ESTIMATED,
@@ -24,8 +26,6 @@ from billing.calculation.estimates import DAYS_EARLY, estimated_kwh
 from billing.calculation.slp import weighting_for
 from billing.calculation.volume import Span, measured_spans
 from billing.calculation.weights import weight, yearly_quantity
-from tariffs.pricing.money import computed_quantity, product
-from tariffs.pricing.periods import DAY, OPEN_END, Period
 
 
 @dataclass(frozen=True)

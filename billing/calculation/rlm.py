@@ -6,13 +6,13 @@ from decimal import Decimal
 from typing import Any
 
 from backoffice.errors import UserError
+from backoffice.values.money import plain
+from backoffice.values.periods import DAY, OPEN_END, Period
 from billing.calculation.account import Account, BadMasterData, Billed, Supply, Tariff
 from billing.calculation.bills import MEND_VACANCY, REGULAR, Bill, Plan, Problem, overlap_problem
 from billing.calculation.load import Load
 from billing.calculation.year_to_date import YearToDate
 from tariffs.pricing.lines import ONE, ZERO, Line, single_line
-from tariffs.pricing.money import plain
-from tariffs.pricing.periods import DAY, OPEN_END, Period
 from tariffs.pricing.terms import CHARGES
 
 OPENING_CHARGES = ("energy", "capacity", "metering", "concession")

@@ -6,11 +6,11 @@ from datetime import date
 from decimal import Decimal
 
 from backoffice.errors import UserError
+from backoffice.values.money import product
+from backoffice.values.periods import Period
 from billing.calculation.account import Account, BadMasterData, ServiceOrder, Supply, Tariff
 from billing.calculation.bills import REGULAR, SERVICE, Bill, Plan, Problem
 from tariffs.pricing.lines import Line, NoPrice, single_line
-from tariffs.pricing.money import product
-from tariffs.pricing.periods import Period
 from tariffs.pricing.terms import SERVICES
 
 BY_EFFORT = "nach Aufwand"

@@ -8,6 +8,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from backoffice.errors import UserError
+from backoffice.values.money import Exact, computed_quantity
+from backoffice.values.periods import Period
 from billing.calculation.account import Account, BadMasterData, Supply, Tariff, supplies_of
 from billing.calculation.daily_capacity import daily_capacity_lines, peaks_by_month
 from billing.calculation.estimates import completed, estimated_kwh, forecast_kwh, latest_peak
@@ -17,8 +19,6 @@ from billing.calculation.volume import measured_spans
 from billing.calculation.weights import yearly_quantity
 from billing.calculation.year_to_date import YearToDate
 from tariffs.pricing.lines import KWH, ZERO, Line, apply_rates
-from tariffs.pricing.money import Exact, computed_quantity
-from tariffs.pricing.periods import Period
 from tariffs.pricing.sheet import Connection, Sheet
 from tariffs.pricing.terms import NETWORK_CHARGES
 

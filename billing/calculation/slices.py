@@ -4,10 +4,10 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import NamedTuple
 
+from backoffice.values.money import Exact
+from backoffice.values.periods import Period
 from billing.calculation.account import Supply, Tariff, Terms
 from tariffs.pricing.lines import Line, Rate, apply_rates
-from tariffs.pricing.money import Exact
-from tariffs.pricing.periods import Period
 from tariffs.pricing.sheet import Sheet
 
 

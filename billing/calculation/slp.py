@@ -6,14 +6,14 @@ from datetime import date
 from typing import Any
 
 from backoffice.errors import UserError
+from backoffice.values.money import computed_quantity, plain, rounded
+from backoffice.values.periods import DAY, Period
 from billing.calculation.account import ESTIMATED, Account, Supply, Tariff
 from billing.calculation.bills import MEND_VACANCY, REGULAR, Bill, Plan, Problem, overlap_problem
 from billing.calculation.slices import slices_of
 from billing.calculation.volume import Span, Step, measured_spans
 from billing.calculation.weights import Weighting, share, weight, yearly_quantity
 from tariffs.pricing.lines import ZERO
-from tariffs.pricing.money import computed_quantity, plain, rounded
-from tariffs.pricing.periods import DAY, Period
 
 NO_SUPPLIER = f"Es gibt einen Verbrauch, aber keinen Lieferanten. {MEND_VACANCY}"
 BESIDE_VACANCY = "Der Verbrauch reicht in Tage ohne Lieferanten. Bitte Zählerstände für diese erfassen oder sie klären."

@@ -11,10 +11,10 @@ from fractions import Fraction
 from itertools import permutations
 
 from backoffice.errors import UserError
+from backoffice.values.money import german_euros, rounded
 from billing.calculation.levers import Lever, Setting, levers_of, set_sheet
 from billing.calculation.simulation import Case, cents_per_price, revenue_of
 from tariffs.pricing.adjustment import price_decimals
-from tariffs.pricing.money import german_euros, rounded
 from tariffs.pricing.sheet import Sheet
 from tariffs.pricing.tables import TierTable
 from tariffs.pricing.terms import TABLES_OF_PROFILE

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from backoffice.errors import UserError
-from tariffs.pricing.periods import DAY, Period, german_date
+from backoffice.values.periods import DAY, Period, german_date
 
 Named = Mapping[str, Any]  # The fields of a SupplyRow that a change speaks of.
 

@@ -7,10 +7,10 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
+from backoffice.values.money import german, product
+from backoffice.values.periods import DAY, Period, german_date
 from billing.calculation.account import ESTIMATED, PROVISIONAL, Account, Reading
 from tariffs.pricing.lines import ZERO
-from tariffs.pricing.money import german, product
-from tariffs.pricing.periods import DAY, Period, german_date
 
 
 class Step(NamedTuple):

@@ -6,8 +6,8 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 
-from tariffs.pricing.money import Exact, product
-from tariffs.pricing.periods import Period
+from backoffice.values.money import Exact, product
+from backoffice.values.periods import Period
 
 DEGREE_DAYS = tuple(
     map(Decimal, ("170", "150", "130", "80", "40", "13.04", "13.48", "13.48", "30", "80", "120", "160"))

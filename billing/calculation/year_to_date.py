@@ -7,13 +7,13 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
+from backoffice.values.money import Exact, plain
+from backoffice.values.periods import Period, hour_text, shifted_years
 from billing.calculation.account import Account, BadMasterData, BadMeasurement, Supply, Tariff, Terms
 from billing.calculation.daily_capacity import daily_capacity_lines, peaks_by_month
 from billing.calculation.load import Load, Usage
 from billing.calculation.slices import Slice, slices_of
 from tariffs.pricing.lines import ZERO, Line, Rate
-from tariffs.pricing.money import Exact, plain
-from tariffs.pricing.periods import Period, hour_text, shifted_years
 from tariffs.pricing.sheet import Sheet
 from tariffs.pricing.tables import ZoneTable
 

@@ -10,21 +10,21 @@ from django.db import transaction
 from django.utils import timezone
 
 from backoffice import jobs
-from backoffice.actors import COMMAND_LINE
+from backoffice.access.actors import COMMAND_LINE
 from backoffice.errors import UserError
-from billing.imports.kinds import RESOURCES
+from backoffice.tables.writer import csv_bytes
+from backoffice.values.identifiers import check_digit
+from backoffice.values.periods import HOUR, gas_day_start
+from billing.invoicing.issuing import issue
+from billing.invoicing.runs import create_run, refresh_summaries
 from billing.models import Invoice, OpenItem, ServiceOrder
-from billing.operations.disputes import open_dispute
-from billing.operations.issuing import issue
-from billing.operations.payments import settle
-from billing.operations.runs import create_run, refresh_summaries
+from billing.receivables.disputes import open_dispute
+from billing.receivables.payments import settle
+from billing.uploads.kinds import RESOURCES
 from tariffs.files.sheet_file import read_sheet
-from tariffs.files.writer import csv_bytes
 from tariffs.models import Network
 from tariffs.operations.drafts import import_sheet
 from tariffs.operations.releasing import release
-from tariffs.pricing.identifiers import check_digit
-from tariffs.pricing.periods import HOUR, gas_day_start
 
 SHEETS = Path(__file__).parent / "sheets"
 NETWORKS = {

@@ -8,13 +8,13 @@ from django.core.management.base import CommandParser
 
 from backoffice import commands, limits
 from backoffice.errors import UserError
+from backoffice.values.money import to_cents
+from backoffice.values.numbers import checked, read_plain
 from billing.calculation.simulation import Basis
-from billing.operations.changes import Changes, summary_text
-from billing.operations.simulating import Simulation, sheet_in_force, simulate
+from billing.intake.changes import Changes, summary_text
+from billing.revenue.simulating import Simulation, sheet_in_force, simulate
 from tariffs.files.sheet_file import read_sheet
 from tariffs.models import Network
-from tariffs.pricing.money import to_cents
-from tariffs.pricing.numbers import checked, read_plain
 
 
 def year_of(text: object) -> int:

@@ -6,9 +6,9 @@ from django.db import models
 from django.utils import timezone
 
 from backoffice import audit
+from backoffice.values.periods import MONTH_NAMES, german_date
 from billing.models.suppliers import NOT_TAXABLE, REVERSE_CHARGE, Supplier
 from tariffs.models import Network
-from tariffs.pricing.periods import MONTH_NAMES, german_date
 from tariffs.pricing.terms import CHARGES
 
 _STANDARD_ACCOUNTS = {

@@ -4,16 +4,16 @@ from django.db import models
 from django.db.models import Q
 
 from backoffice import audit
+from backoffice.fields import ExactField, optional_number
 from backoffice.models import StoredFile
+from backoffice.values.periods import Period
 from billing.calculation.bills import INSTALMENT, REGULAR, SERVICE
 from billing.models.meter_points import MeterPoint
 from billing.models.services import ServiceOrder
 from billing.models.suppliers import Supplier
 from tariffs.models import Network
-from tariffs.models.fields import ExactField, optional_number
 from tariffs.pricing import terms
 from tariffs.pricing.lines import Line
-from tariffs.pricing.periods import Period
 
 CANCELLATION, OPENING = "cancellation", "opening"
 AMOUNTS = ("net", "vat", "gross", "discount", "prepaid", "payable")

@@ -4,10 +4,10 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
+from backoffice.fields import ExactField, optional_number, usual_year
+from backoffice.values.periods import Period, german_date
 from billing.calculation.account import ACTUAL, ESTIMATED, PROVISIONAL
 from billing.models.meter_points import MeterPoint, OfMeterPoint
-from tariffs.models.fields import ExactField, optional_number, usual_year
-from tariffs.pricing.periods import Period, german_date
 
 CURRENT, SUPERSEDED, WITHDRAWN = "current", "superseded", "withdrawn"
 STATUSES = {ACTUAL: "gemessen", ESTIMATED: "geschätzt", PROVISIONAL: "vorläufig"}

@@ -5,17 +5,18 @@ from django.db import models
 from django.db.models import F, Q
 
 from backoffice import audit
-from billing.models.suppliers import Supplier
-from tariffs.models import Network
-from tariffs.models.fields import (
+from backoffice.fields import (
     ExactField,
     IdentifierField,
     MeterSizeInput,
     optional_number,
     usual_year,
 )
-from tariffs.pricing import identifiers, terms
-from tariffs.pricing.periods import DAY, MONTH_NAMES, Period, german_date
+from backoffice.values import identifiers
+from backoffice.values.periods import DAY, MONTH_NAMES, Period, german_date
+from billing.models.suppliers import Supplier
+from tariffs.models import Network
+from tariffs.pricing import terms
 
 MOST_DISCOUNT_PERCENT = 10  # § 3 Abs. 1 Nr. 1 KAV
 

@@ -1,10 +1,10 @@
 from django.db import models
 
 from backoffice.models import StoredFile
+from backoffice.values.periods import german_date
 from billing.models.invoices import Invoice
 from billing.models.suppliers import Supplier
 from tariffs.models import Network
-from tariffs.pricing.periods import german_date
 
 
 class Payment(models.Model):

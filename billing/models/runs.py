@@ -1,11 +1,11 @@
 from django.db import models
 
+from backoffice.fields import usual_year
 from backoffice.models import Job
+from backoffice.values.periods import german_date
 from billing.models.invoices import Invoice
 from billing.models.meter_points import MeterPoint
 from tariffs.models import Network
-from tariffs.models.fields import usual_year
-from tariffs.pricing.periods import german_date
 
 
 class Run(models.Model):

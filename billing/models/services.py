@@ -1,12 +1,12 @@
 from django.db import models
 
-from billing.models.meter_points import MeterPoint, OfMeterPoint
-from tariffs.models.fields import (
+from backoffice.fields import (
     optional_number,
     usual_year,
 )
+from backoffice.values.periods import german_date
+from billing.models.meter_points import MeterPoint, OfMeterPoint
 from tariffs.pricing import terms
-from tariffs.pricing.periods import german_date
 
 
 class ServiceOrder(OfMeterPoint):

@@ -2,9 +2,9 @@ from django.core.exceptions import ValidationError
 from django.db import models
 
 from backoffice.errors import UserError
-from tariffs.models.fields import IdentifierField, as_validation_error
-from tariffs.pricing import countries, identifiers
-from tariffs.pricing.countries import GERMANY, OTHER_EU_STATES
+from backoffice.fields import IdentifierField, as_validation_error
+from backoffice.values import countries, identifiers
+from backoffice.values.countries import GERMANY, OTHER_EU_STATES
 
 REVERSE_CHARGE, NOT_TAXABLE = "reverse_charge", "not_taxable"
 

@@ -1,10 +1,10 @@
 from django.db import models
 
 from backoffice import audit
+from backoffice.fields import optional_number
+from backoffice.values.money import german_euros
 from billing.calculation.rlm import OPENING_CHARGES
 from billing.models.meter_points import MeterPoint, OfMeterPoint
-from tariffs.models.fields import optional_number
-from tariffs.pricing.money import german_euros
 
 
 class OpeningBalance(OfMeterPoint):

@@ -7,14 +7,14 @@ from typing import Any
 from django import forms
 from django.http import HttpRequest, HttpResponse
 
-from backoffice.actors import actor_of
+from backoffice.access.actors import actor_of
 from backoffice.admin.pages import page, show
 from backoffice.charts import Chart, line_chart
 from backoffice.errors import UserError
 from backoffice.grid import Grid
+from backoffice.values.money import euros, german
 from tariffs.models import PriceSheet
 from tariffs.pricing.checks import sheet_errors
-from tariffs.pricing.money import euros, german
 from tariffs.pricing.prices import (
     CHANGE_HEADS,
     TYPICAL_CUSTOMERS,

@@ -8,10 +8,10 @@ from django.utils.html import format_html
 
 from backoffice import limits
 from backoffice.admin.base import OfficeAdmin, list_url
+from backoffice.fields import as_validation_error
 from backoffice.site import Todo
 from tariffs.files.logo import logo_address
 from tariffs.models import Network, VatRate
-from tariffs.models.fields import as_validation_error
 
 
 class NetworkForm(forms.ModelForm):

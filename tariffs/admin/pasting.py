@@ -7,17 +7,17 @@ from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
-from backoffice.actors import actor_of
+from backoffice.access.actors import actor_of
 from backoffice.admin.base import url_of
 from backoffice.admin.fingerprints import sight_of_confirmation
 from backoffice.admin.pages import show
 from backoffice.admin.questions import refusal_context
 from backoffice.errors import Stale, UserError
-from tariffs.files.paste import ROLES, Proposal, propose
 from tariffs.files.sheet_tables import with_part
 from tariffs.models import PriceSheet
 from tariffs.operations.drafts import replace_contents
 from tariffs.pricing import terms
+from tariffs.reading.paste import ROLES, Proposal, propose
 
 
 class PasteForm(forms.Form):

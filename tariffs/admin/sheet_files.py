@@ -8,18 +8,18 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
 from backoffice import limits
-from backoffice.actors import actor_of
+from backoffice.access.actors import actor_of
 from backoffice.admin.base import url_of
 from backoffice.admin.pages import ask, page, show
 from backoffice.errors import UserError
 from backoffice.grid import Grid, Link
 from backoffice.responses import download
+from backoffice.tables.resources import FORMATS
+from backoffice.tables.sources import sources_of
 from tariffs.admin.pasting import paste_page
 from tariffs.documents.preisblatt import EXTENSIONS, sheet_file
-from tariffs.files.resources import FORMATS
 from tariffs.files.sheet_file import read_sheet
 from tariffs.files.sheet_tables import PARTS, PartResource, with_part
-from tariffs.files.sources import sources_of
 from tariffs.models import PriceSheet
 from tariffs.operations import drafts
 

@@ -12,12 +12,13 @@ from django.shortcuts import redirect, render
 from django.utils import timezone
 from django.utils.html import format_html
 
-from backoffice.actors import actor_of
+from backoffice.access.actors import actor_of
 from backoffice.admin.base import OfficeAdmin, ReadOnlyAdmin, link_to, list_url, url_of
 from backoffice.admin.pages import page
 from backoffice.errors import UserError
 from backoffice.grid import Link
 from backoffice.site import Todo
+from backoffice.values.periods import german_date
 from tariffs.admin.comparing import ComparingPages
 from tariffs.admin.sheet_files import FilePages
 from tariffs.admin.sheet_rows import INLINES
@@ -27,7 +28,6 @@ from tariffs.models import Network, PriceSheet
 from tariffs.models.sheet import SUBMITTED
 from tariffs.operations.checking import check_draft
 from tariffs.operations.drafts import locked_draft, withdraw_submission
-from tariffs.pricing.periods import german_date
 from tariffs.pricing.warnings import provisional_deadline
 
 

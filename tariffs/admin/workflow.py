@@ -8,11 +8,11 @@ from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
-from backoffice.actors import actor_of
+from backoffice.access.actors import actor_of
 from backoffice.admin.base import url_of
 from backoffice.admin.pages import ask, page, show
+from backoffice.fields import DayInput, NumberInput
 from tariffs.models import PriceSheet
-from tariffs.models.fields import DayInput, NumberInput
 from tariffs.operations import drafts, releasing
 from tariffs.operations.checking import check_draft
 from tariffs.pricing.adjustment import ADJUSTABLE

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from backoffice.grid import Cell, Figure, Grid
+from backoffice.values.money import COMPUTED_PRICE_DECIMALS, decimals_of, german, gross_price, trimmed
+from backoffice.values.periods import MONTH_NAMES
 from tariffs.pricing import terms
 from tariffs.pricing.explanation import steps_grid
 from tariffs.pricing.fees import Fee, Meter, best_fee
 from tariffs.pricing.lines import NoPrice
-from tariffs.pricing.money import COMPUTED_PRICE_DECIMALS, decimals_of, german, gross_price, trimmed
-from tariffs.pricing.periods import MONTH_NAMES
 from tariffs.pricing.prices import conditions_of, customer_text, fixed_unit
 from tariffs.pricing.sheet import Levy, Sheet
 from tariffs.pricing.tables import SigmoidTable, StepTable, Table, TierTable, ZoneTable

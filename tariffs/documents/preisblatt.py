@@ -4,8 +4,8 @@ from typing import Any
 
 from backoffice import storage
 from backoffice.errors import UserError
+from backoffice.pdf import render_pdf
 from tariffs.documents.layout import preamble_of, sections_of
-from tariffs.documents.renderer import render_pdf
 from tariffs.files.bo4e import bo4e_text
 from tariffs.files.sheet_json import json_text
 from tariffs.files.sheet_workbook import workbook_bytes

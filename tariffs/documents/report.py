@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from django.utils import timezone
 
 from backoffice.grid import Grid
-from tariffs.documents.renderer import render_pdf
-from tariffs.files.writer import grids_xlsx
+from backoffice.pdf import render_pdf
+from backoffice.tables.writer import grids_xlsx
 from tariffs.models import Network
 
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
+from backoffice.values.money import decimals_of, plain
+from backoffice.values.periods import OPEN_END, Period
 from tariffs.pricing import terms
 from tariffs.pricing.fees import Fee
-from tariffs.pricing.money import decimals_of, plain
-from tariffs.pricing.periods import OPEN_END, Period
 from tariffs.pricing.sheet import Sheet
 from tariffs.pricing.tables import SigmoidTable, StepTable, Table, TierTable
 

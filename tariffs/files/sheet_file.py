@@ -2,9 +2,9 @@
 
 from backoffice import limits
 from backoffice.errors import UserError
+from backoffice.tables.sources import is_workbook
 from tariffs.files.sheet_json import read_json
 from tariffs.files.sheet_workbook import read_workbook
-from tariffs.files.sources import is_workbook
 from tariffs.pricing.sheet import Sheet
 
 

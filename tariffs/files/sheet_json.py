@@ -8,7 +8,7 @@ from typing import Any
 
 from backoffice import limits
 from backoffice.errors import UserError, quoted
-from tariffs.files.sources import decoded
+from backoffice.tables.sources import decoded
 from tariffs.pricing.document import from_document, to_document
 from tariffs.pricing.sheet import Sheet
 

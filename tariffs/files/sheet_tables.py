@@ -5,12 +5,13 @@ from decimal import Decimal
 from typing import Any
 
 from backoffice import limits
-from tariffs.files.columns import Choice, Column, Number, Parsed, Text, flag
-from tariffs.files.reader import Row, TableFile
-from tariffs.files.resources import ColumnResource
-from tariffs.files.sources import Source
+from backoffice.tables.columns import Choice, Column, Number, Parsed, Text, flag
+from backoffice.tables.reader import Row, TableFile
+from backoffice.tables.resources import ColumnResource
+from backoffice.tables.sources import Source
+from backoffice.values import identifiers
 from tariffs.models.rows import USUAL_UNIT_PRICE, metering_points
-from tariffs.pricing import identifiers, terms
+from tariffs.pricing import terms
 from tariffs.pricing.document import Document, from_document, to_document
 from tariffs.pricing.sheet import Sheet
 

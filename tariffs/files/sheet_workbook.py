@@ -6,15 +6,15 @@ from decimal import Decimal
 from typing import Any
 
 from backoffice.errors import UserError, quoted
-from tariffs.files.columns import Choice, Column, Conventions, Day, Number, Text, flag, key_of
-from tariffs.files.reader import TableFile, attempt
+from backoffice.tables.columns import Choice, Column, Conventions, Day, Number, Text, flag, key_of
+from backoffice.tables.reader import TableFile, attempt
+from backoffice.tables.sources import RawCell, Source, sources_of
+from backoffice.tables.writer import with_heads, xlsx_bytes
+from backoffice.values.periods import MONTH_NAMES
 from tariffs.files.sheet_tables import EUROS, PARTS, PartResource, given, typed
-from tariffs.files.sources import RawCell, Source, sources_of
-from tariffs.files.writer import with_heads, xlsx_bytes
 from tariffs.models.rows import USUAL_UNIT_PRICE
 from tariffs.pricing import terms
 from tariffs.pricing.document import FORMAT, Document, from_document, to_document
-from tariffs.pricing.periods import MONTH_NAMES
 from tariffs.pricing.sheet import Sheet
 
 HEAD, MODELS, DAILY = "Preisblatt", "Preismodelle", "Tagesleistung"

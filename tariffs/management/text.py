@@ -1,7 +1,7 @@
 """A grid for the terminal."""
 
 from backoffice.grid import Grid
-from tariffs.templatetags.figures import cell
+from backoffice.templatetags.figures import cell
 
 
 def grid_text(grid: Grid) -> str:

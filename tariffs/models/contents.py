@@ -5,11 +5,11 @@ from dataclasses import asdict
 from typing import Any
 
 from backoffice import audit
+from backoffice.fields import number_list
+from backoffice.values.money import german
 from tariffs.models import rows
-from tariffs.models.fields import number_list
 from tariffs.pricing import terms
 from tariffs.pricing.document import FORMAT, Document
-from tariffs.pricing.money import german
 from tariffs.pricing.sheet import Sheet
 from tariffs.pricing.tables import TierTable
 

@@ -9,10 +9,10 @@ from django.db import models
 
 from backoffice import audit
 from backoffice.errors import UserError, quoted
+from backoffice.fields import ExactField, IdentifierField, as_validation_error, number_list, usual_year
 from backoffice.storage import sha256
-from tariffs.models.fields import ExactField, IdentifierField, as_validation_error, number_list, usual_year
-from tariffs.pricing import identifiers
-from tariffs.pricing.periods import german_date
+from backoffice.values import identifiers
+from backoffice.values.periods import german_date
 from tariffs.pricing.timeline import Timeline, VatRates
 
 LETTERHEAD = (

@@ -4,8 +4,9 @@ from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator
 from django.db import models
 
-from tariffs.models.fields import ExactField, IdentifierField, MeterSizeInput, optional_number
-from tariffs.pricing import identifiers, terms
+from backoffice.fields import ExactField, IdentifierField, MeterSizeInput, optional_number
+from backoffice.values import identifiers
+from tariffs.pricing import terms
 
 USUAL_UNIT_PRICE = 500
 

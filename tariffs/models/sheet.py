@@ -9,14 +9,14 @@ from django.urls import reverse
 
 from backoffice import audit
 from backoffice.errors import UserError
+from backoffice.fields import twelve_figures, usual_year
 from backoffice.models import StoredFile
 from backoffice.storage import sha256
+from backoffice.values.periods import german_date
 from tariffs.models.contents import document_of, rows_state
-from tariffs.models.fields import twelve_figures, usual_year
 from tariffs.models.network import Network
 from tariffs.pricing import terms
 from tariffs.pricing.document import from_document
-from tariffs.pricing.periods import german_date
 from tariffs.pricing.sheet import Sheet
 
 DRAFT, SUBMITTED, RELEASED = "draft", "submitted", "released"

@@ -8,7 +8,7 @@ from decimal import Decimal
 from django.db import transaction
 
 from backoffice import audit
-from backoffice.actors import Actor
+from backoffice.access.actors import Actor
 from backoffice.errors import UserError, quoted
 from tariffs.models import Network, PriceSheet
 from tariffs.models.contents import fill

@@ -8,7 +8,7 @@ from django.db.models import Max
 from django.utils import timezone
 
 from backoffice import audit, storage
-from backoffice.actors import Actor
+from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from tariffs.documents.preisblatt import render_preisblatt
 from tariffs.files.sheet_json import json_text

@@ -6,7 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from tariffs.pricing.money import decimals_of, rounded
+from backoffice.values.money import decimals_of, rounded
 from tariffs.pricing.sheet import Sheet
 from tariffs.pricing.tables import SigmoidTable, StepTable, Table, TierTable, ZoneTable
 from tariffs.pricing.terms import TABLES

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import combinations
 
+from backoffice.values.money import german
 from tariffs.pricing import terms
 from tariffs.pricing.lines import ZERO, NoPrice
-from tariffs.pricing.money import german
 from tariffs.pricing.sheet import Sheet
 from tariffs.pricing.tables import SigmoidTable, Table, TierTable
 from tariffs.pricing.timeline import Timeline

@@ -9,10 +9,11 @@ from typing import Any
 
 from backoffice import limits
 from backoffice.errors import UserError, quoted
-from tariffs.pricing import identifiers, terms
+from backoffice.values import identifiers
+from backoffice.values.money import plain
+from backoffice.values.numbers import checked, read_plain, within_limits
+from tariffs.pricing import terms
 from tariffs.pricing.fees import Fee
-from tariffs.pricing.money import plain
-from tariffs.pricing.numbers import checked, read_plain, within_limits
 from tariffs.pricing.sheet import Example, Levy, Note, Service, Sheet, SpecialCharge
 from tariffs.pricing.tables import Row, SigmoidTable, StepTable, Table, ZoneTable
 

@@ -5,8 +5,8 @@ from itertools import groupby
 from typing import Any
 
 from backoffice.grid import Cell, Figure, Grid
+from backoffice.values.money import euros, german, gross_price, plain, plain_euros
 from tariffs.pricing.lines import KW, KWH, PIECE, Line, Totals
-from tariffs.pricing.money import euros, german, gross_price, plain, plain_euros
 from tariffs.pricing.terms import CHARGES
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
-from tariffs.pricing.identifiers import meter_size_text
+from backoffice.values.identifiers import meter_size_text
 from tariffs.pricing.lines import PIECE, NoPrice, Rate
 from tariffs.pricing.terms import CHARGES, DEVICES, INTERVALS, METER_TYPES, PROFILES
 

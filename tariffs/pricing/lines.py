@@ -7,8 +7,8 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from backoffice.errors import UserError
-from tariffs.pricing.money import QUANTITY_DECIMALS, Exact, percent_of, product, trimmed
-from tariffs.pricing.periods import Period, days_in
+from backoffice.values.money import QUANTITY_DECIMALS, Exact, percent_of, product, trimmed
+from backoffice.values.periods import Period, days_in
 from tariffs.pricing.terms import NETWORK_CHARGES
 
 KWH, KW, PIECE = "kWh", "kW", "piece"

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from backoffice.grid import Cell, Figure
+from backoffice.values.identifiers import meter_size_text
+from backoffice.values.money import change_percent, german
+from backoffice.values.periods import MONTH_NAMES
 from tariffs.pricing import terms
 from tariffs.pricing.fees import Fee
-from tariffs.pricing.identifiers import meter_size_text
 from tariffs.pricing.lines import ZERO, NoPrice
-from tariffs.pricing.money import change_percent, german
-from tariffs.pricing.periods import MONTH_NAMES
 from tariffs.pricing.sheet import Example, Sheet
 from tariffs.pricing.tables import SigmoidTable, StepTable, Table, ZoneTable
 

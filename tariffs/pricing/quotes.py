@@ -5,11 +5,11 @@ from datetime import date
 from decimal import Decimal
 
 from backoffice.errors import UserError, quoted
+from backoffice.values.identifiers import meter_size
+from backoffice.values.money import QUANTITY_DECIMALS
+from backoffice.values.numbers import checked, read_plain
 from tariffs.pricing.fees import Meter
-from tariffs.pricing.identifiers import meter_size
 from tariffs.pricing.lines import ZERO, Totals
-from tariffs.pricing.money import QUANTITY_DECIMALS
-from tariffs.pricing.numbers import checked, read_plain
 from tariffs.pricing.sheet import Connection, Sheet
 from tariffs.pricing.terms import DEVICES, INTERVALS, LEVY_GROUPS, METER_TYPES, code_for
 

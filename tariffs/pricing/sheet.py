@@ -8,10 +8,10 @@ from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
+from backoffice.values.money import Exact
+from backoffice.values.periods import Period, german_date
 from tariffs.pricing.fees import Fee, Meter, fee_rates
 from tariffs.pricing.lines import KWH, PIECE, ZERO, Line, NoPrice, Rate, Totals, apply_rates
-from tariffs.pricing.money import Exact
-from tariffs.pricing.periods import Period, german_date
 from tariffs.pricing.tables import Table
 from tariffs.pricing.terms import CHARGES, LEVY_GROUPS, TABLES, TABLES_OF_PROFILE
 

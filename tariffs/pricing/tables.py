@@ -7,8 +7,7 @@ from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import ClassVar
 
-from tariffs.pricing.lines import KW, KWH, PIECE, ZERO, NoPrice, Rate, apply_rates
-from tariffs.pricing.money import (
+from backoffice.values.money import (
     COMPUTED_PRICE_DECIMALS,
     Exact,
     computed_price,
@@ -18,7 +17,8 @@ from tariffs.pricing.money import (
     product,
     rounded,
 )
-from tariffs.pricing.periods import Period
+from backoffice.values.periods import Period
+from tariffs.pricing.lines import KW, KWH, PIECE, ZERO, NoPrice, Rate, apply_rates
 from tariffs.pricing.terms import TABLES, unit_of
 
 _ANY_YEAR = Period.year(2001)

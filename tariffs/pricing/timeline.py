@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 
+from backoffice.values.periods import OPEN_END, Period, german_date
 from tariffs.pricing.lines import NoPrice
-from tariffs.pricing.periods import OPEN_END, Period, german_date
 from tariffs.pricing.sheet import Sheet
 
 

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 
+from backoffice.values.identifiers import meter_size_text
+from backoffice.values.money import change_percent, euros, german, german_euros, to_cents
+from backoffice.values.periods import Period, german_date
 from tariffs.pricing import terms
 from tariffs.pricing.fees import Meter, best_fee
-from tariffs.pricing.identifiers import meter_size_text
 from tariffs.pricing.lines import NoPrice
-from tariffs.pricing.money import change_percent, euros, german, german_euros, to_cents
-from tariffs.pricing.periods import Period, german_date
 from tariffs.pricing.prices import TYPICAL_CUSTOMERS, customer_text, named_prices, network_charge, paired_prices
 from tariffs.pricing.sheet import LEVY_FREE_ABOVE_KWH, Sheet
 from tariffs.pricing.tables import TierTable, ZoneTable

@@ -5,8 +5,9 @@ from typing import Any
 
 from django import forms
 
-from tariffs.models.fields import NumberInput
-from tariffs.pricing import identifiers, terms
+from backoffice.fields import NumberInput
+from backoffice.values import identifiers
+from tariffs.pricing import terms
 from tariffs.pricing.quotes import Enquiry, devices_of, meter_types_of
 from tariffs.pricing.sheet import Sheet
 

@@ -9,7 +9,7 @@ from django.db import transaction
 from django.test import Client
 from django.urls import URLResolver, get_resolver
 
-from backoffice import roles
+from backoffice.access import roles
 from backoffice.admin.base import list_url
 from backoffice.models import AuditEntry, Job
 from billing.models import Invoice, Run

@@ -7,8 +7,8 @@ import pytest
 from django.contrib.auth.models import User
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from backoffice import roles
-from backoffice.actors import Actor
+from backoffice.access import roles
+from backoffice.access.actors import Actor
 from backoffice.admin.base import list_url, url_of
 from backoffice.models import ApiToken, AuditEntry, Submission
 from billing.models import Supplier
@@ -71,8 +71,7 @@ def test_the_only_administrator_cannot_switch_their_password_off(admin_client, a
 
 
 @pytest.mark.parametrize(("networks", "is_allowed"), [((), False), (("hilden",), True)])
-def test_only_a_clerk_with_a_network_changes_suppliers(staff, settings, networks, is_allowed):
-    settings.AUTHENTICATION_BACKENDS = ["backoffice.shared_records.NeedsANetwork", *settings.AUTHENTICATION_BACKENDS]
+def test_only_a_clerk_with_a_network_changes_suppliers(staff, networks, is_allowed):
     clerk = staff(roles.BILLING_CLERK, networks=networks)
     client = client_of(clerk)
     supplier = Supplier.objects.get(code=FIRST)

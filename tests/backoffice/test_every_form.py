@@ -14,10 +14,10 @@ from django.test.utils import CaptureQueriesContext
 from django_otp.plugins.otp_totp.models import TOTPDevice
 
 from backoffice import audit, jobs
-from backoffice.actors import COMMAND_LINE, Actor
+from backoffice.access.actors import COMMAND_LINE, Actor
 from backoffice.models import AuditEntry, Job
-from billing.imports.uploads import upload_job
 from billing.models import Dispatch
+from billing.uploads.jobs import upload_job
 from tariffs.models import Network
 from tariffs.operations import drafts, releasing
 from tests.backoffice.pages import forms_on, open_form, said

@@ -7,8 +7,9 @@ from django.db import transaction
 from django.utils import timezone
 from huey.contrib.djhuey import HUEY
 
-from backoffice import jobs, pulse
-from backoffice.actors import COMMAND_LINE, Actor
+from backoffice import jobs
+from backoffice.access.actors import COMMAND_LINE, Actor
+from backoffice.jobs import pulse
 from backoffice.models import Job
 
 pytestmark = pytest.mark.django_db

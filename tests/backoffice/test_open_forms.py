@@ -8,13 +8,13 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.test import Client
 from django.utils import timezone
 
-from backoffice import roles
-from backoffice.actors import COMMAND_LINE, Actor
+from backoffice.access import roles
+from backoffice.access.actors import COMMAND_LINE, Actor
 from backoffice.admin import fingerprints
 from backoffice.admin.base import list_url, url_of
 from backoffice.models import Submission
 from billing.models import Correction, Invoice, MeterPoint, OpenItem, Payment, Run, ServiceOrder
-from billing.operations.payments import record_payment, settle
+from billing.receivables.payments import record_payment, settle
 from tariffs.models import PriceSheet, VatRate
 from tariffs.operations import drafts, releasing
 from tests.backoffice.pages import form_on, open_form, said

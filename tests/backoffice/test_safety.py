@@ -8,14 +8,15 @@ from django_otp.oath import totp
 from django_otp.plugins.otp_totp.models import TOTPDevice
 from PIL import Image
 
-from backoffice import guards, limits, roles
+from backoffice import guards, limits
+from backoffice.access import roles
 from backoffice.admin.base import url_of
 from backoffice.errors import UserError
+from backoffice.pdf import pdf_from_html
 from billing.guards import GUARDS as BILLING_GUARDS
+from billing.invoicing.rendering import invoice_pdf
 from billing.models import Invoice
-from billing.operations.rendering import invoice_pdf
 from tariffs.documents.preisblatt import sheet_file
-from tariffs.documents.renderer import pdf_from_html
 from tariffs.files.logo import logo_address
 from tariffs.guards import GUARDS as TARIFF_GUARDS
 from tariffs.models import PriceSheet

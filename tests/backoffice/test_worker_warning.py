@@ -5,7 +5,7 @@ import time
 import pytest
 from huey.contrib.djhuey import HUEY
 
-from backoffice import roles
+from backoffice.access import roles
 from backoffice.admin.base import url_of
 from backoffice.models import Job
 

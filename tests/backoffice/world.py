@@ -4,19 +4,19 @@ from datetime import date
 
 from django.utils import timezone
 
-from backoffice.actors import COMMAND_LINE, Actor
+from backoffice.access.actors import COMMAND_LINE, Actor
 from backoffice.models import ApiToken, Submission
+from backoffice.values.periods import Period
 from billing import models
-from billing.operations import disputes
-from billing.operations.payments import settle
-from billing.operations.rendering import invoice_pdf
-from billing.operations.runs import create_run
-from billing.reports.reconciliation import close_month
-from billing.reports.year_end import freeze
+from billing.books.reconciliation import close_month
+from billing.books.year_end import freeze
+from billing.invoicing.rendering import invoice_pdf
+from billing.invoicing.runs import create_run
+from billing.receivables import disputes
+from billing.receivables.payments import settle
 from tariffs.models import Network
 from tariffs.operations.drafts import follow_up
-from tariffs.pricing.periods import Period
-from tests.billing.test_messages import energy, take
+from tests.billing.market.test_messages import energy, take
 from tests.support import RLM, A, B, C, bill, consume, hourly, load, supply
 
 SECRETS = (A, B, C, "HILDEN-", "Stadtwerke Hilden")

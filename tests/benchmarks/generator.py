@@ -9,8 +9,8 @@ import random
 from datetime import date, timedelta
 from pathlib import Path
 
-from tariffs.pricing.identifiers import check_digit
-from tariffs.pricing.periods import GERMAN_TIME, HOUR, gas_day_start
+from backoffice.values.identifiers import check_digit
+from backoffice.values.periods import GERMAN_TIME, HOUR, gas_day_start
 
 CASES = Path(__file__).parent.parent / "cases"
 SHEETS = sorted((CASES / "sheets").glob("*.json"))

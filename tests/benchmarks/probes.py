@@ -27,19 +27,19 @@ from django.test.utils import CaptureQueriesContext
 from import_export import fields, resources, widgets
 
 from backoffice import jobs
-from backoffice.actors import COMMAND_LINE
+from backoffice import pdf as renderer
+from backoffice.access.actors import COMMAND_LINE
 from backoffice.admin.base import list_url, url_of
 from backoffice.bulk import batches
 from billing.calculation.simulation import Basis
-from billing.documents.invoice import invoice_html, with_einvoice
-from billing.imports.kinds import RESOURCES
+from billing.invoicing.issuing import issue_job
+from billing.invoicing.pdf import invoice_html, with_einvoice
+from billing.invoicing.rendering import render_job
+from billing.invoicing.runs import create_run
 from billing.models import Invoice, InvoiceLine, MeterPoint, OpenItem, Supplier, SupplyPeriod
-from billing.operations import simulating
-from billing.operations.issuing import issue_job
-from billing.operations.rendering import render_job
-from billing.operations.runs import create_run
-from billing.reports.revenue import RevenueReport
-from tariffs.documents import renderer
+from billing.revenue import simulating
+from billing.revenue.reports import RevenueReport
+from billing.uploads.kinds import RESOURCES
 from tariffs.models import Network
 from tests.benchmarks.generator import NETWORK, UNTIL
 

@@ -4,9 +4,9 @@ from datetime import date
 
 from django.utils import timezone
 
-from backoffice.actors import COMMAND_LINE
+from backoffice.access.actors import COMMAND_LINE
 from billing.models import Invoice, MeterPoint, OpenItem, ServiceOrder, Supplier
-from billing.operations.payments import settle
+from billing.receivables.payments import settle
 from tests.support import RLM, SECOND, B, C, bill, command, consume, hourly, load, supply
 
 ODD_NAME = "Süd+West: O'Gas? & <Söhne> AG"

@@ -9,10 +9,10 @@ from tests.system.test_processes import BILL, PERIODS
 
 HALF_A_DISPATCH = """
 from backoffice import jobs
-from backoffice.actors import Actor
+from backoffice.access.actors import Actor
 from billing.models import Invoice
-from billing.operations.dispatch import dispatch_job
-from billing.operations.rendering import render_job
+from billing.market.dispatch import dispatch_job
+from billing.invoicing.rendering import render_job
 clerk = Actor(None, "browser")
 job = jobs.launch(dispatch_job(clerk, Invoice.objects.all()), in_background=True)
 jobs.work_on.call_local(job.chunks.earliest("pk").pk)
@@ -42,7 +42,7 @@ def test_restored_jobs_end_and_a_restored_dispatch_sends_nothing_again(city, tmp
 def test_missing_and_changed_documents_are_named_and_all_else_restores(city, tmp_path):
     city.run(*BILL, "--issue")
     city.python(
-        "from billing.models import Invoice; from billing.operations.rendering import invoice_pdf; "
+        "from billing.models import Invoice; from billing.invoicing.rendering import invoice_pdf; "
         "[invoice_pdf(invoice) for invoice in Invoice.objects.order_by('pk')[:3]]"
     )
     missing, changed, whole = sorted((city.folder / "documents/invoices").rglob("*.pdf"))

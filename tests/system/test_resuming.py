@@ -13,8 +13,8 @@ QUEUE = "from huey.contrib.djhuey import HUEY; from billing import tasks; "
 REQUEST = f"""
 from datetime import date
 from backoffice import jobs
-from backoffice.actors import Actor
-from billing.operations.runs import create_run
+from backoffice.access.actors import Actor
+from billing.invoicing.runs import create_run
 from tariffs.models import Network
 run = create_run(Actor(None, "browser"), Network.named("{BILL[2]}"), date.fromisoformat("{BILL[4]}"))
 jobs.launch(run.job, in_background=False)

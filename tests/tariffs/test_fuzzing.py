@@ -9,16 +9,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from backoffice.errors import UserError
+from backoffice.tables.dates import read_date, read_hour
+from backoffice.values.money import german
+from backoffice.values.numbers import Style, read_number
 from tariffs.documents.layout import sections_of
-from tariffs.files.dates import read_date, read_hour
-from tariffs.files.paste import propose
 from tariffs.files.sheet_file import read_sheet
 from tariffs.pricing.checks import sheet_errors
-from tariffs.pricing.money import german
-from tariffs.pricing.numbers import Style, read_number
 from tariffs.pricing.warnings import sheet_warnings
+from tariffs.reading.paste import propose
+from tests.backoffice.tables.test_reader import HEAD, read
 from tests.support import SHEET_FILES, sheet_document
-from tests.tariffs.test_reader import HEAD, read
 
 many = settings(max_examples=400)
 

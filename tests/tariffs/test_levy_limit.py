@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 from django.core.management import CommandError
 
-from backoffice.actors import COMMAND_LINE
+from backoffice.access.actors import COMMAND_LINE
 from backoffice.admin.base import url_of
 from tariffs.documents.preisblatt import sheet_file
 from tariffs.files.sheet_workbook import read_workbook, workbook_bytes

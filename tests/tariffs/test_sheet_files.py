@@ -9,12 +9,12 @@ import pytest
 from pydantic import BaseModel
 
 from backoffice.errors import UserError
+from backoffice.tables.resources import FORMATS
+from backoffice.tables.sources import sources_of
 from tariffs.files.bo4e import bo4e_text
-from tariffs.files.resources import FORMATS
 from tariffs.files.sheet_file import read_sheet
 from tariffs.files.sheet_tables import PARTS, PartResource, with_part
 from tariffs.files.sheet_workbook import workbook_bytes
-from tariffs.files.sources import sources_of
 from tariffs.models import PriceSheet
 from tariffs.models.contents import document_of
 from tariffs.pricing.document import from_document, to_document

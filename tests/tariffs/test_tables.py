@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from backoffice.values.money import percent_of
 from tariffs.pricing.adjustment import adjusted, continuous
 from tariffs.pricing.lines import NoPrice
-from tariffs.pricing.money import percent_of
 from tariffs.pricing.tables import Row, SigmoidTable, StepTable, ZoneTable
 from tests.support import sheet
 

@@ -5,8 +5,9 @@ import pypdf
 import pytest
 from django.core.management import CommandError
 
-from backoffice import audit, roles
-from backoffice.actors import COMMAND_LINE, Actor
+from backoffice import audit
+from backoffice.access import roles
+from backoffice.access.actors import COMMAND_LINE, Actor
 from backoffice.admin.base import url_of
 from backoffice.errors import UserError
 from tariffs.documents.preisblatt import sheet_file

@@ -6,10 +6,10 @@ from datetime import timedelta
 from django.db import transaction
 
 from backoffice.models import AuditEntry
+from backoffice.values.identifiers import check_digit
 from billing import models
-from billing.operations.drafts import Drafter
-from billing.reports.verification import faults
-from tariffs.pricing.identifiers import check_digit
+from billing.books.verification import faults
+from billing.invoicing.drafts import Drafter
 
 FACTS = (models.SupplyPeriod, models.WrittenOffVacancy, models.Consumption, models.Reading, models.LoadDay)
 

@@ -14,25 +14,27 @@ from hypothesis import Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
-from backoffice.actors import COMMAND_LINE as CLERK
+from backoffice.access.actors import COMMAND_LINE as CLERK
 from backoffice.errors import UserError
+from backoffice.values.periods import Period, hours_in
 from billing import models
-from billing.operations import measurements, payments, vacancies
-from billing.operations.accounts import find_points
-from billing.operations.cancelling import cancel
-from billing.operations.changes import Changes
-from billing.operations.corrections import rebill_point
-from billing.operations.drafts import Drafter
-from billing.operations.issuing import issue
-from billing.operations.load_profiles import store_hours
-from billing.operations.overdue_readings import estimate_readings
-from billing.operations.reviewing import review
+from billing.accounts.loading import find_points
+from billing.intake.changes import Changes
+from billing.invoicing.cancelling import cancel
+from billing.invoicing.corrections import rebill_point
+from billing.invoicing.drafts import Drafter
+from billing.invoicing.issuing import issue
+from billing.invoicing.reviewing import review
+from billing.metering import measurements
+from billing.metering.load_profiles import store_hours
+from billing.metering.overdue_readings import estimate_readings
+from billing.receivables import payments
+from billing.supply import vacancies
 from tariffs.files.sheet_json import read_json
 from tariffs.models import Network
 from tariffs.operations import releasing
 from tariffs.operations.drafts import import_sheet
-from tariffs.pricing.periods import Period, hours_in
-from tests.billing.test_messages import remadv, take
+from tests.billing.market.test_messages import remadv, take
 from tests.support import FIRST, HILDEN_CODE, RLM, SECOND, A, B, C, load, sheet_document, supply
 from tests.timeline import invariants
 

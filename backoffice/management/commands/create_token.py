@@ -3,8 +3,9 @@ from typing import Any
 from django.contrib.auth.models import User
 from django.core.management.base import CommandParser
 
-from backoffice import audit, commands, tokens
-from backoffice.actors import COMMAND_LINE
+from backoffice import audit, commands
+from backoffice.access import tokens
+from backoffice.access.actors import COMMAND_LINE
 from backoffice.errors import UserError, quoted
 from backoffice.models import ApiToken
 

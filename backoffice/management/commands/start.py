@@ -14,7 +14,7 @@ from django.core.wsgi import get_wsgi_application
 
 from backoffice import commands, limits
 from backoffice.errors import UserError
-from backoffice.supervisor import Supervisor
+from backoffice.jobs.supervisor import Supervisor
 
 
 class Command(commands.Command):

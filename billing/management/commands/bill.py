@@ -2,10 +2,10 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from backoffice.actors import COMMAND_LINE
+from backoffice.access.actors import COMMAND_LINE
+from billing.invoicing.issuing import issue_job
+from billing.invoicing.runs import create_run, held_json, parked_json
 from billing.management.job_command import JobCommand
-from billing.operations.issuing import issue_job
-from billing.operations.runs import create_run, held_json, parked_json
 from tariffs.models import Network
 from tariffs.pricing.document import iso_date
 

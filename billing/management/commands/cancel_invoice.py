@@ -3,8 +3,8 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from backoffice import commands
-from backoffice.actors import COMMAND_LINE
-from billing.operations.cancelling import cancel, invoice_numbered
+from backoffice.access.actors import COMMAND_LINE
+from billing.invoicing.cancelling import cancel, invoice_numbered
 
 
 class Command(commands.Command):

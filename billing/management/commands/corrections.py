@@ -2,13 +2,13 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from backoffice.actors import COMMAND_LINE
+from backoffice.access.actors import COMMAND_LINE
+from backoffice.values.money import plain_euros
+from billing.invoicing.corrections import rebill_job
+from billing.invoicing.reviewing import correction_text, review_job
 from billing.management.job_command import JobCommand, invoices_of
 from billing.models import Correction
-from billing.operations.corrections import rebill_job
-from billing.operations.reviewing import correction_text, review_job
 from tariffs.models import Network
-from tariffs.pricing.money import plain_euros
 
 
 class Command(JobCommand):

@@ -4,10 +4,10 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from backoffice import commands
-from backoffice.actors import COMMAND_LINE
+from backoffice.access.actors import COMMAND_LINE
 from backoffice.grid import Grid
-from billing.imports.kinds import RESOURCES
 from billing.management.options import changes_text
+from billing.uploads.kinds import RESOURCES
 from tariffs.management.text import grid_text
 
 

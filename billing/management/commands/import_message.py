@@ -4,9 +4,9 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from backoffice import commands, limits
-from backoffice.actors import COMMAND_LINE
-from billing.imports.messages import import_messages
+from backoffice.access.actors import COMMAND_LINE
 from billing.management.options import changes_text
+from billing.market.receiving import import_messages
 
 
 class Command(commands.Command):

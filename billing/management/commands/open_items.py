@@ -3,11 +3,11 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from backoffice import commands
+from backoffice.values.money import german_euros
+from backoffice.values.periods import german_date
 from billing.models import OpenItem
-from billing.reports.open_items import oldest_first, open_items_json
+from billing.receivables.open_items import oldest_first, open_items_json
 from tariffs.models import Network
-from tariffs.pricing.money import german_euros
-from tariffs.pricing.periods import german_date
 
 
 class Command(commands.Command):

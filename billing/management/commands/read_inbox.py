@@ -2,7 +2,7 @@ from typing import Any
 
 from backoffice import commands
 from backoffice.errors import UserError
-from billing.imports.inbox import read_inbox
+from billing.market.inbox import read_inbox
 
 
 class Command(commands.Command):

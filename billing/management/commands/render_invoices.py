@@ -1,8 +1,8 @@
 from typing import Any
 
-from backoffice.actors import COMMAND_LINE
+from backoffice.access.actors import COMMAND_LINE
+from billing.invoicing.rendering import render_job
 from billing.management.job_command import JobCommand, invoices_of
-from billing.operations.rendering import render_job
 
 
 class Command(JobCommand):

@@ -1,8 +1,8 @@
 from typing import Any
 
-from backoffice.actors import COMMAND_LINE
+from backoffice.access.actors import COMMAND_LINE
 from billing.management.job_command import JobCommand, invoices_of
-from billing.operations.dispatch import dispatch_job
+from billing.market.dispatch import dispatch_job
 
 
 class Command(JobCommand):

@@ -4,7 +4,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from backoffice import commands
-from billing.imports.shadow_run import shadow_grid, shadow_run
+from billing.take_over.shadow_run import shadow_grid, shadow_run
 from tariffs.management.text import grid_text
 from tariffs.models import Network
 

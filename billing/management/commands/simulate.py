@@ -5,7 +5,7 @@ from django.core.management.base import CommandParser
 from backoffice import commands
 from backoffice.storage import write_file
 from billing.management.options import add_simulation_options, cents_of, report_kind, simulation_for
-from billing.reports.revenue import RevenueReport
+from billing.revenue.reports import RevenueReport
 from tariffs.management.text import grid_text
 
 

@@ -7,8 +7,8 @@ from django.core.management.base import CommandParser
 from backoffice.storage import write_file
 from billing.management.commands import simulate
 from billing.management.options import add_simulation_options, cents_of, simulation_for
-from billing.operations.simulating import solve_for, split_targets
-from billing.reports.revenue import RevenueReport
+from billing.revenue.reports import RevenueReport
+from billing.revenue.simulating import solve_for, split_targets
 from tariffs.files.sheet_json import json_text
 from tariffs.files.sheet_workbook import workbook_bytes
 

@@ -5,7 +5,7 @@ from django.core.management.base import CommandParser
 from django.db import transaction
 
 from backoffice import commands, limits
-from backoffice.actors import COMMAND_LINE
+from backoffice.access.actors import COMMAND_LINE
 from tariffs.files.sheet_file import read_sheet
 from tariffs.operations.checking import check_draft
 from tariffs.operations.drafts import import_sheet

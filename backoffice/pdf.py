@@ -1,0 +1,75 @@
+"""HTML to PDF/A. It loads the bundled fonts and an embedded PNG logo, and nothing else."""
+
+import atexit
+import gc
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from django.template.loader import render_to_string
+
+from backoffice.errors import UserError
+
+STATIC = Path(__file__).resolve().parent.parent / "tariffs" / "static" / "tariffs"
+STYLESHEET = STATIC / "print.css"
+PDF_VARIANT = "pdf/a-3b"
+
+_FONTS = {path.as_uri() for path in (STATIC / "fonts").glob("*.ttf")}
+_one_at_a_time = threading.Lock()  # The shared font map is not safe across threads.
+
+
+def is_allowed(url: str) -> bool:
+    return url in _FONTS or url.startswith("data:image/png;base64,")
+
+
+@cache
+def _engine() -> tuple[Any, Any, Any, Any]:
+    """Fonts and style are parsed once a process: that is faster, and keeps memory flat."""
+    try:
+        import weasyprint
+    except OSError as error:
+        raise UserError(
+            "Für PDFs fehlen Systempakete. Bitte libpango-1.0-0, libpangoft2-1.0-0 und "
+            "libharfbuzz-subset0 installieren."
+        ) from error
+    from weasyprint.text.fonts import FontConfiguration
+
+    class OwnFilesOnly(weasyprint.URLFetcher):
+        def fetch(self, url: str, headers: Any = None) -> Any:
+            if not is_allowed(url):
+                raise ValueError(f"Not one of our own files: {url[:80]}")
+            return super().fetch(url, headers)
+
+    fetcher, fonts = OwnFilesOnly(allowed_protocols=("file", "data")), FontConfiguration()
+    return weasyprint.HTML, fetcher, fonts, weasyprint.CSS(filename=STYLESHEET, font_config=fonts, url_fetcher=fetcher)
+
+
+atexit.register(_engine.cache_clear)  # WeasyPrint cannot remove its font folder once modules are being torn down.
+
+
+@contextmanager
+def _collecting_afterwards() -> Iterator[None]:
+    """A layout makes many objects that all live until its end, so collecting garbage meanwhile is wasted work."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+        gc.collect(0)
+
+
+def pdf_from_html(html: str) -> bytes:
+    with _one_at_a_time, _collecting_afterwards():
+        parse, fetcher, fonts, style = _engine()
+        return bytes(
+            parse(string=html, url_fetcher=fetcher).write_pdf(
+                stylesheets=[style], font_config=fonts, pdf_variant=PDF_VARIANT
+            )
+        )
+
+
+def render_pdf(template: str, context: dict[str, Any]) -> bytes:
+    return pdf_from_html(render_to_string(template, context))

@@ -1,0 +1,1 @@
+"""Money, numbers, periods and identifiers, in plain Python."""

@@ -1,0 +1,50 @@
+"""How documents and files name an invoice's VAT treatment."""
+
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from backoffice.values.countries import GERMANY
+from backoffice.values.money import german
+from billing.models import Invoice
+from billing.models.suppliers import NOT_TAXABLE, REVERSE_CHARGE
+
+
+class Treatment(NamedTuple):
+    category: str  # UNTDID 5305, which EN 16931 and INVOIC share.
+    label: str
+    legal_note: str = ""
+
+
+STANDARD = Treatment("S", "Deutsche Umsatzsteuer")
+RECIPIENT_PAYS = Treatment(
+    "AE",
+    "Reverse Charge",
+    # § 14a Abs. 1 UStG prescribes the first three words.
+    "Steuerschuldnerschaft des Leistungsempfängers (Reverse Charge, § 3a Abs. 2 und § 14a Abs. 1 UStG).",
+)
+OUT_OF_SCOPE = Treatment("O", "Nicht steuerbar", "Nicht im Inland steuerbare Leistung (§ 3a Abs. 2 UStG).")
+_BY_KEY = {"": STANDARD, REVERSE_CHARGE: RECIPIENT_PAYS, NOT_TAXABLE: OUT_OF_SCOPE}
+
+
+def treatment_of(details: dict[str, Any]) -> Treatment:
+    """`details` are an invoice's."""
+    return _BY_KEY[details.get("tax", "")]
+
+
+def rate_text(treatment: Treatment, percent: Decimal) -> str:
+    return f"{german(percent)} %" if treatment == STANDARD else treatment.label
+
+
+def country_of(party: dict[str, Any]) -> str:
+    """`party` is the copy of an address. One that names no country is German."""
+    return str(party.get("country") or GERMANY)
+
+
+def instalment_treatments(invoice: Invoice) -> dict[str, Treatment]:
+    """By number. A deducted instalment keeps its own treatment, although the supplier may have moved since."""
+    treatments = {each["number"]: STANDARD for each in invoice.instalments()}
+    if without_vat := [each["number"] for each in invoice.instalments() if not each["vat"]]:
+        instalments = Invoice.objects.issued().filter(number__in=without_vat)
+        for number, details in instalments.values_list("number", "details"):
+            treatments[number] = treatment_of(details)
+    return treatments

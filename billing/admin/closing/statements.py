@@ -1,0 +1,151 @@
+"""Files for others: the municipality, the accounts department, the auditor, neighbouring systems."""
+
+from datetime import date
+from typing import Any
+
+from django import forms
+from django.core.files.storage import default_storage
+from django.http import FileResponse, HttpRequest, HttpResponse
+from django.utils import timezone
+
+from backoffice.access.actors import actor_of
+from backoffice.admin.job_pages import RESULT_PAGES, follow
+from backoffice.admin.pages import ask, page, show
+from backoffice.errors import UserError
+from backoffice.fields import DayInput
+from backoffice.models import Job
+from backoffice.responses import download
+from billing.admin.common import network_form, year_input
+from billing.books.exports import EXPORT, FORMATS, export_job, issue_period
+from billing.books.statements import (
+    LEVY_INTRO,
+    NO_QUANTITIES,
+    has_quantities,
+    levy_file,
+    levy_statement,
+    quantities_file,
+)
+from billing.books.verification import verify_job
+from tariffs.models import Network
+
+VIEW = "billing.view_invoice"
+
+
+def _dates() -> dict[str, forms.Field]:
+    today = timezone.localdate()
+    return {
+        "since": DayInput(label="Rechnungsdatum ab", initial=date(today.year, 1, 1)),
+        "until": DayInput(label="bis", initial=today),
+    }
+
+
+class StatementPages:
+    @page("export", VIEW, "Export und DATEV", for_record=False, in_menu=True)
+    def export(self, request: HttpRequest) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            issued = issue_period(data["since"], data["until"])
+            conditions = {"network": data["network"].pk, "issue_date__range": [str(issued.start), str(issued.last_day)]}
+            return follow(export_job(actor_of(request), data["format"], **conditions))
+
+        form = network_form(request, format=forms.ChoiceField(label="Format", choices=FORMATS.items()), **_dates())
+        return ask(
+            request,
+            "Rechnungen exportieren",
+            "Exportieren",
+            act,
+            form,
+            intro="Sie erhalten eine ZIP-Datei. Ein Export gilt nicht als Versand.",
+        )
+
+    @page("konzessionsabgabe", VIEW, "Konzessionsabgabe", for_record=False, in_menu=True)
+    def levy(self, request: HttpRequest) -> HttpResponse:
+        town = forms.CharField(label="Gemeinde", required=False, help_text="Leer: alle.")
+        form, grids = (
+            network_form(request, year=year_input(timezone.localdate().year - 1), municipality=town)(
+                request.GET or None
+            ),
+            [],
+        )
+        if form.is_valid():
+            network, year, municipality = (
+                form.cleaned_data["network"],
+                form.cleaned_data["year"],
+                form.cleaned_data["municipality"] or None,
+            )
+            if (kind := request.GET.get("do")) in ("pdf", "xlsx"):
+                return download(
+                    f"konzessionsabgabe-{network.code}-{year}.{kind}", levy_file(kind, network, year, municipality)
+                )
+            grids = levy_statement(network, year, municipality)
+        submits = [("pdf", "PDF"), ("xlsx", "Excel")]
+        return show(
+            request,
+            "Konzessionsabgabe je Gemeinde",
+            intro=LEVY_INTRO,
+            form=form,
+            submit="Anzeigen",
+            other_submits=submits,
+            method="get",
+            grids=grids,
+        )
+
+    @page("mengen", VIEW, "Mehr- und Mindermengen", for_record=False, in_menu=True)
+    def quantities(self, request: HttpRequest) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            issued = issue_period(data["since"], data["until"])
+            if not has_quantities(data["network"], issued):
+                raise UserError(NO_QUANTITIES)
+            content = quantities_file(data["format"], data["network"], issued)
+            return download(f"mengen-{data['network'].code}.{data['format']}", content)
+
+        form = network_form(
+            request, format=forms.ChoiceField(label="Format", choices=[("csv", "CSV"), ("xlsx", "Excel")]), **_dates()
+        )
+        intro = (
+            "Die abgerechneten kWh je Marktlokation, Lieferant und Zeitraum, Stornos mit negativer Menge. Die "
+            "Mehr- und Mindermengen rechnet ein anderes System ab."
+        )
+        return ask(request, "Mengen exportieren", "Exportieren", act, form, intro=intro)
+
+    @page("pruefen", VIEW, "Bestand prüfen", for_record=False, in_menu=True)
+    def verify(self, request: HttpRequest) -> HttpResponse:
+        actor = actor_of(request)
+        if actor.visible(Network.objects.all()).count() < Network.objects.count():
+            raise UserError("Die Prüfung umfasst alle Netze; dazu brauchen Sie Zugriff auf alle.")
+        intro = (
+            "Prüft, ob die Nummern lückenlos sind, die Summen und Salden stimmen, die Dokumente unverändert sind, kein "
+            "Abschlag liegen bleibt und kein Tag doppelt oder gar nicht abgerechnet wird."
+        )
+        return ask(request, "Bestand prüfen", "Prüfen", lambda _: follow(verify_job(actor)), intro=intro)
+
+    @page("sicherung", "auth.change_user", "Sicherung", for_record=False, in_menu=True)
+    def backup(self, request: HttpRequest) -> HttpResponse:
+        intro = "Alle Daten und Dokumente in einer Datei, samt Benutzerkonten. Zurück spielt sie „netzentgelt restore“."
+        return ask(
+            request,
+            "Sicherung",
+            "Sicherung erstellen",
+            lambda _: follow(export_job(actor_of(request), "backup")),
+            intro=intro,
+        )
+
+
+def _exported(request: HttpRequest, job: Job) -> Any:
+    if not default_storage.exists(job.result["path"]):
+        raise UserError("Exporte werden nach sieben Tagen gelöscht. Bitte erneut exportieren.")
+    if "download" in request.GET:
+        return FileResponse(
+            default_storage.open(job.result["path"]),
+            as_attachment=True,
+            filename=f"netzentgelt-{job.params['format']}.zip",
+        )
+    warnings = job.result.get("warnings", [])
+    if job.result.get("is_empty"):
+        return show(
+            request, job.title, problems=[*job.result["errors"], "Es ist keine Datei entstanden."], warnings=warnings
+        )
+    buttons = [("Herunterladen", "?download", True)]
+    return show(request, job.title, problems=job.result["errors"], warnings=warnings, buttons=buttons)
+
+
+RESULT_PAGES[EXPORT.name] = _exported

@@ -1,0 +1,121 @@
+"""Issued invoices that today's data would bill differently."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.contrib import admin, messages
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+
+from backoffice.access.actors import actor_of
+from backoffice.admin.base import ReadOnlyAdmin, link_to, link_to_list, list_url
+from backoffice.admin.job_pages import HOMES, RESULT_PAGES, follow
+from backoffice.admin.pages import ask, page, report_errors, show
+from backoffice.errors import UserError
+from backoffice.models import Job
+from backoffice.site import Todo
+from backoffice.templatetags.figures import cell
+from backoffice.values.money import german
+from billing.admin.common import ISSUE, FindsIdentifiers, money_column, network_form
+from billing.calculation.bills import INSTALMENT
+from billing.invoicing.corrections import REBILL, rebill_job
+from billing.invoicing.reviewing import REVIEW, let_stand, review_job
+from billing.models import Correction, Invoice
+
+
+@admin.register(Correction)
+class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
+    menu = ("Abrechnung", 3)
+    intro = "Ausgestellte Rechnungen, die nach geänderten Messwerten, Stammdaten oder Preisen anders ausfielen."
+    meter_point_path, invoice_path = "invoice__meter_point", "invoice"
+    list_display = ("shown_invoice", "shown_period", "remark", "shown_difference", "cause")
+    list_display_links = None
+    list_filter = ("invoice__network",)
+    list_select_related = ("invoice",)
+    search_fields = ("cause",)
+    actions = ("rebill", "accept")
+    shown_difference = money_column("difference", "Änderung netto")
+
+    def has_issue_permission(self, request: HttpRequest) -> bool:
+        return request.user.has_perm(ISSUE)
+
+    @admin.display(description="Rechnung")
+    def shown_invoice(self, correction: Correction) -> str:
+        return cell(link_to(correction.invoice))
+
+    @admin.display(description="Marktlokation, Zeitraum")
+    def shown_period(self, correction: Correction) -> str:
+        return f"{correction.invoice.details['market_location']}, {correction.invoice.period}"
+
+    @admin.action(description="Stornieren und neu abrechnen (alle der Marktlokation)", permissions=["issue"])
+    def rebill(self, request: HttpRequest, queryset: QuerySet[Correction]) -> HttpResponse:
+        return follow(rebill_job(actor_of(request), queryset, keep_held=True))
+
+    @admin.action(description="Ohne Storno belassen (nur bei Name, Anschrift oder Land)", permissions=["issue"])
+    def accept(self, request: HttpRequest, queryset: QuerySet[Correction]) -> None:
+        try:
+            count = let_stand(actor_of(request), queryset)
+        except UserError as error:
+            report_errors(request, error.messages)
+        else:
+            messages.success(request, f"Rechnungen, die bleiben, wie sie sind: {german(count)}")
+
+    @page("alle", ISSUE, "Alle stornieren und neu abrechnen", for_record=False, primary=True)
+    def rebill_all(self, request: HttpRequest) -> HttpResponse:
+        flagged = self.get_queryset(request)
+        stuck = flagged.filter(difference=None).count()
+        intro = (
+            f"{german(flagged.count())} Rechnungen werden storniert und mit den heutigen Daten neu ausgestellt, bei "
+            "RLM auch die späteren Monate des Jahres. Ein unplausibler neuer Entwurf wartet auf Ihre Prüfung."
+        )
+        return ask(
+            request,
+            "Stornieren und neu abrechnen",
+            "Ausführen",
+            lambda _: self.rebill(request, flagged),
+            intro=intro,
+            warnings=[f"Davon lassen sich zurzeit nicht neu abrechnen und werden nur storniert: {german(stuck)}."]
+            if stuck
+            else [],
+            shown=flagged,
+        )
+
+    @page("pruefen", ISSUE, "Alle Rechnungen neu prüfen", for_record=False)
+    def review_all(self, request: HttpRequest) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            job = review_job(actor_of(request), data["network"], "Erneute Prüfung")
+            if job is None:
+                raise UserError("In diesem Netz gibt es noch keine Rechnung.")
+            return follow(job)
+
+        intro = "Rechnet jede ausgestellte Rechnung mit den heutigen Daten nach. Storniert wird dabei nichts."
+        return ask(request, "Alle Rechnungen neu prüfen", "Prüfen", act, network_form(request), intro=intro)
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        flagged = self.get_queryset(request)
+        if count := flagged.exclude(invoice__kind=INSTALMENT).count():
+            text = f"Ausgestellte Rechnungen, die nach heutigen Daten anders ausfielen: {german(count)}"
+            yield Todo(text, list_url(Correction), True)
+        if count := flagged.filter(invoice__kind=INSTALMENT).count():
+            text = (
+                f"Abschläge, die keine Rechnung mehr abzieht: {german(count)}. Bitte unter „Korrekturen“ stornieren; "
+                "was bezahlt ist, wird zum Guthaben."
+            )
+            yield Todo(text, list_url(Correction), True)
+
+
+def _rebilled(request: HttpRequest, job: Job) -> HttpResponse:
+    counts = [german(job.result.get(name, 0)) for name in ("cancelled", "count")]
+    return show(
+        request,
+        job.title,
+        all_clear="Fertig. Stornierte Rechnungen und Abschläge: {}. Neu ausgestellte: {}.".format(*counts),
+        problems=job.result.get("errors", ()),
+        warnings=job.result.get("warnings", ()),
+        buttons=[("Weiter: Rechnungen", list_url(Invoice), False)],
+    )
+
+
+RESULT_PAGES[REBILL.name] = _rebilled
+HOMES[REBILL.name] = lambda job: link_to_list(Invoice)
+HOMES[REVIEW.name] = lambda job: link_to_list(Correction)

@@ -1,0 +1,87 @@
+"""Which invoice went out, when and where."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+
+from backoffice.access.actors import actor_of
+from backoffice.admin.base import link_to, link_to_list, list_url, url_of
+from backoffice.admin.job_pages import HOMES, follow
+from backoffice.admin.pages import ask, page
+from backoffice.site import Todo
+from backoffice.values.money import german
+from billing.admin.common import ISSUE, form_of
+from billing.admin.payments.receivables import OfInvoiceAdmin
+from billing.market.dispatch import DISPATCH, dispatch_job, resolve_unclear, unsent
+from billing.models import Dispatch, Invoice
+
+
+@admin.register(Dispatch)
+class DispatchAdmin(OfInvoiceAdmin):
+    menu = ("Abrechnung", 5)
+    intro = "Welche Rechnung wann und wohin hinausging. Keine wird zweimal versandt."
+    list_display = ("at", "shown_invoice", "channel", "state", "target", "remark")
+    list_filter = ("state", "channel", "invoice__network")
+
+    def panels(self, request: HttpRequest, dispatch: Dispatch) -> dict[str, Any]:
+        return {
+            "facts": [
+                ("Rechnung", link_to(dispatch.invoice)),
+                ("Stand", dispatch.get_state_display()),
+                ("An", dispatch.target),
+            ],
+            "text": dispatch.remark,
+        }
+
+    @page("versenden", ISSUE, "Alles Offene versenden", for_record=False, primary=True)
+    def send_all(self, request: HttpRequest) -> HttpResponse:
+        actor = actor_of(request)
+        invoices = actor.visible(Invoice.objects.all())
+        waiting = unsent(invoices)
+        intro = (
+            "Versendet jede ausgestellte Rechnung und jedes Storno, das noch nicht hinausging. "
+            f"Zurzeit offen: {german(waiting.count())}."
+        )
+        return ask(
+            request,
+            "Alles Offene versenden",
+            "Versenden",
+            lambda _: follow(dispatch_job(actor, invoices)),
+            shown=waiting,
+            intro=intro,
+        )
+
+    @page("klaeren", ISSUE, "Klären", when=lambda dispatch: dispatch.state == "sending", primary=True)
+    def resolve(self, request: HttpRequest, dispatch: Dispatch) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            resolve_unclear(actor_of(request), dispatch, data["has_arrived"])
+            return redirect(url_of(dispatch))
+
+        form = form_of(
+            has_arrived=forms.BooleanField(
+                label="Ist angekommen",
+                required=False,
+                help_text="Ohne Haken geht die Rechnung beim nächsten Versand hinaus.",
+            )
+        )
+        return ask(
+            request,
+            "Versand klären",
+            "Speichern",
+            act,
+            form,
+            intro="Der Versand wurde unterbrochen. Bitte beim Empfänger oder im Mailserver nachsehen.",
+        )
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        if count := self.get_queryset(request).filter(state="sending").count():
+            yield Todo(
+                f"Rechnungen, deren Versand unklar ist: {count}", list_url(Dispatch, state__exact="sending"), True
+            )
+
+
+HOMES[DISPATCH.name] = lambda job: link_to_list(Dispatch)

@@ -1,0 +1,211 @@
+"""Runs, and what they parked."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import Max
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.utils import timezone
+
+from backoffice.access.actors import actor_of
+from backoffice.admin.base import ReadOnlyAdmin, link_to, list_url, url_of
+from backoffice.admin.job_pages import RESULT_PAGES, follow
+from backoffice.admin.pages import ask, page
+from backoffice.fields import DayInput
+from backoffice.grid import Grid, Link
+from backoffice.site import Todo
+from backoffice.templatetags.figures import cell
+from backoffice.values.money import euros, german
+from billing.admin.common import ISSUE, FindsIdentifiers, network_form
+from billing.invoicing.issuing import issue_job
+from billing.invoicing.runs import RUN, create_run
+from billing.market.dispatch import dispatch_job
+from billing.models import Invoice, Parked, Run
+from tariffs.models import PriceSheet
+from tariffs.pricing.terms import CHARGES
+
+LISTED = 50
+
+
+def _mend_link(parked: Parked) -> Link:
+    if parked.mend_at == "sheets":
+        return Link("Preisblätter", list_url(PriceSheet, network__id__exact=parked.meter_point.network_id))
+    return Link("Messwerte" if parked.mend_at == "measurements" else "Stammdaten", url_of(parked.meter_point))
+
+
+def _ready(run: Run) -> int:
+    return int(run.summary.get("drafts", 0) - run.summary.get("held", 0))
+
+
+@admin.register(Run)
+class RunAdmin(ReadOnlyAdmin):
+    menu = ("Abrechnung", 1)
+    intro = "Ein Lauf entwirft die fälligen Rechnungen eines Netzes. Sie sehen sie durch und stellen sie aus."
+    list_display = ("__str__", "started", "state", "invoice_count", "draft_count", "parked_count")
+    list_filter = ("network",)
+    list_select_related = ("network", "job")
+
+    @admin.display(description="Begonnen")
+    def started(self, run: Run) -> Any:
+        return run.job and run.job.started_at
+
+    @admin.display(description="Stand")
+    def state(self, run: Run) -> Any:
+        return run.job and run.job.get_state_display()
+
+    @admin.display(description="Rechnungen")
+    def invoice_count(self, run: Run) -> str:
+        return cell(run.summary.get("invoices"))
+
+    @admin.display(description="Davon Entwürfe")
+    def draft_count(self, run: Run) -> str:
+        return cell(run.summary.get("drafts"))
+
+    @admin.display(description="Zurückgestellt")
+    def parked_count(self, run: Run) -> str:
+        return cell(run.summary.get("parked"))
+
+    def panels(self, request: HttpRequest, run: Run) -> dict[str, Any]:
+        summary, job = run.summary, run.job
+        if not summary or job is None:
+            return {
+                "warnings": ["Der Lauf ist noch nicht fertig. Seinen Fortschritt zeigen die „Hintergrundaufgaben“."]
+            }
+        facts = [
+            (label, Link(german(summary[key]), url))
+            for label, key, url in (
+                ("Rechnungen", "invoices", list_url(Invoice, run__id__exact=run.pk)),
+                ("Davon Entwürfe", "drafts", list_url(Invoice, run__id__exact=run.pk, status="draft")),
+                ("Zur Prüfung", "held", list_url(Invoice, run__id__exact=run.pk, status="held")),
+                ("Zurückgestellt", "parked", list_url(Parked, run__id__exact=run.pk)),
+            )
+        ]
+        parked = [
+            [link_to(each.meter_point), each.reason, _mend_link(each)]
+            for each in run.parked.select_related("meter_point").order_by("pk")[:LISTED]
+        ]
+        held = Invoice.objects.filter(pk__in=summary["first_held"], number=None).order_by("pk")
+        suppliers = [[name, count, *map(euros, sums)] for name, count, *sums in summary["suppliers"]]
+        charges = [
+            [label, euros(summary["charges"][charge])]
+            for charge, label in CHARGES.items()
+            if charge in summary["charges"]
+        ]
+        grids = [
+            Grid(
+                "Zurückgestellt",
+                ("Marktlokation", "Grund", "Beheben"),
+                parked,
+                note="Starten Sie nach dem Beheben einen neuen Lauf.",
+            ),
+            Grid(
+                "Zur Prüfung",
+                ("Entwurf", "Zeitraum", "Zweifel"),
+                [[link_to(each), str(each.period), each.hold_reason] for each in held],
+            ),
+            Grid(
+                "Nach Lieferant",
+                ("Lieferant", "Rechnungen", "Netto €", "USt €", "Zu zahlen €"),
+                suppliers,
+                ["Summe", *map(sum, list(zip(*suppliers, strict=True))[1:])],
+            ),
+            Grid(
+                "Nach Entgelt",
+                ("Entgelt", "Netto €"),
+                charges,
+                ["Summe", euros(sum(summary["charges"].values()))],
+                "Abschläge zählen als Dienstleistung.",
+            ),
+        ]
+        problems = (
+            []
+            if job.state == "done"
+            else [f"Der Lauf ist unvollständig ({job.get_state_display()}).", *job.result.get("errors", ())]
+        )
+        return {"facts": facts, "grids": [grid for grid in grids if grid.rows], "problems": problems}
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        latest = self.get_queryset(request).order_by().values("network").annotate(last=Max("pk")).values("last")
+        for run in Run.objects.filter(pk__in=latest, summary__parked__gt=0).select_related("network"):
+            yield Todo(
+                f"{run.network}: Im letzten Lauf zurückgestellte Marktlokationen: {german(run.summary['parked'])}",
+                url_of(run),
+                True,
+            )
+
+    @page("neu", "billing.add_run", "Lauf starten", for_record=False, primary=True)
+    def start(self, request: HttpRequest) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            job = create_run(actor_of(request), data["network"], data["until"]).job
+            assert job
+            return follow(job)
+
+        last_month = timezone.localdate().replace(day=1) - timedelta(days=1)
+        intro = (
+            "Der Lauf entwirft eine Rechnung für jeden offenen Zeitraum, der bis zu diesem Tag endet. "
+            "Ausgestellt wird noch nichts."
+        )
+        return ask(
+            request,
+            "Lauf starten",
+            "Entwürfe erstellen",
+            act,
+            network_form(request, until=DayInput(label="Abrechnen bis", initial=last_month)),
+            intro=intro,
+        )
+
+    @page("ausstellen", ISSUE, "Alle ausstellen", when=_ready, primary=True)
+    def issue(self, request: HttpRequest, run: Run) -> HttpResponse:
+        ready = run.invoices.filter(number=None, hold_reason="")
+        intro = f"{german(ready.count())} Entwürfe erhalten ihre Nummer und lassen sich danach nur noch stornieren."
+        held = (
+            ["Entwürfe zur Prüfung bleiben liegen. Stellen Sie diese einzeln oder in der Rechnungsliste aus."]
+            if run.summary["held"]
+            else []
+        )
+        return ask(
+            request,
+            "Alle ausstellen",
+            "Ausstellen",
+            lambda _: follow(issue_job(actor_of(request), ready)),
+            intro=intro,
+            warnings=held,
+            shown=list(ready.order_by("pk").values_list("pk", flat=True)),
+        )
+
+    @page(
+        "versenden", ISSUE, "Versenden", when=lambda run: run.summary.get("invoices", 0) > run.summary.get("drafts", 0)
+    )
+    def send(self, request: HttpRequest, run: Run) -> HttpResponse:
+        intro = (
+            "Jede ausgestellte Rechnung geht einmal hinaus: als INVOIC in den Postausgang oder als "
+            "E-Rechnung per E-Mail."
+        )
+        return ask(
+            request,
+            "Rechnungen versenden",
+            "Versenden",
+            lambda _: follow(dispatch_job(actor_of(request), run.invoices.all())),
+            intro=intro,
+        )
+
+
+RESULT_PAGES[RUN.name] = lambda request, job: redirect(url_of(Run.objects.get(job=job)))
+
+
+@admin.register(Parked)
+class ParkedAdmin(FindsIdentifiers, ReadOnlyAdmin):
+    list_display = ("meter_point", "reason", "mend", "run")
+    list_display_links = None
+    list_select_related = ("meter_point", "run__network")
+    search_fields = ("reason",)
+
+    def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:
+        return {}  # It is reached from its run, not from the menu.
+
+    @admin.display(description="Beheben")
+    def mend(self, parked: Parked) -> str:
+        return cell(_mend_link(parked))

@@ -1,0 +1,144 @@
+"""Meter points with their supply periods."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import Exists, OuterRef, QuerySet
+from django.http import HttpRequest
+
+from backoffice.access.actors import actor_of
+from backoffice.admin.base import OfficeAdmin, list_url, url_of
+from backoffice.admin.pages import SHOWN_MESSAGES
+from backoffice.site import Todo
+from billing.accounts.loading import find_points
+from billing.admin.common import (
+    FindsIdentifiers,
+    report_corrections,
+)
+from billing.admin.files import FileAdmin
+from billing.admin.master_data.meter_point_story import load_charts, timeline
+from billing.admin.master_data.overdue_readings import OverduePages
+from billing.admin.master_data.supplies import BY_HAND, SupplyPages
+from billing.admin.master_data.supply_forms import SupplyInline
+from billing.calculation.supply_history import overlap_text, overlaps_in
+from billing.intake.changes import Changes
+from billing.invoicing.reviewing import review
+from billing.models import (
+    Consumption,
+    MeterPoint,
+    Reading,
+    ServiceOrder,
+    Supplier,
+    SupplyPeriod,
+)
+from billing.supply.import_meter_points import MeterPointResource
+from billing.supply.store import histories, overlapping_periods
+from billing.supply.supplies import Supplies
+from tariffs.pricing import terms
+
+
+def _supply_filter(field: str, label: str, choices: Any) -> type[admin.SimpleListFilter]:
+    class Filter(admin.SimpleListFilter):
+        title, parameter_name = label, field
+
+        def lookups(self, request: HttpRequest, model_admin: Any) -> Any:
+            return [(str(key), name) for key, name in choices()]
+
+        def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+            if self.value() not in dict(self.lookup_choices):
+                return queryset
+            return queryset.filter(
+                Exists(SupplyPeriod.objects.filter(meter_point=OuterRef("pk"), **{field: self.value()}))
+            )
+
+    return Filter
+
+
+@admin.register(MeterPoint)
+class MeterPointAdmin(SupplyPages, OverduePages, FindsIdentifiers, FileAdmin, OfficeAdmin):
+    menu = ("Stammdaten", 1)
+    resource, meter_point_path, invoice_path = MeterPointResource, "pk", "invoices"
+    inlines = (SupplyInline,)
+    list_display = ("market_location", "customer", "address", "supplier", "profile")
+    list_filter = (
+        "network",
+        _supply_filter("profile", "Messverfahren", terms.PROFILES.items),
+        _supply_filter("supplier", "Lieferant", lambda: Supplier.objects.values_list("pk", "name")),
+        "reading_month",
+    )
+    search_fields = ("market_location", "street", "town", "supply_periods__customer")
+    search_help_text = "Marktlokation, Zählpunkt, Rechnungsnummer, Kunde oder Anschrift"
+    ordering = ("market_location",)
+    list_select_related = ()
+    fields = (
+        ("market_location", "network"),
+        "metering_point",
+        "street",
+        ("postcode", "town"),
+        ("municipality", "reading_month"),
+    )
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[MeterPoint]:
+        return super().get_queryset(request).prefetch_related("supply_periods__supplier")
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
+        return ("market_location", "network") if obj else ()
+
+    @staticmethod
+    def _latest(point: MeterPoint) -> SupplyPeriod | None:
+        return max(point.supply_periods.all(), key=lambda each: each.first_day, default=None)
+
+    @admin.display(description="Kunde")
+    def customer(self, point: MeterPoint) -> str | None:
+        return getattr(self._latest(point), "customer", None)
+
+    @admin.display(description="Anschrift")
+    def address(self, point: MeterPoint) -> str:
+        return f"{point.street}, {point.town}".strip(", ")
+
+    @admin.display(description="Letzter Lieferant")
+    def supplier(self, point: MeterPoint) -> Supplier | None:
+        return getattr(self._latest(point), "supplier", None)
+
+    @admin.display(description="Verfahren")
+    def profile(self, point: MeterPoint) -> str:
+        return terms.PROFILES.get(getattr(self._latest(point), "profile", ""), "–")
+
+    def save_formset(self, request: HttpRequest, form: Any, formset: Any, change: bool) -> None:
+        """The form's own audit entry and `after_change` cover the periods too."""
+        formset.new_objects = formset.changed_objects = formset.deleted_objects = []
+        if not formset.has_changed():
+            return
+        kept = [row for row in formset.forms if row.cleaned_data and row not in formset.deleted_forms]
+        [point] = find_points(pk=form.instance.pk)
+        supplies = Supplies([point.id], Changes(actor_of(request), BY_HAND))
+        supplies.restate(point, [(row.instance.pk, row.stated()) for row in kept])
+        supplies.save()
+
+    def after_change(self, request: HttpRequest, record: MeterPoint) -> None:
+        report_corrections(request, review([record.pk], f"Stammdaten geändert von {request.user}"))
+
+    def panels(self, request: HttpRequest, record: MeterPoint) -> dict[str, Any]:
+        overlaps = overlaps_in(histories([record.pk])[record.pk])
+        return {
+            "warnings": [overlap_text(earlier.period, later.period) for earlier, later in overlaps],
+            "charts": load_charts(record),
+            "grids": [timeline(record)],
+        }
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        yield from super().todos(request)
+        overlapping = overlapping_periods().values("meter_point")
+        for point in actor_of(request).visible(MeterPoint.objects.filter(pk__in=overlapping))[:SHOWN_MESSAGES]:
+            text = (
+                f"Marktlokation {point}: Belieferungen überschneiden sich, deshalb wird nichts abgerechnet. Bitte die "
+                "frühere mit „Bis“ beenden oder die falsche löschen."
+            )
+            yield Todo(text, url_of(point), True)
+
+    def buttons(self, request: HttpRequest, record: Any) -> Iterator[tuple[str, str, bool]]:
+        yield from super().buttons(request, record)
+        for model, name in ((Reading, "enter"), (Consumption, "enter"), (ServiceOrder, "add")) if record else ():
+            if request.user.has_perm(f"billing.add_{model._meta.model_name}"):
+                yield f"{model._meta.verbose_name} erfassen", list_url(model, name, meter_point=record), False

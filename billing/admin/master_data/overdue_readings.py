@@ -1,0 +1,91 @@
+"""The meters that nobody has read, and their estimation."""
+
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse
+from django.utils import timezone
+
+from backoffice.access.actors import actor_of
+from backoffice.admin.base import link_to_list, list_url, record_url
+from backoffice.admin.job_pages import HOMES, follow
+from backoffice.admin.pages import ask, page, show
+from backoffice.fields import DayInput, PastDayInput
+from backoffice.grid import Grid, Link
+from backoffice.responses import download
+from backoffice.tables.writer import csv_bytes
+from billing.admin.common import (
+    network_form,
+)
+from billing.metering.overdue_readings import ESTIMATE, estimate_job, overdue_readings
+from billing.models import (
+    MeterPoint,
+    Run,
+)
+
+LISTED = 500
+
+
+class OverduePages:
+    @page("ablesungen", "billing.view_reading", "Überfällige Ablesungen", for_record=False, in_menu=True)
+    def overdue(self, request: HttpRequest) -> HttpResponse:
+        form = network_form(request, day=DayInput(label="Stand am", initial=timezone.localdate()))(request.GET or None)
+        context: dict[str, Any] = {
+            "intro": "SLP-Marktlokationen, deren Ablesemonat oder Belieferung ohne Ablesung geendet hat."
+        }
+        if form.is_valid():
+            network, day = form.cleaned_data["network"], form.cleaned_data["day"]
+            heads = ("Marktlokation", "Anschrift", "Ohne Messwert ab", "Ablesung fällig zum")
+            rows = [
+                [
+                    Link(point.market_location, record_url(MeterPoint, point.id)),
+                    f"{point.street}, {point.town}".strip(", "),
+                    period.start,
+                    period.last_day,
+                ]
+                for point, period in overdue_readings(network, day)
+            ]
+            if request.GET.get("do") == "csv":
+                return download("ueberfaellige-ablesungen.csv", csv_bytes(heads, rows))
+            context["grids"] = [
+                Grid(
+                    f"{len(rows)} überfällig",
+                    heads,
+                    rows[:LISTED],
+                    note=f"Gezeigt sind höchstens {LISTED}; die CSV-Datei enthält alle.",
+                )
+            ]
+            if rows and request.user.has_perm("billing.add_reading"):
+                context["buttons"] = [
+                    ("Alle schätzen", list_url(MeterPoint, "estimate", network=network.pk, day=f"{day:%d.%m.%Y}"), True)
+                ]
+        return show(
+            request,
+            "Überfällige Ablesungen",
+            form=form,
+            submit="Anzeigen",
+            other_submits=[("csv", "Als CSV")],
+            method="get",
+            **context,
+        )
+
+    @page("schaetzen", "billing.add_reading", for_record=False)
+    def estimate(self, request: HttpRequest) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            return follow(estimate_job(actor_of(request), data["network"], data["day"]))
+
+        intro = (
+            "Schätzt nach dem letzten Zeitraum und den Gradtagen, sonst nach der Prognose. Die Rechnung "
+            "weist die Schätzung aus."
+        )
+        return ask(
+            request,
+            "Ablesungen schätzen",
+            "Schätzen",
+            act,
+            network_form(request, day=PastDayInput(label="Stand am")),
+            request.GET.dict(),
+            intro=intro,
+        )
+
+
+HOMES[ESTIMATE.name] = lambda job: link_to_list(Run)

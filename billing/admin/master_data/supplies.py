@@ -1,0 +1,195 @@
+"""Changes of supply: the dialogs on a meter point's page, and the list with its import."""
+
+from collections.abc import Callable
+from datetime import date
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+
+from backoffice.access.actors import actor_of
+from backoffice.admin.base import ReadOnlyAdmin, link_to, url_of
+from backoffice.admin.pages import ask, page
+from backoffice.errors import UserError
+from backoffice.grid import Grid
+from backoffice.templatetags.figures import cell
+from backoffice.values.periods import DAY, OPEN_END, Period, german_date
+from billing.admin.common import FindsIdentifiers, form_of, report_corrections
+from billing.admin.files import FileAdmin
+from billing.admin.master_data.supply_forms import ChangeForm, EndForm, VacancyForm, filled_in
+from billing.calculation.supply_history import History, row_on
+from billing.intake.changes import Changes
+from billing.models import MeterPoint, SupplyPeriod
+from billing.supply import vacancies
+from billing.supply.import_changes import SupplyChangeResource
+from billing.supply.store import Wording, histories
+from billing.supply.supplies import supply_of
+
+CHANGE = "billing.change_meterpoint"
+BY_HAND = "Von Hand erfasst"
+
+
+def _history(point: MeterPoint) -> History:
+    return histories([point.pk])[point.pk]
+
+
+def _history_grid(history: History) -> Grid:
+    suppliers = Wording().suppliers
+    rows = [[str(row.period), suppliers[row.supplier_id], row.customer] for row in history]
+    return Grid("Belieferungen", ("Zeitraum", "Lieferant", "Kunde"), rows)
+
+
+def _undoable(history: History) -> list[tuple[str, str]]:
+    """Each day on which something took effect, latest first, with what it was."""
+    wording = Wording()
+    ends = {row.period.end for row in history} - {OPEN_END}
+    events = {day: f"Lieferende am {german_date(day - DAY)}" for day in ends}
+    for row in history:
+        what = "Wechsel" if row.first_day in ends else "Lieferbeginn"
+        change = wording.change(row_on(history, row.first_day - DAY), row)
+        events[row.first_day] = f"{what} zum {german_date(row.first_day)} – {change}"
+    return [(day.isoformat(), events[day]) for day in sorted(events, reverse=True)]
+
+
+def _latest_vacancy(history: History) -> dict[str, date]:
+    gaps = [Period(earlier.period.end, later.first_day) for earlier, later in pairwise(history)]
+    if history and history[-1].last_day:
+        return {"first_day": history[-1].period.end}
+    return next(({"first_day": gap.start, "last_day": gap.last_day} for gap in reversed(gaps) if gap.days > 0), {})
+
+
+def _acting(
+    request: HttpRequest, point: MeterPoint, act: Callable[[dict[str, Any], Changes], str]
+) -> Callable[[dict[str, Any]], HttpResponse]:
+    """`act` returns the sentence that says what it did."""
+
+    def act_and_tell(data: dict[str, Any]) -> HttpResponse:
+        changes = Changes(actor_of(request), BY_HAND)
+        sentence = act(data, changes)
+        if not changes.created and not changes.changed:
+            raise UserError("Das ist bereits so gespeichert; es hat sich nichts geändert.")
+        messages.success(request, sentence)
+        for remark in changes.remarks:
+            messages.info(request, remark)
+        report_corrections(request, changes.corrections)
+        return redirect(url_of(point))
+
+    return act_and_tell
+
+
+class SupplyPages:
+    @page("teilen", CHANGE, "Wechsel ab Stichtag")
+    def split(self, request: HttpRequest, point: MeterPoint) -> HttpResponse:
+        def act(data: dict[str, Any], changes: Changes) -> str:
+            day = data["day"]
+            with supply_of(point.pk, changes) as (supplies, own):
+                if named := filled_in(data):
+                    supplies.change_terms(own, day, named)
+                else:
+                    supplies.split(own, day)
+                stored = supplies.history(own)
+            row = row_on(stored, day)
+            assert row
+            move_in = " Der Kunde gilt als neu." if row.is_new_customer else ""
+            change = Wording().change(row_on(stored, day - DAY), row)
+            return f"Der Wechsel ist gespeichert. Ab dem {german_date(day)} gilt: {change}.{move_in}"
+
+        history = _history(point)
+        intro = (
+            "Tragen Sie nur ein, was sich ändert; alles andere gilt weiter. Kommunalrabatt und Befreiung enden mit dem "
+            "Kunden. Läuft an dem Tag keine Belieferung, beginnt eine neue."
+        )
+        form = partial(ChangeForm, latest=history[-1] if history else None)
+        acting = _acting(request, point, act)
+        return ask(
+            request,
+            "Wechsel ab Stichtag",
+            "Wechsel speichern",
+            acting,
+            form,
+            intro=intro,
+            grids=[_history_grid(history)],
+        )
+
+    @page("beenden", CHANGE, "Belieferung beenden", when=lambda point: point.supply_periods.exists())
+    def end(self, request: HttpRequest, point: MeterPoint) -> HttpResponse:
+        def act(data: dict[str, Any], changes: Changes) -> str:
+            with supply_of(point.pk, changes) as (supplies, own):
+                supplies.end_supply(own, data["last_day"] + DAY)
+            return f"Die Belieferung endet am {german_date(data['last_day'])}."
+
+        grids = [_history_grid(_history(point))]
+        return ask(request, "Belieferung beenden", "Beenden", _acting(request, point, act), EndForm, grids=grids)
+
+    @page("zuruecknehmen", CHANGE, "Wechsel zurücknehmen", when=lambda point: point.supply_periods.exists())
+    def undo(self, request: HttpRequest, point: MeterPoint) -> HttpResponse:
+        def act(data: dict[str, Any], changes: Changes) -> str:
+            with supply_of(point.pk, changes) as (supplies, own):
+                supplies.undo(own, data["day"])
+            return f"Was zum {german_date(data['day'])} galt, ist zurückgenommen."
+
+        history = _history(point)
+        choice = forms.TypedChoiceField(label="Zurücknehmen", choices=_undoable(history), coerce=date.fromisoformat)
+        return ask(
+            request,
+            "Wechsel zurücknehmen",
+            "Zurücknehmen",
+            _acting(request, point, act),
+            form_of(day=choice),
+            intro="Die Belieferung davor läuft dann weiter, als hätte es den Wechsel oder das Ende nicht gegeben.",
+            grids=[_history_grid(history)],
+        )
+
+    @page("leerstand", CHANGE, "Leerstand")
+    def vacancy(self, request: HttpRequest, point: MeterPoint) -> HttpResponse:
+        def act(data: dict[str, Any], changes: Changes) -> str:
+            days = data["first_day"], data["last_day"]
+            if supplier := data["supplier"]:
+                vacancies.give_to_supplier(point.pk, *days, supplier.pk, changes)
+                return f"Die Tage {Period.inclusive(*days)} werden {supplier} berechnet."
+            vacancies.write_off(point.pk, *days, data["reason"], changes)
+            return f"Das Gas der Tage {Period.inclusive(*days)} ist ausgebucht und wird niemandem berechnet."
+
+        history = _history(point)
+        return ask(
+            request,
+            "Leerstand",
+            "Speichern",
+            _acting(request, point, act),
+            VacancyForm,
+            _latest_vacancy(history),
+            intro="Gas an Tagen ohne Lieferanten wird einem Lieferanten berechnet oder mit einem Grund ausgebucht.",
+            grids=[_history_grid(history)],
+        )
+
+    @page("ausbuchung", CHANGE, "Ausbuchung zurücknehmen", when=lambda point: point.vacancies.exists())
+    def undo_write_off(self, request: HttpRequest, point: MeterPoint) -> HttpResponse:
+        def act(data: dict[str, Any], changes: Changes) -> str:
+            vacancies.undo_write_off(data["vacancy"], changes)
+            return f"Der {data['vacancy']} ist nicht mehr ausgebucht."
+
+        form = form_of(vacancy=forms.ModelChoiceField(point.vacancies.all(), label="Ausgebucht", empty_label=None))
+        return ask(request, "Ausbuchung zurücknehmen", "Zurücknehmen", _acting(request, point, act), form)
+
+
+@admin.register(SupplyPeriod)
+class SupplyPeriodAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
+    menu = ("Stammdaten", 1)
+    intro = "Wechsel, Lieferenden und Rücknahmen importieren Sie hier. Einzeln erfassen Sie sie bei der Marktlokation."
+    resource = SupplyChangeResource
+    list_display = ("shown_point", "first_day", "last_day", "supplier", "customer", "source")
+    list_display_links = None
+    list_filter = ("meter_point__network", "supplier")
+    list_select_related = ("meter_point", "supplier")
+    search_fields = ("customer",)
+    search_help_text = "Marktlokation, Zählpunkt oder Kunde"
+    ordering = ("-pk",)
+    sortable_by = ()
+
+    @admin.display(description="Marktlokation")
+    def shown_point(self, supply: SupplyPeriod) -> str:
+        return cell(link_to(supply.meter_point))

@@ -1,0 +1,116 @@
+"""Opening balances from the old system, and the shadow run."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+
+from backoffice.access.actors import actor_of
+from backoffice.admin.base import ReadOnlyAdmin, link_to, list_url, url_of
+from backoffice.admin.job_pages import follow
+from backoffice.admin.pages import ask, page
+from backoffice.fields import DayInput, NumberInput
+from backoffice.values.money import euros
+from billing.admin.common import (
+    CentsInput,
+    FindsIdentifiers,
+    form_of,
+    money_column,
+    network_form,
+    number_column,
+    report_corrections,
+)
+from billing.admin.files import FileAdmin
+from billing.admin.invoicing.old_items import reason_input
+from billing.calculation.rlm import OPENING_CHARGES
+from billing.models import OpeningBalance
+from billing.take_over.imports import OpeningBalanceResource
+from billing.take_over.opening_balances import correct_opening, remove_opening
+from billing.uploads.jobs import SHADOW_RUN, upload_job
+
+TAKE_OVER = OpeningBalanceResource.permission()
+
+
+def _opening_form(opening: OpeningBalance) -> type[forms.Form]:
+    """The import's columns, filled with what is stored."""
+    fields: dict[str, forms.Field] = {"billed_until": DayInput(label="Abgerechnet bis", initial=opening.billed_until)}
+    for column in OpeningBalanceResource.columns[2:]:
+        value = getattr(opening, column.key)
+        if column.key in OPENING_CHARGES:
+            initial = None if value is None else euros(value)
+            fields[column.key] = CentsInput(
+                label=f"{column.heading} in €", required=False, signed=True, initial=initial
+            )
+        else:
+            fields[column.key] = NumberInput(label=column.heading, required=False, initial=value)
+    return form_of(**fields, reason=reason_input())
+
+
+@admin.register(OpeningBalance)
+class OpeningBalanceAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
+    menu = ("Stammdaten", 4)
+    intro = "Bis wann das Vorsystem abgerechnet hat. Frühere Tage werden hier nicht noch einmal berechnet."
+    resource = OpeningBalanceResource
+    list_display = ("meter_point", "billed_until", "shown_kwh", "shown_kw", "shown_energy", "shown_capacity")
+    list_select_related = ("meter_point",)
+    search_fields = ("meter_point__market_location",)
+    shown_kwh, shown_kw = number_column("kwh", "kWh"), number_column("kw", "kW")
+    shown_energy, shown_capacity = money_column("energy", "Arbeit"), money_column("capacity", "Leistung")
+
+    def panels(self, request: HttpRequest, opening: OpeningBalance) -> dict[str, Any]:
+        values = [(label, text) for label, text in opening.audit_state().items() if text]
+        return {"facts": [("Marktlokation", link_to(opening.meter_point)), *values]}
+
+    @page("berichtigen", TAKE_OVER, "Berichtigen")
+    def correct(self, request: HttpRequest, opening: OpeningBalance) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            values = {name: value for name, value in data.items() if name != "reason"}
+            changes = correct_opening(actor_of(request), opening, values, data["reason"])
+            messages.success(request, "Der Anfangsbestand ist berichtigt.")
+            report_corrections(request, changes.corrections)
+            return redirect(url_of(opening))
+
+        return ask(
+            request, f"{opening} berichtigen", "Berichtigen", act, _opening_form(opening), shown=opening.audit_state()
+        )
+
+    @page("entfernen", TAKE_OVER, "Entfernen")
+    def remove(self, request: HttpRequest, opening: OpeningBalance) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            changes = remove_opening(actor_of(request), opening, data["reason"])
+            messages.success(request, "Der Anfangsbestand ist entfernt.")
+            report_corrections(request, changes.corrections)
+            return redirect(list_url(OpeningBalance))
+
+        return ask(
+            request,
+            f"{opening} entfernen",
+            "Entfernen",
+            act,
+            form_of(reason=reason_input()),
+            shown=opening.audit_state(),
+            intro="Der nächste Lauf berechnet dann auch die Tage, die bisher als im Vorsystem abgerechnet galten.",
+        )
+
+    @page("schattenlauf", "billing.view_invoice", "Schattenlauf", for_record=False)
+    def shadow_run(self, request: HttpRequest) -> HttpResponse:
+        form = network_form(
+            request,
+            file=forms.FileField(
+                label="Datei des Vorsystems", help_text="CSV oder xlsx mit Marktlokation, Von, Bis, Netto."
+            ),
+        )
+        intro = (
+            "Rechnet dieselben Zeiträume mit den hier gespeicherten Messwerten nach und listet die Abweichungen. "
+            "Nichts wird gespeichert."
+        )
+        return ask(
+            request,
+            "Schattenlauf",
+            "Vergleichen",
+            lambda data: follow(upload_job(actor_of(request), SHADOW_RUN, data["file"], network=data["network"].pk)),
+            form,
+            intro=intro,
+        )

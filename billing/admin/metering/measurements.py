@@ -1,0 +1,150 @@
+"""Consumption, readings and load profiles."""
+
+from decimal import Decimal
+from typing import Any
+
+from django.contrib import admin, messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+
+from backoffice.access.actors import actor_of
+from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, link_to, url_of
+from backoffice.admin.pages import ask, is_confirmed, page
+from backoffice.errors import UserError
+from backoffice.grid import Grid
+from backoffice.values.periods import hour_text
+from billing.admin.common import FindsIdentifiers, MarketLocationInput, form_of, number_column, report_corrections
+from billing.admin.files import FileAdmin
+from billing.calculation.account import ACTUAL
+from billing.intake.changes import Changes
+from billing.metering.import_load_profiles import LoadProfileResource
+from billing.metering.import_measurements import ConsumptionResource, ReadingResource
+from billing.metering.load_profiles import kwh_text
+from billing.metering.measurements import DEFAULTS, enter, withdraw
+from billing.models import Consumption, LoadDay, Reading
+from billing.models.measurements import CURRENT, hours_of
+
+ENTER = "billing.add_reading"
+
+
+def _is_current(record: Any) -> bool:
+    return bool(record.state == CURRENT)
+
+
+def _report(request: HttpRequest, changes: Changes) -> None:
+    for remark in changes.remarks:
+        messages.warning(request, remark)
+    report_corrections(request, changes.corrections)
+
+
+class MeasurementAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
+    list_filter = ("meter_point__network", "state", "status")
+    list_select_related = ("meter_point",)
+    search_fields = ("meter_point__market_location",)
+    search_help_text = "Marktlokation oder Zählpunkt"
+    sortable_by = ()
+    paginator = NewestOnly
+
+    def panels(self, request: HttpRequest, record: Any) -> dict[str, Any]:
+        shown = [
+            field
+            for field in self.opts.concrete_fields
+            if field.name in (*DEFAULTS.get(self.model, ("day", "kwh", "status")), "state", "source")
+        ]
+        values = (
+            (field.verbose_name, dict(field.flatchoices).get(value := getattr(record, field.name), value))
+            for field in shown
+        )
+        facts = [
+            (label, "ja" if value is True else value)
+            for label, value in values
+            if value is not None and value is not False and value != ""
+        ]
+        return {"facts": [("Marktlokation", link_to(record.meter_point)), *facts, ("Erfasst", record.recorded_at)]}
+
+    @page("zurueckziehen", ENTER, "Zurückziehen", when=_is_current)
+    def withdraw(self, request: HttpRequest, record: Any) -> HttpResponse:
+        def act(_: dict[str, Any]) -> HttpResponse:
+            changes = withdraw(actor_of(request), [record])
+            messages.success(request, f"Der {record} ist zurückgezogen.")
+            _report(request, changes)
+            return redirect(url_of(record.meter_point))
+
+        return ask(
+            request,
+            f"{record} zurückziehen",
+            "Zurückziehen",
+            act,
+            intro="Der Wert bleibt lesbar, wird aber nicht mehr abgerechnet.",
+        )
+
+
+class TypedMeasurementAdmin(MeasurementAdmin):
+    def _ask(self, request: HttpRequest, title: str, initial: dict[str, Any], replaced: Any = None) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            point = data.pop("meter_point")
+            changes = enter(actor_of(request), self.model, point.pk, data, replaced, is_confirmed(request))
+            if not changes.created and not changes.changed:
+                raise UserError(*changes.remarks or ["Es gilt weiter der gespeicherte Wert; nichts hat sich geändert."])
+            messages.success(request, f"Der {self.opts.verbose_name} ist gespeichert.")
+            _report(request, changes)
+            return redirect(url_of(point))
+
+        typed = [field for field in self.opts.concrete_fields if field.name in DEFAULTS[self.model]]
+        fields: dict[str, Any] = {
+            field.name: self.formfield_for_dbfield(
+                field, request, **({"validators": field.validators} if "day" in field.name else {})
+            )
+            for field in typed
+        }
+        return ask(
+            request, title, "Speichern", act, form_of(meter_point=MarketLocationInput(request), **fields), initial
+        )
+
+    @page("erfassen", ENTER, "Erfassen", for_record=False, primary=True)
+    def enter(self, request: HttpRequest) -> HttpResponse:
+        return self._ask(request, f"{self.opts.verbose_name} erfassen", {"meter_point": request.GET.get("meter_point")})
+
+    @page("berichtigen", ENTER, "Berichtigen", when=_is_current, primary=True)
+    def correct(self, request: HttpRequest, record: Any) -> HttpResponse:
+        # What is typed over an estimate is mostly the real value.
+        initial = vars(record) | {"meter_point": str(record.meter_point), "status": ACTUAL}
+        return self._ask(request, f"{record} berichtigen", initial, record)
+
+
+@admin.register(Consumption)
+class ConsumptionAdmin(TypedMeasurementAdmin):
+    menu = ("Messwerte", 1)
+    intro = "Mengen in kWh für einen Zeitraum. Einen einzelnen Wert erfassen Sie auf der Seite seiner Marktlokation."
+    resource = ConsumptionResource
+    list_display = ("meter_point", "first_day", "last_day", "shown_kwh", "shown_kw", "status", "state")
+    shown_kwh, shown_kw = number_column("kwh", "kWh"), number_column("kw", "kW")
+
+
+@admin.register(Reading)
+class ReadingAdmin(TypedMeasurementAdmin):
+    menu = ("Messwerte", 2)
+    intro = "Stände in m³. Einen einzelnen Wert erfassen Sie auf der Seite seiner Marktlokation."
+    resource = ReadingResource
+    list_display = ("meter_point", "day", "shown_value", "shown_calorific", "shown_factor", "status", "state")
+    shown_value, shown_calorific = number_column("value", "Stand m³"), number_column("calorific_value", "Brennwert")
+    shown_factor = number_column("state_factor", "Zustandszahl")
+
+
+@admin.register(LoadDay)
+class LoadDayAdmin(MeasurementAdmin):
+    menu = ("Messwerte", 3)
+    resource = LoadProfileResource
+    list_display = ("meter_point", "day", "shown_kwh", "shown_peak", "is_complete", "status", "state")
+    shown_kwh, shown_peak = number_column("kwh", "kWh"), number_column("peak", "Höchste Stunde kW")
+
+    @admin.display(description="Vollständig", boolean=True)
+    def is_complete(self, record: LoadDay) -> bool:
+        return record.first_gap is None
+
+    def panels(self, request: HttpRequest, record: LoadDay) -> dict[str, Any]:
+        rows = [
+            (hour_text(record.day, i), "fehlt" if wh is None else Decimal(kwh_text(wh)))
+            for i, wh in enumerate(hours_of(record.watt_hours))
+        ]
+        return super().panels(request, record) | {"grids": [Grid("Stundenwerte", ("Beginn", "kWh"), rows)]}

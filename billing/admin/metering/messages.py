@@ -1,0 +1,80 @@
+"""Messages that were read in."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.http import HttpRequest, HttpResponse
+
+from backoffice.access.actors import actor_of
+from backoffice.admin.base import ReadOnlyAdmin, list_url
+from backoffice.admin.job_pages import follow
+from backoffice.admin.pages import ask, page, show
+from backoffice.responses import download
+from backoffice.site import Todo
+from billing.admin.common import form_of
+from billing.market.inbox import rejections
+from billing.market.originals import original_file
+from billing.models import Message
+from billing.uploads.jobs import MESSAGE, upload_job
+
+# The inbox serves all networks, so only administrators see what it refused.
+ADMINISTER = "auth.change_user"
+
+
+@admin.register(Message)
+class MessageAdmin(ReadOnlyAdmin):
+    menu = ("Messwerte", 4)
+    intro = "Eingelesene Messwerte (MSCONS) und Zahlungsavise (REMADV), aus dem Posteingang oder von Hand."
+    list_display = ("number", "use_case", "sender", "network", "file_name", "stored_at")
+    list_filter = ("use_case", "network")
+    list_select_related = ("network",)
+    search_fields = ("=number", "=sender")
+
+    def panels(self, request: HttpRequest, message: Message) -> dict[str, Any]:
+        return {
+            "facts": [
+                ("Absender", message.sender),
+                ("Netz", str(message.network)),
+                ("Datei", message.file_name),
+                ("Eingelesen", message.stored_at),
+            ]
+        }
+
+    @page("datei", "billing.view_message", "Originaldatei")
+    def original(self, request: HttpRequest, message: Message) -> HttpResponse:
+        return download(f"nachricht-{message.pk}.edi", original_file(actor_of(request), message))
+
+    @page("import", "billing.add_message", "Nachricht einlesen", for_record=False, primary=True)
+    def upload(self, request: HttpRequest) -> HttpResponse:
+        form = form_of(
+            file=forms.FileField(
+                label="Datei", help_text="MSCONS (13002, 13006, 13008, 13009) oder REMADV (33001, 33002)."
+            )
+        )
+        return ask(
+            request,
+            "Nachricht einlesen",
+            "Einlesen",
+            lambda data: follow(upload_job(actor_of(request), MESSAGE, data["file"])),
+            form,
+        )
+
+    @page("abgewiesen", ADMINISTER, "Im Posteingang abgewiesen", for_record=False)
+    def rejected(self, request: HttpRequest) -> HttpResponse:
+        intro = (
+            "Diese Dateien liegen im Ordner „rejected“ des Posteingangs. Nach dem Beheben zurück in den "
+            "Posteingang legen, oder löschen."
+        )
+        return show(
+            request,
+            "Im Posteingang abgewiesen",
+            intro=intro,
+            problems=(found := rejections()),
+            all_clear=not found and "Keine.",
+        )
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        if request.user.has_perm(ADMINISTER) and (found := rejections()):
+            yield Todo(f"Im Posteingang abgewiesene Dateien: {len(found)}", list_url(Message, "rejected"), True)

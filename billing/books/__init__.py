@@ -1,0 +1,1 @@
+"""Journal, DATEV, closing, accruals, statements, exports and `verify`."""

@@ -1,0 +1,62 @@
+"""Proves that every euro that a supplier paid is deducted, credited or refunded, and only once."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from django.db.models import Count, Exists, F, OuterRef, Q, Sum
+
+from backoffice.values.money import german_euros
+from billing.books.findings import Finding
+from billing.invoicing.stranded import standing_deductions, stranded_instalments
+from billing.models import Correction, Invoice, OpenItem, Payment, Supplier
+
+REBILL = "Bitte unter „Korrekturen“ stornieren und neu abrechnen („netzentgelt corrections --rebill“)."
+CHECK_AND_REBILL = (
+    "Bitte unter „Korrekturen“ alle Rechnungen neu prüfen und dann stornieren "
+    "(„netzentgelt corrections --check --rebill“)."
+)
+
+
+def supplier_balances() -> Iterator[Finding]:
+    billed = Invoice.objects.filter(number__isnull=False).order_by().values_list("supplier").annotate(Sum("payable"))
+    paid = Payment.objects.order_by().values_list("invoice__supplier").annotate(Sum("amount"))
+    open_items = dict(OpenItem.objects.order_by().values_list("supplier").annotate(Sum("amount")))
+    owed = Counter(dict(billed))
+    owed.subtract(dict(paid))
+    for supplier in Supplier.objects.order_by("code"):
+        listed = int(open_items.get(supplier.pk, 0))
+        if owed[supplier.pk] != listed:
+            yield Finding(
+                f"Lieferant {supplier}: Berechnet abzüglich bezahlt sind {german_euros(int(owed[supplier.pk]))}, die "
+                f"offenen Posten ergeben aber {german_euros(listed)}."
+            )
+
+
+def deductions() -> Iterator[Finding]:
+    is_unpaid = Exists(OpenItem.objects.filter(invoice=OuterRef("instalment"), amount__gt=0))
+    is_foreign = ~Q(instalment__supplier=F("invoice__supplier"))
+    unsound = standing_deductions().filter(Q(is_unpaid) | is_foreign | Q(instalment__cancellation__isnull=False))
+    for invoice, instalment in unsound.values_list("invoice__number", "instalment__number"):
+        yield Finding(
+            f"Rechnung {invoice}: Der abgezogene Abschlag {instalment} ist unbezahlt, storniert oder der eines anderen "
+            "Lieferanten. Bitte die Rechnung stornieren und neu abrechnen."
+        )
+    counted = (
+        standing_deductions().order_by().values_list("instalment__number", "instalment").annotate(times=Count("pk"))
+    )
+    for instalment, _, _ in counted.filter(times__gt=1):
+        yield Finding(f"Der Abschlag {instalment} ist mehrmals abgezogen. Bitte die spätere Rechnung stornieren.")
+
+
+def instalments() -> Iterator[Finding]:
+    """One that is flagged, and whose days are not billed yet, only waits for its correction."""
+    stranded = stranded_instalments().annotate(is_flagged=Exists(Correction.objects.filter(invoice=OuterRef("pk"))))
+    rows = stranded.order_by("pk").values_list(
+        "meter_point__market_location", "number", "gross", "is_billed", "is_flagged"
+    )
+    for location, number, gross, is_billed, is_flagged in rows:
+        yield Finding(
+            f"Marktlokation {location}: Den Abschlag {number} über {german_euros(gross)} zieht keine Rechnung mehr ab. "
+            f"{REBILL if is_flagged else CHECK_AND_REBILL}",
+            "Abschläge, die auf ihre Korrektur warten" if is_flagged and not is_billed else "",
+        )

@@ -1,0 +1,71 @@
+"""Proves that no day is supplied or billed twice, and that none is left out in silence."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from django.db.models import Exists, OuterRef
+from django.utils import timezone
+
+from backoffice import jobs
+from backoffice.bulk import batches
+from backoffice.errors import UserError
+from backoffice.values.periods import Period
+from billing.accounts.loading import load_accounts, point_ids, tariff_of
+from billing.books.findings import Finding
+from billing.calculation.bills import INSTALMENT, REGULAR
+from billing.calculation.coverage import Coverage, coverage_of
+from billing.calculation.planning import overlapping_terms
+from billing.models import Invoice
+from tariffs.models import Network
+
+
+def billed_twice() -> Iterator[Finding]:
+    standing = Invoice.objects.standing().filter(kind__in=(REGULAR, INSTALMENT))
+    earlier = standing.filter(
+        meter_point=OuterRef("meter_point"),
+        kind=OuterRef("kind"),
+        pk__lt=OuterRef("pk"),
+        first_day__lte=OuterRef("last_day"),
+        last_day__gte=OuterRef("first_day"),
+    )
+    for invoice in standing.filter(Exists(earlier)):
+        yield Finding(f"Rechnung {invoice}: Tage in {invoice.period} sind doppelt berechnet. Bitte stornieren.")
+
+
+def days() -> Iterator[Finding]:
+    today = timezone.localdate()
+    for network in Network.objects.all():
+        try:
+            tariff = tariff_of(network)
+        except UserError as error:
+            yield Finding(f"Netz {network}: {error}")
+            continue
+        for ids in batches(point_ids(network), jobs.chunk_size()):
+            drafted = _drafted(ids)
+            for point, account in load_accounts(ids):
+                findings = [Finding(each.reason) for each in overlapping_terms(account)]
+                for each in findings or _of_point(coverage_of(account, tariff, today), drafted[point.id]):
+                    yield each._replace(text=f"Marktlokation {point.market_location}: {each.text}")
+
+
+def _drafted(ids: list[int]) -> dict[int, set[Period]]:
+    drafted = defaultdict(set)
+    drafts = Invoice.objects.drafts().filter(meter_point__in=ids, kind=REGULAR)
+    for point_id, first_day, last_day in drafts.values_list("meter_point", "first_day", "last_day"):
+        drafted[point_id].add(Period.inclusive(first_day, last_day))
+    return drafted
+
+
+def _of_point(coverage: Coverage, drafted: set[Period]) -> Iterator[Finding]:
+    for period in coverage.left_out:
+        yield Finding(
+            f"{period} ist beliefert und gemessen, wird aber von keinem Lauf abgerechnet oder gemeldet. Bitte die "
+            "Messwerte dieser Tage prüfen."
+        )
+    for period in coverage.due:
+        if period in drafted:
+            yield Finding(f"{period} ist erst entworfen. Bitte ausstellen.", "Entwürfe")
+        else:
+            yield Finding(f"{period} ist noch nicht abgerechnet. Bitte einen Lauf starten.", "Offene Zeiträume")
+    for problem in coverage.parked:
+        yield Finding(f"{problem.period} ist zurückgestellt. {problem.reason}", "Zurückgestellte Zeiträume")

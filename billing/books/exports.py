@@ -1,0 +1,210 @@
+"""Issued invoices as files."""
+
+import secrets
+import tempfile
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import date
+from itertools import chain, groupby
+from pathlib import Path
+from typing import Any
+
+from django.core.files import File
+from django.core.files.storage import default_storage
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from backoffice import jobs, storage
+from backoffice.access.actors import Actor
+from backoffice.backup import write_backup
+from backoffice.bulk import batches
+from backoffice.errors import UserError
+from backoffice.models import Job
+from backoffice.values.periods import Period, german_date
+from billing.books import datev
+from billing.books.audit_tables import audit_tables
+from billing.books.journal import bookings, journal_csv
+from billing.invoicing.einvoice import XRECHNUNG, einvoice_xml
+from billing.invoicing.rendering import PDF_WEIGHT, invoice_pdf
+from billing.market.edifact import invoic
+from billing.models import Bookkeeping, Invoice, Payment
+from tariffs.models import Network
+
+FORMATS = {
+    "pdf": "E-Rechnungen (ZUGFeRD-PDF)",
+    "xml": "XRechnung (XML)",
+    "invoic": "INVOIC (EDIFACT)",
+    "datev": "DATEV-Buchungsstapel",
+    "journal": "Buchungsjournal (CSV)",
+    "audit": "Für die Betriebsprüfung: Rechnungen, Positionen, Zahlungen, Belege",
+}
+NO_INVOICES = "In diesem Zeitraum wurde keine Rechnung ausgestellt. Bitte Netz und Rechnungsdatum prüfen."
+Named = tuple[str, bytes]
+
+
+def issue_period(since: date, until: date) -> Period:
+    if until < since:
+        raise UserError(
+            f"Das Ende des Zeitraums ({german_date(until)}) liegt vor seinem Beginn ({german_date(since)}). "
+            "Bitte die Daten prüfen."
+        )
+    return Period.inclusive(since, until)
+
+
+def _lookups(field: str, dates: Mapping[str, object] | None) -> dict[str, object]:
+    return {f"{field}__{lookup}": value for lookup, value in (dates or {}).items()}
+
+
+def _datev_warning(network: Network) -> str:
+    books = Bookkeeping.of(network)
+    if books.pk is None:
+        return (
+            f"Für {network} fehlt die Kontierung. Der Stapel nennt ersatzweise Berater {books.consultant}, Mandant "
+            f"{books.client} und Konten des SKR 03. Bitte „Kontierung“ ausfüllen und erneut exportieren."
+        )
+    if errors := books.chart_errors():
+        return f"Kontierung von {network}: {' '.join(errors.values())}"
+    return ""
+
+
+class Export:
+    """Goes on past an invoice that lacks something, and collects the reasons in `errors`.
+
+    `dates` narrows it to a period, by lookups such as {"year": 2022}.
+    """
+
+    def __init__(
+        self,
+        invoices: QuerySet[Invoice],
+        progress: jobs.Progress = jobs.no_progress,
+        dates: Mapping[str, object] | None = None,
+    ) -> None:
+        numbered = invoices.filter(number__isnull=False)
+        self._with_taken_over = numbered.filter(**_lookups("issue_date", dates))
+        self._payments = Payment.objects.filter(invoice__in=numbered, **_lookups("day", dates))
+        self.invoices = self._with_taken_over.filter(is_taken_over=False)
+        self.errors: list[str] = []
+        self.warnings: list[str] = []
+        self._progress = progress
+
+    def is_empty(self, kind: str) -> bool:
+        if kind == "audit":
+            return not self._with_taken_over.exists() and not self._payments.exists()
+        return not self.invoices.exists()
+
+    def files(self, kind: str) -> Iterator[Named]:
+        if self.is_empty(kind):
+            self.warnings.append(NO_INVOICES)
+        make: Callable[[], Iterator[Named]] = getattr(self, f"_{kind}")
+        return make()
+
+    def _each(self, make: Callable[[Invoice], Any], *order: str) -> Iterator[tuple[Invoice, Any]]:
+        ids = list(self.invoices.order_by(*order, "pk").values_list("pk", flat=True))
+        whole = Invoice.objects.whole().select_related("network").order_by(*order, "pk")
+        for done, invoice in enumerate(each for batch in batches(ids, 50) for each in whole.filter(pk__in=batch)):
+            self._progress(done / len(ids))
+            try:
+                yield invoice, make(invoice)
+            except UserError as error:
+                self.errors.append(f"{invoice}: {error}")
+
+    def _networks(self) -> QuerySet[Network]:
+        return Network.objects.filter(pk__in=self.invoices.order_by().values("network"))
+
+    def _pdf(self) -> Iterator[Named]:
+        return ((f"{invoice}.pdf", content) for invoice, content in self._each(invoice_pdf))
+
+    def _xml(self) -> Iterator[Named]:
+        return (
+            (f"{invoice}.xml", content)
+            for invoice, content in self._each(lambda invoice: einvoice_xml(invoice, XRECHNUNG))
+        )
+
+    def _invoic(self) -> Iterator[Named]:
+        if self.invoices.filter(supplier__is_end_customer=True).exists():
+            self.warnings.append(
+                "Rechnungen an Endkunden gibt es nicht als INVOIC. Bitte sie als E-Rechnung exportieren."
+            )
+        books = {network.pk: Bookkeeping.of(network) for network in self._networks()}
+
+        def make(invoice: Invoice) -> Any:
+            return (
+                None
+                if invoice.buyer.content["is_end_customer"]
+                else (invoic.partners(invoice), invoic.message(invoice, books[invoice.network_id]))
+            )
+
+        made = (own for _, own in self._each(make, "supplier_id", "network__market_code") if own)
+        for (sender, receiver), own in groupby(made, key=lambda each: each[0]):
+            content = invoic.interchange(
+                sender, receiver, [message for _, message in own], secrets.token_hex(7).upper(), timezone.now()
+            )
+            yield f"INVOIC_{sender}_{receiver}.edi", content
+
+    def _by_year(self) -> Iterator[tuple[str, Bookkeeping, Iterable[Any]]]:
+        for network in self._networks():
+            books = Bookkeeping.of(network)
+            for year, entries in groupby(
+                bookings(self.invoices.filter(network=network), books), key=lambda booking: booking.day.year
+            ):
+                yield f"{network.code}_{year}", books, entries
+
+    def _datev(self) -> Iterator[Named]:
+        self.warnings += filter(None, map(_datev_warning, self._networks()))
+        for name, books, entries in self._by_year():
+            for number, batch in enumerate(batches(entries, datev.MOST_BOOKINGS), 1):
+                yield (
+                    f"EXTF_Buchungsstapel_{name}{f'_{number}' if number > 1 else ''}.csv",
+                    datev.buchungsstapel(batch, books, timezone.localtime()),
+                )
+
+    def _journal(self) -> Iterator[Named]:
+        return ((f"Journal_{name}.csv", journal_csv(entries)) for name, _, entries in self._by_year())
+
+    def _audit(self) -> Iterator[Named]:
+        sums = []
+        documents = ((f"Belege/{name}", content) for name, content in self._pdf())
+        for name, content in chain(audit_tables(self._with_taken_over, self._payments), self._journal(), documents):
+            sums.append(f"{storage.sha256(content)}  {name}\n")
+            yield name, content
+        yield "SHA256SUMS", "".join(sums).encode()
+
+
+def _export_for(actor: Actor, conditions: Mapping[str, object], progress: jobs.Progress = jobs.no_progress) -> Export:
+    prefix = "issue_date__"
+    dates = {key.removeprefix(prefix): value for key, value in conditions.items() if key.startswith(prefix)}
+    others = {key: value for key, value in conditions.items() if not key.startswith(prefix)}
+    return Export(actor.visible(Invoice.objects.filter(**others)), progress, dates)
+
+
+def _write_archive(path: Path, export: Export, kind: str) -> jobs.Result:
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in export.files(kind):
+            archive.writestr(name, content)
+        return {"errors": export.errors, "warnings": export.warnings, "is_empty": not archive.namelist()}
+
+
+def _work(work: jobs.Work) -> jobs.Result:
+    kind = work.params["format"]
+    result: jobs.Result = {"errors": []}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "export.zip"
+        if kind == "backup":
+            write_backup(path)
+        else:
+            result = _write_archive(path, _export_for(work.actor, work.params["conditions"], work.progress), kind)
+        with path.open("rb") as opened:
+            return result | {"path": default_storage.save(f"transfers/{secrets.token_hex(16)}.zip", File(opened))}
+
+
+EXPORT = jobs.register(jobs.Kind("export", _work, is_atomic=False))
+
+
+def export_job(actor: Actor, kind: str, **conditions: Any) -> Job:
+    """`kind` is a key of FORMATS, or "backup"."""
+    if kind != "backup" and _export_for(actor, conditions).is_empty(kind):
+        raise UserError(NO_INVOICES)
+    size = Invoice.objects.filter(**conditions).count() * (PDF_WEIGHT if kind in ("pdf", "audit") else 1)
+    return jobs.create(
+        EXPORT, FORMATS.get(kind, "Sicherung"), actor, None, [({}, size + 1)], format=kind, conditions=conditions
+    )

@@ -1,0 +1,162 @@
+"""Proves that numbers are gapless, totals equal their lines, documents match their hashes, and nothing is lost."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from django.db.models import Count, F, Max, Min, Sum
+from django.db.models.functions import ExtractYear
+
+from backoffice import guards, jobs, limits, storage
+from backoffice.access.actors import Actor
+from backoffice.bulk import batches
+from backoffice.errors import UserError
+from backoffice.models import Job
+from backoffice.values.money import german, percent_of, product
+from billing.accounts.loading import stored_lines
+from billing.books import balance_checks, day_checks
+from billing.books.findings import Finding
+from billing.calculation.bills import INSTALMENT
+from billing.invoicing.drafts import party_digest
+from billing.models import Correction, Invoice, MeterPoint, NumberRange, Party, Payment, YearEnd
+from billing.models.invoices import AMOUNTS, CANCELLATION
+from tariffs.models import PriceSheet
+from tariffs.pricing.lines import KWH, Line
+
+NAMED_WARNINGS = 10  # Of each kind; the rest are counted.
+
+
+def _numbers() -> Iterator[str]:
+    counters = {(each.network_id, each.year): each.last for each in NumberRange.objects.all()}
+    years = Invoice.objects.issued().order_by().values_list("network", "network__code", ExtractYear("issue_date"))
+    for network_id, code, year, count, distinct, first, last in years.annotate(
+        n=Count("pk"), d=Count("sequence", distinct=True), a=Min("sequence"), z=Max("sequence")
+    ):
+        if not (first == 1 and count == distinct == last == counters.pop((network_id, year), 0)):
+            yield f"Netz {code}, {year}: Die Rechnungsnummern sind nicht lückenlos."
+    yield from (
+        f"{year}: {last} Rechnungsnummern sind vergeben, aber die Rechnungen fehlen."
+        for (_, year), last in counters.items()
+        if last
+    )
+
+
+def _multiplies_out(line: Line) -> bool:
+    amount = product(
+        line.quantity, line.price, (1 if line.unit == KWH else 100) * (line.days or 1), line.year_days or 1
+    )
+    return line.amount == amount and line.discount == (
+        percent_of(amount, line.discount_percent) if line.discount_percent else 0
+    )
+
+
+def _invoice_faults(invoice: Invoice, lines: list[Line]) -> Iterator[str]:
+    if not lines or not all(map(_multiplies_out, lines)):
+        yield "Eine Position fehlt oder ergibt nicht Menge × Preis."
+    net, discount = sum(line.amount for line in lines), sum(line.discount for line in lines)
+    is_ours = not (invoice.cancels or invoice).is_taken_over
+    vat, prepaid = (
+        percent_of(net, invoice.vat_percent) if is_ours else invoice.vat,
+        sum(each["gross"] for each in invoice.instalments()),
+    )
+    if [getattr(invoice, name) for name in AMOUNTS] != [
+        net,
+        vat,
+        net + vat,
+        discount,
+        prepaid,
+        net + vat - discount - prepaid,
+    ]:
+        yield "Die Summen entsprechen nicht den Positionen."
+    if invoice.cancels and any(getattr(invoice, name) + getattr(invoice.cancels, name) for name in AMOUNTS):
+        yield "Das Storno hebt seine Rechnung nicht auf."
+    if not invoice.is_taken_over and not (
+        invoice.issue_date and str(invoice.number).endswith(f"-{invoice.issue_date.year}-{invoice.sequence or 0:06}")
+    ):
+        yield "Die Nummer passt nicht zu Jahr und laufender Nummer."
+
+
+def _invoices() -> Iterator[str]:
+    numbered = Invoice.objects.filter(number__isnull=False).select_related("cancels").order_by("pk")
+    for batch in batches(
+        numbered.annotate(cancelled_by=F("cancellation__number"), left=F("open_item__amount")).iterator(), 500
+    ):
+        ids = [invoice.pk for invoice in batch]
+        lines, paid = (
+            stored_lines(ids),
+            dict(Payment.objects.filter(invoice__in=ids).values_list("invoice").annotate(Sum("amount"))),
+        )
+        for invoice in batch:
+            yield from (f"Rechnung {invoice}: {fault}" for fault in _invoice_faults(invoice, lines.get(invoice.pk, [])))
+            owed = 0 if invoice.cancelled_by or invoice.kind == CANCELLATION else invoice.payable
+            if owed - paid.get(invoice.pk, 0) != (invoice.left or 0):
+                yield f"Rechnung {invoice}: Der offene Posten folgt nicht aus Betrag und Zahlungen."
+
+
+def _documents() -> Iterator[str]:
+    for file in storage.stored_files():
+        try:
+            storage.content_of(file)
+        except UserError as error:
+            yield str(error)
+    for frozen in (*PriceSheet.objects.released(), *YearEnd.objects.all()):
+        if storage.sha256(frozen.document.encode()) != frozen.sha256:  # type: ignore[attr-defined]
+            yield f"{frozen}: Der Inhalt passt nicht zu seiner Prüfsumme."
+    for party in Party.objects.iterator():
+        if party_digest(party.content) != party.digest:
+            yield f"Die gespeicherte Anschrift von {party.content.get('name')} passt nicht zu ihrer Prüfsumme."
+
+
+def _findings() -> Iterator[Finding]:
+    for name in sorted(guards.missing())[:5]:
+        yield Finding(f"In der Datenbank fehlt der Schutz {name}. Bitte „netzentgelt migrate“ ausführen.")
+    for check in (_numbers, _invoices, _documents):
+        yield from map(Finding, check())
+    yield from balance_checks.supplier_balances()
+    yield from balance_checks.deductions()
+    yield from balance_checks.instalments()
+    yield from day_checks.billed_twice()
+    yield from day_checks.days()
+    for number in Correction.objects.exclude(invoice__kind=INSTALMENT).values_list("invoice__number", flat=True):
+        yield Finding(f"Rechnung {number} fiele heute anders aus. {balance_checks.REBILL}", "Korrekturen")
+
+
+class Verdict(NamedTuple):
+    faults: list[str]
+    warnings: list[str]
+
+
+def verify() -> Verdict:
+    verdict = Verdict([], [])
+    counts: Counter[str] = Counter()
+    for finding in _findings():
+        counts[finding.warning] += 1
+        if not finding.warning:
+            verdict.faults.append(finding.text)
+        elif counts[finding.warning] <= NAMED_WARNINGS:
+            verdict.warnings.append(finding.text)
+        if len(verdict.faults) >= limits.REPORTED_ERRORS:
+            break
+    for kind, count in counts.items():
+        if kind and count > NAMED_WARNINGS:
+            verdict.warnings.append(f"{kind}: insgesamt {german(count)}.")
+    return verdict
+
+
+def faults() -> list[str]:
+    return verify().faults
+
+
+def _work(work: jobs.Work) -> jobs.Result:
+    verdict = verify()
+    if verdict.faults:
+        raise UserError(*verdict.faults)
+    return {"warnings": verdict.warnings}
+
+
+VERIFY = jobs.register(jobs.Kind("verify", _work, is_atomic=False))
+
+
+def verify_job(actor: Actor) -> Job:
+    size = 1 + Invoice.objects.count() + MeterPoint.objects.count()
+    return jobs.create(VERIFY, "Nummern, Summen und Dokumente prüfen", actor, None, [({}, size)])

@@ -1,0 +1,92 @@
+"""Stores the estimates as they are once measured values have beaten them."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+
+from backoffice import audit
+from backoffice.access.actors import Actor
+from backoffice.bulk import batches
+from backoffice.values.money import german, trimmed
+from backoffice.values.periods import Period, german_date
+from billing import models
+from billing.accounts.loading import Point, load_accounts, tariff_of
+from billing.calculation.account import ESTIMATED, Account, Consumption, Reading
+from billing.calculation.planning import overlapping_terms
+from billing.calculation.reestimating import Arrivals, with_agreeing_estimates
+from billing.models.measurements import CURRENT, SUPERSEDED
+from billing.models.meter_points import meter_point_subject
+from tariffs.models import Network
+
+SOURCE = "Schätzung, an Messwerte angepasst"
+
+
+class Reestimation:
+    """Collects what arrives in one change, and afterwards makes the estimates agree with it."""
+
+    def __init__(self) -> None:
+        self._arrivals: dict[int, Arrivals] = defaultdict(lambda: Arrivals([], []))
+        self._displaced: dict[int, list[Consumption]] = defaultdict(list)
+
+    def note_arrival(self, point_id: int, period: Period, status: str) -> None:
+        arrivals = self._arrivals[point_id]
+        (arrivals.estimated if status == ESTIMATED else arrivals.measured).append(period)
+
+    def note_displaced(self, point_id: int, row: Consumption) -> None:
+        """An estimate that had to make room, although some of its days may still need it."""
+        self._displaced[point_id].append(row)
+
+    def carry_out(self, actor: Actor, point_ids: Collection[int]) -> list[str]:
+        """Returns a remark for each meter point whose estimates have changed."""
+        tariff_for = cache(lambda network_id: tariff_of(Network.objects.get(pk=network_id)))
+        remarks = []
+        for ids in batches(sorted(point_ids), 500):
+            for point, stored in self._with_estimates(ids):
+                rows = sorted([*stored.consumptions, *self._displaced[point.id]], key=lambda row: row.period)
+                known = replace(stored, consumptions=rows)
+                agreeing = with_agreeing_estimates(known, tariff_for(point.network_id), self._arrivals[point.id])
+                if changes := _store(point, stored, agreeing):
+                    subject = meter_point_subject(point.market_location, point.network_id)
+                    audit.record_many(actor, [(subject, "Schätzung an Messwerte angepasst", changes)])
+                    remarks.append(_remark(point, changes))
+        return remarks
+
+    def _with_estimates(self, ids: Sequence[int]) -> Iterator[tuple[Point, Account]]:
+        found = {pk for pk in ids if pk in self._displaced}
+        for model in (models.Reading, models.Consumption):
+            estimates = model._default_manager.filter(meter_point__in=ids, state=CURRENT, status=ESTIMATED)
+            found.update(estimates.values_list("meter_point", flat=True))
+        for point, account in load_accounts(found, with_invoices=False) if found else ():
+            if not overlapping_terms(account):
+                yield point, account
+
+
+def _state(readings: Sequence[Reading], rows: Sequence[Consumption]) -> audit.State:
+    state = {f"Zählerstand vom {german_date(each.day)}": f"{german(trimmed(each.value))} m³" for each in readings}
+    return state | {f"Verbrauch {row.period}": f"{german(row.kwh)} kWh" for row in rows}
+
+
+def _remark(point: Point, changes: Sequence[audit.Change]) -> str:
+    texts = (f"{label}: {old or 'bisher keiner'} → {new or 'entfällt'}" for label, old, new in changes)
+    return f"Marktlokation {point.market_location}: Die Schätzung weicht den Messwerten. {'; '.join(texts)}."
+
+
+def _store(point: Point, stored: Account, agreeing: Account) -> list[audit.Change]:
+    old_readings = [each for each in stored.readings if each not in agreeing.readings]
+    new_readings = [each for each in agreeing.readings if each not in stored.readings]
+    old_rows = [each for each in stored.consumptions if each not in agreeing.consumptions]
+    new_rows = [each for each in agreeing.consumptions if each not in stored.consumptions]
+    current = {"meter_point": point.id, "state": CURRENT}
+    models.Reading.objects.filter(**current, day__in=[each.day for each in old_readings]).update(state=SUPERSEDED)
+    first_days = [row.period.start for row in old_rows]
+    models.Consumption.objects.filter(**current, first_day__in=first_days).update(state=SUPERSEDED)
+    origin = {"meter_point_id": point.id, "source": SOURCE}
+    models.Reading.objects.bulk_create(models.Reading(**origin, **each._asdict()) for each in new_readings)
+    models.Consumption.objects.bulk_create(
+        models.Consumption(
+            **origin, first_day=row.period.start, last_day=row.period.last_day, kwh=row.kwh, kw=row.kw, status=ESTIMATED
+        )
+        for row in new_rows
+    )
+    return audit.differences(_state(old_readings, old_rows), _state(new_readings, new_rows))

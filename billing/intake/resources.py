@@ -1,0 +1,129 @@
+"""What all imports share: the whole file is checked in one transaction, and all of it is stored or nothing."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, ClassVar
+
+from django.db import transaction
+
+from backoffice import limits
+from backoffice.access.actors import Actor
+from backoffice.bulk import batches
+from backoffice.jobs import Progress, no_progress
+from backoffice.tables.columns import Choice, Column, Name, Parsed
+from backoffice.tables.reader import Errors, Numbered, Row, TableFile
+from backoffice.tables.resources import ColumnResource
+from backoffice.values import identifiers
+from billing.accounts.loading import Point, find_points
+from billing.intake.changes import Changes
+
+MARKET_LOCATION = Parsed(
+    "Marktlokation",
+    "market_location",
+    required=True,
+    parse=identifiers.market_location,
+    aliases=("MaLo", "MaLo-ID", "Marktlokations-ID"),
+)
+BATCH = 1000
+
+
+def address_columns(required: bool) -> list[Column]:
+    return [
+        Name("Straße", "street", required=required, length=100),
+        Parsed("PLZ", "postcode", required=required, parse=identifiers.postcode, aliases=("Postleitzahl",)),
+        Name("Ort", "town", required=required, length=100),
+    ]
+
+
+class BulkResource(ColumnResource):
+    """Replaces django-import-export's row-by-row loop, which is too slow for a city, with bulk writes."""
+
+    kind: ClassVar[str]
+    model: ClassVar[Any]
+    hint: ClassVar[str] = ""
+    most_rows: ClassVar[int] = limits.ROWS
+
+    def __init__(self, actor: Actor | None = None, progress: Progress = no_progress, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.actor: Any = actor
+        self.progress = progress
+
+    @classmethod
+    def permission(cls) -> str:
+        return f"{cls.model._meta.app_label}.add_{cls.model._meta.model_name}"
+
+    def import_file(self, name: str, content: bytes, dry_run: bool = False) -> Changes:
+        return self.import_data(TableFile.of(name, content, self.columns, self.most_rows), dry_run)
+
+    def import_data(self, dataset: TableFile, dry_run: bool = False, **kwargs: Any) -> Changes:
+        """A dry run takes the same path, and is rolled back at its end."""
+        self.errors: Errors = dataset.errors
+        self.changes = Changes(self.actor, dataset.errors.file_name)
+        if ignored := dataset.ignored_headings:
+            self.changes.remarks.append(f"Unbekannte Spalten werden nicht gelesen: {', '.join(ignored)[:300]}.")
+        self._first_rows: dict[str, int] = {}
+        parts = self.read(dataset)
+        with transaction.atomic():
+            for rows, share in parts:
+                self.store(rows)
+                self.progress(0.95 * share)
+            self.errors.raise_any()
+            self.changes.finish()
+            self.progress(1)
+            transaction.set_rollback(dry_run)
+        return self.changes
+
+    def read(self, table: TableFile) -> Iterable[tuple[Any, float]]:
+        """What `store` takes, in parts, each with the share of the work that is done after it."""
+        return table.batches(BATCH, together=self.columns[0])
+
+    def store(self, rows: Any) -> None:
+        raise NotImplementedError
+
+    def rows_of(self, records: Any) -> Iterable[Row]:
+        return records.order_by("pk").values().iterator()
+
+    def state(self, values: Row) -> dict[str, str]:
+        """The values in words, for the audit trail and the preview."""
+        given = ((column, values.get(column.key)) for column in self.columns)
+        return {
+            column.heading: column.shown(value)
+            for column, value in given
+            if value is not None and value is not False and value != ""
+        }
+
+    def known_points(self, locations: Iterable[str]) -> dict[str, Point]:
+        found = (point for batch in batches(set(locations), BATCH) for point in find_points(market_location__in=batch))
+        return {point.market_location: point for point in found if self.actor.may_use(point.network_id)}
+
+    def refuse_unknown(self, number: int, location: str) -> None:
+        self.errors.add(
+            number, "Marktlokation", f"Die Marktlokation {location} ist unbekannt. Bitte sie zuerst anlegen."
+        )
+
+    def with_points(self, rows: list[Numbered]) -> Iterator[tuple[int, Point, Row]]:
+        points = self.known_points(row["market_location"] for _, row in rows)
+        for number, row in rows:
+            if point := points.get(location := row.pop("market_location")):
+                yield number, point, row
+            else:
+                self.refuse_unknown(number, location)
+
+    def first_of_each(self, rows: list[Numbered], column: Column) -> Iterator[Numbered]:
+        seen = self._first_rows
+        for number, row in rows:
+            if seen.setdefault(row[column.key], number) == number:
+                yield number, row
+            else:
+                self.errors.add(
+                    number, column.heading, f"{row[column.key]} steht doppelt, schon in Zeile {seen[row[column.key]]}."
+                )
+
+
+def status_column(choices: dict[str, str]) -> Choice:
+    return Choice(
+        "Status",
+        "status",
+        choices=choices,
+        default="actual",
+        spellings={"abgelesen": "actual", "Ersatzwert": "estimated"},
+    )

@@ -1,0 +1,1 @@
+"""Runs, drafts, issuing, cancelling, corrections, PDF and e-invoice."""

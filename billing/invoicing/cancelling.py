@@ -1,0 +1,93 @@
+"""A cancellation negates the stored lines, and frees the period."""
+
+from collections.abc import Callable
+from datetime import date
+
+from django.db import transaction
+from django.utils import timezone
+
+from backoffice import audit
+from backoffice.access.actors import Actor
+from backoffice.errors import UserError, quoted
+from billing.accounts.loading import lock_points
+from billing.calculation.bills import REGULAR
+from billing.invoicing.drafts import discard, store_lines
+from billing.invoicing.numbering import number_invoices
+from billing.invoicing.reviewing import review
+from billing.models import Correction, Invoice
+from billing.models.invoices import AMOUNTS, CANCELLATION
+from billing.receivables.payments import adjust_open_item, deducting_invoice
+
+LONGEST_REASON = 500
+# Each gets the cancelled invoice. Supply takes back the forecast that it gave.
+AFTER_CANCELLING: list[Callable[[Actor, Invoice], None]] = []
+_COPIED = (
+    "network_id", "meter_point_id", "supplier_id", "first_day", "last_day", "profile", "municipality", "seller_id",
+    "buyer_id", "vat_percent",
+)  # fmt: skip
+
+
+def invoice_numbered(number: str) -> Invoice:
+    invoice = Invoice.objects.issued().filter(number=number.strip().upper()).first()
+    if invoice is None:
+        raise UserError(f"Eine Rechnung {quoted(number)} gibt es nicht.")
+    return invoice
+
+
+def later_months(invoice: Invoice) -> list[Invoice]:
+    """The invoices and drafts that build on an RLM month, latest first."""
+    if (invoice.kind, invoice.profile) != (REGULAR, "rlm"):
+        return []
+    same_year = invoice.meter_point.invoices.filter(kind=REGULAR, profile="rlm", first_day__year=invoice.first_day.year)
+    return list(same_year.filter(cancellation=None, first_day__gt=invoice.last_day).order_by("-first_day"))
+
+
+@transaction.atomic
+def cancel(actor: Actor, invoice: Invoice, reason: str, day: date | None = None) -> list[Invoice]:
+    """Returns the cancellations, this invoice's last. The instalments that it frees are checked again."""
+    cancellations = cancel_with_later_months(actor, invoice, reason, day)
+    review([invoice.meter_point_id], f"Storno {cancellations[-1]}")
+    return cancellations
+
+
+def cancel_with_later_months(actor: Actor, invoice: Invoice, reason: str, day: date | None) -> list[Invoice]:
+    lock_points([invoice.meter_point_id])
+    invoice, reason = Invoice.objects.get(pk=invoice.pk), " ".join(reason.split())
+    if not 0 < len(reason) <= LONGEST_REASON or not reason.isprintable():
+        raise UserError(f"Bitte einen Grund mit bis zu {LONGEST_REASON} Zeichen angeben.")
+    if invoice.status == "cancelled":
+        raise UserError(f"Die Rechnung {invoice} ist bereits storniert.")
+    is_left_to_old_system = invoice.is_taken_over and not hasattr(invoice, "correction")
+    if invoice.status == "draft" or invoice.kind == CANCELLATION or is_left_to_old_system:
+        raise UserError("Entwürfe, Stornos und Posten des Vorsystems lassen sich nicht stornieren.")
+    if deducting := deducting_invoice(invoice):
+        raise UserError(f"Der Abschlag ist in der Rechnung {deducting} abgezogen. Bitte zuerst diese stornieren.")
+    later = later_months(invoice)
+    discard([each.pk for each in later if each.number is None])
+    return [cancel_one(actor, each, reason, day or timezone.localdate()) for each in (*later, invoice) if each.number]
+
+
+def cancel_one(actor: Actor, invoice: Invoice, reason: str, day: date) -> Invoice:
+    details = invoice.details | {
+        "cancels": {"number": invoice.number, "date": str(invoice.issue_date), "kind": invoice.kind, "reason": reason},
+        "instalments": [each | {"gross": -each["gross"], "vat": -each["vat"]} for each in invoice.instalments()],
+    }
+    cancellation = Invoice.objects.create(
+        kind=CANCELLATION,
+        cancels=invoice,
+        details=details,
+        kwh=0 - invoice.kwh,
+        **{name: getattr(invoice, name) for name in _COPIED},
+        **{name: -getattr(invoice, name) for name in AMOUNTS},
+    )
+    store_lines([(cancellation.pk, [line.negated() for line in invoice.lines()])])
+    number_invoices(invoice.network, [cancellation.pk], day)
+    cancellation.refresh_from_db()
+    adjust_open_item(invoice, -invoice.payable, cancellation.due_date)
+    invoice.disputes.filter(state="open").update(state="cancelled", answer=f"Storniert mit {cancellation}")
+    Correction.objects.filter(invoice=invoice).delete()
+    for listener in AFTER_CANCELLING:
+        listener(actor, invoice)
+    audit.record(actor, invoice, f"Storniert mit {cancellation}: {reason}")
+    audit.record(actor, cancellation, "Ausgestellt")
+    return cancellation

@@ -1,0 +1,207 @@
+"""Holds a meter point's issued invoices against what today's data would bill."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from backoffice.values.money import german, trimmed
+from billing.accounts.loading import Point
+from billing.calculation.account import Account, Tariff, Terms
+from billing.calculation.bills import REGULAR, Bill, Plan, charged_lines
+from billing.calculation.planning import plan_afresh, reason_for
+from billing.calculation.services import service_difference
+from billing.invoicing.drafts import printed_details
+from billing.models import Invoice
+from tariffs.pricing.lines import Line
+
+OTHER_SUPPLY = "Die Belieferung hat sich geändert."
+OTHER_PERIOD = "Zeitraum oder Lieferant haben sich geändert."
+OTHER_SERVICE_PRICE = "Der Preis einer Dienstleistung hat sich geändert."
+# Filling in one of these where it was empty makes no invoice wrong.
+_DESCRIBING = {
+    "metering_point": "Zählpunkt",
+    "street": "Straße",
+    "postcode": "PLZ",
+    "town": "Ort",
+    "meter": "Zähler",
+    "levy_exemption": "Befreiungsgrund",
+}
+
+
+class Difference(NamedTuple):
+    invoice: Invoice
+    cents: int | None  # None if it cannot be billed again as things are.
+    remark: str
+    may_stand: bool = False  # It was right when it was issued, if the change is a new one and no correction.
+
+
+class Comparison:
+    """`invoices` are the standing regular and service ones, in order of date; `lines` are by invoice."""
+
+    def __init__(
+        self,
+        point: Point,
+        account: Account,
+        tariff: Tariff,
+        invoices: Sequence[Invoice],
+        lines: Mapping[int, list[Line]],
+        taxes: Mapping[int, str],
+    ) -> None:
+        self.point = point
+        self.account = replace(account, past_forecasts=_past_forecasts(invoices))
+        self.tariff = tariff
+        self.invoices = invoices
+        self.lines = lines
+        self.taxes = taxes  # Each supplier's treatment today.
+        self._plans: dict[str, Plan] = {}
+
+    def differences(self) -> Iterator[Difference]:
+        for invoice in self.invoices:
+            compare = self._of_regular if invoice.kind == REGULAR else self._of_service
+            if difference := compare(invoice):
+                yield difference
+
+    def _plan_for(self, invoice: Invoice) -> Plan:
+        """Under the network's settings of the invoice's own time: new degree days do not make it wrong."""
+        choices = invoice.details["choices"]
+        if choices not in self._plans:
+            until = date(max(each.last_day for each in self.invoices).year + 2, 1, 1)
+            self._plans[choices] = plan_afresh(self.account, self.tariff.with_choices(choices), until)
+        return self._plans[choices]
+
+    def _services(self, invoice: Invoice) -> list[Line]:
+        return [line for line in self.lines.get(invoice.pk, []) if line.service_id]
+
+    def _of_service(self, invoice: Invoice) -> Difference | None:
+        terms = next((each for each in self.account.terms if each.period.holds(invoice.last_day)), None)
+        if terms is None or terms.supplier_id != invoice.supplier_id:
+            return Difference(invoice, -invoice.net, OTHER_SUPPLY)
+        change = service_difference(self._services(invoice), self.tariff)
+        reasons = [OTHER_SERVICE_PRICE] if change else []
+        reasons += _other_vat(invoice, self.tariff.vat.on(invoice.last_day))
+        return self._with_wording(invoice, terms, change, reasons)
+
+    def _of_regular(self, invoice: Invoice) -> Difference | None:
+        plan = self._plan_for(invoice)
+        overlapping = [bill for bill in plan.bills if bill.period.overlaps(invoice.period)]
+        is_blocked = any(problem.period.overlaps(invoice.period) for problem in plan.problems)
+        if not overlapping or (is_blocked and invoice.period.without(bill.period for bill in overlapping)):
+            return Difference(invoice, None, reason_for(plan, invoice.period))
+        bills = [
+            bill
+            for bill in overlapping
+            if bill.terms.supplier_id == invoice.supplier_id and bill.period.start >= invoice.first_day
+        ]
+        services = self._services(invoice)
+        service_change = service_difference(services, self.tariff)
+        charged = invoice.net - sum(line.amount for line in services)
+        change = sum(bill.net for bill in bills) - charged + service_change
+        if [bill.period for bill in bills] != [invoice.period] or _begins_elsewhere(invoice, bills[0]):
+            return Difference(invoice, change, OTHER_PERIOD)
+        [bill] = bills
+        if self.tariff.corrects_rlm_in_next_month or invoice.details.get("carries_corrections"):
+            # Billed again, it takes up the changes of the months before it too.
+            change = _year_so_far(bill.lines) - _year_so_far(self.lines[invoice.pk]) + service_change
+        reasons = (
+            [] if self._is_carried_forward(invoice, bill) else _other_figures(invoice, self.lines[invoice.pk], bill)
+        )
+        if not reasons:
+            change = service_change
+        if service_change:
+            reasons.append(OTHER_SERVICE_PRICE)
+        reasons += _other_vat(invoice, bill.vat_percent)
+        return self._with_wording(invoice, bill.terms, change, reasons)
+
+    def _is_carried_forward(self, invoice: Invoice, bill: Bill) -> bool:
+        """Whether a later month of the RLM year has taken up this one's corrections, or will."""
+        if invoice.profile != "rlm":
+            return False
+        if self.tariff.corrects_rlm_in_next_month and not bill.facts["ends_year"]:
+            return True
+        return any(
+            later.first_day > invoice.last_day
+            and later.details.get("carries_corrections")
+            and later.details["year_to_date_from"] == invoice.details["year_to_date_from"]
+            for later in self.invoices
+        )
+
+    def _with_wording(self, invoice: Invoice, terms: Terms, change: int, reasons: list[str]) -> Difference | None:
+        if invoice.municipality != self.point.municipality:
+            reasons = [*reasons, _instead("Gemeinde", invoice.municipality, self.point.municipality)]
+        wording = list(_other_wording(invoice.details, printed_details(self.point, terms)))
+        wording += _other_tax(invoice, self.taxes[invoice.supplier_id])
+        if not reasons and not wording:
+            return None
+        return Difference(invoice, change, " ".join([*reasons, *wording]), may_stand=not reasons)
+
+
+def _past_forecasts(invoices: Iterable[Invoice]) -> dict[date, Decimal | None]:
+    months = (each for each in invoices if (each.kind, each.profile) == (REGULAR, "rlm"))
+    texts = {each.last_day: each.details.get("forecast") for each in months}
+    return {day: None if text is None else Decimal(text) for day, text in texts.items()}
+
+
+def _begins_elsewhere(invoice: Invoice, bill: Bill) -> bool:
+    """An RLM month bills the year so far, so that is its period too."""
+    return invoice.details.get("year_to_date_from") != bill.facts.get("year_to_date_from")
+
+
+def _year_so_far(lines: Iterable[Line]) -> int:
+    return sum(line.amount for line in charged_lines(lines))
+
+
+def _figures(lines: Iterable[Line]) -> list[tuple[Any, ...]]:
+    return [
+        (line.charge, line.first_day, line.last_day, line.quantity, line.price, line.amount, line.discount)
+        for line in charged_lines(lines)
+    ]
+
+
+def _other_figures(invoice: Invoice, lines: list[Line], bill: Bill) -> list[str]:
+    details = invoice.details
+    reasons = []
+    # The kWh of a month that carries corrections are more or less than its own.
+    if invoice.kwh != bill.kwh and not details.get("carries_corrections"):
+        reasons.append(_other_quantity("Der Verbrauch", invoice.kwh, bill.kwh, "kWh"))
+    elif invoice.profile == "rlm":
+        before, now = Decimal(details["year_to_date_kwh"]), Decimal(bill.facts["year_to_date_kwh"])
+        if before != now:
+            reasons.append(_other_quantity("Der Verbrauch des Jahres", before, now, "kWh"))
+    if _figures(lines) == _figures(bill.lines):
+        return reasons
+    if invoice.profile == "rlm":
+        before, now = Decimal(details["peak"]), Decimal(bill.facts["peak"])
+        if before != now:
+            reasons.append(_other_quantity("Die Höchstleistung", before, now, "kW"))
+    return reasons or ["Preise, Entgelte oder die Aufteilung der Menge haben sich geändert."]
+
+
+def _other_quantity(what: str, before: Decimal, now: Decimal, unit: str) -> str:
+    return f"{what} beträgt {german(trimmed(now))} statt {german(trimmed(before))} {unit}."
+
+
+def _other_vat(invoice: Invoice, percent: Decimal) -> list[str]:
+    if "tax" in invoice.details or percent == invoice.vat_percent:
+        return []
+    return [_other_quantity("Die Umsatzsteuer", invoice.vat_percent, percent, "%")]
+
+
+def _other_tax(invoice: Invoice, treatment: str) -> list[str]:
+    """One issued before its supplier had a country keeps its German VAT."""
+    if invoice.details.get("tax", "") == treatment or "country" not in invoice.buyer.content:
+        return []
+    return ["Das Land des Empfängers hat sich geändert, und mit ihm die Umsatzsteuer."]
+
+
+def _other_wording(printed: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
+    if printed["customer"] != now["customer"]:
+        yield _instead("Kunde", printed["customer"], now["customer"])
+    for key, label in _DESCRIBING.items():
+        if printed.get(key) and printed[key] != now.get(key):
+            yield _instead(label, printed[key], now.get(key, ""))
+
+
+def _instead(label: str, before: str, now: str) -> str:
+    return f"{label}: {now or 'keine Angabe'} statt {before or 'keiner Angabe'}."

@@ -1,0 +1,46 @@
+"""Gives drafts their gapless numbers, which makes them invoices."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+from functools import lru_cache
+
+from django.db.models import F
+
+from backoffice.bulk import batches, update_rows
+from billing.accounts.open_months import require_open
+from billing.models import Invoice, NumberRange
+from tariffs.models import Network
+
+WORKING_DAYS_TO_PAY = 10
+
+
+@lru_cache(maxsize=64)
+def due_date(issued: date, margin_days: int = 0) -> date:
+    from bdew_datetimes.periods import get_next_working_day  # Its calendar is slow to import.
+
+    for _ in range(WORKING_DAYS_TO_PAY + margin_days):
+        issued = get_next_working_day(issued)
+    return issued
+
+
+def _claims_among(ids: Sequence[int]) -> Iterable[int]:
+    return Invoice.objects.filter(pk__in=ids, payable__gte=0).values_list("pk", flat=True)
+
+
+def number_invoices(network: Network, ids: Sequence[int], day: date) -> list[str]:
+    """The counter's row stays locked until the transaction ends, and a rollback gives the numbers back."""
+    if not ids:
+        return []
+    require_open(network, day)
+    NumberRange.objects.bulk_create([NumberRange(network=network, year=day.year)], ignore_conflicts=True)
+    counter = NumberRange.objects.filter(network=network, year=day.year)
+    counter.update(last=F("last") + len(ids))
+    first = counter.get().last - len(ids) + 1
+    # The supplier's ten days begin on receipt, so a claim gets a margin for dispatch. A credit must not take longer.
+    claims = {pk for batch in batches(ids, 5000) for pk in _claims_among(batch)}
+    rows = []
+    for sequence, pk in enumerate(ids, first):
+        due = due_date(day, network.dispatch_margin_days if pk in claims else 0)
+        rows.append((f"{network.invoice_prefix}-{day.year}-{sequence:06}", sequence, day, due, pk))
+    update_rows(Invoice, ("number", "sequence", "issue_date", "due_date"), rows)
+    return [row[0] for row in rows]

@@ -1,0 +1,97 @@
+"""A run drafts the invoices of a network, chunk by chunk."""
+
+from collections.abc import Iterable
+from datetime import date
+
+from django.db import transaction
+from django.db.models import Count, Q, Sum
+
+from backoffice import audit, jobs
+from backoffice.access.actors import Actor
+from backoffice.bulk import insert_rows
+from backoffice.errors import UserError
+from backoffice.models import Job
+from backoffice.values.periods import Period, german_date
+from billing.accounts.loading import point_ids
+from billing.calculation.bills import Problem
+from billing.invoicing.drafts import Drafter, missing_letterhead
+from billing.models import Invoice, InvoiceLine, Parked, Run
+from tariffs.models import Network
+
+
+def _work(work: jobs.Work) -> jobs.Result:
+    run = Run.objects.select_related("network").get(pk=work.params["run"])
+    count, problems = Drafter(run.network).draft(work.params["ids"], run.until, run.pk)
+    by_point: dict[int, list[Problem]] = {}
+    for point, problem in problems:
+        by_point.setdefault(point.id, []).append(problem)
+    rows = [
+        (run.pk, point_id, " ".join(f"{each.period}: {each.reason}" for each in own[:3]), own[0].mend_at)
+        for point_id, own in by_point.items()
+    ]
+    insert_rows(Parked, ("run_id", "meter_point_id", "reason", "mend_at"), rows)
+    return {"count": count}
+
+
+def refresh_summaries(run_ids: Iterable[int | None]) -> None:
+    for run in Run.objects.filter(pk__in=[pk for pk in run_ids if pk]):
+        invoices = run.invoices.order_by()
+        by_supplier = invoices.values_list("supplier__name").annotate(
+            Count("pk"), Sum("net"), Sum("vat"), Sum("payable")
+        )
+        by_charge = (
+            InvoiceLine.objects.filter(invoice__run=run).order_by().values_list("charge").annotate(Sum("amount"))
+        )
+        is_draft = Q(number=None)
+        run.summary = {
+            "suppliers": sorted([name, *map(int, sums)] for name, *sums in by_supplier),
+            "charges": {charge: int(cents) for charge, cents in by_charge},
+            "parked": run.parked.count(),
+            "first_held": list(
+                invoices.filter(is_draft).exclude(hold_reason="").order_by("pk").values_list("pk", flat=True)[:50]
+            ),
+            **invoices.aggregate(
+                invoices=Count("pk"),
+                drafts=Count("pk", filter=is_draft),
+                held=Count("pk", filter=is_draft & ~Q(hold_reason="")),
+            ),
+        }
+        run.save()
+
+
+def _finish(job: Job) -> None:
+    run = Run.objects.get(job=job)
+    # This run has taken over, or replaced, the drafts of earlier ones.
+    refresh_summaries([run.pk, *run.network.runs.filter(summary__drafts__gt=0).values_list("pk", flat=True)])
+
+
+RUN = jobs.register(jobs.Kind("run", _work, finish=_finish))
+
+
+@transaction.atomic
+def create_run(actor: Actor, network: Network, until: date) -> Run:
+    """Launch its job to do the work."""
+    if missing := missing_letterhead(network):
+        raise UserError(missing)
+    run = Run.objects.create(network=network, until=until)
+    title = f"Abrechnung {network} bis {german_date(until)}"
+    run.job = jobs.create(RUN, title, actor, network.pk, jobs.id_chunks(point_ids(network)), run=run.pk)
+    run.save()
+    audit.record(actor, run, "Gestartet")
+    return run
+
+
+def parked_json(run: Run) -> list[dict[str, str]]:
+    rows = run.parked.order_by("meter_point__market_location").values_list("meter_point__market_location", "reason")
+    return [{"market_location": location, "reason": reason} for location, reason in rows]
+
+
+def held_json(network: Network) -> list[dict[str, str]]:
+    drafts = Invoice.objects.drafts().filter(network=network).exclude(hold_reason="")
+    rows = drafts.order_by("meter_point__market_location", "first_day").values_list(
+        "meter_point__market_location", "first_day", "last_day", "hold_reason"
+    )
+    return [
+        {"market_location": location, "reason": f"{Period.inclusive(first_day, last_day)}: {reason}"}
+        for location, first_day, last_day, reason in rows
+    ]

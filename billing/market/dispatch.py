@@ -1,0 +1,190 @@
+"""Sends each invoice once, on its recipient's channel: by e-mail, or as INVOIC into the outbox."""
+
+import secrets
+import smtplib
+from collections.abc import Iterable
+from itertools import groupby
+from typing import Any
+
+from django.conf import settings
+from django.core.mail import EmailMessage, get_connection
+from django.db import transaction
+from django.db.models import Exists, OuterRef, QuerySet
+from django.utils import timezone
+
+from backoffice import audit, jobs, storage
+from backoffice.access.actors import Actor
+from backoffice.errors import UserError
+from backoffice.models import Job
+from backoffice.values.periods import german_date
+from billing.accounts.loading import lock_points
+from billing.invoicing.numbering import due_date
+from billing.invoicing.pdf import title_of
+from billing.invoicing.rendering import PDF_WEIGHT, PDFS_IN_A_CHUNK, invoice_pdf
+from billing.market.edifact import invoic
+from billing.models import Bookkeeping, Dispatch, Invoice
+
+INVOICES_IN_AN_INTERCHANGE = 5000
+# The server answered these with a refusal, so it has certainly not taken the mail.
+_REFUSALS = (
+    smtplib.SMTPRecipientsRefused,
+    smtplib.SMTPSenderRefused,
+    smtplib.SMTPDataError,
+    smtplib.SMTPNotSupportedError,
+)
+
+
+def unsent(invoices: QuerySet[Invoice]) -> QuerySet[Invoice]:
+    attempts = Dispatch.objects.filter(invoice=OuterRef("pk")).exclude(state="failed")
+    return invoices.filter(~Exists(attempts), number__isnull=False, is_taken_over=False)
+
+
+@transaction.atomic
+def _claim(invoices: list[Invoice], channel: str, target: str) -> QuerySet[Dispatch] | None:
+    """Commits the intent before anything leaves. If the process dies after this, a person decides."""
+    lock_points({invoice.meter_point_id for invoice in invoices})
+    ids = [invoice.pk for invoice in invoices]
+    if unsent(Invoice.objects.filter(pk__in=ids)).count() != len(ids):
+        return None
+    Dispatch.objects.bulk_create(
+        Dispatch(invoice_id=pk, channel=channel, target=target, at=timezone.now()) for pk in ids
+    )
+    return Dispatch.objects.filter(invoice__in=ids, state="sending")
+
+
+def _failed(invoice: Invoice, channel: str, error: object) -> str:
+    Dispatch.objects.create(invoice=invoice, channel=channel, state="failed", remark=str(error), at=timezone.now())
+    return f"{invoice}: {error}"
+
+
+def _mail(invoice: Invoice) -> EmailMessage:
+    network, supplier = invoice.network, invoice.supplier
+    if not network.email or not supplier.email:
+        raise UserError(f"Bei {supplier if network.email else network} fehlt die E-Mail-Adresse. Bitte ergänzen.")
+    subject = f"{title_of(invoice)} {invoice.number}"
+    body = (
+        f"Guten Tag,\n\nim Anhang erhalten Sie unsere {subject} als E-Rechnung (ZUGFeRD).\n\nMit freundlichen "
+        f"Grüßen\n{network.name}\n"
+    )
+    return EmailMessage(
+        subject,
+        body,
+        network.email,
+        [supplier.email],
+        attachments=[(f"{invoice.number}.pdf", invoice_pdf(invoice), "application/pdf")],
+    )
+
+
+def _send_mails(invoices: Iterable[Invoice], progress: jobs.Progress) -> jobs.Result:
+    if not settings.EMAIL_HOST:
+        return {"errors": ["Für E-Rechnungen ist kein Mailserver eingerichtet (NETZENTGELT_SMTP_HOST)."]}
+    sent, errors, server = 0, [], get_connection("django.core.mail.backends.smtp.EmailBackend")
+    try:
+        for invoice in invoices:
+            progress(sent / PDFS_IN_A_CHUNK)
+            try:
+                mail = _mail(invoice)
+                server.open()
+            except (UserError, OSError) as error:
+                errors.append(
+                    _failed(
+                        invoice,
+                        "email",
+                        error if isinstance(error, UserError) else f"Der Mailserver ist nicht erreichbar: {error}",
+                    )
+                )
+                continue
+            if (claim := _claim([invoice], "email", mail.to[0])) is None:
+                continue
+            try:
+                server.send_messages([mail])
+                sent += claim.update(state="sent")
+            except OSError as error:
+                claim.update(state="failed" if isinstance(error, _REFUSALS) else "sending", remark=str(error))
+                errors.append(f"{invoice}: Der Mailserver meldet: {error}")
+                _close(server)
+    finally:
+        _close(server)
+    return {"count": sent, "errors": errors}
+
+
+def _close(server: Any) -> None:
+    server.fail_silently = True
+    server.close()
+    server.fail_silently = False
+
+
+def _send_interchange(invoices: list[Invoice]) -> jobs.Result:
+    books, messages, errors = Bookkeeping.of(invoices[0].network), {}, []
+    for invoice in invoices:
+        try:
+            messages[invoice] = invoic.message(invoice, books)
+        except UserError as error:
+            errors.append(_failed(invoice, "invoic", error))
+    if not messages:
+        return {"errors": errors}
+    reference, now = secrets.token_hex(7).upper(), timezone.now()
+    sender, receiver = invoic.partners(next(iter(messages)))
+    name = f"INVOIC__{sender}_{receiver}_{now:%Y%m%d}_{reference}.txt"
+    content = invoic.interchange(sender, receiver, list(messages.values()), reference, now)
+    if (claim := _claim(list(messages), "invoic", name)) is None:
+        return {"errors": errors}
+    try:
+        storage.write_file(settings.OUTBOX / name, content)
+    except OSError as error:
+        claim.update(state="failed", remark=str(error))
+        return {"errors": [*errors, f"Der Postausgang ist nicht beschreibbar: {error}"]}
+    return {"count": claim.update(state="sent"), "errors": errors}
+
+
+def _work(work: jobs.Work) -> jobs.Result:
+    chosen: Any = unsent(Invoice.objects.filter(pk__in=work.params["ids"]))
+    invoices = list(chosen.whole().select_related("network", "supplier", "meter_point").order_by("pk"))
+    if not invoices:
+        return {}
+    result = _send_mails(invoices, work.progress) if work.params["channel"] == "email" else _send_interchange(invoices)
+    return result | {"warnings": _late_warnings(invoices)}
+
+
+def _late_warnings(invoices: list[Invoice]) -> list[str]:
+    """Of the claims just sent that leave the supplier less than its ten working days."""
+    earliest = due_date(timezone.localdate())
+    late = Invoice.objects.filter(
+        pk__in=[invoice.pk for invoice in invoices],
+        dispatches__state="sent",
+        open_item__amount__gt=0,
+        due_date__lt=earliest,
+    )
+    return [
+        f"Die Rechnung {number} ging zu spät hinaus: Sie nennt als Fälligkeit den {german_date(due)}, zehn Werktage ab "
+        f"heute enden aber erst am {german_date(earliest)}. Weist der Lieferant sie ab, bitte stornieren und neu "
+        "ausstellen."
+        for number, due in late.order_by("pk").values_list("number", "due_date")
+        if due
+    ]
+
+
+DISPATCH = jobs.register(jobs.Kind("dispatch", _work, is_atomic=False, counted="Versandte Rechnungen"))
+
+
+def dispatch_job(actor: Actor, invoices: QuerySet[Invoice]) -> Job:
+    rows = (
+        unsent(invoices)
+        .order_by("network_id", "supplier_id", "buyer_id", "pk")
+        .values_list("network", "supplier", "buyer__content__channel", "pk")
+    )
+    chunks = []
+    for (_, _, channel), own in groupby(rows.iterator(), key=lambda row: row[:3]):
+        size, weight = (PDFS_IN_A_CHUNK, PDF_WEIGHT) if channel == "email" else (INVOICES_IN_AN_INTERCHANGE, 1)
+        chunks += [
+            (params | {"channel": channel}, cost)
+            for params, cost in jobs.id_chunks((row[3] for row in own), size, weight)
+        ]
+    return jobs.create(DISPATCH, "Rechnungen versenden", actor, None, chunks)
+
+
+@transaction.atomic
+def resolve_unclear(actor: Actor, dispatch: Dispatch, has_arrived: bool) -> None:
+    state = "sent" if has_arrived else "failed"
+    if Dispatch.objects.filter(pk=dispatch.pk, state="sending").update(state=state, remark=f"Geklärt von {actor.name}"):
+        audit.record(actor, dispatch.invoice, f"Versand geklärt: {Dispatch.STATES[state]}")

@@ -1,0 +1,97 @@
+"""The folder in which the AS4 gateway leaves messages."""
+
+import logging
+import os
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from django.conf import settings
+from django.db import InterfaceError, OperationalError
+from django.utils import timezone
+
+from backoffice import limits
+from backoffice.access.actors import Actor
+from backoffice.commands import explained, read_file
+from backoffice.errors import UserError
+from billing.market.receiving import import_messages
+
+logger = logging.getLogger(__name__)
+GATEWAY = Actor(None, "inbox")
+DONE, REJECTED, REASON_SUFFIX = "processed", "rejected", ".reason.txt"
+SETTLING_SECONDS = 10  # A younger file may still be being written.
+NAME_BYTES = 200  # Leaves room for a time before a name and the suffix after it, in a file system's 255.
+
+
+def read_inbox(settling_seconds: int = SETTLING_SECONDS) -> tuple[int, list[str]]:
+    """Moves each file to processed/, or with its reason to rejected/. Returns how many were read, and the refusals."""
+    settings.INBOX.mkdir(parents=True, exist_ok=True)
+    count = 0
+    refusals = []
+    for path in _waiting(settling_seconds):
+        try:
+            refusal = _take_in(path)
+        except FileNotFoundError:
+            continue  # Another worker has taken it.
+        except (OperationalError, InterfaceError) as error:
+            refusal = f"{path.name}: Die Datenbank antwortet nicht ({error}). Die Datei wird später erneut versucht."
+        except OSError as error:
+            refusal = f"{path.name} lässt sich nicht verschieben: {explained(error)}"
+        if refusal:
+            logger.warning("Did not take in a message: %r", refusal)
+            refusals.append(refusal)
+        else:
+            count += 1
+    return count, refusals
+
+
+def _waiting(settling_seconds: int) -> list[Path]:
+    """The oldest first."""
+    written_at = {}
+    for path in settings.INBOX.iterdir():
+        if path.suffix in (".tmp", ".part") or path.name.startswith("."):
+            continue
+        with suppress(OSError):  # Taken by another worker, or a link that leads nowhere.
+            if path.is_file():
+                written_at[path] = path.stat().st_mtime
+    settled = [path for path, at in written_at.items() if time.time() - at >= settling_seconds]
+    return sorted(settled, key=lambda path: (written_at[path], path.name))
+
+
+def _take_in(path: Path) -> str:
+    """Returns the reason if the file is rejected."""
+    name = os.fsencode(path.name).decode(errors="replace")
+    try:
+        import_messages(GATEWAY, name, read_file(path, limits.MESSAGE_BYTES))
+    except (OperationalError, InterfaceError):
+        raise  # Not the file's fault.
+    except UserError as error:
+        reason = str(error)
+    except OSError as error:
+        reason = f"{name}: {explained(error)}"
+    except Exception as error:
+        logger.exception("Could not read %r", name)
+        reason = f"{name}: Technischer Fehler ({error!r}). Bitte das Protokoll des Workers prüfen."
+    else:
+        _move(path, DONE)
+        return ""
+    Path(f"{_move(path, REJECTED)}{REASON_SUFFIX}").write_text(f"{reason}\n", encoding="utf-8", errors="replace")
+    return reason
+
+
+def _move(path: Path, folder: str) -> Path:
+    name = os.fsencode(path.name)[-NAME_BYTES:].decode(errors="ignore")
+    target = path.parent / folder / name
+    target.parent.mkdir(exist_ok=True)
+    return path.replace(target.with_name(f"{timezone.now():%Y%m%d%H%M%S%f}-{name}") if target.exists() else target)
+
+
+def rejections() -> list[str]:
+    return [_reason(path) for path in sorted((settings.INBOX / REJECTED).glob(f"*{REASON_SUFFIX}"))[:200]]
+
+
+def _reason(path: Path) -> str:
+    try:
+        return path.read_text(encoding="utf-8", errors="replace").strip()
+    except OSError as error:
+        return explained(error)

@@ -1,0 +1,41 @@
+"""The file that a message came in, which may also hold other networks' data."""
+
+from django.db.models import Q
+
+from backoffice import storage
+from backoffice.access.actors import Actor
+from backoffice.bulk import batches
+from backoffice.errors import UserError
+from billing.market.edifact.interchange import read_messages
+from billing.models import Invoice, Message, MeterPoint
+from tariffs.models import Network
+
+
+def original_file(actor: Actor, message: Message) -> bytes:
+    """Only for someone who may see every meter point and invoice that it names."""
+    content = storage.content_of(message)
+    unbroken = content.translate(None, b"\r\n")
+    # Parsing is slow, and a file holds nothing of a network whose Codenummer it lacks.
+    others = [
+        network
+        for network in Network.objects.exclude(market_code="")
+        if not actor.may_use(network.pk) and network.market_code.encode() in unbroken
+    ]
+    if others and _concerns(content, others):
+        raise UserError(
+            "Die Datei enthält auch Daten eines Netzes, für das Sie nicht zuständig sind. Bitte wenden Sie sich an "
+            "jemanden, der alle betroffenen Netze betreut."
+        )
+    return content
+
+
+def _concerns(content: bytes, networks: list[Network]) -> bool:
+    segments = (segment for message in read_messages(content) for segment in message.segments)
+    identifiers = {segment.at(1) for segment in segments if segment.tag in ("LOC", "DOC")} - {""}
+    points = MeterPoint.objects.filter(network__in=networks)
+    invoices = Invoice.objects.filter(network__in=networks)
+    return any(
+        points.filter(Q(market_location__in=batch) | Q(metering_point__in=batch)).exists()
+        or invoices.filter(number__in=batch).exists()
+        for batch in batches(identifiers, 1000)
+    )

@@ -1,0 +1,1 @@
+"""Readings, consumption, load profiles and estimates."""

@@ -1,0 +1,59 @@
+"""Consumption and readings."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from django.db.models import F
+
+from backoffice.tables.columns import Day, Name, Number, flag
+from backoffice.tables.reader import Numbered, Row
+from billing.intake.resources import MARKET_LOCATION, BulkResource, status_column
+from billing.metering.measurements import Entry, store_measurements
+from billing.models import Consumption, Reading
+from billing.models.measurements import CURRENT, STATUSES
+
+_VOLUME = ("m³", "cbm")
+
+
+class MeasurementResource(BulkResource):
+    def rows_of(self, records: Any) -> Iterable[Row]:
+        return (
+            records.filter(state=CURRENT)
+            .annotate(market_location=F("meter_point__market_location"))
+            .order_by("pk")
+            .values()
+            .iterator()
+        )
+
+    def store(self, rows: list[Numbered]) -> None:
+        store_measurements(self.model, (Entry(*each) for each in self.with_points(rows)), self.changes, self.errors.add)
+
+
+class ConsumptionResource(MeasurementResource):
+    kind, model = "consumption", Consumption
+    hint = "Ein neuer Wert für denselben Zeitraum ersetzt den bisherigen."
+    columns = (
+        MARKET_LOCATION,
+        Day("Von", "first_day", required=True),
+        Day("Bis", "last_day", required=True),
+        Number("kWh", "kwh", required=True, units=("kWh",)),
+        Number("kW", "kw", units=("kW", "kWh/h")),
+        status_column(STATUSES),
+    )
+
+
+class ReadingResource(MeasurementResource):
+    kind, model = "readings", Reading
+    hint = "Ein Stand schließt seinen Tag ab: Der Anfangsstand einer Belieferung trägt das Datum des Vortags."
+    columns = (
+        MARKET_LOCATION,
+        Day("Datum", "day", required=True),
+        Number("Zählerstand", "value", required=True, units=_VOLUME),
+        Number("Brennwert", "calorific_value", must_be_present=True, decimals=6, units=("kWh/m³",), usual_maximum=20),
+        Number("Zustandszahl", "state_factor", must_be_present=True, decimals=6, usual_maximum=150),
+        status_column(STATUSES),
+        flag("Zwischenablesung", "is_interim"),
+        Number("Anfangsstand neuer Zähler", "new_meter_value", units=_VOLUME),
+        Number("Überlauf bei", "rollover_at", units=_VOLUME),
+        Name("Zählernummer", "meter_number", length=70),
+    )

@@ -1,0 +1,222 @@
+"""Stores hourly values, a row for each gas day. Each row also keeps what its source gave, so that it can be undone."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from backoffice.bulk import insert_rows
+from backoffice.errors import UserError
+from backoffice.values.money import german
+from backoffice.values.periods import Period, gas_hour, german_date, hour_text
+from billing.accounts.loading import Point, find_points, lock_points
+from billing.calculation.account import ACTUAL, ESTIMATED, PROVISIONAL
+from billing.intake.changes import Changes
+from billing.models import LoadDay
+from billing.models.measurements import CURRENT, STATUSES, SUPERSEDED, WITHDRAWN, hours_of
+
+Hours = list[int | None]  # Wh; None where the hour is missing.
+_STATUS_BY_LETTER = {status[0]: status for status in STATUSES}
+_RANKS = {PROVISIONAL[0]: 0, ESTIMATED[0]: 1, ACTUAL[0]: 2}
+_COLUMNS = (
+    "meter_point_id",
+    "source",
+    "message_id",
+    "own_watt_hours",
+    "own_qualities",
+    "day",
+    "watt_hours",
+    "qualities",
+    "kwh",
+    "peak",
+    "peak_hour",
+    "first_gap",
+    "status",
+)
+
+
+class _Hour(NamedTuple):
+    watt_hours: int
+    letter: str
+
+
+_Day = list[_Hour | None]
+
+
+def kwh_text(watt_hours: int) -> str:
+    return f"{watt_hours // 1000}.{watt_hours % 1000:03}".rstrip("0").rstrip(".")
+
+
+def _text(hours: Hours) -> str:
+    return ",".join(map(str, hours)).replace("None", "")
+
+
+def _row(day: date, hours: Hours, qualities: str) -> tuple[object, ...]:
+    gap = hours.index(None) if None in hours else None
+    present: Sequence[int] = hours if gap is None else [each for each in hours if each is not None]  # type: ignore[assignment]
+    peak = max(present)
+    status = _STATUS_BY_LETTER[min(qualities, key=_RANKS.__getitem__, default=ACTUAL[0])]
+    return (
+        day,
+        _text(hours),
+        "" if status == ACTUAL else qualities,
+        kwh_text(sum(present)),
+        kwh_text(peak),
+        hours.index(peak),
+        gap,
+        status,
+    )
+
+
+def _day_of(hours: Hours, qualities: str) -> _Day:
+    letters = qualities or ACTUAL[0] * len(hours)
+    return [None if value is None else _Hour(value, letter) for value, letter in zip(hours, letters, strict=True)]
+
+
+def _split(day: _Day) -> tuple[Hours, str]:
+    hours = [hour.watt_hours if hour else None for hour in day]
+    return hours, "".join(hour.letter if hour else ACTUAL[0] for hour in day)
+
+
+def _whole_day(row: LoadDay) -> _Day:
+    return _day_of(hours_of(row.watt_hours), row.qualities)
+
+
+def _better(old: _Hour | None, new: _Hour | None) -> _Hour | None:
+    """Measured beats estimated, which beats provisional. Of two equals the newer counts."""
+    if old and new:
+        return new if _RANKS[new.letter] >= _RANKS[old.letter] else old
+    return new or old
+
+
+def _state(day: date, hours: _Day) -> dict[str, str]:
+    return {
+        hour_text(day, index): f"{german(Decimal(kwh_text(hour.watt_hours)))} kWh "
+        + STATUSES[_STATUS_BY_LETTER[hour.letter]]
+        for index, hour in enumerate(hours)
+        if hour
+    }
+
+
+def require_begun(day: date, index: int) -> None:
+    if (day, index) > gas_hour(timezone.now()):
+        raise UserError(f"Die Stunde {hour_text(day, index)} liegt in der Zukunft. Bitte das Datum prüfen.")
+
+
+def _refuse_future(days: Mapping[date, Hours], qualities: Mapping[date, str]) -> None:
+    running_day, _ = gas_hour(timezone.now())
+    for day in (day for day in days if day >= running_day):
+        for index, hour in enumerate(_day_of(days[day], qualities.get(day, ""))):
+            if hour and hour.letter != PROVISIONAL[0]:
+                require_begun(day, index)
+
+
+def store_hours(point: Point, days: Mapping[date, Hours], qualities: Mapping[date, str], changes: Changes) -> None:
+    """New hours fill gaps, and replace stored ones that are not better."""
+    _refuse_future(days, qualities)
+    lock_points([point.id])
+    span = Period.inclusive(min(days), max(days))
+    history = LoadDay.objects.filter(meter_point=point.id, day__range=(span.start, span.last_day))
+    stored = {row.day: row for row in history.filter(state=CURRENT)}
+    from_messages = set(history.exclude(message=None).values_list("day", flat=True)) if stored else set()
+    origin = (point.id, changes.source, changes.message_id)
+    rows, superseded, new_days = [], [], []
+    passed_over = 0
+    for day in sorted(days):
+        hours, letters = days[day], qualities.get(day, "")
+        if day not in stored:
+            new_days.append(day)
+            rows.append((*origin, "", "", *_row(day, hours, letters)))
+            continue
+        old = _whole_day(stored[day])
+        given = _day_of(hours, letters)
+        merged = list(map(_better, old, given))
+        passed_over += sum(hour not in (None, kept) for hour, kept in zip(given, merged, strict=True))
+        if merged == old:
+            changes.unchanged += 1
+            # Hours that change nothing now are kept only where a message's withdrawal may bring them to bear.
+            is_repeat = (stored[day].message_id, stored[day].own_watt_hours) == (None, _text(hours))
+            if not changes.message_id and (is_repeat or day not in from_messages):
+                continue
+        else:
+            changes.note(point, f"Lastgang vom {german_date(day)}", _state(day, old), _state(day, merged))
+        superseded.append(stored[day].pk)
+        rows.append((*origin, _text(hours), letters, *_row(day, *_split(merged))))
+    LoadDay.objects.filter(pk__in=superseded).update(state=SUPERSEDED)
+    insert_rows(LoadDay, _COLUMNS, rows)
+    if new_days:
+        changes.note(
+            point, f"Lastgang {Period.inclusive(new_days[0], new_days[-1])}", None, {"Gastage": str(len(new_days))}
+        )
+    if passed_over:
+        changes.remarks.append(
+            f"Marktlokation {point.market_location}: Geschätzte oder vorläufige Stundenwerte, an deren Stelle die "
+            f"gespeicherten besseren gültig bleiben: {passed_over}."
+        )
+    incomplete = sum(row[-2] is not None for row in rows) + span.days - len(days.keys() | stored.keys())
+    if incomplete:
+        changes.remarks.append(
+            f"Marktlokation {point.market_location}: An {incomplete} Gastagen ({span}) fehlen Stundenwerte."
+        )
+
+
+def withdraw_hours(rows: QuerySet[LoadDay], changes: Changes) -> None:
+    """Takes back the hours that these rows' sources gave. What other sources gave for them counts again."""
+    withdrawn: dict[int, dict[date, set[int]]] = {}
+    for point_id, day, pk in rows.values_list("meter_point", "day", "pk"):
+        withdrawn.setdefault(point_id, {}).setdefault(day, set()).add(pk)
+    lock_points(withdrawn)
+    for point in find_points(pk__in=withdrawn):
+        for day, ids in sorted(withdrawn[point.id].items()):
+            _withdraw_from_day(point, day, ids, changes)
+
+
+def _rows_in_force(point: Point, day: date) -> list[LoadDay]:
+    """The current row and those that it builds on, oldest first. A withdrawn day begins anew."""
+    rows: list[LoadDay] = []
+    for row in LoadDay.objects.filter(meter_point=point.id, day=day).order_by("pk"):
+        rows = [] if row.state == WITHDRAWN else [*rows, row]
+    return rows
+
+
+def _contributions(rows: Sequence[LoadDay]) -> Iterator[tuple[int, _Day]]:
+    before: _Day = [None] * len(_whole_day(rows[0]))
+    for row in rows:
+        whole = _whole_day(row)
+        if row.own_watt_hours:
+            yield row.pk, _day_of(hours_of(row.own_watt_hours), row.own_qualities)
+        else:
+            yield row.pk, [None if hour == old else hour for old, hour in zip(before, whole, strict=True)]
+        before = whole
+
+
+def _without(rows: Sequence[LoadDay], ids: Collection[int]) -> _Day:
+    current = _whole_day(rows[-1])
+    from_others: _Day = [None] * len(current)
+    touched: set[int] = set()
+    for pk, given in _contributions(rows):
+        if pk in ids:
+            touched |= {index for index, hour in enumerate(given) if hour}
+        else:
+            from_others = list(map(_better, from_others, given))
+    return [from_others[index] if index in touched else hour for index, hour in enumerate(current)]
+
+
+def _withdraw_from_day(point: Point, day: date, ids: Collection[int], changes: Changes) -> None:
+    rows = _rows_in_force(point, day)
+    if not any(row.pk in ids for row in rows):
+        return
+    before = _whole_day(rows[-1])
+    after = _without(rows, ids)
+    changes.note(point, f"Lastgang vom {german_date(day)}", _state(day, before), _state(day, after))
+    current = LoadDay.objects.filter(pk=rows[-1].pk)
+    if not any(after):
+        current.update(state=WITHDRAWN)
+        return
+    nothing = _text([None] * len(after))
+    LoadDay.objects.filter(pk__in=ids).update(own_watt_hours=nothing, own_qualities="")
+    current.update(state=SUPERSEDED)
+    insert_rows(LoadDay, _COLUMNS, [(point.id, changes.source, None, nothing, "", *_row(day, *_split(after)))])

@@ -1,0 +1,104 @@
+"""SLP meter points whose reading is overdue, and estimates in its place."""
+
+from collections.abc import Collection, Iterator
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+
+from django.db import transaction
+
+from backoffice import jobs
+from backoffice.access.actors import Actor
+from backoffice.bulk import batches
+from backoffice.errors import UserError
+from backoffice.fields import require_past
+from backoffice.models import Job
+from backoffice.values.money import computed_quantity
+from backoffice.values.periods import DAY, Period
+from billing.accounts.loading import Point, load_accounts, lock_points, point_ids, tariff_of
+from billing.calculation.account import ESTIMATED, Account, Tariff, supplies_of
+from billing.calculation.estimates import estimated_kwh, reading_due
+from billing.calculation.slp import weighting_for
+from billing.calculation.volume import measured_spans
+from billing.intake.changes import Changes, refuse_at_once
+from billing.metering.measurements import Entry, store_measurements
+from billing.models import Consumption, Reading
+from tariffs.models import Network
+
+
+def overdue_readings(network: Network, today: date) -> Iterator[tuple[Point, Period]]:
+    for ids in batches(point_ids(network), jobs.chunk_size()):
+        for point, account in load_accounts(ids):
+            if period := reading_due(account, point.reading_month, today):
+                yield point, period
+
+
+def _estimate(point: Point, account: Account, period: Period, tariff: Tariff) -> tuple[type, Entry]:
+    """A meter that is read gets an estimated reading, so that its next real one continues from there."""
+    supplies = supplies_of(account.terms)
+    weighting = weighting_for(supplies, period, tariff)
+    forecast = next(terms.forecast for terms in account.terms if terms.period.holds(period.last_day))
+    last = account.readings[-1] if account.readings else None
+    factors = next((each for each in reversed(account.readings) if each.calorific_value and each.state_factor), None)
+    if not (last and factors and period.start <= last.day + DAY < period.end):
+        kwh = estimated_kwh(measured_spans(account), period, weighting, forecast)
+        return Consumption, Entry(
+            0, point, {"first_day": period.start, "last_day": period.last_day, "kwh": kwh, "status": ESTIMATED}
+        )
+    since_reading = Period(last.day + DAY, period.end)
+    kwh = estimated_kwh(measured_spans(account), since_reading, weighting, forecast)
+    volume = computed_quantity(
+        Fraction(kwh) / Fraction((factors.calorific_value or 1) * (factors.state_factor or Decimal(1)))
+    )
+    value = (last.value if last.new_meter_value is None else last.new_meter_value) + volume
+    values = {
+        "day": period.last_day,
+        "value": value,
+        "calorific_value": factors.calorific_value,
+        "state_factor": factors.state_factor,
+    }
+    return Reading, Entry(0, point, values | {"status": ESTIMATED})
+
+
+@transaction.atomic
+def estimate_readings(actor: Actor, network: Network, ids: Collection[int], today: date) -> tuple[int, list[str]]:
+    """Returns how many were estimated, and why the others were not."""
+    require_past(today)
+    lock_points(ids)
+    changes = Changes(actor, "Schätzung")
+    tariff = tariff_of(network)
+    failures = []
+    estimated: set[tuple[int, Period]] = set()
+    while ids:  # After a change of supplier, more than one period may be overdue.
+        entries: dict[type, list[Entry]] = {Consumption: [], Reading: []}
+        for point, account in load_accounts(ids):
+            period = reading_due(account, point.reading_month, today)
+            if period is None or (point.id, period) in estimated:
+                continue
+            estimated.add((point.id, period))
+            try:
+                model, entry = _estimate(point, account, period, tariff)
+                entries[model].append(entry)
+            except UserError as error:
+                failures.append(f"Marktlokation {point.market_location}: {error}")
+        for model, own in entries.items():
+            store_measurements(model, own, changes, refuse_at_once)
+        ids = [entry.point.id for own in entries.values() for entry in own]
+    changes.finish()
+    return changes.created + changes.changed, failures
+
+
+def _work(work: jobs.Work) -> jobs.Result:
+    network, today = Network.objects.get(pk=work.params["network"]), date.fromisoformat(work.params["today"])
+    count, failures = estimate_readings(work.actor, network, work.params["ids"], today)
+    return {"count": count, "errors": failures}
+
+
+ESTIMATE = jobs.register(jobs.Kind("estimate", _work, counted="Geschätzte Werte"))
+
+
+def estimate_job(actor: Actor, network: Network, today: date) -> Job:
+    chunks = jobs.id_chunks(point_ids(network))
+    return jobs.create(
+        ESTIMATE, "Überfällige Ablesungen schätzen", actor, network.pk, chunks, network=network.pk, today=str(today)
+    )

@@ -1,0 +1,32 @@
+"""A reminder of overdue items."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from backoffice.grid import Grid
+from backoffice.pdf import render_pdf
+from backoffice.values import countries
+from backoffice.values.money import euros
+from billing.accounts.taxes import treatment_of
+from billing.models import OpenItem, Supplier
+from tariffs.models import Network
+
+
+def render_reminder(network: Network, supplier: Supplier, items: Sequence[OpenItem], day: date) -> bytes:
+    rows = [
+        [str(item), item.invoice.details["market_location"], item.invoice.issue_date, item.due_date, euros(item.amount)]
+        for item in items
+    ]
+    total = ["Summe", "", "", "", euros(sum(item.amount for item in items))]
+    grid = Grid("", ("Rechnung", "Marktlokation", "Datum", "Fällig", "Offen €"), rows, total)
+    notes = (treatment_of(item.invoice.details).legal_note for item in items)
+    context = {
+        "title": "Zahlungserinnerung",
+        "operator": network.letterhead(),
+        "recipient": supplier,
+        "country": countries.address_line(supplier.country),
+        "tax_notes": sorted(set(filter(None, notes))),
+        "day": day,
+        "grid": grid,
+    }
+    return render_pdf("billing/pdf/reminder.html", context)

@@ -1,0 +1,1 @@
+"""Simulation, solver and Verprobung."""

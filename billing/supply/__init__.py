@@ -1,0 +1,1 @@
+"""Meter points, suppliers and supply periods."""

@@ -1,0 +1,58 @@
+"""The columns of a meter point file: a row for each supply period."""
+
+import re
+from dataclasses import replace
+
+from backoffice.tables.columns import Choice, Day, Name, Number, Parsed, flag, key_of
+from backoffice.values import identifiers
+from backoffice.values.periods import MONTH_NAMES
+from billing.intake.resources import MARKET_LOCATION, address_columns
+from billing.supply.store import device_labels
+from tariffs.pricing import terms
+
+
+def device_codes(text: str) -> str:
+    names = (name for name in re.split(r"[,;\n]", text[:300]) if key_of(name) not in ("", "keine"))
+    return ",".join(sorted({terms.code_for(name, terms.DEVICES) for name in names}))
+
+
+POINT_COLUMNS = (
+    Parsed("Zählpunkt", "metering_point", parse=identifiers.metering_point, aliases=("Messlokation",)),
+    *address_columns(required=False),
+    Name("Gemeinde", "municipality", length=100),
+    Choice(
+        "Ablesemonat",
+        "reading_month",
+        choices=dict(enumerate(MONTH_NAMES, 1)),
+        default=None,
+        spellings={f"{n:02}": n for n in range(1, 10)},
+    ),
+)
+NETWORK = Parsed("Netz", "network", required=True, parse=identifiers.network_code)
+SUPPLY_COLUMNS = (
+    Parsed("Lieferant", "supplier", required=True, parse=identifiers.customer_number),
+    Day("Von", "first_day", required=True),
+    Day("Bis", "last_day", may_be_open=True),
+    Name("Kunde", "customer", length=170),
+    replace(flag("Neuer Kunde", "is_new_customer"), default=None),
+    Choice("Messverfahren", "profile", required=True, choices=terms.PROFILES),
+    Parsed(
+        "Zählergröße", "meter_size", required=True, parse=identifiers.meter_size, format=identifiers.meter_size_text
+    ),
+    Choice("Zählerart", "meter_type", choices=terms.METER_TYPES, is_open=True),
+    Choice("Datenübertragung", "interval", choices=terms.INTERVALS),
+    Parsed("Zusatzgeräte", "devices", parse=device_codes, format=device_labels),
+    flag("Fremder Messstellenbetreiber", "third_party_meter"),
+    Choice("Konzessionsgruppe", "levy_group", required=True, choices={**terms.LEVY_GROUPS, "none": "keine"}),
+    Name("Befreiungsgrund", "levy_exemption"),
+    Number("Prognose kWh", "forecast_kwh", units=("kWh", "kWh/a")),
+    Number("Prognose kW", "forecast_kw", units=("kW",)),
+    flag("Tagesleistung", "daily_capacity"),
+    Number(
+        "Kommunalrabatt %", "discount_percent", decimals=2, units=("%",), usual_maximum=100, aliases=("Kommunalrabatt",)
+    ),
+    Day("Abschlag ab", "instalments_from"),
+    Number("Abschlagsbetrag", "instalment_amount", decimals=2, units=("€",)),
+)
+FORMER_START = Day("Bisher von", "former_start")
+COLUMNS = (MARKET_LOCATION, NETWORK, *SUPPLY_COLUMNS, *POINT_COLUMNS, FORMER_START)

@@ -1,0 +1,43 @@
+"""Stores the forecast that a yearly invoice gives, and takes it back with that invoice.
+
+No issued invoice depends on a later forecast, so neither has anything to review.
+"""
+
+from collections.abc import Sequence
+
+from backoffice.access.actors import Actor
+from backoffice.bulk import insert_rows
+from billing.accounts.loading import find_points
+from billing.calculation.supply_history import row_on
+from billing.intake.changes import Changes
+from billing.invoicing.issuing import InvoicedForecast
+from billing.models import ForecastChange, Invoice
+from billing.supply.supplies import Supplies
+
+
+def store_forecasts(actor: Actor, found: Sequence[InvoicedForecast]) -> None:
+    if not found:
+        return
+    changes = Changes(actor, "Prognose aus der Jahresrechnung")
+    supplies = Supplies([each.point.id for each in found], changes)
+    for each in found:
+        supplies.change_terms(each.point, each.forecast.since, {"forecast_kwh": each.forecast.kwh})
+    supplies.save()
+    changes.write_audit()
+    rows = [(each.invoice_id, each.forecast.replaces, each.forecast.kwh) for each in found]
+    insert_rows(ForecastChange, ("invoice_id", "before", "after"), rows)
+
+
+def restore_forecast(actor: Actor, cancelled: Invoice) -> None:
+    """Unless a person or a later invoice has set another since."""
+    change = ForecastChange.objects.filter(invoice=cancelled).first()
+    if change is None:
+        return
+    changes = Changes(actor, f"Storno der Jahresrechnung {cancelled}")
+    [point] = find_points(pk=cancelled.meter_point_id)
+    supplies = Supplies([point.id], changes)
+    following = row_on(supplies.history(point), cancelled.period.end)
+    if following and following.forecast_kwh == change.after:
+        supplies.change_terms(point, following.first_day, {"forecast_kwh": change.before})
+        supplies.save()
+        changes.write_audit()

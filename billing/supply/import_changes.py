@@ -1,0 +1,122 @@
+"""Changes of supply, a row for each. What a row leaves empty stays as it was."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+from django.db.models import F
+
+from backoffice.bulk import batches
+from backoffice.errors import UserError
+from backoffice.tables.columns import Choice, Column, Day, Parsed, key_of
+from backoffice.tables.reader import Numbered, Row
+from backoffice.values.periods import DAY
+from billing.accounts.loading import Point
+from billing.intake.resources import BATCH, MARKET_LOCATION, BulkResource
+from billing.models import Supplier, SupplyPeriod
+from billing.supply.columns import SUPPLY_COLUMNS
+from billing.supply.supplies import Supplies
+
+CHANGE, END, UNDO = "change", "end", "undo"
+
+
+def _optional(column: Column) -> Column:
+    if isinstance(column, Choice):
+        return replace(column, required=False, default=None)
+    if isinstance(column, Parsed):
+        return replace(column, required=False, empty=None)
+    return replace(column, required=False)
+
+
+class SupplyChangeResource(BulkResource):
+    kind, model = "supply-changes", SupplyPeriod
+    hint = (
+        "Eine Zeile je Wechsel. Was leer bleibt, gilt weiter. Bei „Ende“ ist „Ab“ der erste Tag ohne Belieferung; "
+        "„Rücknahme“ macht rückgängig, was zu diesem Tag begann, wechselte oder endete."
+    )
+    columns = (
+        MARKET_LOCATION,
+        Day("Ab", "day", required=True),
+        Choice("Vorgang", "action", choices={CHANGE: "Änderung", END: "Ende", UNDO: "Rücknahme"}, default=CHANGE),
+        *(_optional(column) for column in SUPPLY_COLUMNS if column.key != "first_day"),
+    )
+
+    @classmethod
+    def permission(cls) -> str:
+        return "billing.change_meterpoint"
+
+    @cached_property
+    def suppliers(self) -> dict[str, int]:
+        return dict(Supplier.objects.values_list("code", "pk"))
+
+    def rows_of(self, records: Any) -> Iterable[Row]:
+        """Each period as the change that begins it. Only the last of adjoining ones has an end."""
+        periods = records.annotate(location=F("meter_point__market_location"), code=F("supplier__code"))
+        rows = periods.order_by("meter_point_id", "first_day").values().iterator()
+        starts = SupplyPeriod.objects.values_list("meter_point", "first_day")
+        for batch in batches(rows, BATCH):
+            known = set(starts.filter(meter_point__in={row["meter_point_id"] for row in batch}))
+            for row in batch:
+                if row["last_day"] and (row["meter_point_id"], row["last_day"] + DAY) in known:
+                    row["last_day"] = None
+                yield row | {"market_location": row["location"], "day": row["first_day"], "supplier": row["code"]}
+
+    def store(self, rows: list[Numbered]) -> None:
+        found = _in_turn(list(self.with_points(rows)))
+        supplies = Supplies({point.id for _, point, _ in found}, self.changes)
+        seen: dict[tuple[Any, ...], tuple[int, Row]] = {}
+        for number, point, row in found:
+            twin_number, twin = seen.setdefault((point.id, row["day"], row.get("action", CHANGE)), (number, row))
+            if twin != row:
+                self.errors.add(number, "Ab", f"Zeile {twin_number} sagt zu diesem Tag etwas anderes.")
+            elif row.get("supplier") and row["supplier"] not in self.suppliers:
+                message = f"Der Lieferant {row['supplier']} ist unbekannt. Bitte ihn zuerst anlegen."
+                self.errors.add(number, "Lieferant", message)
+            else:
+                try:
+                    self._apply(supplies, point, row)
+                except UserError as error:
+                    self.errors.add(number, "Ab", error)
+        supplies.save()
+
+    def _apply(self, supplies: Supplies, point: Point, row: Row) -> None:
+        named = {key: value for key, value in row.items() if _is_given(key, value)}
+        day = named.pop("day")
+        action = named.pop("action", CHANGE)
+        if code := named.pop("supplier", None):
+            named["supplier_id"] = self.suppliers[code]
+        if key_of(named.get("levy_exemption", "")) in ("keine", "keiner"):
+            named["levy_exemption"] = ""
+        if action == END:
+            supplies.end_supply(point, day, named.get("supplier_id"))
+        elif action == UNDO:
+            supplies.undo(point, day, named.get("supplier_id"))
+        elif named:
+            last_day = named.pop("last_day", None)
+            supplies.change_terms(point, day, named, last_day)
+        else:
+            raise UserError("Die Zeile nennt keine Änderung. Bitte einen Wert oder einen Vorgang angeben.")
+
+
+def _is_given(key: str, value: object) -> bool:
+    """No devices at all is a value, which "keine" gives."""
+    return value is not None and (value != "" or key == "devices")
+
+
+def _in_turn(found: list[tuple[int, Point, Row]]) -> list[tuple[int, Point, Row]]:
+    """First what is taken back, latest first; then by date, an end before a start, and then its own undoing."""
+    first_rows: dict[tuple[int, date], int] = {}
+    for number, point, row in found:
+        if row.get("action", CHANGE) != UNDO:
+            first_rows.setdefault((point.id, row["day"]), number)
+
+    def turn(each: tuple[int, Point, Row]) -> tuple[int, ...]:
+        number, point, row = each
+        action = row.get("action", CHANGE)
+        if action == UNDO and number <= first_rows.get((point.id, row["day"]), number):
+            return point.id, 0, -row["day"].toordinal()
+        return point.id, 1, row["day"].toordinal(), (END, CHANGE, UNDO).index(action)
+
+    return sorted(found, key=turn)

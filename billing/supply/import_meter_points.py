@@ -1,0 +1,203 @@
+"""Meter points with their supply periods. A row with a stored start changes that period; others add one."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+from django.db.models import F
+
+from backoffice.bulk import batches, insert_rows, update_rows
+from backoffice.errors import UserError, quoted
+from backoffice.tables.reader import Numbered, Row
+from backoffice.values.periods import german_date
+from billing.accounts.loading import Point, find_points
+from billing.calculation.supply_history import History, Named, SupplyRow, in_order, overlaps_in, restated
+from billing.intake.resources import BATCH, BulkResource
+from billing.models import MeterPoint, Supplier, SupplyPeriod
+from billing.models.meter_points import default_reading_month, meter_point_subject, terms_errors
+from billing.supply.columns import COLUMNS, POINT_COLUMNS, SUPPLY_COLUMNS
+from billing.supply.equipment import Equipment
+from billing.supply.store import Wording, locked_histories, write_histories
+from tariffs.models import Network
+
+_POINT_KEYS = [column.key for column in POINT_COLUMNS]
+_SUPPLY_KEYS = [column.key for column in SUPPLY_COLUMNS]
+_HEADINGS = {column.key: column.heading for column in COLUMNS}
+
+
+def _supply_rows(periods: Any, *more: str, **named: Any) -> Any:
+    return periods.values(*_SUPPLY_KEYS[1:], *more, code=F("supplier__code"), **named)
+
+
+class MeterPointResource(BulkResource):
+    kind, model, columns = "meter-points", MeterPoint, COLUMNS
+    hint = (
+        "Eine Zeile je Belieferung. Eine Zeile mit einem bekannten „Von“ ändert diese Belieferung: So "
+        "wird sie beendet, "
+        "gekürzt oder einem anderen Lieferanten zugeordnet. „Bisher von“ verschiebt ihren Beginn. "
+        "Für einen Wechsel genügt eine Zeile unter „Belieferungen“."
+    )
+
+    def rows_of(self, records: Any) -> Iterable[Row]:
+        own = {f"own_{key}": F(f"meter_point__{key}") for key in ("market_location", *_POINT_KEYS)}
+        periods = SupplyPeriod.objects.filter(meter_point__in=records.order_by().values("pk")).order_by(
+            "meter_point_id", "first_day"
+        )
+        for row in _supply_rows(periods, network=F("meter_point__network__code"), **own).iterator():
+            yield {key.removeprefix("own_"): value for key, value in row.items()} | {"supplier": row["code"]}
+
+    @cached_property
+    def networks(self) -> dict[str, Network]:
+        return {network.code: network for network in self.actor.visible(Network.objects.all())}
+
+    @cached_property
+    def equipment(self) -> dict[str, Equipment]:
+        return {code: Equipment(network) for code, network in self.networks.items()}
+
+    @cached_property
+    def suppliers(self) -> dict[str, int]:
+        return dict(Supplier.objects.values_list("code", "pk"))
+
+    def store(self, rows: list[Numbered]) -> None:
+        by_location = defaultdict(list)
+        for number, row in rows:
+            if self._is_sound(number, row):
+                by_location[row["market_location"]].append((number, row))
+        for locations in batches(by_location, BATCH):
+            self._store_batch(
+                {
+                    location: sorted(by_location[location], key=lambda each: each[1]["first_day"])
+                    for location in locations
+                }
+            )
+
+    def _is_sound(self, number: int, row: Row) -> bool:
+        faults = terms_errors(row)
+        if row["network"] not in self.networks:
+            faults["network"] = f"Das Netz {quoted(row['network'])} ist unbekannt. Bitte es zuerst anlegen."
+        elif row.get("meter_type") or row.get("devices"):
+            for key in ("meter_type", "devices"):
+                try:
+                    row.update({key: self.equipment[row["network"]].codes(key, row[key])} if key in row else {})
+                except UserError as error:
+                    faults[key] = str(error)
+        if row["supplier"] not in self.suppliers:
+            faults["supplier"] = f"Der Lieferant {row['supplier']} ist unbekannt. Bitte ihn zuerst anlegen."
+        if row.get("last_day") and row["last_day"] < row["first_day"]:
+            faults["last_day"] = "„Bis“ liegt vor „Von“."
+        for key, message in faults.items():
+            self.errors.add(number, _HEADINGS[key], message)
+        return not faults
+
+    @cached_property
+    def wording(self) -> Wording:
+        return Wording()
+
+    def _store_batch(self, by_location: dict[str, list[Numbered]]) -> None:
+        stored = locked_histories([point.id for point in find_points(market_location__in=by_location)])
+        known = {point.market_location: point for point in find_points(market_location__in=by_location)}
+        accepted = self._store_points(by_location, known)
+        ids = dict(MeterPoint.objects.filter(market_location__in=accepted).values_list("market_location", "pk"))
+        written = {}
+        for location, point_values in accepted.items():
+            before = stored[ids[location]]
+            history = self._restated(by_location[location], before)
+            if history is None:
+                continue
+            written[ids[location]] = history
+            if point := known.get(location):
+                self._note_changes(point, by_location[location], before, history)
+                continue
+            about = meter_point_subject(location, self.networks[point_values["network"]].pk)
+            for row in history:
+                self.changes.note(about, "Belieferung", None, self.wording.state(row) | self.state(point_values))
+        write_histories(stored, written, self.changes.source)
+
+    def _note_changes(self, point: Point, rows: list[Numbered], before: History, after: History) -> None:
+        states = {row.id: self.wording.state(row) for row in before}
+        named_days = {row["first_day"] for _, row in rows}
+        for row in after:
+            old = states.pop(row.id, None)
+            if row.first_day in named_days:
+                self.changes.note(point, f"Belieferung ab {german_date(row.first_day)}", old, self.wording.state(row))
+        for row in before:
+            if row.id in states:
+                self.changes.note(point, f"Belieferung {row.period}", states[row.id], {})
+
+    def _store_points(self, by_location: dict[str, list[Numbered]], known: dict[str, Point]) -> dict[str, Row]:
+        """Returns the values of those that are in order. An empty cell keeps what is stored."""
+        named = {row.get("metering_point") for rows in by_location.values() for _, row in rows} - {None, ""}
+        owners = dict(
+            MeterPoint.objects.filter(metering_point__in=named).values_list("metering_point", "market_location")
+        )
+        accepted, new, changed = {}, [], []
+        for location, rows in by_location.items():
+            number, first = rows[0]
+            point, network = known.get(location), self.networks[first["network"]]
+            values: Row = {key: getattr(point, key, None) or "" for key in _POINT_KEYS}
+            for _, row in rows:
+                values.update({key: row[key] for key in _POINT_KEYS if row.get(key)})
+            values["reading_month"] = values["reading_month"] or default_reading_month(first["first_day"])
+            if (point and point.network_id != network.pk) or any(row["network"] != network.code for _, row in rows):
+                self.errors.add(number, "Netz", f"Die Marktlokation {location} gehört zu einem anderen Netz.")
+            elif len(rows) > 1 and len({row.get("metering_point") for _, row in rows} - {None, ""}) > 1:
+                self.errors.add(
+                    number, "Zählpunkt", f"Die Zeilen der Marktlokation {location} nennen verschiedene Zählpunkte."
+                )
+            elif values["metering_point"] and owners.setdefault(values["metering_point"], location) != location:
+                self.errors.add(number, "Zählpunkt", "Dieser Zählpunkt gehört zu einer anderen Marktlokation.")
+            else:
+                accepted[location] = values | {"network": network.code}
+                if point is None:
+                    new.append((location, network.pk, *values.values()))
+                elif (before := {key: getattr(point, key) for key in _POINT_KEYS}) != values:
+                    self.changes.note(point, "Marktlokation", self.state(before), self.state(values))
+                    changed.append((*values.values(), point.id))
+        update_rows(MeterPoint, _POINT_KEYS, changed)
+        insert_rows(MeterPoint, ("market_location", "network_id", *_POINT_KEYS), new)
+        return accepted
+
+    def _named(self, row: Row) -> Named:
+        named = {key: row[key] for key in _SUPPLY_KEYS[1:] if key in row}
+        if named.get("is_new_customer") is None:
+            named.pop("is_new_customer", None)
+        return named | {"supplier_id": self.suppliers[row["supplier"]]}
+
+    def _restated(self, rows: list[Numbered], stored: History) -> History | None:
+        """The meter point's periods with the file's rows among them, or None if they do not fit together."""
+        unnamed = {old.first_day: old for old in stored}
+        stated = []
+        for number, row in rows:
+            former = row.get("former_start")
+            old = unnamed.pop(former, None) if former else None
+            old = old or unnamed.pop(row["first_day"], None)
+            if former and not old:
+                self.errors.add(number, "Bisher von", f"Es gibt keine Belieferung ab dem {german_date(former)}.")
+            stated.append((old, self._named(row)))
+        changed_ids = {old.id for old, _ in stated if old}
+        kept = [old for old in stored if old.id not in changed_ids]
+        given = restated(kept, stated)
+        if kept and len(rows) > 1:
+            kept = [old for old in kept if not _is_replaced(old, given)]
+        history = in_order([*kept, *given]) if kept else given
+        numbers = {id(row): number for row, (number, _) in zip(given, rows, strict=True)}
+        return history if self._fits(history, numbers) else None
+
+    def _fits(self, history: History, numbers: dict[int, int]) -> bool:
+        overlaps = overlaps_in(history)
+        for earlier, later in overlaps:
+            first, second = sorted(numbers.get(id(row), 0) for row in (earlier, later))
+            other = f"Zeile {first}" if first else "der gespeicherten Belieferung"
+            message = (
+                f"Überschneidung mit {other}: {earlier.period} und {later.period}. Bitte die frühere in einer eigenen "
+                "Zeile mit „Bis“ beenden, oder den Wechsel unter „Belieferungen“ (supply-changes) einlesen."
+            )
+            self.errors.add(second or min(numbers.values()), "Von", message)
+        return not overlaps
+
+
+def _is_replaced(old: SupplyRow, given: History) -> bool:
+    """The day of a change has moved: the file covers all of a period's days, and its supplier is still among them."""
+    is_covered = not old.period.without(row.period for row in given)
+    return is_covered and any(row.supplier_id == old.supplier_id for row in given)

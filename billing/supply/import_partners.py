@@ -1,0 +1,113 @@
+"""Networks and suppliers."""
+
+from typing import Any
+
+from backoffice import audit
+from backoffice.errors import UserError, quoted
+from backoffice.tables.columns import Choice, Name, Parsed, email_address, flag, key_of
+from backoffice.tables.reader import Numbered, Row
+from backoffice.values import countries, identifiers
+from billing.intake.resources import BulkResource, address_columns
+from billing.invoicing.reviewing import points_taxed_otherwise
+from billing.models import Supplier
+from tariffs.models import Network
+
+
+class _OneByOne(BulkResource):
+    """There are few of these. The first column is the key; an empty optional choice keeps what is stored."""
+
+    keeps_if_empty: tuple[str, ...] = ()
+
+    def store(self, rows: list[Numbered]) -> None:
+        for number, row in self.first_of_each(rows, self.columns[0]):
+            record = self.model.objects.filter(code=row["code"]).first()
+            before = self.state(vars(record)) if record else None
+            record = record or self.model()
+            for key, value in row.items():
+                if value or key not in self.keeps_if_empty:
+                    setattr(record, key, value)
+            if fault := self.fault(record, row):
+                self.errors.add(number, *fault)
+            else:
+                record.save()
+                self.changes.note(
+                    audit.subject_of(record), self.model._meta.verbose_name, before, self.state(vars(record))
+                )
+
+    def fault(self, record: Any, row: Row) -> tuple[str, str] | None:
+        raise NotImplementedError
+
+
+class NetworkResource(_OneByOne):
+    kind, model = "networks", Network
+    keeps_if_empty = ("weighting", "invoice_prefix")
+    columns = (
+        Parsed("Netz", "code", required=True, parse=identifiers.network_code),
+        Name("Name", "name", required=True),
+        Parsed("Codenummer", "market_code", required=True, parse=identifiers.partner_code),
+        *address_columns(required=True),
+        Parsed("USt-IdNr", "vat_id", required=True, parse=identifiers.vat_id),
+        Parsed("IBAN", "iban", required=True, parse=identifiers.iban),
+        Parsed("E-Mail", "email", required=True, parse=email_address),
+        Name("Telefon", "phone", length=40),
+        Choice("Mengenaufteilung", "weighting", choices=Network.WEIGHTINGS),
+        Parsed("Rechnungspräfix", "invoice_prefix", parse=identifiers.invoice_prefix),
+    )
+
+    def fault(self, record: Network, row: Row) -> tuple[str, str] | None:
+        if not self.actor.may_use(record.pk):
+            return "Netz", "Sie haben keinen Zugriff auf dieses Netz."
+        if Network.objects.filter(invoice_prefix=record.invoice_prefix).exclude(code=record.code).exists():
+            return "Rechnungspräfix", "Ein anderes Netz verwendet dieses Präfix."
+        return None
+
+
+def _country(text: str) -> str:
+    spellings = {name: code for code, name in countries.NAMES.items()} | countries.SPELLINGS
+    for name, code in spellings.items():
+        if key_of(text) in (key_of(name), key_of(code)):
+            return code
+    raise UserError(f"Das Land {quoted(text)} ist unbekannt. Bitte ein Kürzel wie AT oder den deutschen Namen angeben.")
+
+
+class SupplierResource(_OneByOne):
+    kind, model = "suppliers", Supplier
+    hint = (
+        "Ein Endkunde ohne Codenummer erhält in „Codenummer“ seine Kundennummer und in „Endkunde“ ein „ja“. "
+        "„Land“ ist ein Kürzel wie AT oder der deutsche Name. Ohne Angabe gilt für einen neuen Lieferanten das Land "
+        "seiner USt-IdNr, sonst Deutschland."
+    )
+    keeps_if_empty = ("channel",)
+    columns = (
+        Parsed("Codenummer", "code", required=True, parse=identifiers.customer_number),
+        Name("Name", "name", required=True, length=170),
+        Name("Straße", "street", required=True, length=100),
+        Parsed("PLZ", "postcode", required=True, parse=identifiers.any_postcode, aliases=("Postleitzahl",)),
+        Name("Ort", "town", required=True, length=100),
+        Parsed("USt-IdNr", "vat_id", parse=identifiers.vat_id),
+        Parsed("E-Mail", "email", parse=email_address),
+        Choice("Versandweg", "channel", choices=Supplier.CHANNELS, spellings={"ZUGFeRD": "email", "EDIFACT": "invoic"}),
+        flag("Endkunde", "is_end_customer"),
+        Name("Käuferreferenz", "buyer_reference", length=60),
+        Parsed("Land", "country", parse=_country, aliases=("Ländercode",)),
+    )
+
+    def fault(self, record: Supplier, row: Row) -> tuple[str, str] | None:
+        record.country = row.get("country", "")
+        for field, message in record.complete_address().items():
+            return next(column.heading for column in self.columns if column.key == field), message
+        if record.is_end_customer:
+            record.channel = "email"
+            return ("Versandweg", "Ein Endkunde erhält keine INVOIC.") if row.get("channel") == "invoic" else None
+        try:
+            identifiers.partner_code(record.code)
+        except UserError as error:
+            return "Codenummer", f"{error} Ein Endkunde ohne Codenummer braucht in der Spalte „Endkunde“ ein „ja“."
+        return None
+
+    def store(self, rows: list[Numbered]) -> None:
+        taxed = {supplier.pk: supplier.tax_treatment for supplier in Supplier.objects.all()}
+        super().store(rows)
+        for supplier in Supplier.objects.filter(pk__in=taxed):
+            if supplier.tax_treatment != taxed[supplier.pk]:
+                self.changes.touch(points_taxed_otherwise(supplier))

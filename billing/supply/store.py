@@ -1,0 +1,117 @@
+"""The one reader and writer of supply periods. A period keeps its id through every change."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from datetime import date
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+
+from backoffice import audit
+from backoffice.bulk import insert_rows, update_rows
+from backoffice.values.identifiers import meter_size_text
+from backoffice.values.money import trimmed
+from backoffice.values.periods import DAY
+from billing.accounts.loading import lock_points
+from billing.calculation.supply_history import History, SupplyRow, differing_terms, remembering
+from billing.models import Supplier, SupplyPeriod
+from tariffs.pricing import terms
+
+_STORED = SupplyRow._fields[1:]
+_FIELDS = {field.attname: field for field in SupplyPeriod._meta.concrete_fields}
+LABELS = {name: str(_FIELDS[name].verbose_name) for name in _STORED}
+_CHOICES: dict[str, dict[Any, str]] = {name: dict(_FIELDS[name].flatchoices) for name in _STORED} | {
+    "meter_type": terms.METER_TYPES
+}
+
+
+def device_labels(codes: str) -> str:
+    return ", ".join(terms.DEVICES.get(code, code) for code in codes.split(",") if code)
+
+
+def locked_histories(point_ids: Collection[int]) -> dict[int, list[SupplyRow]]:
+    lock_points(point_ids)
+    return histories(point_ids)
+
+
+def histories(point_ids: Collection[int]) -> dict[int, list[SupplyRow]]:
+    found = defaultdict(list)
+    periods = SupplyPeriod.objects.filter(meter_point__in=point_ids).order_by("first_day", "pk")
+    for point_id, *values in periods.values_list("meter_point", *SupplyRow._fields):
+        found[point_id].append(SupplyRow(*values))
+    return found
+
+
+def overlapping_periods() -> QuerySet[SupplyPeriod]:
+    """The later of each two that share a day. Only the first release could store them."""
+    earlier = SupplyPeriod.objects.filter(
+        Q(last_day=None) | Q(last_day__gte=OuterRef("first_day")),
+        meter_point=OuterRef("meter_point"),
+        first_day__lte=OuterRef("first_day"),
+    )
+    return SupplyPeriod.objects.filter(Exists(earlier.exclude(pk=OuterRef("pk"))))
+
+
+def write_histories(before: Mapping[int, History], after: Mapping[int, History], source: str) -> None:
+    """Both are by meter point, and `before` was read under its lock."""
+    removed: list[int] = []
+    moved: list[int] = []
+    updated: list[SupplyRow] = []
+    added = []
+    for point_id, history in after.items():
+        stored = {row.id: row for row in before.get(point_id, ())}
+        for row in remembering(before.get(point_id, ()), history):
+            if row.id is None:
+                added.append((point_id, source, *row[1:]))
+                continue
+            old = stored.pop(row.id)
+            if row != old:
+                updated.append(row)
+            if row.period != old.period:
+                moved.append(row.id)
+        removed += filter(None, stored)
+    SupplyPeriod.objects.filter(pk__in=removed).delete()
+    _step_aside(moved)
+    update_rows(SupplyPeriod, ("source", *_STORED), [(source, *_as_stored(row[1:]), row.id) for row in updated])
+    insert_rows(SupplyPeriod, ("meter_point_id", "source", *_STORED), added)
+
+
+def _as_stored(values: Iterable[object]) -> list[object]:
+    return [f"{value:f}" if isinstance(value, Decimal) else value for value in values]
+
+
+def _step_aside(ids: Iterable[int]) -> None:
+    """The database refuses an overlap row by row, so periods that move wait on days of their own, long ago."""
+    days = ((date.min + place * DAY, pk) for place, pk in enumerate(ids))
+    update_rows(SupplyPeriod, ("first_day", "last_day"), [(day, day, pk) for day, pk in days])
+
+
+class Wording:
+    """Supply periods in words, for the audit trail, previews and forms."""
+
+    @cached_property
+    def suppliers(self) -> dict[int, str]:
+        return {pk: f"{name} ({code})" for pk, name, code in Supplier.objects.values_list("pk", "name", "code")}
+
+    def state(self, row: SupplyRow) -> audit.State:
+        named = {"supplier_id": self.suppliers[row.supplier_id], "meter_size": meter_size_text(row.meter_size)}
+        if row.devices:
+            named["devices"] = device_labels(row.devices)
+        state = {}
+        for name, value in zip(_STORED, row[1:], strict=True):
+            if value is None or value is False or value == "" or name == "own_terms":
+                continue
+            if isinstance(value, Decimal):
+                value = trimmed(value)
+            state[LABELS[name]] = named.get(name) or _CHOICES[name].get(value) or audit.shown(value)
+        return state
+
+    def change(self, previous: SupplyRow | None, row: SupplyRow) -> str:
+        """What a period has that the one before it has not."""
+        if previous is None or previous.period.end != row.first_day:
+            return self.suppliers[row.supplier_id]
+        state = self.state(row)
+        names = differing_terms(previous, row) or ["supplier_id"]
+        return ", ".join(f"{LABELS[name]}: {state.get(LABELS[name], 'entfällt')}" for name in names)

@@ -1,0 +1,1 @@
+"""Going live: opening balances, old open items and the shadow run."""

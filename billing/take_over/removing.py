@@ -1,0 +1,69 @@
+"""Takes back an item that was taken over wrongly. The old system booked it, so our numbers and journal stay out."""
+
+from datetime import date
+
+from django.db import transaction
+from django.db.models import QuerySet
+
+from backoffice import audit
+from backoffice.access.actors import Actor
+from backoffice.errors import UserError
+from billing.accounts.loading import lock_points
+from billing.accounts.open_months import open_day
+from billing.invoicing.drafts import store_lines
+from billing.invoicing.reviewing import review
+from billing.models import Invoice
+from billing.models.invoices import AMOUNTS, CANCELLATION
+from billing.receivables.payments import adjust_open_item, deducting_invoice, set_paid_in_old_system
+
+_COPIED = (
+    "network_id", "meter_point_id", "supplier_id", "first_day", "last_day", "profile", "seller_id", "buyer_id",
+    "vat_percent", "kwh",
+)  # fmt: skip
+
+
+def latest_versions() -> QuerySet[Invoice]:
+    """One row for each old number, be it standing, cancelled or removed."""
+    return Invoice.objects.filter(is_taken_over=True, cancels=None, replacement=None).select_related("cancellation")
+
+
+def is_removed(item: Invoice) -> bool:
+    return hasattr(item, "cancellation") and item.cancellation.is_taken_over
+
+
+def old_date(item: Invoice) -> date | None:
+    """An item that is corrected after its month was closed is booked on a later day than it bears."""
+    return date.fromisoformat(item.details["old_date"]) if "old_date" in item.details else item.issue_date
+
+
+@transaction.atomic
+def remove_old_item(actor: Actor, item: Invoice, reason: str, corrected_as: str = "") -> Invoice:
+    """Money booked here stays, as a credit. Returns the row that negates the item."""
+    lock_points([item.meter_point_id])
+    item = Invoice.objects.get(pk=item.pk)
+    if not item.is_taken_over or item.kind == CANCELLATION or item.issue_date is None:
+        raise UserError("Das ist kein Posten des Vorsystems.")
+    if item.status == "cancelled":
+        raise UserError(f"Der Posten {item} ist bereits entfernt oder storniert.")
+    if deducting := deducting_invoice(item):
+        raise UserError(f"Der Abschlag ist in der Rechnung {deducting} abgezogen. Bitte zuerst diese stornieren.")
+    set_paid_in_old_system(actor, item, 0, reason)
+    cancels = {"number": item.number, "date": str(item.issue_date), "kind": item.kind, "reason": reason}
+    removal = Invoice.objects.create(
+        kind=CANCELLATION,
+        cancels=item,
+        is_taken_over=True,
+        details=item.details | {"cancels": cancels} | ({"corrected_as": corrected_as} if corrected_as else {}),
+        **{name: getattr(item, name) for name in _COPIED},
+        **{name: -getattr(item, name) for name in AMOUNTS},
+    )
+    store_lines([(removal.pk, [line.negated() for line in item.lines()])])
+    removal.number = f"Entfernt: {item.number}"[:35]
+    removal.issue_date = open_day(item.network, item.issue_date)
+    removal.due_date = item.due_date
+    removal.save(update_fields=["number", "issue_date", "due_date"])
+    adjust_open_item(item, -item.payable)
+    item.disputes.filter(state="open").update(state="cancelled", answer=f"Posten entfernt: {reason}")
+    audit.record(actor, item, f"Übernommener Posten entfernt: {reason}")
+    review([item.meter_point_id], f"Posten {item} entfernt")
+    return removal

@@ -1,0 +1,96 @@
+"""Holds our amounts against a file of the old system's, and stores nothing."""
+
+from collections import defaultdict
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+from backoffice.bulk import batches
+from backoffice.grid import Grid
+from backoffice.jobs import Progress, no_progress
+from backoffice.tables.columns import Day
+from backoffice.tables.reader import TableFile
+from backoffice.values.money import plain_euros, to_cents
+from backoffice.values.numbers import read_plain
+from backoffice.values.periods import Period
+from billing.accounts.loading import find_points, load_accounts, tariff_of
+from billing.calculation.account import Account, Tariff
+from billing.calculation.planning import plan_afresh, reason_for
+from billing.intake.resources import MARKET_LOCATION
+from billing.take_over.imports import amount_column
+from tariffs.models import Network
+from tariffs.pricing.terms import CHARGES
+
+COLUMNS = (
+    MARKET_LOCATION,
+    Day("Von", "first_day", required=True),
+    Day("Bis", "last_day", required=True),
+    amount_column("Netto", "net", required=True),
+)
+
+
+def _ours(account: Account, tariff: Tariff, period: Period) -> tuple[int | None, str]:
+    """Our net amount for exactly these days, and its charges; or why there is none."""
+    is_history = account.opening and period.start <= account.opening.billed_until
+    plan = plan_afresh(replace(account, opening=None) if is_history else account, tariff, period.last_day)
+    bills = [bill for bill in plan.bills if bill.period.overlaps(period)]
+    if not bills:
+        return None, reason_for(plan, period)
+    if bills[0].period.start != period.start or sum(bill.period.days for bill in bills) != period.days:
+        return None, f"Wir rechnen andere Zeiträume ab: {', '.join(str(bill.period) for bill in bills)}."
+    amounts = {label: sum(bill.amount_of(charge) for bill in bills) for charge, label in CHARGES.items()}
+    return sum(amounts.values()), ", ".join(
+        f"{label} {plain_euros(cents).replace('.', ',')}" for label, cents in amounts.items() if cents
+    )
+
+
+def shadow_run(network: Network, name: str, content: bytes, progress: Progress = no_progress) -> dict[str, Any]:
+    table, theirs = TableFile.of(name, content, COLUMNS), defaultdict(list)
+    for number, row in table.read():
+        if row["last_day"] < row["first_day"]:
+            table.errors.add(number, "Bis", "„Bis“ liegt vor „Von“.")
+        theirs[row["market_location"]].append(
+            (Period.inclusive(row["first_day"], row["last_day"]), to_cents(row["net"]))
+        )
+    table.errors.raise_any()
+    tariff, equal, differences = tariff_of(network), 0, []
+    for done, locations in enumerate(batches(theirs, 500)):
+        progress(done * 500 / len(theirs))
+        ids = [point.id for point in find_points(network=network, market_location__in=locations)]
+        accounts = {point.market_location: account for point, account in load_accounts(ids, with_invoices=False)}
+        for location in locations:
+            for period, cents in theirs[location]:
+                ours, remark = (
+                    _ours(accounts[location], tariff, period)
+                    if location in accounts
+                    else (None, "Die Marktlokation ist hier unbekannt.")
+                )
+                if ours == cents:
+                    equal += 1
+                    continue
+                amounts = {"theirs": cents, "ours": ours, "difference": None if ours is None else ours - cents}
+                texts = {key: None if value is None else plain_euros(value) for key, value in amounts.items()}
+                differences.append(
+                    {
+                        "market_location": location,
+                        "from": str(period.start),
+                        "to": str(period.last_day),
+                        **texts,
+                        "remark": remark,
+                    }
+                )
+    return {"equal": equal, "differences": differences}
+
+
+def shadow_grid(comparison: dict[str, Any]) -> Grid:
+    rows = [
+        [
+            each["market_location"],
+            *(date.fromisoformat(each[key]) for key in ("from", "to")),
+            *(each[key] and read_plain(each[key]) for key in ("theirs", "ours", "difference")),
+            each["remark"],
+        ]
+        for each in comparison["differences"]
+    ]
+    title = f"{comparison['equal']} Beträge stimmen überein, {len(rows)} weichen ab"
+    return Grid(title, ("Marktlokation", "Von", "Bis", "Vorsystem €", "Wir €", "Differenz €", "Unsere Rechnung"), rows)

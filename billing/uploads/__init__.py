@@ -1,0 +1,1 @@
+"""Hands each kind of file to the room that reads it."""

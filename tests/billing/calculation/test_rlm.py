@@ -1,0 +1,183 @@
+"""RLM cases that the shared data sets do not cover."""
+
+from decimal import Decimal
+
+import pytest
+
+from backoffice.errors import UserError
+from billing.invoicing.rendering import invoice_pdf
+from billing.models import Invoice, LoadDay
+from tariffs.models import Network
+from tests.support import (
+    RLM,
+    SECOND,
+    A,
+    B,
+    bill,
+    charges,
+    command,
+    consume,
+    hourly,
+    invoices,
+    load,
+    pdf_text,
+    release,
+    sheet_document,
+    supply,
+)
+
+pytestmark = pytest.mark.django_db
+
+
+def total(charge, **conditions):
+    return str(sum(Decimal(charges(each).get(charge, 0)) for each in invoices(**conditions)))
+
+
+def change_supplier():
+    supply(
+        {"Bis": "30.06.2022"},
+        {"Von": "01.07.2022", "Lieferant": SECOND},
+        network="duesseldorf",
+        **RLM,
+        **{"Prognose kWh": "2.000.000"},
+    )
+    consume("01.01.2022;30.06.2022;1.000.000;400", "01.07.2022;31.12.2022;2.000.000;500")
+    bill("duesseldorf")
+    return invoices()
+
+
+def test_two_suppliers_share_a_year():
+    first, second = change_supplier()
+    # The forecast chooses zone 2: 750,000 × 0.235 ct + 250,000 × 0.216 ct. 400 kW × 16.69 × 181/365.
+    assert (charges(first)["energy"], charges(first)["capacity"]) == ("2302.50", "3310.56")
+    # The year's 3 GWh: 1,000,000 × 0.235 ct + 1,000,000 × 0.216 ct. 500 kW × 16.69 × 184/365.
+    assert (charges(second)["energy"], charges(second)["capacity"]) == ("4510.00", "4206.79")
+
+
+def test_a_network_may_have_the_later_supplier_pay_for_the_new_peak():
+    Network.objects.update(later_supplier_pays_peak=True)
+    change_supplier()
+    assert total("capacity") == "8345.00"  # 500 kW × 16.69 for the whole year.
+
+
+def test_twelve_months_of_history_beat_the_forecast_at_an_early_end():
+    supply(Von="01.07.2021", Bis="30.06.2022", **RLM, **{"Prognose kWh": "9.000.000"})
+    consume("01.07.2021;31.12.2021;1.500.000;700", "01.01.2022;30.06.2022;1.000.000;700")
+    bill()
+    # 2.5 GWh is step 3: 1,000,000 × 0.1412 ct + 1,600.44 × 181/365; and the levy applies.
+    assert (total("energy"), total("concession")) == ("2205.64", "300.00")
+
+
+def test_a_price_change_cuts_the_year():
+    document = sheet_document("duesseldorf-2022-10", valid_from="2022-07-01")
+    document["tables"]["rlm_energy"] = {"model": "zones", "rows": [{"up_to": None, "price": "0.3"}]}
+    document["tables"]["rlm_capacity"] = {"model": "zones", "rows": [{"up_to": None, "price": "20"}]}
+    release(document)
+    supply(network="duesseldorf", **RLM)
+    load("load-profiles", *hourly("2022-01-01", "2022-08-01"))
+    bill("duesseldorf")
+    # 4,343 hours until July at 0.235 ct = 1,020.61, then 744 at 0.3 ct. 100 kW × (16.69 × 181 + 20 × 31) / 365.
+    assert (total("energy"), total("capacity")) == ("1243.81", "997.50")
+
+
+def test_daily_capacity_is_priced_by_last_years_peak_until_december():
+    supply(
+        {"Von": "01.01.2011", "Bis": "31.12.2011"},
+        {"Von": "01.01.2012", "Tagesleistung": "ja"},
+        network="duesseldorf",
+        **RLM,
+    )
+    consume("01.01.2011;31.12.2011;1.000.000;1.200")
+    load("load-profiles", *hourly("2012-01-01", "2013-01-01", kwh=0, d2012_01_10=400))
+    bill("duesseldorf")
+    # 400 kW × 3 % = 12 kW, at 13,270 / 1,200 = 11.058333333; in the end at 11.70.
+    assert charges(invoices()[0])["capacity"] == "132.70"
+    assert total("capacity") == "140.40"
+
+
+def test_a_gap_parks_the_month_and_all_after_it():
+    supply(**RLM)
+    lines = hourly("2022-01-01", "2022-04-01")
+    assert (
+        "fehlen Stundenwerte" in load("load-profiles", *(line for line in lines if "02-10T12" not in line)).remarks[0]
+    )
+    run = bill()
+    assert run["invoices"] == 1
+    assert "Lücke ab 10.02.2022, 13:00 Uhr" in run["parked"][0]["reason"]
+    assert load("load-profiles", *lines).changed == 1
+    assert bill()["invoices"] == 2
+
+
+@pytest.mark.parametrize(
+    ("hours", "message"),
+    [
+        (["01.01.2022 07:00"] * 2, "doppelt"),
+        (["30.10.2022 02:00"] * 3, "Zeile 4.*doppelt"),
+        (["27.03.2022 02:00"], "Zeitumstellung"),
+        (["01.01.2022 07:15"], "vollen Stunde"),
+    ],
+)
+def test_an_impossible_hour_refuses_the_file(hours, message):
+    supply(**RLM)
+    with pytest.raises(UserError, match=message):
+        load("load-profiles", "Marktlokation;Beginn;kWh", *(f"{A};{hour};1" for hour in hours))
+
+
+def test_cancelling_a_month_cancels_the_later_ones_and_the_invoice_explains_itself():
+    supply(**RLM)
+    load("load-profiles", *hourly("2022-01-01", "2022-04-01", d2022_02_10=900))
+    bill()
+    before = invoices()
+    text = pdf_text(invoice_pdf(Invoice.objects.get(number=before[2]["number"])))
+    assert all(
+        each in text for each in ("900 kW am 10.02.2022, 06:00 Uhr", "Das Jahr bisher", "Davon bereits berechnet")
+    )
+    command("cancel_invoice", before[1]["number"], "--reason=Test")
+    assert [each["status"] for each in invoices(kind="regular")] == ["issued", "cancelled", "cancelled"]
+    bill()
+    assert [each["net"] for each in invoices(kind="regular", status="issued")] == [each["net"] for each in before]
+
+
+def test_a_year_taken_over_in_july_still_sums_to_the_yearly_amount():
+    supply(**RLM)
+    load(
+        "opening-balances",
+        "Marktlokation;Abgerechnet bis;kWh;kW;Arbeit;Leistung;Messung;Konzessionsabgabe",
+        f"{A};30.06.2022;1.500.000;950;3.000;4.000,01;300;450",
+    )
+    consume("01.07.2022;31.12.2022;1.000.000;800")
+    bill()
+    [invoice] = invoices()
+    assert [line["quantity"] for line in invoice["lines"] if line["reversal"]] == ["-1"] * 4
+    # Hilden's printed 5,130.44 and 8,083.72, fees of 404.31 and 289.76, a levy of 750.00; less the 7,750.01 billed.
+    assert invoice["net"] == "6908.22"
+
+
+@pytest.mark.parametrize("order", ["by meter point", "by hour", "backwards"])
+def test_the_order_of_a_load_profiles_rows_does_not_matter(order):
+    supply(**RLM)
+    supply(**RLM, location=B)
+    head, *first = hourly("2022-10-28", "2022-10-31", d2022_10_29="900,5")
+    _, *second = hourly("2022-10-28", "2022-10-31", kwh=7, location=B)
+    by_hour = [row for pair in zip(first, second, strict=True) for row in pair]
+    load("load-profiles", head, *{"by hour": by_hour, "backwards": by_hour[::-1]}.get(order, first + second))
+    days = LoadDay.objects.order_by("meter_point__market_location", "day")
+    # The gas day of 29 October has 25 hours.
+    assert [day.kwh for day in days] == [2400, Decimal("900.5") + 2400, 2400, 24 * 7, 25 * 7, 24 * 7]
+    assert (days[1].peak, days[1].peak_hour) == (Decimal("900.5"), 0)
+
+
+def test_a_gas_day_twice_refuses_the_file():
+    supply(**RLM)
+    head, *day = hourly("2022-01-01", "2022-01-02")
+    with pytest.raises(UserError, match=r"Zeile 26.*doppelt"):
+        load("load-profiles", head, *day, *day)
+
+
+def test_a_gas_day_is_not_pieced_together_from_two_meter_points():
+    supply(**RLM)
+    supply(**RLM, location=B)
+    head, *first = hourly("2022-01-01", "2022-01-02", kwh=1)
+    _, *second = hourly("2022-01-01", "2022-01-02", kwh=2, location=B)
+    load("load-profiles", head, *first[:10], *second[10:])
+    assert dict(LoadDay.objects.values_list("meter_point__market_location", "kwh")) == {A: 10 * 1, B: 14 * 2}
