@@ -9,11 +9,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from django.conf import settings
 from django.template.loader import render_to_string
 
 from backoffice.errors import UserError
 
-STATIC = Path(__file__).resolve().parent.parent / "tariffs" / "static" / "tariffs"
+STATIC = Path(settings.ASSETS) / "static" / "tariffs"
 STYLESHEET = STATIC / "print.css"
 PDF_VARIANT = "pdf/a-3b"
 

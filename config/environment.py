@@ -72,3 +72,9 @@ def document_storage(directory: Path) -> dict[str, Any]:
         options = {"bucket_name": bucket, "endpoint_url": option("S3_ENDPOINT") or None, "file_overwrite": False}
         return {"BACKEND": "storages.backends.s3.S3Storage", "OPTIONS": options}
     return {"BACKEND": "django.core.files.storage.FileSystemStorage", "OPTIONS": {"location": directory / "documents"}}
+
+
+def assets() -> Path:
+    """The folder that holds templates/ and static/: the checkout, or once installed this package."""
+    package = Path(__file__).resolve().parent
+    return package if (package / "templates").is_dir() else package.parent

@@ -4,6 +4,7 @@ from pathlib import Path
 from config import environment
 from config.environment import flag, option
 
+ASSETS = environment.assets()
 DATA_DIR = environment.data_directory()
 SECRET_KEY = environment.secret_key(DATA_DIR)
 DEBUG = flag("DEBUG")
@@ -45,6 +46,7 @@ WSGI_APPLICATION = "config.wsgi.application"
 TEMPLATES = [
     {
         "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [ASSETS / "templates"],
         "APP_DIRS": True,
         "OPTIONS": {
             "builtins": ["backoffice.templatetags.figures"],
@@ -66,6 +68,7 @@ STORAGES = {
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
 }
 STATIC_URL = "/static/"
+STATICFILES_DIRS = [ASSETS / "static"]
 WHITENOISE_USE_FINDERS = True  # No collectstatic step: the installed package is served as it is.
 
 LANGUAGE_CODE = "de"
