@@ -1,20 +1,12 @@
 """Bulk writes that skip the building of model instances, which costs more than storing them."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
-from typing import Any, TypeVar
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from django.db import connection
 from django.db.models import JSONField, Model
-
-T = TypeVar("T")
-
-
-def batches(items: Iterable[T], size: int) -> Iterator[list[T]]:
-    iterator = iter(items)
-    while batch := list(islice(iterator, size)):
-        yield batch
+from more_itertools import chunked
 
 
 def _fields(model: type[Model]) -> dict[str, Any]:
@@ -39,7 +31,7 @@ def insert_rows(model: type[Model], names: Sequence[str], rows: Iterable[tuple[A
                 for row in rows:
                     copy.write_row(row + defaults)
         else:
-            for batch in batches(rows, 5000):
+            for batch in chunked(rows, 5000):
                 cursor.executemany(
                     f"INSERT INTO {target} VALUES ({', '.join(['%s'] * len(columns))})",
                     [row + defaults for row in batch],

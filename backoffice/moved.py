@@ -103,6 +103,7 @@ MODULES = {
 
 # Names that have left a module, by that module's path of today.
 NAMES: dict[str, dict[str, str]] = {
+    "backoffice.bulk": {"batches": "more_itertools:chunked"},
     "billing.admin.master_data.meter_points": {
         "DevicesInput": "billing.admin.master_data.supply_forms:DevicesInput",
         "SupplyFormSet": "django.forms:BaseInlineFormSet",

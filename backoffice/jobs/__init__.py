@@ -13,10 +13,10 @@ from django.db import transaction
 from django.db.models import F, Sum
 from django.utils import timezone
 from huey.contrib.djhuey import HUEY, db_task
+from more_itertools import chunked
 
 from backoffice import limits
 from backoffice.access.actors import Actor
-from backoffice.bulk import batches
 from backoffice.errors import UserError
 from backoffice.jobs import pulse
 from backoffice.jobs.pulse import QUEUE_ERRORS, Cancelled, Heartbeat, Pulse, ask_to_stop, last_pulse
@@ -75,7 +75,7 @@ def chunk_size() -> int:
 
 def id_chunks(ids: Iterable[int], size: int | None = None, weight: int = 1) -> list[tuple[dict[str, Any], int]]:
     """`weight` is the cost of one id, counted in meter points billed."""
-    return [({"ids": batch}, len(batch) * weight) for batch in batches(ids, size or chunk_size())]
+    return [({"ids": batch}, len(batch) * weight) for batch in chunked(ids, size or chunk_size())]
 
 
 def create(

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from django.db.models import Exists, OuterRef
 from django.utils import timezone
+from more_itertools import chunked
 
 from backoffice import jobs
-from backoffice.bulk import batches
 from backoffice.errors import UserError
 from backoffice.values.periods import Period
 from billing.accounts.loading import load_accounts, point_ids, tariff_of
@@ -40,7 +40,7 @@ def days() -> Iterator[Finding]:
         except UserError as error:
             yield Finding(f"Netz {network}: {error}")
             continue
-        for ids in batches(point_ids(network), jobs.chunk_size()):
+        for ids in chunked(point_ids(network), jobs.chunk_size()):
             drafted = _drafted(ids)
             for point, account in load_accounts(ids):
                 findings = [Finding(each.reason) for each in overlapping_terms(account)]

@@ -13,11 +13,11 @@ from django.core.files import File
 from django.core.files.storage import default_storage
 from django.db.models import QuerySet
 from django.utils import timezone
+from more_itertools import chunked
 
 from backoffice import jobs, storage
 from backoffice.access.actors import Actor
 from backoffice.backup import write_backup
-from backoffice.bulk import batches
 from backoffice.errors import UserError
 from backoffice.models import Job
 from backoffice.values.periods import Period, german_date
@@ -101,7 +101,7 @@ class Export:
     def _each(self, make: Callable[[Invoice], Any], *order: str) -> Iterator[tuple[Invoice, Any]]:
         ids = list(self.invoices.order_by(*order, "pk").values_list("pk", flat=True))
         whole = Invoice.objects.whole().select_related("network").order_by(*order, "pk")
-        for done, invoice in enumerate(each for batch in batches(ids, 50) for each in whole.filter(pk__in=batch)):
+        for done, invoice in enumerate(each for batch in chunked(ids, 50) for each in whole.filter(pk__in=batch)):
             self._progress(done / len(ids))
             try:
                 yield invoice, make(invoice)
@@ -152,7 +152,7 @@ class Export:
     def _datev(self) -> Iterator[Named]:
         self.warnings += filter(None, map(_datev_warning, self._networks()))
         for name, books, entries in self._by_year():
-            for number, batch in enumerate(batches(entries, datev.MOST_BOOKINGS), 1):
+            for number, batch in enumerate(chunked(entries, datev.MOST_BOOKINGS), 1):
                 yield (
                     f"EXTF_Buchungsstapel_{name}{f'_{number}' if number > 1 else ''}.csv",
                     datev.buchungsstapel(batch, books, timezone.localtime()),

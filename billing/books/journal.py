@@ -9,8 +9,8 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from django.db.models import QuerySet, Sum
+from more_itertools import chunked
 
-from backoffice.bulk import batches
 from backoffice.tables.writer import csv_bytes
 from backoffice.values.money import euros, german
 from billing.calculation.bills import INSTALMENT
@@ -67,7 +67,7 @@ def bookings(invoices: QuerySet[Invoice], books: Bookkeeping) -> Iterator[Bookin
     accounts = dict(books.revenue_accounts.values_list("charge", "account")) if books.pk else {}
     debtors = dict(books.debtor_accounts.values_list("supplier", "account")) if books.pk else {}
     ordered = invoices.select_related("supplier").prefetch_related("buyer").order_by("issue_date", "sequence")
-    for batch in batches(ordered.iterator(500), 500):
+    for batch in chunked(ordered.iterator(500), 500):
         charges: dict[int, dict[str, int]] = defaultdict(dict)
         for pk, charge, cents in (
             InvoiceLine.objects.filter(invoice__in=batch)

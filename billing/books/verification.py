@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from django.db.models import Count, F, Max, Min, Sum
 from django.db.models.functions import ExtractYear
+from more_itertools import chunked
 
 from backoffice import guards, jobs, limits, storage
 from backoffice.access.actors import Actor
-from backoffice.bulk import batches
 from backoffice.errors import UserError
 from backoffice.models import Job
 from backoffice.values.money import german, percent_of, product
@@ -78,7 +78,7 @@ def _invoice_faults(invoice: Invoice, lines: list[Line]) -> Iterator[str]:
 
 def _invoices() -> Iterator[str]:
     numbered = Invoice.objects.filter(number__isnull=False).select_related("cancels").order_by("pk")
-    for batch in batches(
+    for batch in chunked(
         numbered.annotate(cancelled_by=F("cancellation__number"), left=F("open_item__amount")).iterator(), 500
     ):
         ids = [invoice.pk for invoice in batch]

@@ -10,10 +10,10 @@ from fractions import Fraction
 from typing import Any
 
 from django.db import transaction
+from more_itertools import chunked
 
 from backoffice import audit, jobs, storage
 from backoffice.access.actors import Actor
-from backoffice.bulk import batches
 from backoffice.errors import UserError
 from backoffice.fields import require_past
 from backoffice.grid import Grid
@@ -69,7 +69,7 @@ def charged_invoices(network: Network, period: Period, **conditions: Any) -> Ite
     invoices = Invoice.objects.issued().filter(
         network=network, first_day__lt=period.end, last_day__gte=period.start, **conditions
     )
-    for batch in batches((each for each in invoices.order_by("pk").iterator() if each.subject_kind != INSTALMENT), 500):
+    for batch in chunked((each for each in invoices.order_by("pk").iterator() if each.subject_kind != INSTALMENT), 500):
         lines = stored_lines([invoice.pk for invoice in batch])
         yield from ((invoice, lines[invoice.pk]) for invoice in batch)
 
@@ -108,7 +108,7 @@ def accrual(network: Network, cut_off: date, progress: jobs.Progress = jobs.no_p
     period, tariff, sums = Period.inclusive(date(cut_off.year, 1, 1), cut_off), tariff_of(network), _Sums()
     ids = list(point_ids(network))
     unknown: list[list[str]] = []
-    for done, batch in enumerate(batches(ids, 500)):
+    for done, batch in enumerate(chunked(ids, 500)):
         progress(done * 500 / len(ids))
         unknown += _accrue(network, batch, period, tariff, sums)
     return {

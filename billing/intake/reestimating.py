@@ -5,9 +5,10 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
+from more_itertools import chunked
+
 from backoffice import audit
 from backoffice.access.actors import Actor
-from backoffice.bulk import batches
 from backoffice.values.money import german, trimmed
 from backoffice.values.periods import Period, german_date
 from billing import models
@@ -41,7 +42,7 @@ class Reestimation:
         """Returns a remark for each meter point whose estimates have changed."""
         tariff_for = cache(lambda network_id: tariff_of(Network.objects.get(pk=network_id)))
         remarks = []
-        for ids in batches(sorted(point_ids), 500):
+        for ids in chunked(sorted(point_ids), 500):
             for point, stored in self._with_estimates(ids):
                 rows = sorted([*stored.consumptions, *self._displaced[point.id]], key=lambda row: row.period)
                 known = replace(stored, consumptions=rows)

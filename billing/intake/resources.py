@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar
 
 from django.db import transaction
+from more_itertools import chunked
 
 from backoffice import limits
 from backoffice.access.actors import Actor
-from backoffice.bulk import batches
 from backoffice.jobs import Progress, no_progress
 from backoffice.tables.columns import Choice, Column, Name, Parsed
 from backoffice.tables.reader import Errors, Numbered, Row, TableFile
@@ -92,7 +92,7 @@ class BulkResource(ColumnResource):
         }
 
     def known_points(self, locations: Iterable[str]) -> dict[str, Point]:
-        found = (point for batch in batches(set(locations), BATCH) for point in find_points(market_location__in=batch))
+        found = (point for batch in chunked(set(locations), BATCH) for point in find_points(market_location__in=batch))
         return {point.market_location: point for point in found if self.actor.may_use(point.network_id)}
 
     def refuse_unknown(self, number: int, location: str) -> None:

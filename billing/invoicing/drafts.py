@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 from django.db import transaction
 from django.utils import timezone
+from more_itertools import chunked
 
 from backoffice import audit
 from backoffice.access.actors import Actor
-from backoffice.bulk import batches, insert_rows, update_rows
+from backoffice.bulk import insert_rows, update_rows
 from backoffice.errors import UserError
 from backoffice.storage import sha256
 from backoffice.values.money import german_euros, percent_of, plain
@@ -264,7 +265,7 @@ def store_lines(invoices: Iterable[tuple[int, Iterable[Line]]]) -> None:
 
 
 def discard(ids: Collection[int]) -> None:
-    for batch in batches(ids, 500):
+    for batch in chunked(ids, 500):
         Invoice.objects.drafts().filter(pk__in=batch).delete()
 
 
@@ -272,7 +273,7 @@ def discard(ids: Collection[int]) -> None:
 def discard_drafts(actor: Actor, ids: Collection[int]) -> int:
     """What a person discards stands in the meter point's history. Returns how many there were."""
     count = 0
-    for batch in batches(ids, 500):
+    for batch in chunked(ids, 500):
         chosen = Invoice.objects.drafts().filter(pk__in=batch)
         lock_points(set(chosen.values_list("meter_point", flat=True)))
         drafts = list(chosen.select_related("meter_point"))

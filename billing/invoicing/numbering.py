@@ -5,8 +5,9 @@ from datetime import date
 from functools import lru_cache
 
 from django.db.models import F
+from more_itertools import chunked
 
-from backoffice.bulk import batches, update_rows
+from backoffice.bulk import update_rows
 from billing.accounts.open_months import require_open
 from billing.models import Invoice, NumberRange
 from tariffs.models import Network
@@ -37,7 +38,7 @@ def number_invoices(network: Network, ids: Sequence[int], day: date) -> list[str
     counter.update(last=F("last") + len(ids))
     first = counter.get().last - len(ids) + 1
     # The supplier's ten days begin on receipt, so a claim gets a margin for dispatch. A credit must not take longer.
-    claims = {pk for batch in batches(ids, 5000) for pk in _claims_among(batch)}
+    claims = {pk for batch in chunked(ids, 5000) for pk in _claims_among(batch)}
     rows = []
     for sequence, pk in enumerate(ids, first):
         due = due_date(day, network.dispatch_margin_days if pk in claims else 0)

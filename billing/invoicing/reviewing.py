@@ -7,10 +7,10 @@ from datetime import date
 
 from django.db import transaction
 from django.db.models import QuerySet
+from more_itertools import chunked
 
 from backoffice import audit, jobs
 from backoffice.access.actors import Actor
-from backoffice.bulk import batches
 from backoffice.errors import UserError
 from backoffice.models import Job
 from backoffice.values.money import german_euros
@@ -72,7 +72,7 @@ def find_corrections(
 def review(point_ids: Iterable[int], cause: str) -> list[Correction]:
     """Flags what differs, and unflags what no longer does."""
     flagged = []
-    for ids in batches(sorted(point_ids), jobs.chunk_size()):
+    for ids in chunked(sorted(point_ids), jobs.chunk_size()):
         found = find_corrections(ids, cause)
         earlier = Correction.objects.filter(invoice__meter_point__in=ids)
         known = {
@@ -90,7 +90,7 @@ def carried_remarks(point_ids: Collection[int]) -> Iterator[str]:
     """The RLM corrections that nothing flags, because the next month's invoice will take them up."""
     networks = Network.objects.filter(corrects_rlm_in_next_month=True) if point_ids else ()
     tariffs = {network.pk: replace(tariff_of(network), corrects_rlm_in_next_month=False) for network in networks}
-    for ids in batches(sorted(point_ids), jobs.chunk_size()) if tariffs else ():
+    for ids in chunked(sorted(point_ids), jobs.chunk_size()) if tariffs else ():
         months = Invoice.objects.standing().filter(meter_point__in=ids, network__in=tariffs, profile="rlm")
         flagged = Correction.objects.filter(invoice__meter_point__in=ids).values("invoice__meter_point")
         waiting = set(months.exclude(meter_point__in=flagged).values_list("meter_point", flat=True))
@@ -148,7 +148,7 @@ def affected_by(sheet: PriceSheet) -> Iterator[Correction]:
         raise UserError(*errors)
     others = (each.frozen() for each in sheet.network.sheets.in_force() if each.pk not in (sheet.pk, sheet.corrects_id))
     tariff = replace(tariff_of(sheet.network), timeline=Timeline([*others, sheet.frozen()]))
-    for ids in batches(billed_points(sheet.network, _first_affected_day(sheet)), jobs.chunk_size()):
+    for ids in chunked(billed_points(sheet.network, _first_affected_day(sheet)), jobs.chunk_size()):
         yield from find_corrections(ids, str(sheet), {sheet.network_id: tariff})
 
 

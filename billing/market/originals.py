@@ -1,10 +1,10 @@
 """The file that a message came in, which may also hold other networks' data."""
 
 from django.db.models import Q
+from more_itertools import chunked
 
 from backoffice import storage
 from backoffice.access.actors import Actor
-from backoffice.bulk import batches
 from backoffice.errors import UserError
 from billing.market.edifact.interchange import read_messages
 from billing.models import Invoice, Message, MeterPoint
@@ -37,5 +37,5 @@ def _concerns(content: bytes, networks: list[Network]) -> bool:
     return any(
         points.filter(Q(market_location__in=batch) | Q(metering_point__in=batch)).exists()
         or invoices.filter(number__in=batch).exists()
-        for batch in batches(identifiers, 1000)
+        for batch in chunked(identifiers, 1000)
     )

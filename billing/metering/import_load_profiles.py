@@ -11,8 +11,9 @@ from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from more_itertools import chunked
+
 from backoffice import limits
-from backoffice.bulk import batches
 from backoffice.errors import UserError
 from backoffice.tables.columns import Conventions, Day, Number
 from backoffice.tables.dates import read_hour
@@ -72,7 +73,7 @@ def _shared(cells: Sequence[RawCell], known: dict[RawCell, Any]) -> list[RawCell
 def _batches(table: TableFile, locations: dict[RawCell, Any], starts: dict[RawCell, Any]) -> Iterator[_Batch]:
     at_location, at_start, at_value = (table.places[key] for key in ("market_location", "start", "kwh"))
     width, heading = len(table.headings), table.headings[at_start]
-    for batch in batches(table.raw_rows(), 500):
+    for batch in chunked(table.raw_rows(), 500):
         rows: list[Any] = [cells for _, cells in batch]
         numbers: Sequence[int] = range(batch[0][0], batch[-1][0] + 1)  # A workbook's may have holes.
         own_starts = [cells[at_start] for cells in rows] if set(map(len, rows)) == {width} else [""]

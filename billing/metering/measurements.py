@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 from django.db import transaction
 from django.db.models import QuerySet
+from more_itertools import chunked
 
 from backoffice import audit
 from backoffice.access.actors import Actor
-from backoffice.bulk import batches, insert_rows
+from backoffice.bulk import insert_rows
 from backoffice.errors import Question, UserError
 from backoffice.fields import require_past
 from backoffice.values.money import german, trimmed
@@ -80,7 +81,7 @@ def store_measurements(model: Any, entries: Iterable[Entry], changes: Changes, r
     for entry in entries:
         by_point[entry.point.id].append(entry)
     names = list(DEFAULTS[model])
-    for ids in batches(sorted(by_point), 500):
+    for ids in chunked(sorted(by_point), 500):
         lock_points(ids)
         stored = defaultdict(list)
         for row in model.objects.filter(meter_point__in=ids, state=CURRENT).values("pk", "meter_point", *names):

@@ -6,10 +6,10 @@ from decimal import Decimal
 from fractions import Fraction
 
 from django.db import transaction
+from more_itertools import chunked
 
 from backoffice import jobs
 from backoffice.access.actors import Actor
-from backoffice.bulk import batches
 from backoffice.errors import UserError
 from backoffice.fields import require_past
 from backoffice.models import Job
@@ -27,7 +27,7 @@ from tariffs.models import Network
 
 
 def overdue_readings(network: Network, today: date) -> Iterator[tuple[Point, Period]]:
-    for ids in batches(point_ids(network), jobs.chunk_size()):
+    for ids in chunked(point_ids(network), jobs.chunk_size()):
         for point, account in load_accounts(ids):
             if period := reading_due(account, point.reading_month, today):
                 yield point, period

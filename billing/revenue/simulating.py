@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 
-from backoffice.bulk import batches
+from more_itertools import chunked
+
 from backoffice.errors import UserError, quoted
 from billing.accounts.loading import load_accounts, point_ids, tariff_of
 from billing.calculation.levers import holdable
@@ -30,7 +31,7 @@ class Population:
 def load_population(network: Network, basis: Basis, sheets: Iterable[Sheet]) -> Population:
     special_points = {point for sheet in sheets for charge in sheet.special_charges for point in charge.metering_points}
     population, tariff = Population(), tariff_of(network)
-    for ids in batches(point_ids(network), 2000):
+    for ids in chunked(point_ids(network), 2000):
         for point, account in load_accounts(ids, with_invoices=False):
             try:
                 population.members += [

@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from django.db.models import F
+from more_itertools import chunked
 
-from backoffice.bulk import batches
 from backoffice.errors import UserError
 from backoffice.tables.columns import Choice, Column, Day, Parsed, key_of
 from backoffice.tables.reader import Numbered, Row
@@ -56,7 +56,7 @@ class SupplyChangeResource(BulkResource):
         periods = records.annotate(location=F("meter_point__market_location"), code=F("supplier__code"))
         rows = periods.order_by("meter_point_id", "first_day").values().iterator()
         starts = SupplyPeriod.objects.values_list("meter_point", "first_day")
-        for batch in batches(rows, BATCH):
+        for batch in chunked(rows, BATCH):
             known = set(starts.filter(meter_point__in={row["meter_point_id"] for row in batch}))
             for row in batch:
                 if row["last_day"] and (row["meter_point_id"], row["last_day"] + DAY) in known:

@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import Any
 
 from django.db.models import F
+from more_itertools import chunked
 
-from backoffice.bulk import batches, insert_rows, update_rows
+from backoffice.bulk import insert_rows, update_rows
 from backoffice.errors import UserError, quoted
 from backoffice.tables.reader import Numbered, Row
 from backoffice.values.periods import german_date
@@ -64,7 +65,7 @@ class MeterPointResource(BulkResource):
         for number, row in rows:
             if self._is_sound(number, row):
                 by_location[row["market_location"]].append((number, row))
-        for locations in batches(by_location, BATCH):
+        for locations in chunked(by_location, BATCH):
             self._store_batch(
                 {
                     location: sorted(by_location[location], key=lambda each: each[1]["first_day"])

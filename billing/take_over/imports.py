@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from django.db.models import F
+from more_itertools import chunked
 
-from backoffice.bulk import batches, insert_rows
+from backoffice.bulk import insert_rows
 from backoffice.tables.columns import Choice, Day, Name, Number, Parsed
 from backoffice.tables.reader import Numbered, Row
 from backoffice.values import identifiers
@@ -56,7 +57,7 @@ class OpeningBalanceResource(BulkResource):
 
     def store(self, rows: list[Numbered]) -> None:
         keys = [column.key for column in self.columns[1:]]
-        for batch in batches(self.with_points(list(self.first_of_each(rows, MARKET_LOCATION))), BATCH):
+        for batch in chunked(self.with_points(list(self.first_of_each(rows, MARKET_LOCATION))), BATCH):
             ids = [point.id for _, point, _ in batch]
             lock_points(ids)
             stored = {
@@ -101,7 +102,7 @@ class OpenItemResource(BulkResource):
 
     def store(self, rows: list[Numbered]) -> None:
         suppliers, take_over = dict(Supplier.objects.values_list("code", "pk")), TakeOver(self.changes)
-        for batch in batches(self.with_points(list(self.first_of_each(rows, self.columns[1]))), BATCH):
+        for batch in chunked(self.with_points(list(self.first_of_each(rows, self.columns[1]))), BATCH):
             items = []
             for number, point, row in batch:
                 code = row.pop("supplier", "")

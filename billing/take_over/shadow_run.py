@@ -5,7 +5,8 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from backoffice.bulk import batches
+from more_itertools import chunked
+
 from backoffice.grid import Grid
 from backoffice.jobs import Progress, no_progress
 from backoffice.tables.columns import Day
@@ -54,7 +55,7 @@ def shadow_run(network: Network, name: str, content: bytes, progress: Progress =
         )
     table.errors.raise_any()
     tariff, equal, differences = tariff_of(network), 0, []
-    for done, locations in enumerate(batches(theirs, 500)):
+    for done, locations in enumerate(chunked(theirs, 500)):
         progress(done * 500 / len(theirs))
         ids = [point.id for point in find_points(network=network, market_location__in=locations)]
         accounts = {point.market_location: account for point, account in load_accounts(ids, with_invoices=False)}

@@ -25,12 +25,12 @@ from django.db import connection, transaction
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from import_export import fields, resources, widgets
+from more_itertools import chunked
 
 from backoffice import jobs
 from backoffice import pdf as renderer
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.admin.base import list_url, url_of
-from backoffice.bulk import batches
 from billing.calculation.simulation import Basis
 from billing.invoicing.issuing import issue_job
 from billing.invoicing.pdf import invoice_html, with_einvoice
@@ -131,7 +131,7 @@ def bill():
 def bulk_create():
     """Builds and stores the same invoices and lines. Reading them is not timed, and neither is a commit."""
     seconds = 0
-    for ids in batches(list(Invoice.objects.values_list("pk", flat=True)), 500):
+    for ids in chunked(list(Invoice.objects.values_list("pk", flat=True)), 500):
         invoices = {
             row.pop("id"): row | {"number": None, "kind": "service"}
             for row in Invoice.objects.filter(pk__in=ids).values()
