@@ -15,6 +15,7 @@ from backoffice.values.money import euros, german, german_euros
 from backoffice.values.periods import Period, german_date
 from billing.accounts import taxes
 from billing.calculation.bills import INSTALMENT, REGULAR, SERVICE
+from billing.invoicing import letter_texts
 from billing.invoicing.einvoice import COPY_NOTE, einvoice_xml, is_copy
 from billing.models import Invoice
 from billing.models.invoices import CANCELLATION
@@ -174,6 +175,7 @@ def invoice_html(invoice: Invoice) -> str:
         "tax_note": taxes.treatment_of(invoice.details).legal_note,
         "is_draft": invoice.number is None,
         "copy_note": invoice.number and is_copy(invoice) and COPY_NOTE,
+        **letter_texts.texts_of(invoice),
         "explanations": explanations(invoice),
         "blocks": blocks_of(invoice),
         "sums": sums_of(invoice),

@@ -12,6 +12,11 @@ from billing.models import OpenItem, Supplier
 from tariffs.models import Network
 
 
+def code_label(*, is_end_customer: bool) -> str:
+    """What every letter calls its recipient's code. An end customer is no market partner, and has no Codenummer."""
+    return "Kundennummer" if is_end_customer else "Ihre Codenummer"
+
+
 def render_reminder(network: Network, supplier: Supplier, items: Sequence[OpenItem], day: date) -> bytes:
     rows = [
         [str(item), item.invoice.details["market_location"], item.invoice.issue_date, item.due_date, euros(item.amount)]
@@ -24,6 +29,7 @@ def render_reminder(network: Network, supplier: Supplier, items: Sequence[OpenIt
         "title": "Zahlungserinnerung",
         "operator": network.letterhead(),
         "recipient": supplier,
+        "code_label": code_label(is_end_customer=supplier.is_end_customer),
         "country": countries.address_line(supplier.country),
         "tax_notes": sorted(set(filter(None, notes))),
         "day": day,
