@@ -1,4 +1,7 @@
-"""The ready roles. Each is a group; `migrate` resets its permissions to those listed here."""
+"""The ready roles. Each is a group; `migrate` resets its permissions to those listed here.
+
+A new permission goes to nobody until it is listed under a role, or under ADMINISTRATORS_ONLY.
+"""
 
 from typing import Any
 
@@ -8,21 +11,104 @@ from django.contrib.auth.models import Group, Permission
 
 from backoffice.guards import is_migrated
 
-TARIFF_CLERK, RELEASER, BILLING_CLERK, AUDITOR = "Tarifpflege", "Freigabe", "Abrechnung", "Revision (nur lesen)"
+TARIFF_CLERK = "Tarifpflege"
+RELEASER = "Freigabe"
+BILLING_CLERK = "Abrechnung"
+AUDITOR = "Revision (nur lesen)"
 OWN_APPS = ("backoffice", "tariffs", "billing")
 
 
-def _grants(role: str, app: str, action: str, model: str) -> bool:
-    if model == "apitoken":
-        return False
-    if action == "view":
-        is_common = app == "tariffs" or model == "job"
-        return is_common or role == AUDITOR or (role == BILLING_CLERK and app == "billing")
-    if model == "pricesheet":
-        return role in {"release": (RELEASER,), "simulate": (TARIFF_CLERK, RELEASER, AUDITOR)}.get(
-            action, (TARIFF_CLERK,)
-        )
-    return role == BILLING_CLERK and app == "billing"
+def _may(model: str, *actions: str) -> set[str]:
+    """Django's names of these permissions, such as "billing.add_run"."""
+    app_label, model_name = model.split(".")
+    return {f"{app_label}.{action}_{model_name}" for action in actions}
+
+
+_EVERY_ROLE = {
+    "backoffice.view_job",
+    "tariffs.view_network",
+    "tariffs.view_pricesheet",
+    "tariffs.view_vatrate",
+}
+
+_READ_BILLING = {
+    "billing.view_bookkeeping",
+    "billing.view_closedmonth",
+    "billing.view_consumption",
+    "billing.view_correction",
+    "billing.view_debtoraccount",
+    "billing.view_dispatch",
+    "billing.view_dispute",
+    "billing.view_invoice",
+    "billing.view_loadday",
+    "billing.view_message",
+    "billing.view_meterpoint",
+    "billing.view_openingbalance",
+    "billing.view_openitem",
+    "billing.view_parked",
+    "billing.view_payment",
+    "billing.view_reading",
+    "billing.view_reminder",
+    "billing.view_revenueaccount",
+    "billing.view_run",
+    "billing.view_serviceorder",
+    "billing.view_supplier",
+    "billing.view_supplyperiod",
+    "billing.view_yearend",
+}
+
+_KEEP_MASTER_DATA = {
+    *_may("billing.meterpoint", "add", "change", "delete"),
+    *_may("billing.supplier", "add", "change", "delete"),
+    *_may("billing.supplyperiod", "add", "change", "delete"),
+    "billing.add_openingbalance",
+}
+
+_ENTER_MEASUREMENTS = {
+    "billing.add_consumption",
+    "billing.add_loadday",
+    "billing.add_message",
+    "billing.add_reading",
+}
+
+_BILL = {
+    *_may("billing.serviceorder", "add", "change", "delete"),
+    "billing.add_run",
+    "billing.issue_invoice",
+}
+
+_COLLECT = {
+    "billing.add_dispute",
+    "billing.add_payment",
+    "billing.add_reminder",
+}
+
+_KEEP_BOOKS = {
+    *_may("billing.bookkeeping", "add", "change", "delete"),
+    *_may("billing.debtoraccount", "add", "change", "delete"),
+    *_may("billing.revenueaccount", "add", "change", "delete"),
+    "billing.add_closedmonth",
+    "billing.add_yearend",
+}
+
+PERMISSIONS = {
+    TARIFF_CLERK: _EVERY_ROLE | _may("tariffs.pricesheet", "add", "change", "delete", "simulate"),
+    RELEASER: _EVERY_ROLE | _may("tariffs.pricesheet", "release", "simulate"),
+    BILLING_CLERK: _EVERY_ROLE
+    | _READ_BILLING
+    | _KEEP_MASTER_DATA
+    | _ENTER_MEASUREMENTS
+    | _BILL
+    | _COLLECT
+    | _KEEP_BOOKS,
+    AUDITOR: _EVERY_ROLE | _READ_BILLING | {"backoffice.view_auditentry", "tariffs.simulate_pricesheet"},
+}
+
+ADMINISTRATORS_ONLY = {
+    *_may("backoffice.apitoken", "add", "change", "delete", "view"),
+    *_may("tariffs.network", "add", "change", "delete"),
+    *_may("tariffs.vatrate", "add", "change", "delete"),
+}
 
 
 def install(**_: Any) -> None:
@@ -30,10 +116,8 @@ def install(**_: Any) -> None:
         return
     for label in OWN_APPS:
         create_permissions(apps.get_app_config(label), verbosity=0)
-    permissions = Permission.objects.filter(content_type__app_label__in=OWN_APPS).select_related("content_type")
-    for role in (TARIFF_CLERK, RELEASER, BILLING_CLERK, AUDITOR):
-        Group.objects.get_or_create(name=role)[0].permissions.set(
-            each
-            for each in permissions
-            if _grants(role, each.content_type.app_label, each.codename.split("_")[0], each.content_type.model)
-        )
+    stored = Permission.objects.filter(content_type__app_label__in=OWN_APPS).select_related("content_type")
+    by_name = {f"{permission.content_type.app_label}.{permission.codename}": permission for permission in stored}
+    for role, names in PERMISSIONS.items():
+        group = Group.objects.get_or_create(name=role)[0]
+        group.permissions.set(by_name[name] for name in names)
