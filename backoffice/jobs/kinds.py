@@ -1,0 +1,48 @@
+"""The kinds of job: what each does with a chunk, and what it gets and returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from backoffice.access.actors import Actor
+from backoffice.models import Job
+
+Result = dict[str, Any]  # The chunks' numbers are summed, and their lists joined.
+Progress = Callable[[float], None]  # Takes the share that is done.
+
+
+def no_progress(share: float) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Work:
+    """What a chunk's function gets."""
+
+    actor: Actor
+    params: dict[str, Any]
+    progress: Progress
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    work: Callable[[Work], Result]
+    is_atomic: bool = True  # False for slow work that must not hold SQLite's write lock.
+    finish: Callable[[Job], None] | None = None
+    counted: str = "Bearbeitet"  # What the result's "count" is of.
+    must_finish: bool = False  # True for work that nobody can start again: the workers take it up, whoever began it.
+
+
+_KINDS: dict[str, Kind] = {}
+# By kind, what to do about a job that may have gone on after the restored backup was made.
+AFTER_RESTORE: dict[str, Callable[[Job], None]] = {}
+
+
+def register(kind: Kind) -> Kind:
+    _KINDS[kind.name] = kind
+    return kind
+
+
+def kind_of(job: Job) -> Kind:
+    return _KINDS[job.kind]
