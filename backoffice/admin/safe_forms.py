@@ -1,6 +1,7 @@
 """Makes Django's own forms safe to leave open: adding, changing, deleting and a list's actions."""
 
 import copy
+from collections import Counter
 from contextlib import suppress
 from typing import Any
 
@@ -32,12 +33,15 @@ LIST_CHANGED = (
 )
 
 
-class _Refused:
-    """Makes Django show a form again as it was typed, without saving it."""
+def _refusing(form_class: Any) -> Any:
+    class Refused(form_class):
+        """Makes Django show a form again as it was typed, without saving it."""
 
-    def is_valid(self) -> bool:
-        super().is_valid()  # type: ignore[misc]
-        return False
+        def is_valid(self) -> bool:
+            super().is_valid()
+            return False
+
+    return Refused
 
 
 def _as_if_opened(request: HttpRequest) -> HttpRequest:
@@ -67,9 +71,8 @@ class SafeForms(admin.ModelAdmin):
     ) -> Any:
         context = dict(extra_context or {})
         if request.method != "POST":
-            # Not through Django's wrapper: it opens a transaction, which on SQLite waits for every writer.
             context |= self._opening(request, self._object(request, object_id))
-            return self._changeform_view(request, object_id, form_url, context)  # type: ignore[attr-defined]
+            return super().changeform_view(request, object_id, form_url, context)
         try:
             return with_answer(request, lambda: self._save(request, object_id, form_url, context))
         except UserError as error:
@@ -105,12 +108,12 @@ class SafeForms(admin.ModelAdmin):
         request.is_refused = True
         rewind_uploads(request)
         context |= refusal_context(request, error)
-        return self._changeform_view(request, object_id, form_url, context)  # type: ignore[attr-defined]
+        return super().changeform_view(request, object_id, form_url, context)
 
     def get_form(self, request: HttpRequest, obj: Any = None, change: bool = False, **kwargs: Any) -> Any:
         form_class = super().get_form(request, obj, change=change, **kwargs)
         if getattr(request, "is_refused", False):
-            return type(form_class.__name__, (_Refused, form_class), {})
+            return _refusing(form_class)
         return form_class
 
     def _opening(self, request: HttpRequest, record: Model | None) -> dict[str, object]:
@@ -129,9 +132,18 @@ class SafeForms(admin.ModelAdmin):
         return Blank(form, self._formsets(request, record))
 
     def _formsets(self, request: HttpRequest, record: Model | None) -> list[Any]:
+        """The inlines as they stand on a page that has just been opened."""
         opened = _as_if_opened(request)
         instance = record or self.model()
-        return list(self._create_formsets(opened, instance, change=record is not None)[0])  # type: ignore[attr-defined]
+        formsets = []
+        uses: Counter[str] = Counter()
+        for formset_class, inline in self.get_formsets_with_inlines(opened, record):
+            prefix = formset_class.get_default_prefix()
+            uses[prefix] += 1
+            if uses[prefix] > 1:  # Django numbers the further inlines of one model.
+                prefix = f"{prefix}-{uses[prefix]}"
+            formsets.append(formset_class(**self.get_formset_kwargs(opened, instance, inline, prefix)))
+        return formsets
 
     # Deleting
 
