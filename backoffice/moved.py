@@ -109,6 +109,7 @@ NAMES: dict[str, dict[str, str]] = {
         "SupplyFormSet": "django.forms:BaseInlineFormSet",
     },
     "billing.admin.metering.messages": {"DispatchAdmin": "billing.admin.invoicing.dispatches:DispatchAdmin"},
+    "billing.books.year_end": {"year_end_grids": "billing.books.year_end_report:year_end_grids"},
     "billing.invoicing.corrections": {
         "OTHER_SUPPLY": "billing.invoicing.differences:OTHER_SUPPLY",
         "REVIEW": "billing.invoicing.reviewing:REVIEW",
@@ -119,6 +120,8 @@ NAMES: dict[str, dict[str, str]] = {
         "review_after_release": "billing.invoicing.reviewing:review_after_release",
         "review_job": "billing.invoicing.reviewing:review_job",
     },
+    "billing.models.invoices": {"OPENING": "billing.calculation.bills:OPENING"},
+    "billing.invoicing.drafts": {"party_digest": "billing.invoicing.parties:party_digest"},
     "billing.invoicing.numbering": {
         "closed_until": "billing.accounts.open_months:closed_until",
         "open_day": "billing.accounts.open_months:open_day",

@@ -1,10 +1,13 @@
 """What the database refuses, whatever code asks for it."""
 
 from backoffice.guards import Guard, permanent
+from billing.calculation.kinds import KINDS
 
 _ISSUED = "Ausgestellte Rechnungen lassen sich nicht ändern oder löschen."
 _OF_ISSUED = "EXISTS (SELECT 1 FROM billing_invoice WHERE id = {row}.invoice_id AND number IS NOT NULL)"
-_BILLED_TWICE = """NEW.kind IN ('regular', 'instalment') AND EXISTS (
+# A kind that the table lacks counts as exclusive.
+_SHARING_DAYS = ", ".join(f"'{kind.key}'" for kind in KINDS.values() if not kind.is_exclusive)
+_BILLED_TWICE = f"""NEW.kind NOT IN ({_SHARING_DAYS}) AND EXISTS (
     SELECT 1 FROM billing_invoice other
     WHERE other.meter_point_id = NEW.meter_point_id AND other.kind = NEW.kind AND other.id <> COALESCE(NEW.id, 0)
       AND other.first_day <= NEW.last_day AND NEW.first_day <= other.last_day

@@ -26,9 +26,12 @@ OUT_OF_SCOPE = Treatment("O", "Nicht steuerbar", "Nicht im Inland steuerbare Lei
 _BY_KEY = {"": STANDARD, REVERSE_CHARGE: RECIPIENT_PAYS, NOT_TAXABLE: OUT_OF_SCOPE}
 
 
-def treatment_of(details: dict[str, Any]) -> Treatment:
-    """`details` are an invoice's."""
-    return _BY_KEY[details.get("tax", "")]
+def treatment_named(tax: str | None) -> Treatment:
+    return _BY_KEY[tax or ""]
+
+
+def treatment_of(invoice: Invoice) -> Treatment:
+    return treatment_named(invoice.facts.tax)
 
 
 def rate_text(treatment: Treatment, percent: Decimal) -> str:
@@ -42,9 +45,9 @@ def country_of(party: dict[str, Any]) -> str:
 
 def instalment_treatments(invoice: Invoice) -> dict[str, Treatment]:
     """By number. A deducted instalment keeps its own treatment, although the supplier may have moved since."""
-    treatments = {each["number"]: STANDARD for each in invoice.instalments()}
-    if without_vat := [each["number"] for each in invoice.instalments() if not each["vat"]]:
-        instalments = Invoice.objects.issued().filter(number__in=without_vat)
-        for number, details in instalments.values_list("number", "details"):
-            treatments[number] = treatment_of(details)
+    deducted = invoice.facts.instalments
+    treatments = {each.number: STANDARD for each in deducted}
+    if without_vat := [each.number for each in deducted if not each.vat]:
+        for instalment in Invoice.objects.issued().filter(number__in=without_vat):
+            treatments[str(instalment.number)] = treatment_of(instalment)
     return treatments

@@ -8,7 +8,7 @@ from django.db.models import F, Q, QuerySet
 
 from backoffice.tables.writer import csv_bytes
 from backoffice.values.money import euros
-from billing.accounts.taxes import treatment_of
+from billing.accounts.taxes import treatment_named
 from billing.models import Invoice, InvoiceLine, Payment
 from billing.models.invoices import AMOUNTS
 from tariffs.pricing.explanation import price_unit
@@ -28,7 +28,7 @@ _INVOICE_HEADS = {
     "kwh": "kWh",
     "vat_percent": "Umsatzsteuer %",
     **{name: str(Invoice._meta.get_field(name).verbose_name) for name in AMOUNTS},  # type: ignore[union-attr]
-    "details": "Steuerfall",
+    "details__tax": "Steuerfall",
 }
 _PAYMENT_HEADS = {
     "invoice__number": "Rechnung",
@@ -69,7 +69,7 @@ def _invoice_table(invoices: QuerySet[Invoice]) -> bytes:
     in_words: dict[str, Any] = {
         "kind": Invoice.KINDS.get,
         "buyer__content": itemgetter("name"),
-        "details": lambda details: treatment_of(details).label,
+        "details__tax": lambda tax: treatment_named(tax).label,
         **dict.fromkeys(AMOUNTS, euros),
     }
     return _table(invoices.order_by("network_id", "issue_date", "sequence", "pk"), _INVOICE_HEADS, **in_words)

@@ -12,15 +12,17 @@ from backoffice.errors import UserError
 from backoffice.values.periods import Period
 from billing.accounts.loading import load_accounts, point_ids, tariff_of
 from billing.books.findings import Finding
-from billing.calculation.bills import INSTALMENT, REGULAR
+from billing.calculation.bills import REGULAR
 from billing.calculation.coverage import Coverage, coverage_of
+from billing.calculation.kinds import KINDS
 from billing.calculation.planning import overlapping_terms
 from billing.models import Invoice
 from tariffs.models import Network
 
 
 def billed_twice() -> Iterator[Finding]:
-    standing = Invoice.objects.standing().filter(kind__in=(REGULAR, INSTALMENT))
+    exclusive = [kind.key for kind in KINDS.values() if kind.is_exclusive]
+    standing = Invoice.objects.standing().filter(kind__in=exclusive)
     earlier = standing.filter(
         meter_point=OuterRef("meter_point"),
         kind=OuterRef("kind"),

@@ -13,7 +13,7 @@ from more_itertools import chunked
 
 from backoffice.tables.writer import csv_bytes
 from backoffice.values.money import euros, german
-from billing.calculation.bills import INSTALMENT
+from billing.calculation.kinds import Ledger, kind_named
 from billing.models import Bookkeeping, Invoice, InvoiceLine
 from billing.models.suppliers import REVERSE_CHARGE
 from tariffs.pricing.terms import CHARGES
@@ -37,30 +37,64 @@ class Booking(NamedTuple):
     eu_vat_id: str = ""  # The debtor's, where it owes the VAT: the Zusammenfassende Meldung lists it.
 
 
-def _amounts(
-    invoice: Invoice, charges: dict[str, int], books: Bookkeeping, accounts: dict[str, int]
-) -> Iterator[tuple[int, str, str, int]]:
-    def vat(percent: Decimal, cents: int, remark: str = "") -> tuple[int, str, str, int]:
-        return books.vat if percent == 19 else books.other_vat, VAT, f"Umsatzsteuer {german(percent)} %{remark}", cents
+class _Credit(NamedTuple):
+    account: int
+    purpose: str
+    text: str
+    amount: int
 
-    def revenue_account(charge: str) -> int:
-        if tax := invoice.details.get("tax"):
-            return books.foreign_revenue(tax)
-        return accounts.get(charge, books.revenue)
 
-    if invoice.subject_kind == INSTALMENT:
-        yield books.prepayments, PREPAYMENT, "Abschlag", sum(charges.values())
-    else:
-        yield from (
-            (revenue_account(charge), REVENUE, label, charges[charge])
-            for charge, label in CHARGES.items()
-            if charge in charges
-        )
-    yield vat(invoice.vat_percent, invoice.vat)
-    yield books.discount, DISCOUNT, CHARGES["municipal_discount"], -invoice.discount
-    for each in invoice.instalments():
-        yield books.prepayments, PREPAYMENT, f"Abschlag {each['number']}", each["vat"] - each["gross"]
-        yield vat(Decimal(each["vat_percent"]), -each["vat"], " aus Abschlag")
+def _vat(books: Bookkeeping, percent: Decimal, cents: int, remark: str = "") -> _Credit:
+    account = books.vat if percent == 19 else books.other_vat
+    return _Credit(account, VAT, f"Umsatzsteuer {german(percent)} %{remark}", cents)
+
+
+def _net(invoice: Invoice, charges: dict[str, int], books: Bookkeeping, accounts: dict[str, int]) -> Iterator[_Credit]:
+    kind = kind_named(invoice.subject_kind)
+    if kind.ledger is None:
+        raise LookupError(f"An invoice of the kind {kind.key!r} is not booked")
+    if kind.ledger == Ledger.PREPAYMENTS:
+        yield _Credit(books.prepayments, PREPAYMENT, kind.label, sum(charges.values()))
+        return
+    tax = invoice.facts.tax
+    for charge, label in CHARGES.items():
+        if charge in charges:
+            account = books.foreign_revenue(tax) if tax else accounts.get(charge, books.revenue)
+            yield _Credit(account, REVENUE, label, charges[charge])
+
+
+def _vat_and_deductions(invoice: Invoice, books: Bookkeeping) -> Iterator[_Credit]:
+    yield _vat(books, invoice.vat_percent, invoice.vat)
+    yield _Credit(books.discount, DISCOUNT, CHARGES["municipal_discount"], -invoice.discount)
+    for instalment in invoice.facts.instalments:
+        yield _Credit(books.prepayments, PREPAYMENT, f"Abschlag {instalment.number}", -instalment.net)
+        yield _vat(books, instalment.vat_percent, -instalment.vat, " aus Abschlag")
+
+
+def _cents_by_charge(invoices: list[Invoice]) -> dict[int, dict[str, int]]:
+    lines = InvoiceLine.objects.filter(invoice__in=invoices).order_by()
+    by_invoice: dict[int, dict[str, int]] = defaultdict(dict)
+    for invoice_id, charge, cents in lines.values_list("invoice", "charge").annotate(Sum("amount")):
+        by_invoice[invoice_id][charge] = int(cents)
+    return by_invoice
+
+
+def _booking(invoice: Invoice, debtor: int, credit: _Credit) -> Booking:
+    assert invoice.issue_date and invoice.due_date and invoice.number
+    owes_vat = invoice.facts.tax == REVERSE_CHARGE
+    return Booking(
+        day=invoice.issue_date,
+        due_date=invoice.due_date,
+        number=invoice.number,
+        supplier=invoice.supplier.name,
+        market_location=invoice.facts.place.market_location,
+        debtor=debtor,
+        account=credit.account,
+        purpose=credit.purpose,
+        text=credit.text,
+        amount=credit.amount,
+        eu_vat_id=invoice.buyer.content["vat_id"] if owes_vat else "",
+    )
 
 
 def bookings(invoices: QuerySet[Invoice], books: Bookkeeping) -> Iterator[Booking]:
@@ -68,31 +102,11 @@ def bookings(invoices: QuerySet[Invoice], books: Bookkeeping) -> Iterator[Bookin
     debtors = dict(books.debtor_accounts.values_list("supplier", "account")) if books.pk else {}
     ordered = invoices.select_related("supplier").prefetch_related("buyer").order_by("issue_date", "sequence")
     for batch in chunked(ordered.iterator(500), 500):
-        charges: dict[int, dict[str, int]] = defaultdict(dict)
-        for pk, charge, cents in (
-            InvoiceLine.objects.filter(invoice__in=batch)
-            .order_by()
-            .values_list("invoice", "charge")
-            .annotate(Sum("amount"))
-        ):
-            charges[pk][charge] = int(cents)
+        charges = _cents_by_charge(batch)
         for invoice in batch:
-            assert invoice.issue_date and invoice.due_date and invoice.number
-            head = (
-                invoice.issue_date,
-                invoice.due_date,
-                invoice.number,
-                invoice.supplier.name,
-                invoice.details["market_location"],
-            )
             debtor = debtors.get(invoice.supplier_id, books.debtor)
-            owes_vat = invoice.details.get("tax") == REVERSE_CHARGE
-            eu_vat_id = invoice.buyer.content["vat_id"] if owes_vat else ""
-            yield from (
-                Booking(*head, debtor, *own, eu_vat_id)
-                for own in _amounts(invoice, charges[invoice.pk], books, accounts)
-                if own[-1]
-            )
+            credits = [*_net(invoice, charges[invoice.pk], books, accounts), *_vat_and_deductions(invoice, books)]
+            yield from (_booking(invoice, debtor, credit) for credit in credits if credit.amount)
 
 
 def _cells(entry: Booking) -> tuple[object, ...]:

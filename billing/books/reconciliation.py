@@ -1,11 +1,12 @@
 """A month's invoices against their lines, the VAT, the journal and the open items; and closing it."""
 
 from collections import Counter
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, NamedTuple
 
 from django.db import transaction
-from django.db.models import QuerySet, Sum
+from django.db.models import F, QuerySet, Sum
 from django.utils import timezone
 
 from backoffice import audit
@@ -13,114 +14,131 @@ from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.grid import Cell, Grid
 from backoffice.values.money import euros, percent_of
-from backoffice.values.periods import Period
+from backoffice.values.periods import DAY, Period
 from billing.accounts import taxes
 from billing.accounts.open_months import closed_until
 from billing.books import journal
 from billing.models import Bookkeeping, ClosedMonth, Invoice, InvoiceLine, OpenItem, Payment
+from billing.models.invoices import AMOUNTS
 from tariffs.models import Network
 
 
-def _sum(rows: QuerySet[Any], field: str) -> int:
-    return int(rows.aggregate(total=Sum(field))["total"] or 0)
+def _sum(rows: QuerySet[Any], column: str) -> int:
+    return int(rows.aggregate(total=Sum(column))["total"] or 0)
+
+
+class Check(NamedTuple):
+    """What is compared, and the cents from each side."""
+
+    label: str
+    left: int
+    right: int
 
 
 @dataclass(frozen=True)
 class Reconciliation:
-    checks: list[tuple[str, int, int]]  # What is compared, and the cents from each side.
+    checks: list[Check]
     grids: list[Grid]
 
     @property
     def is_balanced(self) -> bool:
-        return all(left == right for _, left, right in self.checks)
+        return all(check.left == check.right for check in self.checks)
+
+
+@dataclass
+class _Vat:
+    recomputed: int = 0
+    in_instalments: int = 0  # What the deducted ones had billed already.
+    net_by_rate: Counter[str] = field(default_factory=Counter)
+    vat_by_rate: Counter[str] = field(default_factory=Counter)
+
+
+def _vat_of(invoices: QuerySet[Invoice]) -> _Vat:
+    sums = _Vat()
+    for invoice in invoices.annotate(cancels_old_item=F("cancels__is_taken_over")).iterator():
+        sums.recomputed += invoice.vat if invoice.cancels_old_item else percent_of(invoice.net, invoice.vat_percent)
+        sums.in_instalments += sum(each.vat for each in invoice.facts.instalments)
+        rate = taxes.rate_text(taxes.treatment_of(invoice), invoice.vat_percent)
+        sums.net_by_rate[rate] += invoice.net
+        sums.vat_by_rate[rate] += invoice.vat
+    return sums
+
+
+def _owed(network: Network, first_day: date, last_day: date) -> int:
+    """The claims that arose on these days, less the money that came."""
+    invoices = Invoice.objects.filter(network=network, issue_date__range=(first_day, last_day))
+    payments = Payment.objects.filter(network=network, day__range=(first_day, last_day))
+    return _sum(invoices, "payable") - _sum(payments, "amount")
 
 
 def reconcile(network: Network, month: Period) -> Reconciliation:
-    dated = Invoice.objects.filter(network=network, issue_date__range=(month.start, month.last_day))
-    invoices, payments = dated.issued(), Payment.objects.filter(network=network)
-    totals = {name: _sum(invoices, name) for name in ("net", "vat", "gross", "discount", "prepaid", "payable")}
+    days = (month.start, month.last_day)
+    dated = Invoice.objects.filter(network=network, issue_date__range=days)
+    invoices = dated.issued()
+    totals = {name: _sum(invoices, name) for name in AMOUNTS}
+    in_lines = _sum(InvoiceLine.objects.filter(invoice__in=invoices), "amount")
+    vat = _vat_of(invoices)
+
     by_purpose: Counter[str] = Counter()
     by_account: Counter[int] = Counter()
     for booking in journal.bookings(invoices, Bookkeeping.of(network)):
         by_purpose[booking.purpose] += booking.amount
         by_account[booking.account] += booking.amount
-    by_rate: dict[str, list[int]] = {}
-    recomputed = deducted_vat = 0
-    for percent, net, vat, is_old, details in invoices.values_list(
-        "vat_percent", "net", "vat", "cancels__is_taken_over", "details"
-    ).iterator():
-        recomputed += vat if is_old else percent_of(net, percent)
-        deducted_vat += sum(each["vat"] for each in details.get("instalments", ()))
-        sums = by_rate.setdefault(taxes.rate_text(taxes.treatment_of(details), percent), [0, 0])
-        sums[:] = sums[0] + net, sums[1] + vat
 
-    def after(day: Any) -> int:
-        """The claims that arose from this day on, less the money that came."""
-        return _sum(Invoice.objects.filter(network=network, issue_date__gte=day), "payable") - _sum(
-            payments.filter(day__gte=day), "amount"
-        )
-
-    opening = _sum(Invoice.objects.filter(network=network, issue_date__lt=month.start), "payable") - _sum(
-        payments.filter(day__lt=month.start), "amount"
-    )
-    taken_over, paid = (
-        _sum(dated.filter(is_taken_over=True), "payable"),
-        _sum(payments.filter(day__range=(month.start, month.last_day)), "amount"),
-    )
+    opening = _owed(network, date.min, month.start - DAY)
+    taken_over = _sum(dated.filter(is_taken_over=True), "payable")
+    paid = _sum(Payment.objects.filter(network=network, day__range=days), "amount")
     closing = opening + totals["payable"] + taken_over - paid
+    open_today = _sum(OpenItem.objects.filter(network=network), "amount")
+    open_then = open_today - _owed(network, month.end, date.max)
+
+    vat_due = totals["vat"] - vat.in_instalments
     checks = [
-        (
-            "Netto: Rechnungen und ihre Positionen",
-            totals["net"],
-            _sum(InvoiceLine.objects.filter(invoice__in=invoices), "amount"),
-        ),
-        ("Umsatzsteuer: Rechnungen und nachgerechnet", totals["vat"], recomputed),
-        (
-            "Umsatzsteuer nach Abzug der Abschläge: Rechnungen und Journal",
-            totals["vat"] - deducted_vat,
-            by_purpose[journal.VAT],
-        ),
-        ("Zu zahlen: Rechnungen und Debitoren im Journal", totals["payable"], sum(by_purpose.values())),
-        (
-            "Offen am Monatsende: fortgeschrieben und laut offenen Posten",
-            closing,
-            _sum(OpenItem.objects.filter(network=network), "amount") - after(month.end),
-        ),
+        Check("Netto: Rechnungen und ihre Positionen", totals["net"], in_lines),
+        Check("Umsatzsteuer: Rechnungen und nachgerechnet", totals["vat"], vat.recomputed),
+        Check("Umsatzsteuer nach Abzug der Abschläge: Rechnungen und Journal", vat_due, by_purpose[journal.VAT]),
+        Check("Zu zahlen: Rechnungen und Debitoren im Journal", totals["payable"], by_purpose.total()),
+        Check("Offen am Monatsende: fortgeschrieben und laut offenen Posten", closing, open_then),
     ]
-    ledger = (
-        ("Offen am Monatsanfang", opening),
-        ("+ Rechnungen", totals["payable"]),
-        ("+ aus dem Vorsystem", taken_over),
-        ("− Zahlungen", paid),
-    )
-    compared: list[list[Cell]] = [
-        [label, euros(left), euros(right), euros(left - right)] for label, left, right in checks
-    ]
+    movements = {
+        "Offen am Monatsanfang": opening,
+        "+ Rechnungen": totals["payable"],
+        "+ aus dem Vorsystem": taken_over,
+        "− Zahlungen": paid,
+    }
     grids = [
-        Grid("Abstimmung", ("Was", "Erste Seite €", "Zweite Seite €", "Differenz €"), compared),
-        Grid(
-            "Rechnungen",
-            ("Anzahl", "Netto €", "USt €", "Brutto €", "Rabatt €", "Abschläge €", "Zu zahlen €"),
-            [[invoices.count(), *map(euros, totals.values())]],
-        ),
-        Grid(
-            "Umsatzsteuer",
-            ("Satz", "Netto €", "Steuer €"),
-            [[rate, *map(euros, sums)] for rate, sums in by_rate.items()],
-        ),
-        Grid(
-            "Journal",
-            ("Gegenkonto", "Haben €"),
-            [[str(account), euros(cents)] for account, cents in sorted(by_account.items())],
-        ),
-        Grid(
-            "Offene Posten",
-            ("", "€"),
-            [[label, euros(cents)] for label, cents in ledger],
-            ["Offen am Monatsende", euros(closing)],
-        ),
+        _checks_grid(checks),
+        _totals_grid(invoices.count(), totals),
+        _vat_grid(vat),
+        _journal_grid(by_account),
+        _movements_grid(movements, closing),
     ]
     return Reconciliation(checks, grids)
+
+
+def _checks_grid(checks: list[Check]) -> Grid:
+    rows: list[list[Cell]] = [[label, euros(left), euros(right), euros(left - right)] for label, left, right in checks]
+    return Grid("Abstimmung", ("Was", "Erste Seite €", "Zweite Seite €", "Differenz €"), rows)
+
+
+def _totals_grid(count: int, totals: dict[str, int]) -> Grid:
+    heads = ("Anzahl", "Netto €", "USt €", "Brutto €", "Rabatt €", "Abschläge €", "Zu zahlen €")
+    return Grid("Rechnungen", heads, [[count, *map(euros, totals.values())]])
+
+
+def _vat_grid(vat: _Vat) -> Grid:
+    rows: list[list[Cell]] = [[rate, euros(net), euros(vat.vat_by_rate[rate])] for rate, net in vat.net_by_rate.items()]
+    return Grid("Umsatzsteuer", ("Satz", "Netto €", "Steuer €"), rows)
+
+
+def _journal_grid(by_account: Counter[int]) -> Grid:
+    rows: list[list[Cell]] = [[str(account), euros(cents)] for account, cents in sorted(by_account.items())]
+    return Grid("Journal", ("Gegenkonto", "Haben €"), rows)
+
+
+def _movements_grid(movements: dict[str, int], closing: int) -> Grid:
+    rows: list[list[Cell]] = [[label, euros(cents)] for label, cents in movements.items()]
+    return Grid("Offene Posten", ("", "€"), rows, ["Offen am Monatsende", euros(closing)])
 
 
 @transaction.atomic

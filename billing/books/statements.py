@@ -5,13 +5,13 @@ Mindermengen.
 from collections import defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import Any
+from typing import NamedTuple
 
 from backoffice.grid import Cell, Grid
 from backoffice.tables.writer import csv_bytes, with_heads, xlsx_bytes
 from backoffice.values.money import euros, german_euros, trimmed
 from backoffice.values.periods import Period
-from billing.books.year_end import NO_MUNICIPALITY, charged_invoices, line_kwh
+from billing.books.year_end import NO_MUNICIPALITY, Tally, billed_kwh, charged_invoices
 from billing.calculation.bills import REGULAR
 from billing.models import Invoice
 from tariffs.documents.report import report_file
@@ -24,6 +24,7 @@ LEVY_INTRO = (
     "schätzt die Abgrenzung."
 )
 NO_QUANTITIES = "In diesem Zeitraum wurde kein Verbrauch abgerechnet. Bitte Netz und Rechnungsdatum prüfen."
+_LEVY_HEADS = ("Kundengruppe", "kWh", "ct/kWh", "Betrag €")
 QUANTITY_HEADS = (
     "Marktlokation",
     "Lieferant",
@@ -39,44 +40,42 @@ QUANTITY_HEADS = (
 )
 
 
+class _LevyRate(NamedTuple):
+    customers: str
+    price: Decimal | None  # None for what the old system had billed.
+
+
 def levy_statement(network: Network, year: int, municipality: str | None = None) -> list[Grid]:
     """A grid for each municipality. No line spans New Year, so each belongs to one year."""
-    sums: dict[str, dict[tuple[str, Decimal | None], list[Any]]] = defaultdict(lambda: defaultdict(lambda: [ZERO, 0]))
+    by_town: dict[str, dict[_LevyRate, Tally]] = defaultdict(lambda: defaultdict(Tally))
     discounts: dict[str, int] = defaultdict(int)
     only = {} if municipality is None else {"municipality": municipality}
     for invoice, lines in charged_invoices(network, Period.year(year), **only):
         for line in (each for each in lines if each.first_day.year == year):
             discounts[invoice.municipality] += line.discount
             if line.charge == "concession":
-                group = LEVY_CUSTOMERS.get(line.part, "abzüglich im Vorsystem berechnet")
-                own = sums[invoice.municipality][group, line.price if line.unit == KWH else None]
-                own[:] = own[0] + line_kwh(line, invoice.details), own[1] + line.amount
-    grids = []
-    for town, by_rate in sorted(sums.items()):
-        rows: list[list[Cell]] = [
-            [group, trimmed(kwh), price, euros(cents)]
-            for (group, price), (kwh, cents) in by_rate.items()
-            if kwh or cents
-        ]
-        total: list[Cell] = [
-            "Summe",
-            trimmed(sum((kwh for kwh, _ in by_rate.values()), ZERO)),
-            None,
-            euros(sum(cents for _, cents in by_rate.values())),
-        ]
-        note = f"Gewährter Kommunalrabatt: {german_euros(discounts[town])}." if discounts[town] else ""
-        grids.append(
-            Grid(
-                town or f"Netzgebiet {NO_MUNICIPALITY}",
-                ("Kundengruppe", "kWh", "ct/kWh", "Betrag €"),
-                sorted(rows, key=str),
-                total,
-                note,
-            )
-        )
-    place = f" in {municipality}" if municipality else ""
-    nothing = f"Für {year} ist{place} keine Konzessionsabgabe abgerechnet."
-    return grids or [Grid("", ("Kundengruppe", "kWh", "ct/kWh", "Betrag €"), [], note=nothing)]
+                customers = LEVY_CUSTOMERS.get(line.part, "abzüglich im Vorsystem berechnet")
+                rate = _LevyRate(customers, line.price if line.unit == KWH else None)
+                tally = by_town[invoice.municipality][rate]
+                tally.kwh += billed_kwh(line, invoice)
+                tally.cents += line.amount
+    if not by_town:
+        place = f" in {municipality}" if municipality else ""
+        return [Grid("", _LEVY_HEADS, [], note=f"Für {year} ist{place} keine Konzessionsabgabe abgerechnet.")]
+    return [_levy_grid(town, by_town[town], discounts[town]) for town in sorted(by_town)]
+
+
+def _levy_grid(town: str, by_rate: dict[_LevyRate, Tally], discount: int) -> Grid:
+    rows: list[list[Cell]] = [
+        [rate.customers, trimmed(tally.kwh), rate.price, euros(tally.cents)]
+        for rate, tally in by_rate.items()
+        if tally.kwh or tally.cents
+    ]
+    kwh = sum((tally.kwh for tally in by_rate.values()), ZERO)
+    cents = sum(tally.cents for tally in by_rate.values())
+    note = f"Gewährter Kommunalrabatt: {german_euros(discount)}." if discount else ""
+    title = town or f"Netzgebiet {NO_MUNICIPALITY}"
+    return Grid(title, _LEVY_HEADS, sorted(rows, key=str), ["Summe", trimmed(kwh), None, euros(cents)], note)
 
 
 def levy_file(kind: str, network: Network, year: int, municipality: str | None) -> bytes:
@@ -99,24 +98,22 @@ def quantities_file(kind: str, network: Network, issued: Period) -> bytes:
 def billed_quantities(network: Network, issued: Period) -> Iterator[list[Cell]]:
     """By date of issue, so that successive exports miss no correction. A cancellation has negative kWh."""
     invoices = Invoice.objects.issued().filter(network=network, issue_date__range=(issued.start, issued.last_day))
-    for invoice in (
-        invoices.select_related("supplier").order_by("meter_point__market_location", "first_day", "pk").iterator()
-    ):
-        if invoice.subject_kind == REGULAR:
-            yield [
-                *(
-                    invoice.details["market_location"],
-                    invoice.supplier.code,
-                    PROFILES[invoice.profile],
-                    invoice.first_day,
-                    invoice.last_day,
-                    invoice.kwh,
-                ),
-                *(
-                    "ja" if invoice.details["estimated"] else "",
-                    invoice.number,
-                    invoice.issue_date,
-                    invoice.get_kind_display(),
-                ),
-                invoice.details.get("cancels", {}).get("number"),
-            ]
+    ordered = invoices.select_related("supplier").order_by("meter_point__market_location", "first_day", "pk")
+    return (_quantity_row(invoice) for invoice in ordered.iterator() if invoice.subject_kind == REGULAR)
+
+
+def _quantity_row(invoice: Invoice) -> list[Cell]:
+    facts = invoice.facts
+    return [
+        facts.place.market_location,
+        invoice.supplier.code,
+        PROFILES[invoice.profile],
+        invoice.first_day,
+        invoice.last_day,
+        invoice.kwh,
+        "ja" if facts.is_estimated else "",
+        invoice.number,
+        invoice.issue_date,
+        invoice.get_kind_display(),
+        facts.cancels.number if facts.cancels else None,
+    ]

@@ -16,10 +16,10 @@ from backoffice.values.money import german, percent_of, product
 from billing.accounts.loading import stored_lines
 from billing.books import balance_checks, day_checks
 from billing.books.findings import Finding
-from billing.calculation.bills import INSTALMENT
-from billing.invoicing.drafts import party_digest
+from billing.calculation.bills import CANCELLATION, INSTALMENT
+from billing.invoicing.parties import party_digest
 from billing.models import Correction, Invoice, MeterPoint, NumberRange, Party, Payment, YearEnd
-from billing.models.invoices import AMOUNTS, CANCELLATION
+from billing.models.invoices import AMOUNTS
 from tariffs.models import PriceSheet
 from tariffs.pricing.lines import KWH, Line
 
@@ -42,52 +42,49 @@ def _numbers() -> Iterator[str]:
 
 
 def _multiplies_out(line: Line) -> bool:
-    amount = product(
-        line.quantity, line.price, (1 if line.unit == KWH else 100) * (line.days or 1), line.year_days or 1
-    )
-    return line.amount == amount and line.discount == (
-        percent_of(amount, line.discount_percent) if line.discount_percent else 0
-    )
+    cents_per_unit = 1 if line.unit == KWH else 100
+    amount = product(line.quantity, line.price, cents_per_unit * (line.days or 1), line.year_days or 1)
+    discount = percent_of(amount, line.discount_percent) if line.discount_percent else 0
+    return (line.amount, line.discount) == (amount, discount)
+
+
+def _amounts_from(lines: list[Line], invoice: Invoice) -> dict[str, int]:
+    net = sum(line.amount for line in lines)
+    is_old_systems = (invoice.cancels or invoice).is_taken_over
+    vat = invoice.vat if is_old_systems else percent_of(net, invoice.vat_percent)
+    discount = sum(line.discount for line in lines)
+    prepaid = sum(each.gross for each in invoice.facts.instalments)
+    payable = net + vat - discount - prepaid
+    return {"net": net, "vat": vat, "gross": net + vat, "discount": discount, "prepaid": prepaid, "payable": payable}
+
+
+def _has_its_number(invoice: Invoice) -> bool:
+    if invoice.issue_date is None:
+        return False
+    return str(invoice.number).endswith(f"-{invoice.issue_date.year}-{invoice.sequence or 0:06}")
 
 
 def _invoice_faults(invoice: Invoice, lines: list[Line]) -> Iterator[str]:
     if not lines or not all(map(_multiplies_out, lines)):
         yield "Eine Position fehlt oder ergibt nicht Menge × Preis."
-    net, discount = sum(line.amount for line in lines), sum(line.discount for line in lines)
-    is_ours = not (invoice.cancels or invoice).is_taken_over
-    vat, prepaid = (
-        percent_of(net, invoice.vat_percent) if is_ours else invoice.vat,
-        sum(each["gross"] for each in invoice.instalments()),
-    )
-    if [getattr(invoice, name) for name in AMOUNTS] != [
-        net,
-        vat,
-        net + vat,
-        discount,
-        prepaid,
-        net + vat - discount - prepaid,
-    ]:
+    if {name: getattr(invoice, name) for name in AMOUNTS} != _amounts_from(lines, invoice):
         yield "Die Summen entsprechen nicht den Positionen."
     if invoice.cancels and any(getattr(invoice, name) + getattr(invoice.cancels, name) for name in AMOUNTS):
         yield "Das Storno hebt seine Rechnung nicht auf."
-    if not invoice.is_taken_over and not (
-        invoice.issue_date and str(invoice.number).endswith(f"-{invoice.issue_date.year}-{invoice.sequence or 0:06}")
-    ):
+    if not invoice.is_taken_over and not _has_its_number(invoice):
         yield "Die Nummer passt nicht zu Jahr und laufender Nummer."
 
 
 def _invoices() -> Iterator[str]:
     numbered = Invoice.objects.filter(number__isnull=False).select_related("cancels").order_by("pk")
-    for batch in chunked(
-        numbered.annotate(cancelled_by=F("cancellation__number"), left=F("open_item__amount")).iterator(), 500
-    ):
+    annotated = numbered.annotate(cancelled_by=F("cancellation__number"), left=F("open_item__amount"))
+    for batch in chunked(annotated.iterator(), 500):
         ids = [invoice.pk for invoice in batch]
-        lines, paid = (
-            stored_lines(ids),
-            dict(Payment.objects.filter(invoice__in=ids).values_list("invoice").annotate(Sum("amount"))),
-        )
+        lines = stored_lines(ids)
+        paid = dict(Payment.objects.filter(invoice__in=ids).values_list("invoice").annotate(Sum("amount")))
         for invoice in batch:
-            yield from (f"Rechnung {invoice}: {fault}" for fault in _invoice_faults(invoice, lines.get(invoice.pk, [])))
+            for fault in _invoice_faults(invoice, lines.get(invoice.pk, [])):
+                yield f"Rechnung {invoice}: {fault}"
             owed = 0 if invoice.cancelled_by or invoice.kind == CANCELLATION else invoice.payable
             if owed - paid.get(invoice.pk, 0) != (invoice.left or 0):
                 yield f"Rechnung {invoice}: Der offene Posten folgt nicht aus Betrag und Zahlungen."

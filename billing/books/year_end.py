@@ -3,11 +3,12 @@
 import json
 import secrets
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db import transaction
 from more_itertools import chunked
@@ -16,19 +17,19 @@ from backoffice import audit, jobs, storage
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.fields import require_past
-from backoffice.grid import Grid
 from backoffice.models import Job
-from backoffice.values.money import euros, plain, product
+from backoffice.values.money import plain, product
 from backoffice.values.periods import Period, german_date
 from billing.accounts.loading import load_accounts, point_ids, stored_lines, tariff_of
 from billing.calculation.account import Tariff
-from billing.calculation.bills import INSTALMENT
 from billing.calculation.estimates import unbilled_lines
+from billing.calculation.facts import SlpBasis
+from billing.calculation.kinds import Ledger, kind_named
 from billing.calculation.weights import weight
 from billing.models import Invoice, YearEnd, YearEndWithdrawal
 from tariffs.models import Network
 from tariffs.pricing.lines import KWH, ZERO, Line
-from tariffs.pricing.terms import CHARGES, NETWORK_CHARGES, PROFILES
+from tariffs.pricing.terms import NETWORK_CHARGES
 
 BILLED, BILLED_LATER, ESTIMATED = "billed", "billed_later", "estimated"
 STAGES = {
@@ -38,30 +39,72 @@ STAGES = {
 }
 LONGEST_REASON = 200
 NO_MUNICIPALITY = "ohne Gemeindeangabe"
-Key = tuple[str, str, str, str, str]  # Stage, municipality, profile, charge, tier.
+
+
+class Key(NamedTuple):
+    stage: str
+    municipality: str
+    profile: str
+    charge: str
+    tier: str
+
+
+class Row(NamedTuple):
+    """A frozen accrual stores it as a list, in this order."""
+
+    stage: str
+    municipality: str
+    profile: str
+    charge: str
+    tier: str
+    kwh: str
+    cents: int
+
+
+@dataclass
+class Tally:
+    kwh: Decimal = ZERO
+    cents: int = 0
+
+
+def _tier_of(line: Line) -> str:
+    if line.part == "opening":
+        return "Vorsystem"
+    return line.tier if line.charge in (*NETWORK_CHARGES, "concession") else ""
 
 
 class _Sums:
     def __init__(self) -> None:
-        self.rows: dict[Key, list[Any]] = defaultdict(lambda: [ZERO, 0])
+        self.tallies: dict[Key, Tally] = defaultdict(Tally)
 
     def add(
         self, stage: str, municipality: str, profile: str, line: Line, kwh: Decimal, share: Fraction = Fraction(1)
     ) -> None:
-        tier = line.tier if line.charge in (*NETWORK_CHARGES, "concession") else ""
-        tier = "Vorsystem" if line.part == "opening" else tier
-        for charge, cents, own in ((line.charge, line.amount, kwh), ("municipal_discount", -line.discount, ZERO)):
-            if cents or own:
-                sums = self.rows[stage, municipality, profile, charge, tier if charge == line.charge else ""]
-                sums[0] += own if share == 1 else product(own, share)
-                sums[1] += product(cents, share)
+        key = Key(stage, municipality, profile, line.charge, _tier_of(line))
+        if line.amount or kwh:
+            self.tallies[key].kwh += kwh if share == 1 else product(kwh, share)
+            self.tallies[key].cents += product(line.amount, share)
+        if line.discount:
+            self.tallies[key._replace(charge="municipal_discount", tier="")].cents += product(-line.discount, share)
+
+    def rows(self) -> list[Row]:
+        return [Row(*key, plain(self.tallies[key].kwh), self.tallies[key].cents) for key in sorted(self.tallies)]
+
+
+def kwh_of(line: Line, opening_kwh: Decimal | None) -> Decimal:
+    """A line that takes back the old system's amount takes back its kWh too."""
+    if line.part == "opening" and line.charge in ("energy", "concession"):
+        return line.quantity * (opening_kwh or ZERO)
+    return line.quantity if line.unit == KWH else ZERO
+
+
+def billed_kwh(line: Line, invoice: Invoice) -> Decimal:
+    return kwh_of(line, invoice.facts.rlm.opening_kwh if invoice.facts.rlm else None)
 
 
 def line_kwh(line: Line, details: dict[str, Any]) -> Decimal:
-    """A line that takes back the old system's amount takes back its kWh too."""
-    if line.part == "opening" and line.charge in ("energy", "concession"):
-        return line.quantity * Decimal(details.get("opening_kwh", 0))
-    return line.quantity if line.unit == KWH else ZERO
+    """`billed_kwh`, for an invoice's stored details."""
+    return kwh_of(line, Decimal(details.get("opening_kwh", 0)))
 
 
 def charged_invoices(network: Network, period: Period, **conditions: Any) -> Iterator[tuple[Invoice, list[Line]]]:
@@ -69,7 +112,10 @@ def charged_invoices(network: Network, period: Period, **conditions: Any) -> Ite
     invoices = Invoice.objects.issued().filter(
         network=network, first_day__lt=period.end, last_day__gte=period.start, **conditions
     )
-    for batch in chunked((each for each in invoices.order_by("pk").iterator() if each.subject_kind != INSTALMENT), 500):
+    revenue = (
+        each for each in invoices.order_by("pk").iterator() if kind_named(each.subject_kind).ledger == Ledger.REVENUE
+    )
+    for batch in chunked(revenue, 500):
         lines = stored_lines([invoice.pk for invoice in batch])
         yield from ((invoice, lines[invoice.pk]) for invoice in batch)
 
@@ -81,8 +127,9 @@ def _share(invoice: Invoice, line: Line, period: Period, tariff: Tariff) -> Frac
     part = whole.intersection(period)
     if part is None or part == whole:
         return Fraction(part is not None)
-    by_degree_days = line.unit == KWH and invoice.details.get("weighting") == "degree_days"
-    weighting = tariff.with_choices(invoice.details["choices"]).weighting if by_degree_days else None
+    basis = invoice.facts.basis
+    by_degree_days = line.unit == KWH and isinstance(basis, SlpBasis) and basis.by_degree_days
+    weighting = tariff.with_choices(invoice.facts.choices).weighting if by_degree_days else None
     return weight(part, weighting) / weight(whole, weighting)
 
 
@@ -91,31 +138,29 @@ def _accrue(network: Network, ids: Collection[int], period: Period, tariff: Tari
         stage = BILLED if invoice.issue_date and invoice.issue_date < period.end else BILLED_LATER
         for line in lines:
             if share := _share(invoice, line, period, tariff):
-                sums.add(stage, invoice.municipality, invoice.profile, line, line_kwh(line, invoice.details), share)
+                sums.add(stage, invoice.municipality, invoice.profile, line, billed_kwh(line, invoice), share)
     for point, account in load_accounts(ids):
         try:
             estimates = list(unbilled_lines(account, tariff, period))
         except UserError as error:
             yield [point.market_location, str(error)]
             continue
-        opening = {"opening_kwh": (account.opening and account.opening.kwh) or 0}
+        opening_kwh = account.opening.kwh if account.opening else None
         for supply, lines in estimates:
             for line in lines:
-                sums.add(ESTIMATED, point.municipality, supply.profile, line, line_kwh(line, opening))
+                sums.add(ESTIMATED, point.municipality, supply.profile, line, kwh_of(line, opening_kwh))
 
 
 def accrual(network: Network, cut_off: date, progress: jobs.Progress = jobs.no_progress) -> dict[str, Any]:
-    period, tariff, sums = Period.inclusive(date(cut_off.year, 1, 1), cut_off), tariff_of(network), _Sums()
+    period = Period.inclusive(date(cut_off.year, 1, 1), cut_off)
+    tariff = tariff_of(network)
+    sums = _Sums()
     ids = list(point_ids(network))
     unknown: list[list[str]] = []
     for done, batch in enumerate(chunked(ids, 500)):
         progress(done * 500 / len(ids))
         unknown += _accrue(network, batch, period, tariff, sums)
-    return {
-        "format": 1,
-        "rows": [[*key, plain(kwh), cents] for key, (kwh, cents) in sorted(sums.rows.items())],
-        "unknown": unknown,
-    }
+    return {"format": 1, "rows": [list(row) for row in sums.rows()], "unknown": unknown}
 
 
 def freeze(
@@ -180,39 +225,3 @@ def freeze_job(actor: Actor, network: Network, cut_off: date) -> Job:
         cut_off=str(cut_off),
         job_key=secrets.token_hex(16),
     )
-
-
-def _grid(title: str, head: str, rows: Iterable[tuple[str, str, Any]], unit: str) -> Grid:
-    sums: dict[str, dict[str, Any]] = defaultdict(lambda: dict.fromkeys(STAGES, Decimal(0)))
-    for name, stage, value in rows:
-        sums[name][stage] += value
-    zero = euros(0) if unit == "€" else Decimal("0.000")  # Adding it gives a column the same decimals.
-    body: list[list[Any]] = [
-        [name, *(value + zero for value in own.values()), sum(own.values(), zero)]
-        for name, own in sums.items()
-        if any(own.values())
-    ]
-    total = ["Summe", *(sum((row[index] for row in body), zero) for index in range(1, 5))]
-    return Grid(f"{title}, in {unit}", (head, *STAGES.values(), "Zusammen"), body, total)
-
-
-def year_end_grids(frozen: YearEnd) -> list[Grid]:
-    document = json.loads(frozen.document)
-    rows = sorted(document["rows"], key=lambda row: (list(CHARGES).index(row[3]), row[2] != "slp", len(row[4]), row[4]))
-    names = {
-        "Entgelt": lambda row: CHARGES[row[3]],
-        "Stufe": lambda row: ", ".join(filter(None, (CHARGES[row[3]], PROFILES[row[2]], row[4]))),
-        "Gemeinde": lambda row: row[1] or NO_MUNICIPALITY,
-    }
-    grids = [
-        _grid(f"Erlöse netto nach {head}", head, ((name(row), row[0], euros(row[6])) for row in rows), "€")
-        for head, name in names.items()
-    ]
-    energy = [row for row in rows if row[3] == "energy"]
-    grids += [
-        _grid(f"Mengen nach {head}", head, ((names[head](row), row[0], Decimal(row[5])) for row in energy), "kWh")
-        for head in ("Stufe", "Gemeinde")
-    ]
-    if document["unknown"]:
-        grids.append(Grid("Nicht schätzbar und daher nicht enthalten", ("Marktlokation", "Grund"), document["unknown"]))
-    return grids

@@ -3,14 +3,21 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from backoffice.errors import UserError
 from backoffice.values.periods import Period
 from billing.calculation.account import BadMeasurement, Instalment, Terms
+from billing.calculation.facts import Basis
 from tariffs.pricing.lines import ZERO, Line, NoPrice, Totals
 
-REGULAR, INSTALMENT, SERVICE = "regular", "instalment", "service"
+# The keys of the table in kinds.py.
+REGULAR = "regular"
+INSTALMENT = "instalment"
+SERVICE = "service"
+CANCELLATION = "cancellation"
+OPENING = "opening"
+
 MEND_VACANCY = "Bitte unter „Leerstand“ einen eintragen oder das Gas ausbuchen."
 
 
@@ -20,7 +27,7 @@ class Bill(Totals):
     period: Period
     terms: Terms  # Those of its last day.
     kwh: Decimal = ZERO
-    facts: dict[str, Any] = field(default_factory=dict)  # The inputs behind its lines, as JSON values.
+    facts: Basis = field(default_factory=Basis)
     deducted: tuple[Instalment, ...] = ()
     voided: tuple[Instalment, ...] = ()  # Those unpaid or of another supplier, which issuing cancels.
     follows_draft: bool = False  # It takes back the lines of a bill that is not issued yet.

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from backoffice.values.money import rounded
 from backoffice.values.periods import Period
 from billing.calculation.account import Account
-from billing.calculation.bills import REGULAR, Bill
+from billing.calculation.bills import Bill
+from billing.calculation.facts import SlpBasis
 
 SHORTEST_YEAR_DAYS = 300  # Meters are not read on the same day each year.
 
@@ -23,19 +24,19 @@ class NewForecast(NamedTuple):
 
 def new_forecast(account: Account, bills: Iterable[Bill]) -> NewForecast | None:
     """From the latest yearly SLP bill, if no issued invoice is later and its customer stays."""
-    yearly = [
-        bill
+    yearly_kwh = {
+        bill.period: bill.facts.yearly_kwh
         for bill in bills
-        if (bill.kind, bill.terms.connection.profile) == (REGULAR, "slp") and bill.period.days >= SHORTEST_YEAR_DAYS
-    ]
-    latest = max(yearly, key=lambda bill: bill.period, default=None)
-    if latest is None or any(invoice.period.end > latest.period.end for invoice in account.billed):
+        if isinstance(bill.facts, SlpBasis) and bill.period.days >= SHORTEST_YEAR_DAYS
+    }
+    latest = max(yearly_kwh, default=None)
+    if latest is None or any(invoice.period.end > latest.end for invoice in account.billed):
         return None
-    following = next((terms for terms in account.terms if terms.period.holds(latest.period.end)), None)
-    if following is None or (following.is_new_customer and following.period.start == latest.period.end):
+    following = next((terms for terms in account.terms if terms.period.holds(latest.end)), None)
+    if following is None or (following.is_new_customer and following.period.start == latest.end):
         return None
-    kwh = rounded(Decimal(latest.facts["yearly_kwh"]), 0)
-    return NewForecast(following.period.start, kwh, following.forecast, latest.period)
+    kwh = rounded(yearly_kwh[latest], 0)
+    return NewForecast(following.period.start, kwh, following.forecast, latest)
 
 
 def with_forecast(account: Account, forecast: NewForecast) -> Account:

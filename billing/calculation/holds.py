@@ -10,6 +10,7 @@ from backoffice.values.money import german, german_euros, product
 from backoffice.values.periods import DAY, Period, german_date
 from billing.calculation.account import Billed
 from billing.calculation.bills import REGULAR, Bill
+from billing.calculation.facts import SlpBasis
 from billing.calculation.weights import DEGREE_DAYS, Weighting, weight
 
 SMALLEST_DIFFERENCE = 2000  # Cents. Below this, a large percentage is not worth a look.
@@ -69,9 +70,9 @@ def _beyond_the_meter(bill: Bill) -> str:
         return ""
     size = meter_size_text(meter.size)
     most_volume = Fraction(meter.size) * FLOW_PER_SIZE * 24 * bill.period.days
-    steps = [[Decimal(figure) for figure in step["figures"]] for step in bill.facts.get("readings", ())]
-    volume = sum((volume for _, _, volume, *_ in steps), Decimal(0))
-    state_factor = max((state_factor for _, _, _, state_factor, *_ in steps), default=Decimal(1))
+    steps = (bill.facts.readings or ()) if isinstance(bill.facts, SlpBasis) else ()
+    volume = sum((step.volume for step in steps), Decimal(0))
+    state_factor = max((step.state_factor for step in steps), default=Decimal(1))
     if meter.size <= HOUSEHOLD_SIZE and state_factor > HOUSEHOLD_STATE_FACTOR:
         return f"Eine Zustandszahl von {german(state_factor)} passt nicht zu einem {size}"
     if "volume_converter" in meter.devices:

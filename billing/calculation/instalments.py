@@ -5,10 +5,11 @@ from dataclasses import replace
 from datetime import date
 
 from backoffice.errors import UserError
-from backoffice.values.money import divide, euros, plain, plain_euros
+from backoffice.values.money import divide, euros
 from backoffice.values.periods import DAY, MONTH_NAMES, Period
 from billing.calculation.account import Account, BadMasterData, Supply, Tariff, Terms
 from billing.calculation.bills import INSTALMENT, REGULAR, Bill, Plan, Problem
+from billing.calculation.facts import InstalmentBasis
 from tariffs.pricing.lines import ONE, ZERO, single_line
 
 MONTHS_AHEAD = 13
@@ -39,14 +40,17 @@ def plan_instalments(account: Account, supplies: Sequence[Supply], tariff: Tarif
 
 
 def _instalment(month: Period, terms: Terms, tariff: Tariff) -> Bill:
-    facts, sheet_name, amount = {}, "", terms.instalment_amount
+    facts = InstalmentBasis()
+    sheet_name = ""
+    amount = terms.instalment_amount
     if amount is None:
         if terms.forecast is None:
             raise BadMasterData("Für den Abschlag fehlt die Prognose. Bitte sie oder einen Abschlagsbetrag eintragen.")
         sheet = tariff.timeline.on(month.start)
         yearly = sum(line.amount for line in sheet.year_lines(terms.connection, terms.forecast, ZERO, month.start.year))
-        amount, sheet_name = euros(divide(yearly, 12)), sheet.name
-        facts = {"forecast": plain(terms.forecast), "yearly_amount": plain_euros(yearly)}
+        amount = euros(divide(yearly, 12))
+        sheet_name = sheet.name
+        facts = InstalmentBasis(terms.forecast, euros(yearly))
     label = f"Abschlag {MONTH_NAMES[month.start.month - 1]} {month.start.year}"
     line = single_line("service", "instalment", label, month, ONE, amount, sheet_name)
     return Bill([line], tariff.vat.on(month.last_day), INSTALMENT, month, terms, facts=facts)

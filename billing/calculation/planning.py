@@ -7,12 +7,9 @@ from itertools import pairwise
 from backoffice.values.periods import OPEN_END, Period
 from billing.calculation.account import Account, Tariff, supplies_of
 from billing.calculation.bills import Plan, Problem
-from billing.calculation.forecasts import new_forecast, with_forecast
-from billing.calculation.instalments import plan_instalments, with_instalments
+from billing.calculation.kinds import KINDS
+from billing.calculation.planners import Planning
 from billing.calculation.reestimating import with_agreeing_estimates
-from billing.calculation.rlm import plan_rlm, unsupplied_load
-from billing.calculation.services import plan_services
-from billing.calculation.slp import plan_slp
 from billing.calculation.supply_history import overlap_text
 
 
@@ -32,18 +29,11 @@ def plan_bills(account: Account, tariff: Tariff, until: date, last_instalment: d
     if contradictions := overlapping_terms(account):
         return Plan(problems=contradictions)
     account = with_agreeing_estimates(account, tariff)
-    plan, supplies = Plan(), supplies_of(account.terms)
-    plan_slp(account, supplies, tariff, until, plan)
-    plan_rlm(account, supplies, tariff, until, plan)
-    if account.load_days:
-        plan.problems += unsupplied_load(account, supplies, until)
-    if account.instalments:
-        plan.bills = [with_instalments(bill, account) for bill in plan.bills]
-    if any(terms.instalments_from for terms in account.terms):
-        forecast = new_forecast(account, plan.bills) if tariff.forecast_follows_consumption else None
-        ahead = with_forecast(account, forecast) if forecast else account
-        plan_instalments(ahead, supplies_of(ahead.terms), tariff, min(until, last_instalment), plan)
-    plan_services(account, supplies, tariff, until, plan)
+    planning = Planning(account, supplies_of(account.terms), tariff, until, last_instalment)
+    plan = Plan()
+    for kind in KINDS.values():
+        if kind.planner:
+            kind.planner(planning, plan)
     plan.bills.sort(key=lambda bill: bill.period)
     return plan
 

@@ -1,15 +1,15 @@
 """Monthly invoices for hourly measured meter points: take back the year so far, and bill it anew."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
-from typing import Any
 
 from backoffice.errors import UserError
-from backoffice.values.money import plain
 from backoffice.values.periods import DAY, OPEN_END, Period
 from billing.calculation.account import Account, BadMasterData, Billed, Supply, Tariff
-from billing.calculation.bills import MEND_VACANCY, REGULAR, Bill, Plan, Problem, overlap_problem
+from billing.calculation.bills import MEND_VACANCY, REGULAR, Bill, Plan, Problem, charged_lines, overlap_problem
+from billing.calculation.facts import RlmBasis
 from billing.calculation.load import Load
 from billing.calculation.year_to_date import YearToDate
 from tariffs.pricing.lines import ONE, ZERO, Line, single_line
@@ -47,7 +47,8 @@ def unsupplied_load(account: Account, supplies: Sequence[Supply], until: date) -
 
 def _plan_year(year: YearToDate, until: date, plan: Plan) -> None:
     """`year` spans all of the supply's days in one calendar year."""
-    account, whole = year.account, year.period
+    account = year.account
+    whole = year.period
     unbilled = whole.without(account.settled_periods())
     if not unbilled:
         return
@@ -61,38 +62,38 @@ def _plan_year(year: YearToDate, until: date, plan: Plan) -> None:
     for index, period in enumerate(_billing_periods(unbilled[0], year.load)):
         if period.last_day > until:
             return
-        so_far = YearToDate(
-            Period(whole.start, period.end), year.supply, year.supplies, account, year.load, year.tariff
-        )
         try:
-            facts: dict[str, Any] = {}
-            if before is None:
-                before = opening_lines(Period(whole.start, period.start), year)
-                facts = {"opening_kwh": plain(year.load.usage(Period(whole.start, period.start)).kwh)} if before else {}
-            usage, lines = year.load.usage(period), so_far.lines()
-            kwh = usage.kwh
-            if year.tariff.corrects_rlm_in_next_month:
-                correction = _kwh_correction(billed, year.load) if index == 0 else ZERO
-                kwh += correction
-                facts["carries_corrections"] = True
-                if correction:
-                    facts["kwh_correction"] = plain(correction)
-            bill = Bill(
-                [*(line.negated()._replace(is_reversal=True) for line in before), *lines],
-                year.tariff.vat.on(period.last_day),
-                REGULAR,
-                period,
-                year.supply.terms_on(period.last_day),
-                kwh,
-                {**so_far.facts(), **facts, "estimated": usage.is_estimated},
-                follows_draft=index > 0,
-            )
+            bill = _month_bill(year, period, before, billed if index == 0 else ())
         except UserError as error:
             plan.problems.append(Problem.of(period, error))
             return
-        plan.bills.append(bill)
-        before = lines
+        plan.bills.append(replace(bill, follows_draft=index > 0))
+        before = charged_lines(bill.lines)
     _report_unmeasured_rest(unbilled[0], year.load, until, plan)
+
+
+def _month_bill(year: YearToDate, period: Period, before: Sequence[Line] | None, corrected: Sequence[Billed]) -> Bill:
+    """It takes back `before`, or with None the old system's amounts. It may carry the corrections of `corrected`."""
+    opening_kwh = None
+    if before is None:
+        taken_over = Period(year.period.start, period.start)
+        before = opening_lines(taken_over, year)
+        opening_kwh = year.load.usage(taken_over).kwh if before else None
+    usage = year.load.usage(period)
+    so_far = replace(year, period=Period(year.period.start, period.end))
+    reversals = [line.negated()._replace(is_reversal=True) for line in before]
+    lines = [*reversals, *so_far.lines()]
+    carries = year.tariff.corrects_rlm_in_next_month
+    correction = _kwh_correction(corrected, year.load) if carries else ZERO
+    facts = replace(
+        RlmBasis.from_json(so_far.facts() | {"estimated": usage.is_estimated}),
+        opening_kwh=opening_kwh,
+        carries_corrections=carries,
+        kwh_correction=correction or None,
+    )
+    vat_percent = year.tariff.vat.on(period.last_day)
+    terms = year.supply.terms_on(period.last_day)
+    return Bill(lines, vat_percent, REGULAR, period, terms, usage.kwh + correction, facts)
 
 
 def _kwh_correction(billed: Sequence[Billed], load: Load) -> Decimal:
@@ -114,7 +115,8 @@ def _report_unmeasured_rest(unbilled: Period, load: Load, until: date, plan: Pla
 
 def _billing_periods(unbilled: Period, load: Load) -> Iterator[Period]:
     """Consumption rows as they are, and months between them, as far as anything is measured."""
-    measured_until, start = load.measured_until(unbilled), unbilled.start
+    measured_until = load.measured_until(unbilled)
+    start = unbilled.start
     while measured_until and start < min(measured_until, unbilled.end):
         row_ends = [row.period.end for row in load.rows if row.period.holds(start)]
         row_starts = [row.period.start for row in load.rows if row.period.start > start]

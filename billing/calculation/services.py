@@ -10,6 +10,7 @@ from backoffice.values.money import product
 from backoffice.values.periods import Period
 from billing.calculation.account import Account, BadMasterData, ServiceOrder, Supply, Tariff
 from billing.calculation.bills import REGULAR, SERVICE, Bill, Plan, Problem
+from billing.calculation.facts import ServiceBasis
 from tariffs.pricing.lines import Line, NoPrice, single_line
 from tariffs.pricing.terms import SERVICES
 
@@ -31,7 +32,7 @@ def plan_services(account: Account, supplies: Sequence[Supply], tariff: Tariff, 
                 )
             line = _service_line(order, day, tariff)
             if order.code in BILLED_APART or not day.without(account.settled_periods()):
-                facts = {"order_reference": order.order_reference}
+                facts = ServiceBasis(order.order_reference)
                 plan.bills.append(
                     Bill([line], tariff.vat.on(order.day), SERVICE, day, supply.terms_on(order.day), facts=facts)
                 )

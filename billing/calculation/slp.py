@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Any
 
 from backoffice.errors import UserError
-from backoffice.values.money import computed_quantity, plain, rounded
+from backoffice.values.money import computed_quantity, rounded
 from backoffice.values.periods import DAY, Period
 from billing.calculation.account import ESTIMATED, Account, Supply, Tariff
 from billing.calculation.bills import MEND_VACANCY, REGULAR, Bill, Plan, Problem, overlap_problem
+from billing.calculation.facts import ReadingStep, SlpBasis
 from billing.calculation.slices import slices_of
 from billing.calculation.volume import Span, Step, measured_spans
 from billing.calculation.weights import Weighting, share, weight, yearly_quantity
@@ -36,32 +36,31 @@ def slp_bill(span: Span, supply: Supply, tariff: Tariff) -> Bill:
     slices = slices_of(period, supply, tariff, lambda sheet, terms: (sheet.rates(terms.connection, yearly), yearly))
     shares = share(span.kwh, [each.period for each in slices], weighting, span.running_totals())
     lines = [line for each, kwh in zip(slices, shares, strict=True) for line in each.lines(kwh, ZERO)]
-    facts: dict[str, Any] = {
-        "yearly_kwh": plain(computed_quantity(yearly)),
-        "weighting": "days" if weighting is None else "degree_days",
-        "estimated": span.is_estimated,
-    }
-    if not period.is_one_year:
-        facts["weight_percent"] = plain(rounded(weight(period, weighting) * 100, 4))
-    if span.steps:
-        facts["readings"] = [_step_facts(step) for step in span.steps if not step.fault]
-    if period.end == supply.period.end:
-        facts["ends_supply"] = True
-    return Bill(
-        lines, tariff.vat.on(period.last_day), REGULAR, period, supply.terms_on(period.last_day), span.kwh, facts
+    facts = SlpBasis(
+        yearly_kwh=computed_quantity(yearly),
+        by_degree_days=weighting is not None,
+        is_estimated=span.is_estimated,
+        weight_percent=None if period.is_one_year else rounded(weight(period, weighting) * 100, 4),
+        readings=tuple(_as_printed(step) for step in span.steps if not step.fault) if span.steps else None,
+        ends_supply=period.end == supply.period.end,
     )
+    vat_percent = tariff.vat.on(period.last_day)
+    return Bill(lines, vat_percent, REGULAR, period, supply.terms_on(period.last_day), span.kwh, facts)
 
 
-def _step_facts(step: Step) -> dict[str, Any]:
-    figures = (step.start_value, step.reading.value, step.volume, step.state_factor, step.calorific_value, step.kwh)
-    return {
-        "from": step.period.start.isoformat(),
-        "to": step.period.last_day.isoformat(),
-        "figures": [plain(figure or 0) for figure in figures],
-        "estimated": step.reading.status == ESTIMATED,
-        "meter_change": step.reading.new_meter_value is not None,
-        "rollover": bool(step.reading.rollover_at),
-    }
+def _as_printed(step: Step) -> ReadingStep:
+    return ReadingStep(
+        period=step.period,
+        start_value=step.start_value,
+        end_value=step.reading.value,
+        volume=step.volume,
+        state_factor=step.state_factor or ZERO,
+        calorific_value=step.calorific_value or ZERO,
+        kwh=step.kwh,
+        is_estimated=step.reading.status == ESTIMATED,
+        is_meter_change=step.reading.new_meter_value is not None,
+        has_rolled_over=bool(step.reading.rollover_at),
+    )
 
 
 def cut_span(span: Span, cuts: Sequence[date], weighting: Weighting) -> Iterator[tuple[Span, bool]]:

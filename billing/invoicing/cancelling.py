@@ -10,12 +10,13 @@ from backoffice import audit
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError, quoted
 from billing.accounts.loading import lock_points
-from billing.calculation.bills import REGULAR
+from billing.calculation.bills import CANCELLATION, REGULAR
+from billing.calculation.invoice_facts import Cancelled
 from billing.invoicing.drafts import discard, store_lines
 from billing.invoicing.numbering import number_invoices
 from billing.invoicing.reviewing import review
 from billing.models import Correction, Invoice
-from billing.models.invoices import AMOUNTS, CANCELLATION
+from billing.models.invoices import AMOUNTS
 from billing.receivables.payments import adjust_open_item, deducting_invoice
 
 LONGEST_REASON = 500
@@ -52,7 +53,8 @@ def cancel(actor: Actor, invoice: Invoice, reason: str, day: date | None = None)
 
 def cancel_with_later_months(actor: Actor, invoice: Invoice, reason: str, day: date | None) -> list[Invoice]:
     lock_points([invoice.meter_point_id])
-    invoice, reason = Invoice.objects.get(pk=invoice.pk), " ".join(reason.split())
+    invoice = Invoice.objects.get(pk=invoice.pk)
+    reason = " ".join(reason.split())
     if not 0 < len(reason) <= LONGEST_REASON or not reason.isprintable():
         raise UserError(f"Bitte einen Grund mit bis zu {LONGEST_REASON} Zeichen angeben.")
     if invoice.status == "cancelled":
@@ -67,15 +69,17 @@ def cancel_with_later_months(actor: Actor, invoice: Invoice, reason: str, day: d
     return [cancel_one(actor, each, reason, day or timezone.localdate()) for each in (*later, invoice) if each.number]
 
 
+def cancelled_for(invoice: Invoice, reason: str) -> Cancelled:
+    assert invoice.number and invoice.issue_date
+    return Cancelled(invoice.number, invoice.issue_date, invoice.kind, reason)
+
+
 def cancel_one(actor: Actor, invoice: Invoice, reason: str, day: date) -> Invoice:
-    details = invoice.details | {
-        "cancels": {"number": invoice.number, "date": str(invoice.issue_date), "kind": invoice.kind, "reason": reason},
-        "instalments": [each | {"gross": -each["gross"], "vat": -each["vat"]} for each in invoice.instalments()],
-    }
+    facts = invoice.facts.cancelling(cancelled_for(invoice, reason))
     cancellation = Invoice.objects.create(
         kind=CANCELLATION,
         cancels=invoice,
-        details=details,
+        details=facts.as_json(),
         kwh=0 - invoice.kwh,
         **{name: getattr(invoice, name) for name in _COPIED},
         **{name: -getattr(invoice, name) for name in AMOUNTS},

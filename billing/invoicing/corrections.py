@@ -66,9 +66,7 @@ def _replacing_drafts(point_id: int, freed: Sequence[Period]) -> list[Invoice]:
     drafts = list(Invoice.objects.drafts().filter(meter_point=point_id).order_by("first_day"))
     replacing = [draft for draft in drafts if any(map(draft.period.overlaps, freed))]
     years_so_far = [
-        Period(date.fromisoformat(draft.details["year_to_date_from"]), draft.first_day)
-        for draft in replacing
-        if "year_to_date_from" in draft.details
+        Period(draft.facts.rlm.year_to_date_from, draft.first_day) for draft in replacing if draft.facts.rlm
     ]
     return [
         draft

@@ -10,24 +10,16 @@ from backoffice.values.money import german, trimmed
 from billing.accounts.loading import Point
 from billing.calculation.account import Account, Tariff, Terms
 from billing.calculation.bills import REGULAR, Bill, Plan, charged_lines
+from billing.calculation.facts import Basis, RlmBasis
+from billing.calculation.invoice_facts import InvoiceFacts
 from billing.calculation.planning import plan_afresh, reason_for
 from billing.calculation.services import service_difference
-from billing.invoicing.drafts import printed_details
 from billing.models import Invoice
 from tariffs.pricing.lines import Line
 
 OTHER_SUPPLY = "Die Belieferung hat sich geändert."
 OTHER_PERIOD = "Zeitraum oder Lieferant haben sich geändert."
 OTHER_SERVICE_PRICE = "Der Preis einer Dienstleistung hat sich geändert."
-# Filling in one of these where it was empty makes no invoice wrong.
-_DESCRIBING = {
-    "metering_point": "Zählpunkt",
-    "street": "Straße",
-    "postcode": "PLZ",
-    "town": "Ort",
-    "meter": "Zähler",
-    "levy_exemption": "Befreiungsgrund",
-}
 
 
 class Difference(NamedTuple):
@@ -65,7 +57,7 @@ class Comparison:
 
     def _plan_for(self, invoice: Invoice) -> Plan:
         """Under the network's settings of the invoice's own time: new degree days do not make it wrong."""
-        choices = invoice.details["choices"]
+        choices = invoice.facts.choices
         if choices not in self._plans:
             until = date(max(each.last_day for each in self.invoices).year + 2, 1, 1)
             self._plans[choices] = plan_afresh(self.account, self.tariff.with_choices(choices), until)
@@ -98,15 +90,17 @@ class Comparison:
         service_change = service_difference(services, self.tariff)
         charged = invoice.net - sum(line.amount for line in services)
         change = sum(bill.net for bill in bills) - charged + service_change
-        if [bill.period for bill in bills] != [invoice.period] or _begins_elsewhere(invoice, bills[0]):
+        if [bill.period for bill in bills] != [invoice.period] or _year_begins(invoice.facts.basis) != _year_begins(
+            bills[0].facts
+        ):
             return Difference(invoice, change, OTHER_PERIOD)
         [bill] = bills
-        if self.tariff.corrects_rlm_in_next_month or invoice.details.get("carries_corrections"):
+        if self.tariff.corrects_rlm_in_next_month or invoice.facts.carries_corrections:
             # Billed again, it takes up the changes of the months before it too.
             change = _year_so_far(bill.lines) - _year_so_far(self.lines[invoice.pk]) + service_change
-        reasons = (
-            [] if self._is_carried_forward(invoice, bill) else _other_figures(invoice, self.lines[invoice.pk], bill)
-        )
+        reasons = []
+        if not self._is_carried_forward(invoice, bill):
+            reasons = _other_figures(invoice, self.lines[invoice.pk], bill)
         if not reasons:
             change = service_change
         if service_change:
@@ -116,21 +110,21 @@ class Comparison:
 
     def _is_carried_forward(self, invoice: Invoice, bill: Bill) -> bool:
         """Whether a later month of the RLM year has taken up this one's corrections, or will."""
-        if invoice.profile != "rlm":
+        if not isinstance(bill.facts, RlmBasis):
             return False
-        if self.tariff.corrects_rlm_in_next_month and not bill.facts["ends_year"]:
+        if self.tariff.corrects_rlm_in_next_month and not bill.facts.ends_year:
             return True
         return any(
             later.first_day > invoice.last_day
-            and later.details.get("carries_corrections")
-            and later.details["year_to_date_from"] == invoice.details["year_to_date_from"]
+            and later.facts.carries_corrections
+            and _year_begins(later.facts.basis) == bill.facts.year_to_date_from
             for later in self.invoices
         )
 
     def _with_wording(self, invoice: Invoice, terms: Terms, change: int, reasons: list[str]) -> Difference | None:
         if invoice.municipality != self.point.municipality:
             reasons = [*reasons, _instead("Gemeinde", invoice.municipality, self.point.municipality)]
-        wording = list(_other_wording(invoice.details, printed_details(self.point, terms)))
+        wording = list(_other_wording(invoice.facts, self.point, terms))
         wording += _other_tax(invoice, self.taxes[invoice.supplier_id])
         if not reasons and not wording:
             return None
@@ -138,14 +132,12 @@ class Comparison:
 
 
 def _past_forecasts(invoices: Iterable[Invoice]) -> dict[date, Decimal | None]:
-    months = (each for each in invoices if (each.kind, each.profile) == (REGULAR, "rlm"))
-    texts = {each.last_day: each.details.get("forecast") for each in months}
-    return {day: None if text is None else Decimal(text) for day, text in texts.items()}
+    return {each.last_day: each.facts.rlm.forecast for each in invoices if each.facts.rlm}
 
 
-def _begins_elsewhere(invoice: Invoice, bill: Bill) -> bool:
+def _year_begins(basis: Basis) -> date | None:
     """An RLM month bills the year so far, so that is its period too."""
-    return invoice.details.get("year_to_date_from") != bill.facts.get("year_to_date_from")
+    return basis.year_to_date_from if isinstance(basis, RlmBasis) else None
 
 
 def _year_so_far(lines: Iterable[Line]) -> int:
@@ -160,22 +152,22 @@ def _figures(lines: Iterable[Line]) -> list[tuple[Any, ...]]:
 
 
 def _other_figures(invoice: Invoice, lines: list[Line], bill: Bill) -> list[str]:
-    details = invoice.details
     reasons = []
     # The kWh of a month that carries corrections are more or less than its own.
-    if invoice.kwh != bill.kwh and not details.get("carries_corrections"):
+    if invoice.kwh != bill.kwh and not invoice.facts.carries_corrections:
         reasons.append(_other_quantity("Der Verbrauch", invoice.kwh, bill.kwh, "kWh"))
-    elif invoice.profile == "rlm":
-        before, now = Decimal(details["year_to_date_kwh"]), Decimal(bill.facts["year_to_date_kwh"])
-        if before != now:
-            reasons.append(_other_quantity("Der Verbrauch des Jahres", before, now, "kWh"))
-    if _figures(lines) == _figures(bill.lines):
-        return reasons
-    if invoice.profile == "rlm":
-        before, now = Decimal(details["peak"]), Decimal(bill.facts["peak"])
-        if before != now:
-            reasons.append(_other_quantity("Die Höchstleistung", before, now, "kW"))
-    return reasons or ["Preise, Entgelte oder die Aufteilung der Menge haben sich geändert."]
+    has_other_lines = _figures(lines) != _figures(bill.lines)
+    before = invoice.facts.rlm
+    if before and isinstance(now := bill.facts, RlmBasis):
+        if not reasons and before.year_to_date_kwh != now.year_to_date_kwh:
+            reasons.append(
+                _other_quantity("Der Verbrauch des Jahres", before.year_to_date_kwh, now.year_to_date_kwh, "kWh")
+            )
+        if has_other_lines and before.peak != now.peak:
+            reasons.append(_other_quantity("Die Höchstleistung", before.peak, now.peak, "kW"))
+    if has_other_lines and not reasons:
+        return ["Preise, Entgelte oder die Aufteilung der Menge haben sich geändert."]
+    return reasons
 
 
 def _other_quantity(what: str, before: Decimal, now: Decimal, unit: str) -> str:
@@ -183,24 +175,32 @@ def _other_quantity(what: str, before: Decimal, now: Decimal, unit: str) -> str:
 
 
 def _other_vat(invoice: Invoice, percent: Decimal) -> list[str]:
-    if "tax" in invoice.details or percent == invoice.vat_percent:
+    if invoice.facts.tax or percent == invoice.vat_percent:
         return []
     return [_other_quantity("Die Umsatzsteuer", invoice.vat_percent, percent, "%")]
 
 
 def _other_tax(invoice: Invoice, treatment: str) -> list[str]:
     """One issued before its supplier had a country keeps its German VAT."""
-    if invoice.details.get("tax", "") == treatment or "country" not in invoice.buyer.content:
+    if invoice.facts.tax == treatment or "country" not in invoice.buyer.content:
         return []
     return ["Das Land des Empfängers hat sich geändert, und mit ihm die Umsatzsteuer."]
 
 
-def _other_wording(printed: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
-    if printed["customer"] != now["customer"]:
-        yield _instead("Kunde", printed["customer"], now["customer"])
-    for key, label in _DESCRIBING.items():
-        if printed.get(key) and printed[key] != now.get(key):
-            yield _instead(label, printed[key], now.get(key, ""))
+def _other_wording(printed: InvoiceFacts, point: Point, terms: Terms) -> Iterator[str]:
+    if printed.customer != terms.customer:
+        yield _instead("Kunde", printed.customer, terms.customer)
+    descriptions = (
+        ("Zählpunkt", printed.place.metering_point, point.metering_point),
+        ("Straße", printed.place.street, point.street),
+        ("PLZ", printed.place.postcode, point.postcode),
+        ("Ort", printed.place.town, point.town),
+        ("Zähler", printed.meter, str(terms.connection.meter)),
+        ("Befreiungsgrund", printed.levy_exemption, terms.exemption),
+    )
+    for label, before, now in descriptions:
+        if before and before != now:  # Filling in an empty one makes no invoice wrong.
+            yield _instead(label, before, now)
 
 
 def _instead(label: str, before: str, now: str) -> str:

@@ -5,8 +5,9 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from datetime import date
+from decimal import Decimal
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from django.db import transaction
 from django.utils import timezone
@@ -17,95 +18,95 @@ from backoffice.access.actors import Actor
 from backoffice.bulk import insert_rows, update_rows
 from backoffice.errors import UserError
 from backoffice.storage import sha256
-from backoffice.values.money import german_euros, percent_of, plain
+from backoffice.values.money import german_euros, percent_of
 from backoffice.values.periods import Period
 from billing.accounts.loading import Point, load_accounts, lock_points, tariff_of
-from billing.calculation.account import Account, Terms
+from billing.calculation.account import Account
 from billing.calculation.bills import REGULAR, Bill, Problem
+from billing.calculation.facts import InstalmentBasis
 from billing.calculation.forecasts import new_forecast
 from billing.calculation.holds import hold_reason
 from billing.calculation.instalments import instalment_horizon
+from billing.calculation.invoice_facts import DeductedInstalment, InvoiceFacts, Place
+from billing.calculation.kinds import kind_named
 from billing.calculation.planning import plan_bills
-from billing.models import Deduction, Invoice, InvoiceLine, Party, Supplier
+from billing.invoicing import parties
+from billing.invoicing.parties import missing_letterhead
+from billing.models import Deduction, Invoice, InvoiceLine, Supplier
 from tariffs.models import Network
 from tariffs.pricing.lines import ZERO, Line
 
 FOLLOWS_HELD = "Ein früherer Monat des Jahres war zur Prüfung zurückgehalten"
 FORECAST_HELD = "Die Prognose stammt aus einer Jahresrechnung, die zur Prüfung zurückgehalten war"
-_NEEDED_ON_INVOICES = ("street", "postcode", "town", "vat_id", "iban")  # § 14 Abs. 4 UStG, and where to pay.
-_RECIPIENT = (
-    "code",
-    "is_end_customer",
-    "name",
-    "street",
-    "postcode",
-    "town",
-    "vat_id",
-    "email",
-    "channel",
-    "buyer_reference",
-)
-_COLUMNS = (
-    *("network_id", "meter_point_id", "supplier_id", "kind", "first_day", "last_day", "profile", "municipality", "kwh"),
-    *("seller_id", "buyer_id", "details", "vat_percent", "net", "vat", "gross", "discount", "prepaid", "payable"),
-)
 
 
-def missing_letterhead(network: Network) -> str:
-    fields = (field for field in Network._meta.concrete_fields if field.name in _NEEDED_ON_INVOICES)
-    missing = [str(field.verbose_name) for field in fields if not getattr(network, field.name)]
-    return (
-        f"Für Rechnungen fehlen beim Netz {network} diese Angaben: {', '.join(missing)}. Bitte unter „Netze“ ergänzen."
-        if missing
-        else ""
-    )
+def place_of(point: Point) -> Place:
+    return Place(point.market_location, point.metering_point, point.street, point.postcode, point.town)
 
 
-def party_digest(content: dict[str, Any]) -> str:
-    return sha256(json.dumps(content, sort_keys=True).encode())
+def place_details(point: Point) -> dict[str, str]:
+    return place_of(point)._asdict()
 
 
-def _party_ids(contents: list[dict[str, Any]]) -> list[int]:
-    digests = list(map(party_digest, contents))
-    stored = Party.objects.filter(digest__in=digests).values_list("digest", "pk")
-    ids = dict(stored)
-    if new := {digest: content for digest, content in zip(digests, contents, strict=True) if digest not in ids}:
-        Party.objects.bulk_create(
-            [Party(digest=digest, content=new[digest]) for digest in sorted(new)], ignore_conflicts=True
-        )
-        ids = dict(stored.all())
-    return [ids[digest] for digest in digests]
+class DraftRow(NamedTuple):
+    """An invoice's columns. The fingerprint covers them in this order."""
 
-
-def _recipient(supplier: Supplier) -> dict[str, Any]:
-    content = {name: getattr(supplier, name) for name in _RECIPIENT}
-    if supplier.country:
-        content["country"] = supplier.country
-    return content
-
-
-def place_details(point: Point) -> dict[str, Any]:
-    return {name: getattr(point, name) for name in ("market_location", "metering_point", "street", "postcode", "town")}
-
-
-def printed_details(point: Point, terms: Terms) -> dict[str, Any]:
-    """What an invoice says of its meter point."""
-    return place_details(point) | {"customer": terms.customer, "meter": str(terms.connection.meter)} | _exemption(terms)
-
-
-def _exemption(terms: Terms) -> dict[str, str]:
-    return {"levy_exemption": terms.exemption} if terms.exemption else {}
+    network_id: int
+    meter_point_id: int
+    supplier_id: int
+    kind: str
+    first_day: date
+    last_day: date
+    profile: str
+    municipality: str
+    kwh: Decimal
+    seller_id: int
+    buyer_id: int
+    details: str
+    vat_percent: Decimal
+    net: int
+    vat: int
+    gross: int
+    discount: int
+    prepaid: int
+    payable: int
 
 
 class Draft(NamedTuple):
     point: Point
     bill: Bill
-    row: tuple[Any, ...]
+    row: DraftRow
     fingerprint: str
+    facts: InvoiceFacts
 
     @property
     def payable(self) -> int:
-        return int(self.row[-1])
+        return self.row.payable
+
+    def as_stored(self) -> DraftRow:
+        return self.row._replace(details=json.dumps(self.facts.as_json()))
+
+
+def _facts(point: Point, bill: Bill, choices: str, tax: str) -> InvoiceFacts:
+    instalments = (
+        DeductedInstalment(each.number, each.issue_date, each.gross, each.vat, each.vat_percent)
+        for each in bill.deducted
+    )
+    return InvoiceFacts(
+        place=place_of(point),
+        customer=bill.terms.customer,
+        meter=str(bill.terms.connection.meter),
+        basis=bill.facts,
+        choices=choices,
+        tax=tax,
+        levy_exemption=bill.terms.exemption,
+        instalments=tuple(instalments),
+    )
+
+
+def _fingerprint(row: DraftRow, lines: Iterable[Line]) -> str:
+    text = "\n".join(["|".join(map(str, part)) for part in (row, *lines)])
+    return sha256(text.encode())
 
 
 class Drafter:
@@ -125,59 +126,45 @@ class Drafter:
     @cached_property
     def party_ids(self) -> dict[int | None, int]:
         """By supplier; None is the network itself."""
-        contents = [self.network.letterhead(), *map(_recipient, self.suppliers.values())]
-        return dict(zip([None, *self.suppliers], _party_ids(contents), strict=True))
+        contents = [self.network.letterhead(), *map(parties.recipient, self.suppliers.values())]
+        return dict(zip([None, *self.suppliers], parties.party_ids(contents), strict=True))
 
     def plan(self, point: Point, account: Account, until: date) -> tuple[list[Draft], list[Problem]]:
         plan = plan_bills(account, self.tariff, until, self.last_instalment)
         return [self._draft(point, bill) for bill in plan.bills], plan.problems
 
     def _draft(self, point: Point, bill: Bill) -> Draft:
-        terms, period = bill.terms, bill.period
-        details = place_details(point) | {
-            "customer": terms.customer,
-            "meter": str(terms.connection.meter),
-            **bill.facts,
-        }
-        details["choices"] = self.tariff.choices
-        if tax := self.suppliers[terms.supplier_id].tax_treatment:
+        terms = bill.terms
+        tax = self.suppliers[terms.supplier_id].tax_treatment
+        if tax:
             bill = replace(bill, vat_percent=ZERO)
-            details["tax"] = tax
-        details |= _exemption(terms)
-        if bill.deducted:
-            details["instalments"] = [
-                {
-                    "number": each.number,
-                    "date": str(each.issue_date),
-                    "gross": each.gross,
-                    "vat": each.vat,
-                    "vat_percent": plain(each.vat_percent),
-                }
-                for each in bill.deducted
-            ]
-        net, discount, prepaid = bill.net, bill.discount, bill.prepaid
+        facts = _facts(point, bill, self.tariff.choices, tax)
+        net = bill.net
         vat = percent_of(net, bill.vat_percent)
-        row = (
-            *(
-                self.network.pk,
-                point.id,
-                terms.supplier_id,
-                bill.kind,
-                period.start,
-                period.last_day,
-                terms.connection.profile,
-            ),
-            *(
-                point.municipality,
-                bill.kwh,
-                self.party_ids[None],
-                self.party_ids[terms.supplier_id],
-                json.dumps(details),
-            ),
-            *(bill.vat_percent, net, vat, net + vat, discount, prepaid, net + vat - discount - prepaid),
+        discount = bill.discount
+        prepaid = bill.prepaid
+        row = DraftRow(
+            network_id=self.network.pk,
+            meter_point_id=point.id,
+            supplier_id=terms.supplier_id,
+            kind=kind_named(bill.kind).key,
+            first_day=bill.period.start,
+            last_day=bill.period.last_day,
+            profile=terms.connection.profile,
+            municipality=point.municipality,
+            kwh=bill.kwh,
+            seller_id=self.party_ids[None],
+            buyer_id=self.party_ids[terms.supplier_id],
+            details=json.dumps(facts.content()),
+            vat_percent=bill.vat_percent,
+            net=net,
+            vat=vat,
+            gross=net + vat,
+            discount=discount,
+            prepaid=prepaid,
+            payable=net + vat - discount - prepaid,
         )
-        text = "\n".join(["|".join(map(str, part)) for part in (row, *bill.lines)])
-        return Draft(point, bill, row, sha256(text.encode()))
+        return Draft(point, bill, row, _fingerprint(row, bill.lines), facts)
 
     def draft(self, ids: Collection[int], until: date, run_id: int | None) -> tuple[int, list[tuple[Point, Problem]]]:
         """Keeps drafts that are still right, replaces the others, and returns how many are new.
@@ -211,7 +198,8 @@ class Drafter:
         is_forecast_in_doubt = False
         for bill in bills:
             if bill.kind != REGULAR:
-                yield FORECAST_HELD if is_forecast_in_doubt and "forecast" in bill.facts else ""
+                rests_on_forecast = isinstance(bill.facts, InstalmentBasis) and bill.facts.forecast is not None
+                yield FORECAST_HELD if is_forecast_in_doubt and rests_on_forecast else ""
                 continue
             own = hold_reason(bill, account.billed, bills, self.network.hold_above_percent, self.tariff.weighting)
             previous = own or (FOLLOWS_HELD if previous and bill.follows_draft else "")
@@ -241,8 +229,8 @@ def _stored_drafts(point_ids: Collection[int]) -> dict[int, dict[str, _StoredDra
 
 
 def _store(fresh: list[tuple[Draft, str]], run_id: int | None) -> None:
-    rows = [(*draft.row, draft.fingerprint, held, run_id) for draft, held in fresh]
-    insert_rows(Invoice, (*_COLUMNS, "fingerprint", "hold_reason", "run_id"), rows)
+    rows = [(*draft.as_stored(), draft.fingerprint, held, run_id) for draft, held in fresh]
+    insert_rows(Invoice, (*DraftRow._fields, "fingerprint", "hold_reason", "run_id"), rows)
     ids = dict(
         Invoice.objects.drafts()
         .filter(meter_point__in={draft.point.id for draft, _ in fresh})

@@ -1,6 +1,5 @@
 """An invoice as EN 16931 XML (CII), for ZUGFeRD and XRechnung."""
 
-from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -8,16 +7,14 @@ from backoffice.errors import UserError
 from backoffice.tables.writer import xml_safe
 from backoffice.values.money import euros, german_euros, plain
 from billing.accounts import taxes
-from billing.calculation.bills import INSTALMENT
+from billing.calculation.kinds import kind_named
 from billing.models import Invoice
-from billing.models.invoices import CANCELLATION
 from tariffs.pricing.explanation import derivation, title
 from tariffs.pricing.lines import KW, KWH, Line
 
 EN_16931 = "urn:cen.eu:en16931:2017"
 XRECHNUNG = f"{EN_16931}#compliant#urn:xeinkauf.de:kosit:xrechnung_3.0"
 COPY_NOTE = "Kopie. Das Original dieser Rechnung wird als EDIFACT-Nachricht (INVOIC) übermittelt."
-_TYPE_CODES = {INSTALMENT: "326", CANCELLATION: "384"}  # Otherwise 380. A cancellation keeps its negative amounts.
 
 
 class _Plain(Decimal):
@@ -45,9 +42,11 @@ def _item(number: int, line: Line, treatment: taxes.Treatment, vat_percent: Deci
     unit = {KWH: "KWH", KW: "KWT"}.get(line.unit, "H87")
     if line.days and line.year_days and line.days != line.year_days:
         # EN 16931 has no time share. A price per 365 keeps quantity × price / basis exact.
-        quantity, price, unit = (
-            (quantity, price * line.days, unit) if line.unit == KW else (quantity * line.days, price, "DAY")
-        )
+        if line.unit == KW:
+            price *= line.days
+        else:
+            quantity *= line.days
+            unit = "DAY"
         item.agreement.net.basis_quantity = (Decimal(line.year_days), unit)
     item.document.line_id = str(number)
     item.product.name = xml_safe(("Rücknahme: " if line.is_reversal else "") + title(line))
@@ -57,7 +56,8 @@ def _item(number: int, line: Line, treatment: taxes.Treatment, vat_percent: Deci
     _categorise(item.settlement.trade_tax, treatment)
     if treatment != taxes.OUT_OF_SCOPE:  # BR-O-05
         item.settlement.trade_tax.rate_applicable_percent = vat_percent
-    item.settlement.period.start, item.settlement.period.end = line.first_day, line.last_day
+    item.settlement.period.start = line.first_day
+    item.settlement.period.end = line.last_day
     item.settlement.monetary_summation.total_amount = euros(line.amount)
     return item
 
@@ -87,31 +87,33 @@ def _party(target: Any, content: dict[str, Any], treatment: taxes.Treatment) -> 
 
 
 def _notes(invoice: Invoice) -> list[str]:
-    notes = [f"Netznutzung Gas, Marktlokation {invoice.details['market_location']}, {invoice.period}."]
-    treatment = taxes.treatment_of(invoice.details)
+    notes = [f"Netznutzung Gas, Marktlokation {invoice.facts.place.market_location}, {invoice.period}."]
+    treatment = taxes.treatment_of(invoice)
     if treatment.legal_note:
         notes.append(treatment.legal_note)
     if treatment == taxes.OUT_OF_SCOPE:  # § 14 Abs. 4 UStG wants the id that BR-O-02 keeps out of its own field.
         notes.append(f"USt-IdNr des Rechnungsstellers: {invoice.seller.content['vat_id']}")
-    if cancelled := invoice.details.get("cancels"):
-        notes.append(f"Storno der Rechnung {cancelled['number']}. Grund: {cancelled['reason']}")
-    notes += [
-        f"Abgezogener Abschlag {each['number']}: {german_euros(each['gross'])}, darin "
-        f"{german_euros(each['vat'])} Umsatzsteuer."
-        for each in invoice.instalments()
-    ]
+    if cancelled := invoice.facts.cancels:
+        notes.append(f"Storno der Rechnung {cancelled.number}. Grund: {cancelled.reason}")
+    for each in invoice.facts.instalments:
+        amounts = f"{german_euros(each.gross)}, darin {german_euros(each.vat)} Umsatzsteuer"
+        notes.append(f"Abgezogener Abschlag {each.number}: {amounts}.")
     if invoice.discount:
         notes.append(
             f"Der Kommunalrabatt nach § 3 KAV von {german_euros(invoice.discount)} mindert den Zahlbetrag, "
-            "nicht Entgelt und "
-            "Umsatzsteuer. Er steht deshalb im Rundungsbetrag (BT-114)."
+            "nicht Entgelt und Umsatzsteuer. Er steht deshalb im Rundungsbetrag (BT-114)."
         )
-    return [*notes, *filter(None, [invoice.seller.content["imprint"], COPY_NOTE if is_copy(invoice) else ""])]
+    if imprint := invoice.seller.content["imprint"]:
+        notes.append(imprint)
+    if is_copy(invoice):
+        notes.append(COPY_NOTE)
+    return notes
 
 
 def _with_contacts(invoice: Invoice) -> tuple[dict[str, Any], dict[str, Any]]:
     """XRechnung requires these; where the invoice's copy lacks them, today's stand in."""
-    seller, buyer = dict(invoice.seller.content), dict(invoice.buyer.content)
+    seller = dict(invoice.seller.content)
+    buyer = dict(invoice.buyer.content)
     for name, label in (("phone", "die Telefonnummer"), ("email", "die E-Mail-Adresse")):
         seller[name] = seller[name] or getattr(invoice.network, name)
         if not seller[name]:
@@ -124,60 +126,76 @@ def _with_contacts(invoice: Invoice) -> tuple[dict[str, Any], dict[str, Any]]:
     return seller, buyer
 
 
-def _settlement(target: Any, invoice: Invoice, lines: list[Line]) -> None:
+def _tax(invoice: Invoice) -> Any:
     from drafthorse.models.accounting import ApplicableTradeTax
-    from drafthorse.models.payment import PaymentMeans, PaymentTerms
 
-    target.currency_code, target.payment_reference = "EUR", invoice.number
-    means, tax, terms = PaymentMeans(), ApplicableTradeTax(), PaymentTerms()
-    means.type_code, means.payee_account.iban = "58", invoice.seller.content["iban"]
-    target.payment_means.add(means)
-    treatment = taxes.treatment_of(invoice.details)
+    tax = ApplicableTradeTax()
+    treatment = taxes.treatment_of(invoice)
     _categorise(tax, treatment)
     tax.rate_applicable_percent = invoice.vat_percent
     if treatment.legal_note:
         tax.exemption_reason = treatment.legal_note
         tax.exemption_reason_code = f"VATEX-EU-{treatment.category}"
-    tax.calculated_amount, tax.basis_amount = euros(invoice.vat), euros(invoice.net)
-    target.trade_tax.add(tax)
+    tax.calculated_amount = euros(invoice.vat)
+    tax.basis_amount = euros(invoice.net)
+    return tax
+
+
+def _sums(target: Any, invoice: Invoice) -> None:
+    target.line_total = euros(invoice.net)
+    target.tax_basis_total = euros(invoice.net)
+    target.tax_total = (euros(invoice.vat), "EUR")
+    target.grand_total = euros(invoice.gross)
+    target.due_amount = euros(invoice.payable)
+    if invoice.prepaid:
+        target.prepaid_total = euros(invoice.prepaid)
+    if invoice.discount:
+        target.rounding_amount = euros(-invoice.discount)
+
+
+def _settlement(target: Any, invoice: Invoice, lines: list[Line]) -> None:
+    from drafthorse.models.payment import PaymentMeans, PaymentTerms
+
+    target.currency_code = "EUR"
+    target.payment_reference = invoice.number
+    means = PaymentMeans()
+    means.type_code = "58"  # SEPA credit transfer
+    means.payee_account.iban = invoice.seller.content["iban"]
+    target.payment_means.add(means)
+    target.trade_tax.add(_tax(invoice))
+    terms = PaymentTerms()
     terms.due = invoice.due_date
     target.terms.add(terms)
     # XRechnung wants every line within this period, and an RLM month's lines reach back to January.
-    target.period.start, target.period.end = min(line.first_day for line in lines), max(line.last_day for line in lines)
-    sums = target.monetary_summation
-    sums.line_total = sums.tax_basis_total = euros(invoice.net)
-    sums.tax_total, sums.grand_total, sums.due_amount = (
-        (euros(invoice.vat), "EUR"),
-        euros(invoice.gross),
-        euros(invoice.payable),
-    )
-    if invoice.prepaid:
-        sums.prepaid_total = euros(invoice.prepaid)
-    if invoice.discount:
-        sums.rounding_amount = euros(-invoice.discount)
-    if cancelled := invoice.details.get("cancels"):
-        target.invoice_referenced_document.issuer_assigned_id = cancelled["number"]
-        target.invoice_referenced_document.issue_date_time = date.fromisoformat(cancelled["date"])
+    target.period.start = min(line.first_day for line in lines)
+    target.period.end = max(line.last_day for line in lines)
+    _sums(target.monetary_summation, invoice)
+    if cancelled := invoice.facts.cancels:
+        target.invoice_referenced_document.issuer_assigned_id = cancelled.number
+        target.invoice_referenced_document.issue_date_time = cancelled.issue_date
 
 
 def einvoice_xml(invoice: Invoice, guideline: str = EN_16931) -> bytes:
     from drafthorse.models.document import Document  # Slow to import, and most commands never need it.
     from drafthorse.models.note import IncludedNote
 
-    seller, buyer = (
-        _with_contacts(invoice) if guideline == XRECHNUNG else (invoice.seller.content, invoice.buyer.content)
-    )
-    document, lines = Document(), invoice.lines()
+    seller = invoice.seller.content
+    buyer = invoice.buyer.content
+    if guideline == XRECHNUNG:
+        seller, buyer = _with_contacts(invoice)
+    lines = invoice.lines()
+    document = Document()
     document.context.guideline_parameter.id = guideline
     if guideline == XRECHNUNG:
         document.context.business_parameter.id = "urn:fdc:peppol.eu:2017:poacc:billing:01:1.0"
-    document.header.id, document.header.issue_date_time = invoice.number, invoice.issue_date
-    document.header.type_code = _TYPE_CODES.get(invoice.kind, "380")
+    document.header.id = invoice.number
+    document.header.issue_date_time = invoice.issue_date
+    document.header.type_code = kind_named(invoice.kind).einvoice_type
     for text in _notes(invoice):
         document.header.notes.add(IncludedNote(content=xml_safe(text)))
     agreement = document.trade.agreement
     agreement.buyer_reference = xml_safe(buyer["buyer_reference"] or buyer["code"])
-    treatment = taxes.treatment_of(invoice.details)
+    treatment = taxes.treatment_of(invoice)
     _party(agreement.seller, seller, treatment)
     _party(agreement.buyer, buyer, treatment)
     if treatment == taxes.OUT_OF_SCOPE:  # BR-CO-26: without its VAT id, the seller needs another identifier.
@@ -185,11 +203,9 @@ def einvoice_xml(invoice: Invoice, guideline: str = EN_16931) -> bytes:
     agreement.buyer.id = buyer["code"]
     if seller["phone"] and seller["email"]:
         contact = agreement.seller.contact
-        contact.department_name, contact.telephone.number, contact.email.address = (
-            "Netzabrechnung",
-            xml_safe(seller["phone"]),
-            seller["email"],
-        )
+        contact.department_name = "Netzabrechnung"
+        contact.telephone.number = xml_safe(seller["phone"])
+        contact.email.address = seller["email"]
     document.trade.delivery.event.occurrence = invoice.last_day
     for number, line in enumerate(lines, 1):
         document.trade.items.add(_item(number, line, treatment, invoice.vat_percent))

@@ -96,7 +96,7 @@ def carried_remarks(point_ids: Collection[int]) -> Iterator[str]:
         waiting = set(months.exclude(meter_point__in=flagged).values_list("meter_point", flat=True))
         changes: Counter[str] = Counter()
         for each in _of_invoices(waiting, tariffs):
-            changes[each.invoice.details["market_location"]] += each.cents or 0
+            changes[each.invoice.facts.place.market_location] += each.cents or 0
         for location, cents in changes.items():
             yield (
                 f"Marktlokation {location}: Die Änderung von {german_euros(cents)} netto geht in die nächste "

@@ -14,7 +14,8 @@ from backoffice.models import Job
 from backoffice.values.periods import Period, german_date
 from billing.accounts.loading import point_ids
 from billing.calculation.bills import Problem
-from billing.invoicing.drafts import Drafter, missing_letterhead
+from billing.invoicing.drafts import Drafter
+from billing.invoicing.parties import missing_letterhead
 from billing.models import Invoice, InvoiceLine, Parked, Run
 from tariffs.models import Network
 

@@ -1,3 +1,4 @@
+from functools import cached_property
 from typing import Any
 
 from django.db import models
@@ -7,7 +8,9 @@ from backoffice import audit
 from backoffice.fields import ExactField, optional_number
 from backoffice.models import StoredFile
 from backoffice.values.periods import Period
-from billing.calculation.bills import INSTALMENT, REGULAR, SERVICE
+from billing.calculation import kinds
+from billing.calculation.bills import CANCELLATION
+from billing.calculation.invoice_facts import InvoiceFacts, read_facts
 from billing.models.meter_points import MeterPoint
 from billing.models.services import ServiceOrder
 from billing.models.suppliers import Supplier
@@ -15,7 +18,6 @@ from tariffs.models import Network
 from tariffs.pricing import terms
 from tariffs.pricing.lines import Line
 
-CANCELLATION, OPENING = "cancellation", "opening"
 AMOUNTS = ("net", "vat", "gross", "discount", "prepaid", "payable")
 
 
@@ -48,13 +50,7 @@ class InvoiceQuerySet(models.QuerySet["Invoice"]):
 class Invoice(models.Model):
     """A draft until it has a number; from then on the row never changes. Amounts are cents."""
 
-    KINDS = {
-        REGULAR: "Rechnung",
-        INSTALMENT: "Abschlag",
-        SERVICE: "Dienstleistung",
-        CANCELLATION: "Storno",
-        OPENING: "Übernommener Posten",
-    }
+    KINDS = {kind.key: kind.label for kind in kinds.KINDS.values()}
     STATUSES = {"draft": "Entwurf", "issued": "ausgestellt", "cancelled": "storniert"}
     network_path = "network"
 
@@ -80,10 +76,9 @@ class Invoice(models.Model):
     kwh = ExactField("kWh")
     seller = models.ForeignKey(Party, models.PROTECT, related_name="+", db_index=False)
     buyer = models.ForeignKey(Party, models.PROTECT, related_name="+", db_index=False)
-    details = models.JSONField()  # The meter point, and the inputs behind the lines.
-    fingerprint = models.CharField(
-        max_length=64, blank=True
-    )  # Of all that the calculation gave; issuing computes it again.
+    details = models.JSONField()  # Read it through `facts`.
+    # Of all that the calculation gave; issuing computes it again.
+    fingerprint = models.CharField(max_length=64, blank=True)
     hold_reason = models.CharField("Zur Prüfung", max_length=200, blank=True)
 
     vat_percent = ExactField("Umsatzsteuer %")
@@ -120,12 +115,18 @@ class Invoice(models.Model):
 
     @property
     def status(self) -> str:
-        return "draft" if self.number is None else "cancelled" if hasattr(self, "cancellation") else "issued"
+        if self.number is None:
+            return "draft"
+        return "cancelled" if hasattr(self, "cancellation") else "issued"
+
+    @cached_property
+    def facts(self) -> InvoiceFacts:
+        return read_facts(self.details, self.kind, self.profile)
 
     @property
     def subject_kind(self) -> str:
         """Its kind, or for a cancellation that of the cancelled invoice."""
-        return str(self.details["cancels"]["kind"]) if self.kind == CANCELLATION else self.kind
+        return self.facts.cancels.kind if self.facts.cancels else self.kind
 
     @property
     def audit_subject(self) -> audit.Subject:
@@ -135,8 +136,8 @@ class Invoice(models.Model):
         return [Line(*(getattr(row, name) for name in Line._fields)) for row in self.line_rows.all()]
 
     def instalments(self) -> list[dict[str, Any]]:
-        """Those deducted; on a cancellation, with their amounts negated."""
-        return list(self.details.get("instalments", ()))
+        """`facts.instalments` as JSON."""
+        return [each.as_json() for each in self.facts.instalments]
 
 
 class InvoiceLine(models.Model):

@@ -19,12 +19,18 @@ def code_label(*, is_end_customer: bool) -> str:
 
 def render_reminder(network: Network, supplier: Supplier, items: Sequence[OpenItem], day: date) -> bytes:
     rows = [
-        [str(item), item.invoice.details["market_location"], item.invoice.issue_date, item.due_date, euros(item.amount)]
+        [
+            str(item),
+            item.invoice.facts.place.market_location,
+            item.invoice.issue_date,
+            item.due_date,
+            euros(item.amount),
+        ]
         for item in items
     ]
     total = ["Summe", "", "", "", euros(sum(item.amount for item in items))]
     grid = Grid("", ("Rechnung", "Marktlokation", "Datum", "Fällig", "Offen €"), rows, total)
-    notes = (treatment_of(item.invoice.details).legal_note for item in items)
+    notes = (treatment_of(item.invoice).legal_note for item in items)
     context = {
         "title": "Zahlungserinnerung",
         "operator": network.letterhead(),

@@ -12,11 +12,10 @@ from backoffice.tables.reader import Numbered, Row
 from backoffice.values import identifiers
 from backoffice.values.money import euros, to_cents
 from billing.accounts.loading import lock_points
-from billing.calculation.bills import INSTALMENT
+from billing.calculation.bills import INSTALMENT, OPENING
 from billing.calculation.rlm import OPENING_CHARGES
 from billing.intake.resources import BATCH, MARKET_LOCATION, BulkResource
 from billing.models import OpeningBalance, Payment, Supplier
-from billing.models.invoices import OPENING
 from billing.take_over.old_items import OldItem, TakeOver
 from billing.take_over.opening_balances import OpeningCheck
 

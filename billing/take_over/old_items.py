@@ -18,14 +18,16 @@ from billing.accounts.loading import Point, load_accounts, lock_points
 from billing.accounts.open_months import open_day, require_open
 from billing.calculation.account import Account, Terms
 from billing.calculation.bills import INSTALMENT
+from billing.calculation.facts import Basis, InstalmentBasis
+from billing.calculation.invoice_facts import InvoiceFacts
 from billing.intake.changes import Changes, Refuse, refuse_at_once
-from billing.invoicing.drafts import Drafter, discard, place_details, store_lines
+from billing.invoicing.drafts import Drafter, discard, place_of, store_lines
 from billing.invoicing.numbering import due_date
 from billing.models import Invoice, OpenItem, Payment
 from billing.receivables import payments
 from billing.take_over.removing import is_removed, latest_versions, old_date, remove_old_item
 from tariffs.models import Network, VatRate
-from tariffs.pricing.lines import ONE, single_line
+from tariffs.pricing.lines import ONE, Line, single_line
 
 ROUNDING_CENTS = 12  # An item may sum up a year of instalments, each rounded by itself.
 MOST_TIMES_PAID = 2  # A payment may have been made twice.
@@ -145,7 +147,7 @@ class TakeOver:
 
     def _was_corrected(self, item: OldItem, removed: Invoice) -> bool:
         """The same file may come again after one of its items has got another number."""
-        successor = removed.cancellation.details.get("corrected_as")
+        successor = removed.cancellation.facts.corrected_as
         if successor and not _differing_heading(item, removed):
             self.changes.unchanged += 1
             self.changes.remarks.append(f"Der Posten {item.number} ist zu {successor} berichtigt und bleibt so.")
@@ -235,12 +237,13 @@ class TakeOver:
             )
         if item.kind == INSTALMENT and not item.period.without(account.settled_periods()):
             raise UserError("Der Zeitraum des Abschlags ist bereits abgerechnet; er würde nie abgezogen.")
-        details = place_details(point) | {
-            "customer": terms.customer if terms else "",
-            "meter": str(terms.connection.meter) if terms else "",
-        }
-        if booked_on != item.issue_date:
-            details["old_date"] = item.issue_date.isoformat()
+        facts = InvoiceFacts(
+            place=place_of(point),
+            customer=terms.customer if terms else "",
+            meter=str(terms.connection.meter) if terms else "",
+            basis=InstalmentBasis() if item.kind == INSTALMENT else Basis(),
+            old_date=None if booked_on == item.issue_date else item.issue_date,
+        )
         return {
             "network_id": point.network_id,
             "meter_point_id": point.id,
@@ -253,7 +256,7 @@ class TakeOver:
             "kwh": 0,
             "seller_id": drafter.party_ids[None],
             "buyer_id": drafter.party_ids[supplier_id],
-            "details": json.dumps(details),
+            "details": json.dumps(facts.as_json()),
             "vat_percent": drafter.tariff.vat.on(item.last_day),
             "net": item.net,
             "vat": item.vat,
@@ -262,21 +265,25 @@ class TakeOver:
         }
 
 
+def _line_of(item: OldItem) -> Line:
+    if item.kind == INSTALMENT:
+        return single_line("service", "instalment", "Abschlag laut Vorsystem", item.period, ONE, euros(item.net))
+    return single_line("service", "opening", "Rechnung laut Vorsystem", item.period, ONE, euros(item.net))
+
+
 def _insert(accepted: list[_Accepted]) -> None:
     insert_rows(Invoice, list(accepted[0].row), [tuple(each.row.values()) for each in accepted])
     point_ids = {each.item.point.id for each in accepted}
     drafts = Invoice.objects.drafts().filter(is_taken_over=True, meter_point__in=point_ids)
     ids = dict(drafts.values_list("fingerprint", "pk"))
-    lines, numbers, paid, open_items = [], [], [], []
+    lines = []
+    numbers = []
+    paid = []
+    open_items = []
     for item, row, booked_on in accepted:
         pk = ids[item.number]
         due = item.due_date or due_date(item.issue_date)
-        part, label = (
-            ("instalment", "Abschlag laut Vorsystem")
-            if item.kind == INSTALMENT
-            else ("opening", "Rechnung laut Vorsystem")
-        )
-        lines.append((pk, [single_line("service", part, label, item.period, ONE, euros(item.net))]))
+        lines.append((pk, [_line_of(item)]))
         numbers.append((item.number, booked_on, due, pk))
         if item.paid:
             paid.append((item.point.network_id, pk, "opening", booked_on, item.paid))

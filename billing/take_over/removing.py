@@ -1,5 +1,6 @@
 """Takes back an item that was taken over wrongly. The old system booked it, so our numbers and journal stay out."""
 
+from dataclasses import replace
 from datetime import date
 
 from django.db import transaction
@@ -10,10 +11,12 @@ from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from billing.accounts.loading import lock_points
 from billing.accounts.open_months import open_day
+from billing.calculation.bills import CANCELLATION
+from billing.invoicing.cancelling import cancelled_for
 from billing.invoicing.drafts import store_lines
 from billing.invoicing.reviewing import review
 from billing.models import Invoice
-from billing.models.invoices import AMOUNTS, CANCELLATION
+from billing.models.invoices import AMOUNTS
 from billing.receivables.payments import adjust_open_item, deducting_invoice, set_paid_in_old_system
 
 _COPIED = (
@@ -33,7 +36,7 @@ def is_removed(item: Invoice) -> bool:
 
 def old_date(item: Invoice) -> date | None:
     """An item that is corrected after its month was closed is booked on a later day than it bears."""
-    return date.fromisoformat(item.details["old_date"]) if "old_date" in item.details else item.issue_date
+    return item.facts.old_date or item.issue_date
 
 
 @transaction.atomic
@@ -48,12 +51,12 @@ def remove_old_item(actor: Actor, item: Invoice, reason: str, corrected_as: str 
     if deducting := deducting_invoice(item):
         raise UserError(f"Der Abschlag ist in der Rechnung {deducting} abgezogen. Bitte zuerst diese stornieren.")
     set_paid_in_old_system(actor, item, 0, reason)
-    cancels = {"number": item.number, "date": str(item.issue_date), "kind": item.kind, "reason": reason}
+    facts = replace(item.facts.cancelling(cancelled_for(item, reason)), corrected_as=corrected_as)
     removal = Invoice.objects.create(
         kind=CANCELLATION,
         cancels=item,
         is_taken_over=True,
-        details=item.details | {"cancels": cancels} | ({"corrected_as": corrected_as} if corrected_as else {}),
+        details=facts.as_json(),
         **{name: getattr(item, name) for name in _COPIED},
         **{name: -getattr(item, name) for name in AMOUNTS},
     )

@@ -12,10 +12,12 @@ from backoffice.errors import UserError
 from backoffice.values.money import euros, plain, trimmed
 from backoffice.values.periods import DAY, GERMAN_TIME, gas_day_start
 from billing.accounts import taxes
-from billing.calculation.bills import INSTALMENT, SERVICE
+from billing.calculation.bills import CANCELLATION
+from billing.calculation.facts import RlmBasis, ServiceBasis, SlpBasis
+from billing.calculation.invoice_facts import DeductedInstalment
+from billing.calculation.kinds import kind_named
 from billing.invoicing.einvoice import euro_figures
 from billing.models import Bookkeeping, Invoice
-from billing.models.invoices import CANCELLATION
 from tariffs.pricing.lines import KW, KWH, Line
 
 VERSION = ["INVOIC", "D", "06A", "UN", "2.8e"]
@@ -39,6 +41,8 @@ ARTICLES = {
     "service instalment": "9990001000376",
 }
 ARTICLE_IDS = {"disconnection": "2-01-7-001", "reconnection": "2-01-7-002"}
+DISCONNECTION_TYPE = "Z43"
+DISCONNECTION_USE_CASE = "31011"
 _TO_LATIN_1 = str.maketrans(
     {"€": "EUR", "–": "-", "—": "-", "„": '"', "“": '"', "”": '"', "’": "'", "‚": "'", "‘": "'", "Ł": "L", "ł": "l"}
 )
@@ -77,8 +81,12 @@ def _moment(qualifier: str, moment: datetime) -> Segment:
     return "DTM", [qualifier, f"{moment.astimezone(UTC):%Y%m%d%H%M}+00", "303"]
 
 
-def _day(qualifier: str, day: date | str | None) -> Segment:
-    return _moment(qualifier, gas_day_start(date.fromisoformat(str(day))))
+def _day(qualifier: str, day: date) -> Segment:
+    return _moment(qualifier, gas_day_start(day))
+
+
+def _day_of_service(day: date) -> Segment:
+    return "DTM", ["203", f"{day:%Y%m%d}", "102"]
 
 
 def _period(first_day: date, last_day: date, qualifiers: tuple[str, str] = ("155", "156")) -> list[Segment]:
@@ -90,7 +98,8 @@ def _tax(treatment: taxes.Treatment, percent: Decimal) -> Segment:
 
 
 def partners(invoice: Invoice) -> tuple[str, str]:
-    sender, buyer = invoice.seller.content["market_code"] or invoice.network.market_code, invoice.buyer.content
+    sender = invoice.seller.content["market_code"] or invoice.network.market_code
+    buyer = invoice.buyer.content
     if not sender:
         raise UserError(f"Für INVOIC fehlt die Codenummer des Netzes {invoice.network}. Bitte unter „Netze“ ergänzen.")
     if buyer["is_end_customer"]:
@@ -99,83 +108,83 @@ def partners(invoice: Invoice) -> tuple[str, str]:
 
 
 def _party(role: str, code: str, content: dict[str, Any]) -> Iterator[Segment]:
+    identifier = [code, "", _qualifiers(code)[1]]
     name = [*_pieces(content["name"], 5), "Z02"]
-    yield (
-        "NAD",
-        role,
-        [code, "", _qualifiers(code)[1]],
-        "",
-        name,
-        _pieces(content["street"], 2),
-        _pieces(content["town"], 1),
-        "",
-        content["postcode"],
-        taxes.country_of(content),
-    )
+    street = _pieces(content["street"], 2)
+    town = _pieces(content["town"], 1)
+    yield "NAD", role, identifier, "", name, street, town, "", content["postcode"], taxes.country_of(content)
     if content["vat_id"]:
         yield "RFF", ["VA", content["vat_id"]]
 
 
 def _place(invoice: Invoice) -> Iterator[Segment]:
-    place = invoice.details if invoice.details["postcode"] and invoice.details["town"] else vars(invoice.meter_point)
-    if not place["postcode"] or not place["town"]:
-        raise UserError(f"Für INVOIC fehlen PLZ und Ort der Marktlokation {place['market_location']}. Bitte ergänzen.")
-    remark = "" if place["street"] else f"Marktlokation {place['market_location']}"
-    yield (
-        "NAD",
-        "DP",
-        "",
-        remark,
-        "",
-        _pieces(place["street"], 2),
-        _pieces(place["town"], 1),
-        "",
-        place["postcode"],
-        "DE",
-    )
-    yield "LOC", "172", place["market_location"]
+    """Where the invoice lacks the address, today's stands in."""
+    printed = invoice.facts.place
+    place = printed if printed.postcode and printed.town else invoice.meter_point
+    if not place.postcode or not place.town:
+        raise UserError(f"Für INVOIC fehlen PLZ und Ort der Marktlokation {place.market_location}. Bitte ergänzen.")
+    remark = "" if place.street else f"Marktlokation {place.market_location}"
+    yield "NAD", "DP", "", remark, "", _pieces(place.street, 2), _pieces(place.town, 1), "", place.postcode, "DE"
+    yield "LOC", "172", place.market_location
 
 
 def _invoice_type(invoice: Invoice, lines: Sequence[Line]) -> str:
-    if invoice.subject_kind == INSTALMENT:
-        return "ABS"
-    if invoice.subject_kind == SERVICE:
-        return "Z43" if lines[0].part in ARTICLE_IDS else "ZVR"
-    if invoice.details.get("ends_supply"):
-        return "ABR"
-    if invoice.profile == "rlm" and invoice.period.days < 365:
-        return "13I" if invoice.details["ends_year"] else "MVR"
-    return "JVR"
+    match invoice.facts.basis:
+        case ServiceBasis() if lines[0].part in ARTICLE_IDS:
+            return DISCONNECTION_TYPE
+        case SlpBasis(ends_supply=True) | RlmBasis(ends_supply=True):
+            return "ABR"
+        case RlmBasis(ends_year=ends_year) if invoice.period.days < 365:
+            return "13I" if ends_year else "MVR"
+    return _required(kind_named(invoice.subject_kind).invoic_type, invoice)
 
 
-def _head(invoice: Invoice, kind: str) -> Iterator[Segment]:
-    cancelled = invoice.details.get("cancels")
-    yield (
-        "BGM",
-        "457" if cancelled else "380",
-        invoice.number,
-        "9" if invoice.buyer.content["channel"] == "invoic" else "7",
-    )
+def _use_case(invoice: Invoice, invoice_type: str) -> str:
+    if invoice_type == DISCONNECTION_TYPE and invoice.kind != CANCELLATION:
+        return DISCONNECTION_USE_CASE
+    return _required(kind_named(invoice.kind).invoic_use_case, invoice)
+
+
+def _required(code: str | None, invoice: Invoice) -> str:
+    if code is None:
+        raise UserError(f"Für die Art „{invoice.get_kind_display()}“ gibt es keine INVOIC.")
+    return code
+
+
+def _order_reference(invoice: Invoice) -> str:
+    """Where the invoice lacks it, today's stands in."""
+    basis = invoice.facts.basis
+    if isinstance(basis, ServiceBasis) and basis.order_reference:
+        return basis.order_reference
+    order = invoice.meter_point.services.filter(lines__invoice=invoice).first()
+    if order is None or not order.order_reference:
+        raise UserError("Für INVOIC fehlt die Auftragsnummer des Lieferanten. Bitte bei der Dienstleistung ergänzen.")
+    return order.order_reference
+
+
+def _head(invoice: Invoice, invoice_type: str) -> Iterator[Segment]:
+    assert invoice.issue_date
+    cancelled = invoice.facts.cancels
+    document_name = "457" if cancelled else "380"
+    function = "9" if invoice.buyer.content["channel"] == "invoic" else "7"  # Original, or duplicate.
+    yield "BGM", document_name, invoice.number, function
     yield _day("137", invoice.issue_date)
     yield _day("9", invoice.issue_date)
-    if kind == "Z43":
-        yield "DTM", ["203", f"{invoice.first_day:%Y%m%d}", "102"]
+    if invoice_type == DISCONNECTION_TYPE:
+        yield _day_of_service(invoice.first_day)
+    elif invoice_type == "ABS":
+        yield from _period(invoice.first_day, invoice.last_day, ("Z42", "Z43"))
     else:
-        yield from _period(invoice.first_day, invoice.last_day, ("Z42", "Z43") if kind == "ABS" else ("155", "156"))
-    yield "IMD", "", kind
-    if taxes.treatment_of(invoice.details) == taxes.RECIPIENT_PAYS:
+        yield from _period(invoice.first_day, invoice.last_day)
+    yield "IMD", "", invoice_type
+    if taxes.treatment_of(invoice) == taxes.RECIPIENT_PAYS:
         yield "FTX", "REG", "", "RCH"
-    yield "RFF", ["Z13", "31004" if cancelled else {"ABS": "31001", "Z43": "31011"}.get(kind, "31002")]
+    yield "RFF", ["Z13", _use_case(invoice, invoice_type)]
     if cancelled:
-        yield "RFF", ["OI", latin_1(cancelled["number"])]
-        yield _day("171", cancelled["date"])
-    elif kind == "Z43":
-        orders = invoice.meter_point.services.filter(lines__invoice=invoice).values_list("order_reference", flat=True)
-        if not (reference := invoice.details["order_reference"] or orders.first()):
-            raise UserError(
-                "Für INVOIC fehlt die Auftragsnummer des Lieferanten. Bitte bei der Dienstleistung ergänzen."
-            )
-        yield "RFF", ["ACE", latin_1(reference)]
+        yield "RFF", ["OI", latin_1(cancelled.number)]
+        yield _day("171", cancelled.issue_date)
+    elif invoice_type == DISCONNECTION_TYPE:
+        yield "RFF", ["ACE", latin_1(_order_reference(invoice))]
     sender, receiver = partners(invoice)
     yield from _party("MS", sender, invoice.seller.content)
     yield from _party("MR", receiver, invoice.buyer.content)
@@ -194,7 +203,7 @@ def _article(line: Line, has_fixed_parts: bool, books: Bookkeeping) -> list[str]
     return [ARTICLES.get(f"{line.charge} {line.part}") or chosen.get(line.charge) or ARTICLES[line.charge], "Z01"]
 
 
-def _positions(invoice: Invoice, lines: Sequence[Line], kind: str, books: Bookkeeping) -> Iterator[Segment]:
+def _positions(invoice: Invoice, lines: Sequence[Line], invoice_type: str, books: Bookkeeping) -> Iterator[Segment]:
     has_fixed_parts = any(
         line.charge == "special" or (line.part == "fixed" and line.charge != "base") for line in lines
     )
@@ -204,14 +213,13 @@ def _positions(invoice: Invoice, lines: Sequence[Line], kind: str, books: Bookke
         yield "QTY", ["47", _number(quantity), {KWH: "KWH", KW: "KWT"}.get(line.unit, "H87")]
         if line.days:
             yield "QTY", ["136", str(line.days), "DAY"]
-        yield from (
-            [("DTM", ["203", f"{line.first_day:%Y%m%d}", "102"])]
-            if kind == "Z43"
-            else _period(line.first_day, line.last_day)
-        )
+        if invoice_type == DISCONNECTION_TYPE:
+            yield _day_of_service(line.first_day)
+        else:
+            yield from _period(line.first_day, line.last_day)
         yield _amount("203", line.amount)
         yield "PRI", ["CAL", _number(price), "", "", "", "ANN" if line.days else ""]
-        yield _tax(taxes.treatment_of(invoice.details), invoice.vat_percent)
+        yield _tax(taxes.treatment_of(invoice), invoice.vat_percent)
         if line.discount_percent:
             yield "ALC", "A", ["", "Z01"]
             yield "PCD", ["3", _number(line.discount_percent)]
@@ -220,20 +228,18 @@ def _positions(invoice: Invoice, lines: Sequence[Line], kind: str, books: Bookke
 
 
 def _sums(invoice: Invoice) -> Iterator[Segment]:
-    instalments = invoice.instalments()
+    instalments = invoice.facts.instalments
     if len(instalments) > MOST_INSTALMENTS and invoice.kind != CANCELLATION:
         raise UserError(f"INVOIC erlaubt höchstens {MOST_INSTALMENTS} abgezogene Abschläge. Bitte den Zeitraum teilen.")
     yield "UNS", "S"
     yield _amount("77", invoice.gross)
-    if invoice.kind == CANCELLATION:
-        yield from [_amount("113", invoice.prepaid)] if instalments else []
-    else:
+    if invoice.kind != CANCELLATION:
         for each in instalments:
-            yield from (
-                _amount("113", each["gross"]),
-                ("RFF", ["AFL", latin_1(each["number"])]),
-                _day("3", each["date"]),
-            )
+            yield _amount("113", each.gross)
+            yield "RFF", ["AFL", latin_1(each.number)]
+            yield _day("3", each.issue_date)
+    elif instalments:
+        yield _amount("113", invoice.prepaid)
     if invoice.discount:
         yield _amount("Z01", invoice.discount)
     yield _amount("9", invoice.payable)
@@ -241,16 +247,16 @@ def _sums(invoice: Invoice) -> Iterator[Segment]:
 
 
 def _sums_by_rate(invoice: Invoice) -> Iterator[Segment]:
-    own_rate = taxes.treatment_of(invoice.details), invoice.vat_percent
-    by_rate: dict[tuple[taxes.Treatment, Decimal], list[dict[str, Any]]] = defaultdict(list, {own_rate: []})
+    own_rate = taxes.treatment_of(invoice), invoice.vat_percent
+    by_rate: dict[tuple[taxes.Treatment, Decimal], list[DeductedInstalment]] = defaultdict(list, {own_rate: []})
     treatments = taxes.instalment_treatments(invoice)
-    for each in invoice.instalments():
-        by_rate[treatments[each["number"]], Decimal(each["vat_percent"])].append(each)
+    for each in invoice.facts.instalments:
+        by_rate[treatments[each.number], each.vat_percent].append(each)
     for rate, paid in by_rate.items():
         yield _tax(*rate)
         if paid:
-            yield _amount("113", sum(each["gross"] for each in paid))
-            yield _amount("115", sum(each["vat"] for each in paid))
+            yield _amount("113", sum(each.gross for each in paid))
+            yield _amount("115", sum(each.vat for each in paid))
         yield _amount("125", invoice.net if rate == own_rate else 0)
         yield _amount("161", invoice.vat if rate == own_rate else 0)
 
@@ -258,9 +264,9 @@ def _sums_by_rate(invoice: Invoice) -> Iterator[Segment]:
 def message(invoice: Invoice, books: Bookkeeping) -> list[Segment]:
     """The segments between UNH and UNT."""
     lines = invoice.lines()
-    kind = _invoice_type(invoice, lines)
-    positions = () if invoice.kind == CANCELLATION else _positions(invoice, lines, kind, books)
-    return [*_head(invoice, kind), *positions, *_sums(invoice)]
+    invoice_type = _invoice_type(invoice, lines)
+    positions = () if invoice.kind == CANCELLATION else _positions(invoice, lines, invoice_type, books)
+    return [*_head(invoice, invoice_type), *positions, *_sums(invoice)]
 
 
 def interchange(sender: str, receiver: str, messages: Sequence[list[Segment]], reference: str, now: datetime) -> bytes:

@@ -1,0 +1,105 @@
+"""The kinds of invoice, and all that differs between them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+
+from billing.calculation import planners
+from billing.calculation.bills import CANCELLATION, INSTALMENT, OPENING, REGULAR, SERVICE, Plan
+from billing.calculation.facts import Basis, InstalmentBasis, RlmBasis, ServiceBasis, SlpBasis
+
+
+class Ledger(StrEnum):
+    """The accounts that an invoice's net amount is credited to."""
+
+    REVENUE = "revenue"
+    PREPAYMENTS = "prepayments"
+
+
+@dataclass(frozen=True, kw_only=True)
+class InvoiceKind:
+    """None means that it has no such thing of its own. A cancellation takes those from the invoice that it cancels."""
+
+    key: str
+    label: str
+    title: str
+    einvoice_type: str  # UNTDID 1001
+    invoic_use_case: str | None  # The Prüfidentifikator.
+    invoic_type: str | None  # IMD 7081. `invoic` refines it for RLM months, final invoices and disconnections.
+    ledger: Ledger | None
+    planner: Callable[[planners.Planning, Plan], None] | None
+    is_exclusive: bool  # No two standing ones of a meter point may share a day.
+    bases: tuple[type[Basis], ...]
+
+
+# Planners run in this order, and each sees the bills of those before it.
+_TABLE = (
+    InvoiceKind(
+        key=REGULAR,
+        label="Rechnung",
+        title="Netznutzungsrechnung",
+        einvoice_type="380",
+        invoic_use_case="31002",
+        invoic_type="JVR",
+        ledger=Ledger.REVENUE,
+        planner=planners.regular,
+        is_exclusive=True,
+        bases=(SlpBasis, RlmBasis),
+    ),
+    InvoiceKind(
+        key=INSTALMENT,
+        label="Abschlag",
+        title="Abschlagsrechnung",
+        einvoice_type="326",
+        invoic_use_case="31001",
+        invoic_type="ABS",
+        ledger=Ledger.PREPAYMENTS,
+        planner=planners.instalments,
+        is_exclusive=True,
+        bases=(InstalmentBasis,),
+    ),
+    InvoiceKind(
+        key=SERVICE,
+        label="Dienstleistung",
+        title="Rechnung",
+        einvoice_type="380",
+        invoic_use_case="31002",
+        invoic_type="ZVR",
+        ledger=Ledger.REVENUE,
+        planner=planners.services,
+        is_exclusive=False,
+        bases=(ServiceBasis,),
+    ),
+    InvoiceKind(
+        key=CANCELLATION,
+        label="Storno",
+        title="Stornorechnung",
+        einvoice_type="384",  # It keeps its negative amounts.
+        invoic_use_case="31004",
+        invoic_type=None,
+        ledger=None,
+        planner=None,
+        is_exclusive=False,
+        bases=(),
+    ),
+    InvoiceKind(
+        key=OPENING,
+        label="Übernommener Posten",
+        title="Übernommener Posten",
+        einvoice_type="380",
+        invoic_use_case=None,
+        invoic_type=None,
+        ledger=None,  # The old system has booked it.
+        planner=None,
+        is_exclusive=False,
+        bases=(Basis,),
+    ),
+)
+KINDS = {kind.key: kind for kind in _TABLE}
+BASES = {basis.name: basis for kind in _TABLE for basis in kind.bases}
+
+
+def kind_named(key: str) -> InvoiceKind:
+    if key not in KINDS:
+        raise LookupError(f"The table of invoice kinds has no {key!r}")
+    return KINDS[key]
