@@ -1,24 +1,29 @@
 """Loads what the calculation needs for many meter points, in a fixed number of queries."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from datetime import date
+from decimal import Decimal
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from django.db.models import Exists, OuterRef
+from django.db.models import Exists, OuterRef, QuerySet
 
 from backoffice.fields import number_list
 from backoffice.values.money import euros
 from backoffice.values.periods import Period
 from billing import models
 from billing.calculation import account as facts
-from billing.calculation.bills import INSTALMENT, REGULAR
+from billing.calculation.bills import CANCELLATION, INSTALMENT, REGULAR
+from billing.calculation.rlm import OPENING_CHARGES
 from billing.calculation.weights import DEGREE_DAYS
 from billing.models.measurements import CURRENT
 from tariffs.models import Network, VatRate
 from tariffs.pricing.fees import Meter
 from tariffs.pricing.lines import Line
 from tariffs.pricing.sheet import Connection
+
+Fact = TypeVar("Fact")
 
 
 class Point(NamedTuple):
@@ -46,9 +51,8 @@ def tariff_of(network: Network) -> facts.Tariff:
 
 
 def find_points(**conditions: Any) -> list[Point]:
-    return [
-        Point(*row) for row in models.MeterPoint.objects.filter(**conditions).order_by("pk").values_list(*Point._fields)
-    ]
+    rows = models.MeterPoint.objects.filter(**conditions).order_by("pk").values_list(*Point._fields)
+    return list(map(Point._make, rows))
 
 
 def lock_points(ids: Collection[int]) -> None:
@@ -64,93 +68,189 @@ _period = lru_cache(maxsize=8192)(Period.inclusive)
 
 
 @lru_cache(maxsize=4096)
-def _meter(profile: str, size: Any, meter_type: str, interval: str, devices: str, third_party: bool) -> Meter:
+def _meter(profile: str, size: Decimal, meter_type: str, interval: str, devices: str, third_party: bool) -> Meter:
     return Meter(profile, size, meter_type, interval, tuple(filter(None, devices.split(","))), third_party)
 
 
-def _terms(points: dict[int, Point]) -> Iterator[tuple[int, facts.Terms]]:
-    rows = models.SupplyPeriod.objects.filter(meter_point__in=points).values_list(
-        *("meter_point", "first_day", "last_day", "supplier", "levy_group"),
-        *("profile", "meter_size", "meter_type", "interval", "devices", "third_party_meter"),
-        *("customer", "forecast_kwh", "daily_capacity", "discount_percent", "levy_exemption"),
-        *("instalments_from", "instalment_amount", "forecast_kw", "is_new_customer"),
+class _SupplyColumns(NamedTuple):
+    meter_point_id: int
+    first_day: date
+    last_day: date | None
+    supplier_id: int
+    customer: str
+    is_new_customer: bool | None
+    profile: str
+    meter_size: Decimal
+    meter_type: str
+    interval: str
+    devices: str
+    third_party_meter: bool
+    levy_group: str
+    levy_exemption: str
+    discount_percent: Decimal | None
+    forecast_kwh: Decimal | None
+    forecast_kw: Decimal | None
+    daily_capacity: bool
+    instalments_from: date | None
+    instalment_amount: Decimal | None
+
+
+def _terms(supply: _SupplyColumns, point: Point) -> facts.Terms:
+    pays_no_levy = supply.levy_group == "none" or supply.levy_exemption
+    levy_group = "" if pays_no_levy else supply.levy_group
+    meter = _meter(
+        supply.profile, supply.meter_size, supply.meter_type, supply.interval, supply.devices, supply.third_party_meter
     )
-    for row in rows:
-        point, group = points[row[0]], "" if row[4] == "none" or row[15] else row[4]
-        connection = Connection(row[5], _meter(*row[5:11]), group, point.municipality, point.metering_point)
-        yield point.id, facts.Terms(_period(row[1], row[2]), row[3], connection, *row[11:])
+    return facts.Terms(
+        period=_period(supply.first_day, supply.last_day),
+        supplier_id=supply.supplier_id,
+        connection=Connection(supply.profile, meter, levy_group, point.municipality, point.metering_point),
+        customer=supply.customer,
+        forecast=supply.forecast_kwh,
+        daily_capacity=supply.daily_capacity,
+        discount_percent=supply.discount_percent,
+        exemption=supply.levy_exemption,
+        instalments_from=supply.instalments_from,
+        instalment_amount=supply.instalment_amount,
+        forecast_kw=supply.forecast_kw,
+        is_new_customer=supply.is_new_customer,
+    )
 
 
-def _measurements(ids: Collection[int], parts: dict[int, dict[str, Any]]) -> None:
-    def current(model: Any, *names: str) -> Any:
-        return (
-            model.objects.filter(meter_point__in=ids, state=CURRENT)
-            .order_by(names[0])
-            .values_list("meter_point", *names)
-        )
+def _all_terms(points: dict[int, Point]) -> Iterator[tuple[int, facts.Terms]]:
+    rows = models.SupplyPeriod.objects.filter(meter_point__in=points).values_list(*_SupplyColumns._fields)
+    for supply in map(_SupplyColumns._make, rows):
+        yield supply.meter_point_id, _terms(supply, points[supply.meter_point_id])
 
-    for row in current(models.Consumption, "first_day", "last_day", "kwh", "kw", "status"):
-        parts[row[0]]["consumptions"].append(facts.Consumption(_period(row[1], row[2]), *row[3:]))
-    for row in current(models.Reading, *facts.Reading._fields):
-        parts[row[0]]["readings"].append(facts.Reading(*row[1:]))
-    for row in current(models.LoadDay, *facts.LoadDay._fields):
-        parts[row[0]]["load_days"].append(facts.LoadDay(*row[1:]))
-    for row in models.OpeningBalance.objects.filter(meter_point__in=ids).values_list(
-        "meter_point", *facts.Opening._fields
-    ):
-        parts[row[0]]["opening"] = facts.Opening(
-            *row[1:7], *(None if cents is None else euros(cents) for cents in row[7:])
-        )
+
+def _current(model: Any, ids: Collection[int], *columns: str) -> Iterable[Any]:
+    """Each row is a meter point's id and the columns, in order of the first of them."""
+    rows = model.objects.filter(meter_point__in=ids, state=CURRENT).order_by(columns[0])
+    return rows.values_list("meter_point", *columns)
+
+
+def _consumptions(ids: Collection[int]) -> Iterator[tuple[int, facts.Consumption]]:
+    rows = _current(models.Consumption, ids, "first_day", "last_day", "kwh", "kw", "status")
+    for point_id, first_day, last_day, kwh, kw, status in rows:
+        yield point_id, facts.Consumption(_period(first_day, last_day), kwh, kw, status)
+
+
+def _readings(ids: Collection[int]) -> Iterator[tuple[int, facts.Reading]]:
+    for point_id, *values in _current(models.Reading, ids, *facts.Reading._fields):
+        yield point_id, facts.Reading._make(values)
+
+
+def _load_days(ids: Collection[int]) -> Iterator[tuple[int, facts.LoadDay]]:
+    for point_id, *values in _current(models.LoadDay, ids, *facts.LoadDay._fields):
+        yield point_id, facts.LoadDay._make(values)
+
+
+def _openings(ids: Collection[int]) -> Iterator[tuple[int, facts.Opening]]:
+    balances = models.OpeningBalance.objects.filter(meter_point__in=ids)
+    for values in balances.values("meter_point", *facts.Opening._fields):
+        point_id = values.pop("meter_point")
+        in_euros = {name: euros(values[name]) for name in OPENING_CHARGES if values[name] is not None}
+        yield point_id, facts.Opening(**values | in_euros)
+
+
+def _written_off(ids: Collection[int]) -> Iterator[tuple[int, Period]]:
     vacancies = models.WrittenOffVacancy.objects.filter(meter_point__in=ids).order_by("first_day")
     for point_id, first_day, last_day in vacancies.values_list("meter_point", "first_day", "last_day"):
-        parts[point_id]["written_off"].append(_period(first_day, last_day))
+        yield point_id, _period(first_day, last_day)
 
 
 def stored_lines(invoice_ids: Collection[int], **conditions: Any) -> dict[int, list[Line]]:
+    rows = models.InvoiceLine.objects.filter(invoice__in=invoice_ids, **conditions)
     lines = defaultdict(list)
-    for row in models.InvoiceLine.objects.filter(invoice__in=invoice_ids, **conditions).values_list(
-        "invoice", *Line._fields
-    ):
-        lines[row[0]].append(Line(*row[1:]))
+    for invoice_id, *values in rows.values_list("invoice", *Line._fields):
+        lines[invoice_id].append(Line._make(values))
     return lines
 
 
-def _billed(ids: Collection[int], parts: dict[int, dict[str, Any]]) -> None:
-    standing = models.Invoice.objects.standing().filter(meter_point__in=ids).order_by("first_day")
-    rows = list(
-        standing.filter(kind=REGULAR).values_list(
-            "pk", "meter_point", "first_day", "last_day", "supplier", "net", "profile", "kwh"
-        )
-    )
+class _InvoiceColumns(NamedTuple):
+    id: int
+    meter_point_id: int
+    first_day: date
+    last_day: date
+    supplier_id: int
+    profile: str
+    net: int
+    kwh: Decimal
+
+    @property
+    def period(self) -> Period:
+        return _period(self.first_day, self.last_day)
+
+
+def _standing(ids: Collection[int], kind: str) -> QuerySet[models.Invoice]:
+    return models.Invoice.objects.standing().filter(meter_point__in=ids, kind=kind).order_by("first_day")
+
+
+def _billed(ids: Collection[int]) -> Iterator[tuple[int, facts.Billed]]:
+    invoices = list(map(_InvoiceColumns._make, _standing(ids, REGULAR).values_list(*_InvoiceColumns._fields)))
     # Only a month that no invoice follows can still be taken back.
-    starts = {(row[1], row[2]) for row in rows}
-    latest = [row[0] for row in rows if row[6] == "rlm" and (row[1], _period(row[2], row[3]).end) not in starts]
+    starts = {(each.meter_point_id, each.first_day) for each in invoices}
+    months = (each for each in invoices if each.profile == "rlm")
+    latest = [month.id for month in months if (month.meter_point_id, month.period.end) not in starts]
     year_to_date = stored_lines(latest, is_reversal=False, service=None)
-    for pk, point, first_day, last_day, supplier, net, _, kwh in rows:
-        parts[point]["billed"].append(
-            facts.Billed(_period(first_day, last_day), supplier, net, tuple(year_to_date.get(pk, ())), kwh)
-        )
+    for invoice in invoices:
+        lines = tuple(year_to_date.get(invoice.id, ()))
+        yield invoice.meter_point_id, facts.Billed(invoice.period, invoice.supplier_id, invoice.net, lines, invoice.kwh)
 
-    live = {"invoice__number__isnull": False, "invoice__cancellation": None}
-    instalments = standing.filter(kind=INSTALMENT).annotate(
+
+_ON_A_STANDING_INVOICE = {"invoice__number__isnull": False, "invoice__cancellation": None}
+
+
+def _instalments(ids: Collection[int]) -> Iterator[tuple[int, facts.Instalment]]:
+    instalments = _standing(ids, INSTALMENT).annotate(
         is_paid=~Exists(models.OpenItem.objects.filter(invoice=OuterRef("pk"), amount__gt=0)),
-        is_deducted=Exists(models.Deduction.objects.filter(instalment=OuterRef("pk"), **live)),
+        is_deducted=Exists(models.Deduction.objects.filter(instalment=OuterRef("pk"), **_ON_A_STANDING_INVOICE)),
     )
-    for row in instalments.values_list("meter_point", "pk", "first_day", "last_day", *facts.Instalment._fields[2:]):
-        parts[row[0]]["instalments"].append(facts.Instalment(row[1], _period(row[2], row[3]), *row[4:]))
+    columns = [name for name in facts.Instalment._fields if name != "period"]
+    for values in instalments.values("meter_point", "first_day", "last_day", *columns):
+        point_id = values.pop("meter_point")
+        period = _period(values.pop("first_day"), values.pop("last_day"))
+        yield point_id, facts.Instalment(period=period, **values)
 
-    is_billed = models.InvoiceLine.objects.filter(service=OuterRef("pk"), **live).exclude(invoice__kind="cancellation")
-    orders = models.ServiceOrder.objects.filter(~Exists(is_billed), meter_point__in=ids, withdrawn_on=None)
-    for row in orders.order_by("day", "pk").values_list("meter_point", *facts.ServiceOrder._fields):
-        parts[row[0]]["services"].append(facts.ServiceOrder(*row[1:]))
+
+def _unbilled_services(ids: Collection[int]) -> Iterator[tuple[int, facts.ServiceOrder]]:
+    lines = models.InvoiceLine.objects.filter(service=OuterRef("pk"), **_ON_A_STANDING_INVOICE)
+    is_billed = Exists(lines.exclude(invoice__kind=CANCELLATION))
+    orders = models.ServiceOrder.objects.filter(~is_billed, meter_point__in=ids, withdrawn_on=None)
+    for point_id, *values in orders.order_by("day", "pk").values_list("meter_point", *facts.ServiceOrder._fields):
+        yield point_id, facts.ServiceOrder._make(values)
+
+
+def _by_point(found: Iterable[tuple[int, Fact]]) -> dict[int, list[Fact]]:
+    grouped = defaultdict(list)
+    for point_id, fact in found:
+        grouped[point_id].append(fact)
+    return grouped
 
 
 def load_accounts(ids: Collection[int], with_invoices: bool = True) -> list[tuple[Point, facts.Account]]:
     points = {point.id: point for point in find_points(pk__in=ids)}
-    parts: dict[int, dict[str, Any]] = {pk: defaultdict(list, terms=[]) for pk in points}
-    for pk, terms in _terms(points):
-        parts[pk]["terms"].append(terms)
-    _measurements(ids, parts)
-    if with_invoices:
-        _billed(ids, parts)
-    return [(point, facts.Account(**parts[pk])) for pk, point in points.items()]
+    terms = _by_point(_all_terms(points))
+    consumptions = _by_point(_consumptions(ids))
+    readings = _by_point(_readings(ids))
+    load_days = _by_point(_load_days(ids))
+    openings = dict(_openings(ids))
+    written_off = _by_point(_written_off(ids))
+    billed = _by_point(_billed(ids) if with_invoices else ())
+    instalments = _by_point(_instalments(ids) if with_invoices else ())
+    services = _by_point(_unbilled_services(ids) if with_invoices else ())
+
+    def account_of(point_id: int) -> facts.Account:
+        return facts.Account(
+            terms=terms.get(point_id, []),
+            consumptions=consumptions.get(point_id, ()),
+            readings=readings.get(point_id, ()),
+            load_days=load_days.get(point_id, ()),
+            opening=openings.get(point_id),
+            services=services.get(point_id, ()),
+            billed=billed.get(point_id, ()),
+            instalments=instalments.get(point_id, ()),
+            written_off=written_off.get(point_id, ()),
+        )
+
+    return [(point, account_of(point.id)) for point in points.values()]

@@ -1,9 +1,11 @@
 """Issues drafts whose inputs have not changed."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
 from datetime import date
-from typing import Any, NamedTuple
+from itertools import groupby
+from operator import itemgetter
+from typing import NamedTuple
 
 from django.db import transaction
 from django.db.models import QuerySet
@@ -14,7 +16,8 @@ from backoffice.access.actors import Actor
 from backoffice.bulk import insert_rows
 from backoffice.models import Job
 from billing.accounts.loading import Point, load_accounts, lock_points
-from billing.calculation.bills import REGULAR, Bill
+from billing.calculation.account import Account
+from billing.calculation.bills import REGULAR
 from billing.calculation.forecasts import NewForecast, new_forecast
 from billing.invoicing.cancelling import cancel_one
 from billing.invoicing.differences import OTHER_SUPPLY
@@ -40,48 +43,73 @@ class Issued(NamedTuple):
     refusals: list[str]
 
 
+class _Waiting(NamedTuple):
+    id: int
+    last_day: date
+
+
+def _waiting(network: Network, ids: Collection[int]) -> dict[int, dict[str, _Waiting]]:
+    """By meter point, which it locks, and by fingerprint."""
+    chosen = Invoice.objects.drafts().filter(pk__in=ids)
+    lock_points(set(chosen.values_list("meter_point", flat=True)))
+    waiting: dict[int, dict[str, _Waiting]] = defaultdict(dict)
+    rows = chosen.values_list("network", "meter_point", "fingerprint", "pk", "last_day")
+    for network_id, point_id, fingerprint, pk, last_day in rows:
+        if network_id == network.pk:
+            waiting[point_id][fingerprint] = _Waiting(pk, last_day)
+    return waiting
+
+
+def _still_right(
+    point: Point, planned: list[Draft], waiting: dict[str, _Waiting]
+) -> tuple[dict[int, Draft], list[str]]:
+    """The drafts that can be issued, by id, and why the others cannot."""
+    ready = {}
+    refusals = []
+    billed_until = None
+    matching = [draft for draft in planned if draft.fingerprint in waiting]
+    for draft in matching:
+        period = draft.bill.period
+        if draft.bill.follows_draft and billed_until != period.start:
+            refusals.append(f"Marktlokation {point.market_location}, {period}: Bitte zuerst den Vormonat ausstellen.")
+            continue
+        ready[waiting[draft.fingerprint].id] = draft
+        if draft.bill.kind == REGULAR:
+            billed_until = period.end
+    if len(matching) < len(waiting):
+        refusals.append(
+            f"Marktlokation {point.market_location}: Die Daten haben sich seit dem Entwurf geändert. Bitte "
+            "einen neuen Lauf starten."
+        )
+    return ready, refusals
+
+
+def _forecasts(point: Point, account: Account, ready: dict[int, Draft]) -> list[InvoicedForecast]:
+    forecast = new_forecast(account, (draft.bill for draft in ready.values()))
+    return [
+        InvoicedForecast(point, pk, forecast)
+        for pk, draft in ready.items()
+        if forecast and (draft.bill.kind, draft.bill.period) == (REGULAR, forecast.basis)
+    ]
+
+
 @transaction.atomic
 def issue(actor: Actor, network: Network, ids: Collection[int], day: date | None = None) -> Issued:
     """Calculates each draft again, and issues it only if nothing came out otherwise."""
     day = day or timezone.localdate()
-    chosen = Invoice.objects.drafts().filter(pk__in=ids)
-    lock_points(set(chosen.values_list("meter_point", flat=True)))
-    waiting: dict[int, dict[str, tuple[int, date]]] = defaultdict(dict)
-    for point_id, fingerprint, pk, last_day, network_id in chosen.values_list(
-        "meter_point", "fingerprint", "pk", "last_day", "network"
-    ):
-        if network_id == network.pk:
-            waiting[point_id][fingerprint] = pk, last_day
+    waiting = _waiting(network, ids)
     drafter = Drafter(network)
     ready: dict[int, Draft] = {}
     refusals = []
     forecasts = []
     for point, account in load_accounts(waiting):
-        own = waiting[point.id]
-        drafts, _ = drafter.plan(point, account, max(last_day for _, last_day in own.values()))
-        reached = None
-        bills: dict[int, Bill] = {}
-        for draft in drafts:
-            if draft.fingerprint not in own:
-                continue
-            pk, _ = own.pop(draft.fingerprint)
-            if draft.bill.follows_draft and reached != draft.bill.period.start:
-                refusals.append(
-                    f"Marktlokation {point.market_location}, {draft.bill.period}: Bitte zuerst den Vormonat ausstellen."
-                )
-                continue
-            ready[pk] = draft
-            bills[pk] = draft.bill
-            if draft.bill.kind == "regular":
-                reached = draft.bill.period.end
-        if network.forecast_follows_consumption and (forecast := new_forecast(account, bills.values())):
-            [pk] = (pk for pk, bill in bills.items() if (bill.kind, bill.period) == (REGULAR, forecast.basis))
-            forecasts.append(InvoicedForecast(point, pk, forecast))
-        if own:
-            refusals.append(
-                f"Marktlokation {point.market_location}: Die Daten haben sich seit dem Entwurf geändert. Bitte "
-                "einen neuen Lauf starten."
-            )
+        until = max(draft.last_day for draft in waiting[point.id].values())
+        planned, _ = drafter.plan(point, account, until)
+        ready_at_point, refused_at_point = _still_right(point, planned, waiting[point.id])
+        ready |= ready_at_point
+        refusals += refused_at_point
+        if network.forecast_follows_consumption:
+            forecasts += _forecasts(point, account, ready_at_point)
     numbers = number_invoices(network, list(ready), day)
     _follow_up(actor, network, ready, numbers, day)
     for listener in ON_NEW_FORECASTS:
@@ -120,19 +148,21 @@ ISSUE = jobs.register(jobs.Kind("issue", _work, finish=lambda job: refresh_summa
 def issue_job(actor: Actor, drafts: QuerySet[Invoice]) -> Job:
     """A meter point's drafts share a chunk, because each RLM month builds on the one before."""
     drafts = drafts.filter(number=None)
-    chunks: list[dict[str, Any]] = []
-    previous = None
     rows = drafts.order_by("network_id", "meter_point_id").values_list("network", "meter_point", "pk")
-    for network_id, point_id, pk in rows.iterator():
-        if (
-            not chunks
-            or chunks[-1]["network"] != network_id
-            or (point_id != previous and len(chunks[-1]["ids"]) >= jobs.chunk_size())
-        ):
-            chunks.append({"network": network_id, "ids": []})
-        chunks[-1]["ids"].append(pk)
-        previous = point_id
+    chunks = []
+    for network_id, of_network in groupby(rows.iterator(), key=itemgetter(0)):
+        by_point = ([pk for _, _, pk in of_point] for _, of_point in groupby(of_network, key=itemgetter(1)))
+        chunks += [({"network": network_id, "ids": ids}, len(ids)) for ids in _packed(by_point)]
     runs = list(drafts.order_by().values_list("run", flat=True).distinct())
-    return jobs.create(
-        ISSUE, "Rechnungen ausstellen", actor, None, [(chunk, len(chunk["ids"])) for chunk in chunks], runs=runs
-    )
+    return jobs.create(ISSUE, "Rechnungen ausstellen", actor, None, chunks, runs=runs)
+
+
+def _packed(groups: Iterable[list[int]]) -> Iterator[list[int]]:
+    chunk: list[int] = []
+    for group in groups:
+        chunk += group
+        if len(chunk) >= jobs.chunk_size():
+            yield chunk
+            chunk = []
+    if chunk:
+        yield chunk
