@@ -16,7 +16,6 @@ from django.core.management.color import no_style
 from django.db import connection, transaction
 from django.db.migrations.executor import MigrationExecutor
 from django.db.models import JSONField, Model
-from django.utils.module_loading import autodiscover_modules
 
 from backoffice import guards, jobs
 from backoffice.bulk import insert_rows
@@ -117,7 +116,6 @@ def restore_backup(path: Path) -> list[str]:
             _restore(archive, manifest)
     except (zipfile.BadZipFile, zipfile.zlib.error, KeyError, EOFError) as error:  # type: ignore[attr-defined]
         raise UserError(f"{path.name} ist keine Sicherung oder ist beschädigt.") from error
-    autodiscover_modules("tasks")  # They register the kinds of job.
     remarks = [f"„{job}“ lief während der Sicherung und wird nicht fortgesetzt." for job in jobs.settle_restored()]
     for name in manifest.get("missing", ()):
         remarks.append(f"Das Dokument {name} fehlt in dieser Sicherung. Bitte aus einer älteren zurückholen.")

@@ -1,30 +1,15 @@
-"""All that a worker can do for billing."""
+"""What a worker does for billing by the clock. Huey finds this module by its name."""
 
 from django.conf import settings
 from huey import crontab
 from huey.contrib.djhuey import db_periodic_task
 
 from backoffice.storage import remove_leftovers
-from billing.books import (
-    exports,  # noqa: F401
-    verification,  # noqa: F401
-    year_end,  # noqa: F401
-)
-from billing.invoicing import (
-    corrections,  # noqa: F401
-    issuing,  # noqa: F401
-    rendering,  # noqa: F401
-    runs,  # noqa: F401
-)
-from billing.market import (
-    dispatch,  # noqa: F401
-    inbox,
-    restored_dispatch,  # noqa: F401
-)
-from billing.uploads import jobs as uploads
+from billing.market.inbox import read_inbox
+from billing.uploads.jobs import remove_old_transfers
 
-db_periodic_task(crontab(), name="read_inbox")(inbox.read_inbox)
-db_periodic_task(crontab(minute="30", hour="3"), name="remove_old_transfers")(uploads.remove_old_transfers)
+db_periodic_task(crontab(), name="read_inbox")(read_inbox)
+db_periodic_task(crontab(minute="30", hour="3"), name="remove_old_transfers")(remove_old_transfers)
 
 
 @db_periodic_task(crontab(minute="30", hour="3"))

@@ -151,7 +151,7 @@ def _work(work: jobs.Work) -> jobs.Result:
     return {"warnings": verdict.warnings}
 
 
-VERIFY = jobs.register(jobs.Kind("verify", _work, is_atomic=False))
+VERIFY = jobs.Kind("verify", _work, is_atomic=False)
 
 
 def verify_job(actor: Actor) -> Job:

@@ -209,7 +209,7 @@ def _work(work: jobs.Work) -> jobs.Result:
     return {"id": freeze(work.actor, network, cut_off, work.progress, work.params.get("job_key")).pk}
 
 
-FREEZE = jobs.register(jobs.Kind("year_end", _work, is_atomic=False))
+FREEZE = jobs.Kind("year_end", _work, is_atomic=False)
 
 
 def freeze_job(actor: Actor, network: Network, cut_off: date) -> Job:

@@ -134,7 +134,7 @@ def _rebill_work(work: jobs.Work) -> jobs.Result:
     }
 
 
-REBILL = jobs.register(jobs.Kind("rebill", _rebill_work, counted="Neu ausgestellte Rechnungen"))
+REBILL = jobs.Kind("rebill", _rebill_work, counted="Neu ausgestellte Rechnungen")
 
 
 def rebill_job(actor: Actor, corrections: QuerySet[Correction], keep_held: bool = False) -> Job:

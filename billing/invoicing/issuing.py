@@ -142,7 +142,7 @@ def _work(work: jobs.Work) -> jobs.Result:
     return {"count": len(issued.numbers), "errors": issued.refusals}
 
 
-ISSUE = jobs.register(jobs.Kind("issue", _work, finish=lambda job: refresh_summaries(job.params["runs"])))
+ISSUE = jobs.Kind("issue", _work, finish=lambda job: refresh_summaries(job.params["runs"]))
 
 
 def issue_job(actor: Actor, drafts: QuerySet[Invoice]) -> Job:

@@ -44,7 +44,7 @@ def _work(work: jobs.Work) -> jobs.Result:
     return {"count": len(documents)}
 
 
-RENDER = jobs.register(jobs.Kind("render", _work, is_atomic=False, counted="Erzeugte PDFs"))
+RENDER = jobs.Kind("render", _work, is_atomic=False, counted="Erzeugte PDFs")
 
 
 def render_job(actor: Actor, invoices: QuerySet[Invoice]) -> Job:

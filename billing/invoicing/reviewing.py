@@ -116,7 +116,7 @@ def _review_work(work: jobs.Work) -> jobs.Result:
     return {"count": len(flagged), "remarks": [correction_text(each) for each in flagged]}
 
 
-REVIEW = jobs.register(jobs.Kind("review", _review_work, counted="Betroffene Rechnungen"))
+REVIEW = jobs.Kind("review", _review_work, counted="Betroffene Rechnungen")
 
 
 def billed_points(network: Network, first_day: date = date.min) -> QuerySet[Invoice, int]:

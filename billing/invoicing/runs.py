@@ -66,7 +66,7 @@ def _finish(job: Job) -> None:
     refresh_summaries([run.pk, *run.network.runs.filter(summary__drafts__gt=0).values_list("pk", flat=True)])
 
 
-RUN = jobs.register(jobs.Kind("run", _work, finish=_finish))
+RUN = jobs.Kind("run", _work, finish=_finish)
 
 
 @transaction.atomic

@@ -2,10 +2,10 @@
 
 from django.utils import timezone
 
-from backoffice import audit, jobs
+from backoffice import audit
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.models import Job
-from billing.market.dispatch import DISPATCH, unsent
+from billing.market.dispatch import unsent
 from billing.models import Dispatch, Invoice
 
 REMARK = "Der Versand lief, als die zurückgespielte Sicherung entstand. Die Rechnung kann danach hinausgegangen sein."
@@ -21,6 +21,3 @@ def mark_unclear(job: Job) -> None:
         )
         for invoice in invoices:
             audit.record(COMMAND_LINE, invoice, "Versand unklar: Sicherung zurückgespielt")
-
-
-jobs.AFTER_RESTORE[DISPATCH.name] = mark_unclear

@@ -94,7 +94,7 @@ def _work(work: jobs.Work) -> jobs.Result:
     return {"count": count, "errors": failures}
 
 
-ESTIMATE = jobs.register(jobs.Kind("estimate", _work, counted="Geschätzte Werte"))
+ESTIMATE = jobs.Kind("estimate", _work, counted="Geschätzte Werte")
 
 
 def estimate_job(actor: Actor, network: Network, today: date) -> Job:

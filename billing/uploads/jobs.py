@@ -42,7 +42,7 @@ def _work(work: jobs.Work) -> jobs.Result:
 
 
 # It opens its own transaction once the file is read. A file imported twice changes nothing, so it may be repeated.
-IMPORT = jobs.register(jobs.Kind("import", _work, is_atomic=False))
+IMPORT = jobs.Kind("import", _work, is_atomic=False)
 
 
 def _job(actor: Actor, size: int, **params: Any) -> Job:

@@ -1,0 +1,29 @@
+"""What billing plugs into the layers below it. `ready()` does this once; no import has such an effect."""
+
+from backoffice import jobs
+from billing.books.exports import EXPORT
+from billing.books.verification import VERIFY
+from billing.books.year_end import FREEZE
+from billing.invoicing.cancelling import AFTER_CANCELLING
+from billing.invoicing.corrections import REBILL
+from billing.invoicing.issuing import ISSUE, ON_NEW_FORECASTS
+from billing.invoicing.rendering import RENDER
+from billing.invoicing.reviewing import REVIEW, review_after_release
+from billing.invoicing.runs import RUN
+from billing.market.dispatch import DISPATCH
+from billing.market.restored_dispatch import mark_unclear
+from billing.metering.overdue_readings import ESTIMATE
+from billing.supply.forecasts import restore_forecast, store_forecasts
+from billing.uploads.jobs import IMPORT
+from tariffs.operations.releasing import AFTER_RELEASE
+
+JOB_KINDS = (DISPATCH, ESTIMATE, EXPORT, FREEZE, IMPORT, ISSUE, REBILL, RENDER, REVIEW, RUN, VERIFY)
+
+
+def connect() -> None:
+    for kind in JOB_KINDS:
+        jobs.register(kind)
+    jobs.AFTER_RESTORE[DISPATCH.name] = mark_unclear
+    AFTER_RELEASE.append(review_after_release)
+    ON_NEW_FORECASTS.append(store_forecasts)
+    AFTER_CANCELLING.append(restore_forecast)
