@@ -1,6 +1,6 @@
 """Every kind of invoice against the validators that others wrote.
 
-`bin/check-einvoices` sets VERAPDF and XRECHNUNG_RULES, and so adds the two that are too large to bundle.
+`bin/check-einvoices` and CI set VERAPDF and XRECHNUNG_RULES, and so add the two that are too large to bundle.
 """
 
 import io
@@ -41,6 +41,11 @@ def failures(xml, rules=EN_16931_RULES):
         for each in report.iter("{*}failed-assert")
         if each.get("flag") != "information"
     ]
+
+
+def verapdf(*files):
+    command = [os.environ["VERAPDF"], "-f", "3b", "--format", "text", *files]
+    return subprocess.run(command, capture_output=True, text=True)
 
 
 def embedded(pdf):
@@ -97,10 +102,17 @@ def test_every_kind_passes_the_xrechnung_rules(db):
 
 @pytest.mark.skipif("VERAPDF" not in os.environ, reason="bin/check-einvoices runs this")
 def test_every_kind_is_pdf_a_3b(db, tmp_path):
-    specimens = issue_specimens()
+    specimens = issue_specimens() | issue_foreign_specimens()
     for name, invoice in specimens.items():
         (tmp_path / f"{name}.pdf").write_bytes(invoice_pdf(invoice))
-    report = subprocess.run(
-        [os.environ["VERAPDF"], "-f", "3b", "--format", "text", *tmp_path.glob("*.pdf")], capture_output=True, text=True
-    )
+    report = verapdf(*tmp_path.glob("*.pdf"))
     assert (report.returncode, report.stdout.count("PASS")) == (0, len(specimens)), report.stdout
+
+
+@pytest.mark.skipif("VERAPDF" not in os.environ, reason="bin/check-einvoices runs this")
+def test_verapdf_refuses_an_ordinary_pdf(tmp_path):
+    writer = pypdf.PdfWriter()
+    writer.add_blank_page(width=100, height=100)
+    writer.write(tmp_path / "blank.pdf")
+    report = verapdf(tmp_path / "blank.pdf")
+    assert (report.returncode, report.stdout.count("FAIL")) == (1, 1), report.stdout
