@@ -3,6 +3,7 @@ from django.contrib.auth.models import Group, User
 from hypothesis import HealthCheck, settings
 
 from tariffs.models import Network
+from tests.no_skips import pytest_addoption, pytest_sessionfinish  # noqa: F401
 from tests.support import SHEET_FILES, command, load_partners
 
 settings.register_profile(
