@@ -110,6 +110,7 @@ NAMES: dict[str, dict[str, str]] = {
     },
     "billing.admin.metering.messages": {"DispatchAdmin": "billing.admin.invoicing.dispatches:DispatchAdmin"},
     "billing.books.year_end": {"year_end_grids": "billing.books.year_end_report:year_end_grids"},
+    "billing.calculation.simulation": {"cents_per_price": "tariffs.pricing.lines:cents_per_price"},
     "billing.invoicing.corrections": {
         "OTHER_SUPPLY": "billing.invoicing.differences:OTHER_SUPPLY",
         "REVIEW": "billing.invoicing.reviewing:REVIEW",
@@ -125,6 +126,22 @@ NAMES: dict[str, dict[str, str]] = {
     "billing.invoicing.numbering": {
         "closed_until": "billing.accounts.open_months:closed_until",
         "open_day": "billing.accounts.open_months:open_day",
+    },
+    "tariffs.files.bo4e": {"VERSION": "tariffs.pricing.bo4e_parts:VERSION"},
+    "tariffs.pricing.adjustment": {
+        "moved": "tariffs.pricing.named_price:moved",
+        "price_decimals": "tariffs.pricing.named_price:price_decimals",
+    },
+    "tariffs.pricing.prices": {
+        "Named": "tariffs.pricing.named_price:NamedPrice",
+        "conditions_of": "tariffs.pricing.constructs.metering:conditions_of",
+        "fixed_unit": "tariffs.pricing.tables.base:fixed_unit",
+        "sizes_text": "tariffs.pricing.constructs.metering:sizes_text",
+    },
+    "tariffs.pricing.sheet": {"LEVY_FREE_ABOVE_KWH": "tariffs.pricing.constructs.concession:LEVY_FREE_ABOVE_KWH"},
+    "tariffs.pricing.warnings": {
+        "HIGHEST_LEVY": "tariffs.pricing.constructs.concession:HIGHEST_LEVY",
+        "USUAL_PRICES": "tariffs.pricing.constructs.price_tables:USUAL_PRICES",
     },
 }
 

@@ -31,7 +31,7 @@ class Load:
     """The opening balance stands for its days; then a consumption row with its peak; then the load profile."""
 
     def __init__(self, account: Account, supplies: Sequence[Supply]) -> None:
-        self.days = {each.day: each for each in account.load_days}
+        self.days = {load_day.day: load_day for load_day in account.load_days}
         self.opening_rows = list(_opening_rows(account, supplies))
         taken_over = [row.period for row in self.opening_rows]
         self.rows = [
@@ -47,19 +47,24 @@ class Load:
         return max([*ends, *(day + DAY for day in self.days if period.holds(day))], default=None)
 
     def usage(self, period: Period) -> Usage:
-        kwh, peak, peak_day, is_estimated = ZERO, ZERO, None, False
+        kwh = ZERO
+        peak = ZERO
+        peak_day = None
+        is_estimated = False
         rest = [period]
         for row in (*self.opening_rows, *self.rows):
-            for piece in filter(None, [row.period.intersection(each) for each in rest]):
-                kwh, peak = kwh + self._share_of(row, piece), max(peak, _peak_of(row))
+            for piece in filter(None, [row.period.intersection(part) for part in rest]):
+                kwh += self._share_of(row, piece)
+                peak = max(peak, _peak_of(row))
                 is_estimated |= row.status == ESTIMATED
-            rest = [left for each in rest for left in each.without([row.period])]
+            rest = [left for part in rest for left in part.without([row.period])]
         for piece in rest:
             for day in self.whole_days(piece):
                 kwh += day.kwh
                 is_estimated |= day.status == ESTIMATED
                 if day.peak > peak:
-                    peak, peak_day = day.peak, day
+                    peak = day.peak
+                    peak_day = day
         return Usage(kwh, peak, peak_day, is_estimated)
 
     def usage_if_complete(self, period: Period) -> Usage | None:
@@ -71,23 +76,24 @@ class Load:
     def whole_days(self, period: Period) -> Iterator[LoadDay]:
         day = period.start
         while day < period.end:
-            found = self.days.get(day)
-            if found is None or found.first_gap is not None:
-                hour = hour_text(day, (found and found.first_gap) or 0)
+            load_day = self.days.get(day)
+            if load_day is None or load_day.first_gap is not None:
+                first_gap = load_day.first_gap if load_day else None
+                hour = hour_text(day, first_gap or 0)
                 raise BadMeasurement(
                     f"Der Lastgang hat eine Lücke ab {hour}. Bitte die fehlenden Stundenwerte importieren."
                 )
-            if found.status == PROVISIONAL:
+            if load_day.status == PROVISIONAL:
                 raise BadMeasurement(
                     f"Der Lastgang vom {german_date(day)} ist nur vorläufig. Bitte die endgültigen Werte importieren."
                 )
-            yield found
+            yield load_day
             day += DAY
 
     def _share_of(self, row: Consumption, piece: Period) -> Decimal:
         pieces = row.period.cut([*piece, *self._cuts])
         shares = zip(pieces, share(row.kwh, pieces, None), strict=True)
-        return sum((kwh for each, kwh in shares if piece.holds(each.start)), ZERO)
+        return sum((kwh for part, kwh in shares if piece.holds(part.start)), ZERO)
 
 
 def _peak_of(row: Consumption) -> Decimal:

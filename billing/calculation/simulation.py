@@ -1,7 +1,7 @@
 """A year's quantities at any sheet, by the invoice's own rates and lines."""
 
 from collections import Counter, defaultdict
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
@@ -18,9 +18,10 @@ from billing.calculation.slp import cut_span, weighting_for
 from billing.calculation.volume import measured_spans
 from billing.calculation.weights import yearly_quantity
 from billing.calculation.year_to_date import YearToDate
-from tariffs.pricing.lines import KWH, ZERO, Line, apply_rates
+from tariffs.pricing.charges import Charge
+from tariffs.pricing.lines import ZERO, Line, apply_rates
 from tariffs.pricing.sheet import Connection, Sheet
-from tariffs.pricing.terms import NETWORK_CHARGES
+from tariffs.pricing.terms import NETWORK_CHARGES, Profile
 
 
 class Case(NamedTuple):
@@ -34,23 +35,25 @@ class Case(NamedTuple):
     metering_point: str = ""  # Only where a sheet names it for a special charge.
     month_peaks: tuple[Decimal, ...] | None = None  # Only with daily capacity.
 
+    @property
+    def pays_by_tables(self) -> bool:
+        """Whether nothing can take the place of the tables' rates."""
+        return self.month_peaks is None and not self.metering_point
+
     def lines(self, sheet: Sheet) -> list[Line]:
-        rates = sheet.network_rates(
-            Connection(self.profile, metering_point=self.metering_point), self.yearly_kwh, self.peak
-        )
+        connection = Connection(self.profile, metering_point=self.metering_point)
+        rates = sheet.network_rates(connection, self.yearly_kwh, self.peak)
         lines = apply_rates(rates, self.period, "", self.kwh, self.yearly_kwh, self.peak)
         if self.month_peaks is None or sheet.special_charge_for(self.metering_point):
             return lines
-        return [line for line in lines if line.charge != "capacity"] + daily_capacity_lines(
-            sheet, self.period, self.peak, self.month_peaks
-        )
+        without_capacity = [line for line in lines if line.charge != Charge.CAPACITY]
+        return without_capacity + daily_capacity_lines(sheet, self.period, self.peak, self.month_peaks)
 
     def scaled(self, percent: Decimal) -> "Case":
         factor = 1 + Fraction(percent) / 100
         kwh = computed_quantity(Fraction(self.kwh) * factor)
-        return self._replace(
-            kwh=kwh, yearly_kwh=kwh if self.yearly_kwh == self.kwh else Fraction(self.yearly_kwh) * factor
-        )
+        yearly_kwh = kwh if self.yearly_kwh == self.kwh else Fraction(self.yearly_kwh) * factor
+        return self._replace(kwh=kwh, yearly_kwh=yearly_kwh)
 
 
 @dataclass(frozen=True)
@@ -66,20 +69,20 @@ def cases_of(
     account: Account, basis: Basis, tariff: Tariff, special_points: Container[str]
 ) -> Iterator[tuple[int, Case]]:
     """Each with its supplier's id."""
-    supplies, year = supplies_of(account.terms), Period.year(basis.year)
+    supplies = supplies_of(account.terms)
+    year = Period.year(basis.year)
     for supply in supplies:
-        if part := supply.period.intersection(year):
-            cases = (_slp_cases if supply.profile == "slp" else _rlm_cases)(
-                account, supplies, supply, part, basis, tariff
-            )
-            point = supply.terms[0].connection.metering_point
-            for case in cases:
-                if point in special_points:
-                    case = case._replace(metering_point=point)
-                yield (
-                    supply.supplier_id,
-                    case.scaled(basis.percents[case.profile]) if basis.percents.get(case.profile) else case,
-                )
+        part = supply.period.intersection(year)
+        if not part:
+            continue
+        cases_in = _slp_cases if supply.profile == Profile.SLP else _rlm_cases
+        point = supply.terms[0].connection.metering_point
+        for case in cases_in(account, supplies, supply, part, basis, tariff):
+            if point in special_points:
+                case = case._replace(metering_point=point)
+            if percent := basis.percents.get(case.profile):
+                case = case.scaled(percent)
+            yield supply.supplier_id, case
 
 
 def _slp_cases(
@@ -126,6 +129,9 @@ class Position(NamedTuple):
     tier: str
     unit: str
 
+    def values_of(self, names: Iterable[str]) -> tuple[str, ...]:
+        return tuple(getattr(self, name) for name in names)
+
 
 @dataclass
 class Sum:
@@ -150,17 +156,18 @@ class Revenue:
 
     def total(self, profile: str | None = None, charges: Container[str] = NETWORK_CHARGES) -> int:
         return sum(
-            each.amount
-            for key, each in self.positions.items()
-            if key.charge in charges and profile in (None, key.profile)
+            summed.amount
+            for position, summed in self.positions.items()
+            if position.charge in charges and profile in (None, position.profile)
         )
 
     def by(self, *names: str) -> dict[tuple[str, ...], int]:
-        sums: dict[tuple[str, ...], int] = defaultdict(int)
-        for key, each in self.positions.items():
-            if key.charge in NETWORK_CHARGES:
-                sums[tuple(getattr(key, name) for name in names)] += each.amount
-        return sums
+        """The network charges in cents, by these fields of a position."""
+        cents: dict[tuple[str, ...], int] = defaultdict(int)
+        for position, summed in self.positions.items():
+            if position.charge in NETWORK_CHARGES:
+                cents[position.values_of(names)] += summed.amount
+        return cents
 
 
 def revenue_of(sheet: Sheet, population: Counter[Case]) -> Revenue:
@@ -172,20 +179,19 @@ def revenue_of(sheet: Sheet, population: Counter[Case]) -> Revenue:
         except UserError as error:
             revenue.failures[case] = str(error)
             continue
-        total = 0
+        network_cents = 0
         for line in lines:
-            key = (case.profile, *line[:4], line.unit)
-            position = sums.get(key) or sums.setdefault(key, Sum(line.price, year_days=line.year_days or 1))
-            position.quantity_days += line.quantity * ((line.days or 1) * count)
-            position.amount += line.amount * count
-            if position.price != line.price:
-                position.price = None
-            if line.charge != "special":
-                total += line.amount
-        revenue.by_case[case] = total
-    revenue.positions = {Position(*key): each for key, each in sums.items()}
+            # A Position's fields, as a plain tuple: making a named one for each line is slow.
+            key = (case.profile, line.charge, line.part, line.label, line.tier, line.unit)
+            if key not in sums:
+                sums[key] = Sum(line.price, year_days=line.year_days or 1)
+            summed = sums[key]
+            summed.quantity_days += line.quantity * ((line.days or 1) * count)
+            summed.amount += line.amount * count
+            if summed.price != line.price:
+                summed.price = None
+            if line.charge in NETWORK_CHARGES:
+                network_cents += line.amount
+        revenue.by_case[case] = network_cents
+    revenue.positions = {Position(*key): summed for key, summed in sums.items()}
     return revenue
-
-
-def cents_per_price(unit: str) -> int:
-    return 1 if unit == KWH else 100

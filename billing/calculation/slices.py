@@ -7,6 +7,7 @@ from typing import NamedTuple
 from backoffice.values.money import Exact
 from backoffice.values.periods import Period
 from billing.calculation.account import Supply, Tariff, Terms
+from tariffs.pricing.constructs.daily_capacity import DailyCapacity
 from tariffs.pricing.lines import Line, Rate, apply_rates
 from tariffs.pricing.sheet import Sheet
 
@@ -25,11 +26,7 @@ class Slice(NamedTuple):
 
     def figures(self) -> tuple[object, ...]:
         rates = [rate.figures for rate in self.rates]
-        daily = (
-            (self.sheet.daily_capacity_percent, self.sheet.tables.get("rlm_capacity"))
-            if self.terms.daily_capacity
-            else None
-        )
+        daily = self.sheet.construct(DailyCapacity).figures if self.terms.daily_capacity else None
         return rates, self.yearly_kwh, self.terms.discount_percent or None, daily
 
 
@@ -41,8 +38,10 @@ def slices_of(period: Period, supply: Supply, tariff: Tariff, price: Pricer) -> 
     cuts = [*new_years, *tariff.timeline.change_days, *(terms.period.start for terms in supply.terms)]
     slices: list[Slice] = []
     for piece in period.cut(cuts):
-        sheet, terms = tariff.timeline.final_on(piece.start), supply.terms_on(piece.start)
-        current = Slice(piece, sheet, terms, *price(sheet, terms))
+        sheet = tariff.timeline.final_on(piece.start)
+        terms = supply.terms_on(piece.start)
+        rates, yearly_kwh = price(sheet, terms)
+        current = Slice(piece, sheet, terms, rates, yearly_kwh)
         if slices and piece.start not in new_years and slices[-1].figures() == current.figures():
             slices[-1] = slices[-1]._replace(period=Period(slices[-1].period.start, piece.end))
         else:

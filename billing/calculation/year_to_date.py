@@ -13,9 +13,10 @@ from billing.calculation.account import Account, BadMasterData, BadMeasurement, 
 from billing.calculation.daily_capacity import daily_capacity_lines, peaks_by_month
 from billing.calculation.load import Load, Usage
 from billing.calculation.slices import Slice, slices_of
+from tariffs.pricing.charges import Charge
 from tariffs.pricing.lines import ZERO, Line, Rate
 from tariffs.pricing.sheet import Sheet
-from tariffs.pricing.tables import ZoneTable
+from tariffs.pricing.terms import Profile, TableName
 
 
 @dataclass
@@ -56,7 +57,8 @@ class YearToDate:
     def usage(self) -> Usage:
         """The customer's own, since 1 January, whoever supplied it."""
         parts = [self.load.usage(part) for _, part in self._supplied(Period(self.year.start, self.period.end))]
-        return max(parts, key=lambda part: part.peak)._replace(kwh=sum((part.kwh for part in parts), ZERO))
+        with_highest_peak = max(parts, key=lambda part: part.peak)
+        return with_highest_peak._replace(kwh=sum((part.kwh for part in parts), ZERO))
 
     @cached_property
     def deciding_kwh(self) -> Decimal:
@@ -77,13 +79,14 @@ class YearToDate:
             raise BadMasterData(
                 "Das Tagesleistungsentgelt gilt für ein ganzes Kalenderjahr. Bitte die Belieferung prüfen."
             )
-        lines, kwh_before = [], ZERO
-        for each in slices_of(self.period, self.supply, self.tariff, self._price):
-            kwh_so_far = self.load.usage(Period(self.period.start, each.period.end)).kwh
-            lines += each.lines(kwh_so_far - kwh_before, self.usage.peak)
+        lines = []
+        kwh_before = ZERO
+        for piece in slices_of(self.period, self.supply, self.tariff, self._price):
+            kwh_so_far = self.load.usage(Period(self.period.start, piece.period.end)).kwh
+            lines += piece.lines(kwh_so_far - kwh_before, self.usage.peak)
             kwh_before = kwh_so_far
-            if self._pays_by_day(each.sheet, each.terms):
-                lines += self._daily_capacity(each)
+            if self._pays_by_day(piece.sheet, piece.terms):
+                lines += self._daily_capacity(piece)
         if self.tariff.later_supplier_pays_peak:
             lines += self._earlier_months_top_up()
         return lines
@@ -102,55 +105,71 @@ class YearToDate:
         }
 
     def _supplied(self, period: Period) -> list[tuple[Supply, Period]]:
-        rlm = (
-            supply for supply in self.supplies if supply.profile == "rlm" and supply.period.start >= self.customer_since
-        )
-        return [(supply, part) for supply in rlm if (part := supply.period.intersection(period))]
+        """The customer's RLM supplies, each with its part of the period."""
+        parts = []
+        for supply in self.supplies:
+            is_the_customers = supply.profile == Profile.RLM and supply.period.start >= self.customer_since
+            if is_the_customers and (part := supply.period.intersection(period)):
+                parts.append((supply, part))
+        return parts
 
     def _pays_by_day(self, sheet: Sheet, terms: Terms) -> bool:
         return terms.daily_capacity and not sheet.special_charge_for(terms.connection.metering_point)
 
     def _price(self, sheet: Sheet, terms: Terms) -> tuple[tuple[Rate, ...], Exact]:
-        by_zones = isinstance(sheet.tables.get("rlm_energy"), ZoneTable) and not self.ends_early
-        yearly = self.usage.kwh if by_zones else self.deciding_kwh
-        rates = sheet.rates(terms.connection, yearly, self.usage.peak, levy_kwh=self.deciding_kwh)
+        yearly_kwh = self._kwh_for_energy_row(sheet)
+        rates = sheet.rates(terms.connection, yearly_kwh, self.usage.peak, levy_kwh=self.deciding_kwh)
         if terms.daily_capacity:
-            rates = tuple(rate for rate in rates if rate.charge != "capacity")
-        return rates, yearly
+            rates = tuple(rate for rate in rates if rate.charge != Charge.CAPACITY)
+        return rates, yearly_kwh
+
+    def _kwh_for_energy_row(self, sheet: Sheet) -> Decimal:
+        """Zones fill up as the year goes on. Other models need the whole year's quantity from the start."""
+        table = sheet.tables.get(TableName.RLM_ENERGY)
+        if table and table.splits_quantity and not self.ends_early:
+            return self.usage.kwh
+        return self.deciding_kwh
 
     def _daily_capacity(self, piece: Slice) -> list[Line]:
-        opening, brought_forward = self.account.opening, ZERO
         taken_over = [row.period for row in self.load.opening_rows if row.period.overlaps(self.period)]
-        if opening and taken_over:
-            if opening.daily_capacity_kw is None:
-                raise BadMasterData(
-                    "Im Anfangsbestand fehlt „Tagesleistung kW“, die bisher berechnete Menge. Bitte ergänzen."
-                )
-            brought_forward = opening.daily_capacity_kw if piece.period.start == self.period.start else ZERO
+        brought_forward = self._daily_kw_brought_forward(piece) if taken_over else ZERO
+        days = (day for part in piece.period.without(taken_over) for day in self.load.whole_days(part))
         try:
-            month_peaks = peaks_by_month(
-                day for part in piece.period.without(taken_over) for day in self.load.whole_days(part)
-            )
+            month_peaks = peaks_by_month(days)
         except BadMeasurement as error:
             raise BadMeasurement(f"Das Tagesleistungsentgelt braucht die Stundenwerte jedes Tages. {error}") from None
-        peak = (not self.is_last and self._previous_year_peak()) or self.usage.peak
+        peak = self._peak_for_daily_price()
         lines = daily_capacity_lines(piece.sheet, piece.period, peak, month_peaks, brought_forward)
         return [line.discounted(piece.terms.discount_percent) for line in lines]
 
+    def _daily_kw_brought_forward(self, piece: Slice) -> Decimal:
+        """What the old system had billed by day. It goes into the first slice."""
+        opening = self.account.opening
+        if opening is None or opening.daily_capacity_kw is None:
+            raise BadMasterData(
+                "Im Anfangsbestand fehlt „Tagesleistung kW“, die bisher berechnete Menge. Bitte ergänzen."
+            )
+        return opening.daily_capacity_kw if piece.period.start == self.period.start else ZERO
+
+    def _peak_for_daily_price(self) -> Decimal:
+        """Last year's peak stands in until the year's last invoice."""
+        if self.is_last:
+            return self.usage.peak
+        return self._previous_year_peak() or self.usage.peak
+
     def _previous_year_peak(self) -> Decimal | None:
-        year, opening = self.year.start.year, self.account.opening
         if self.customer_since >= self.year.start:
             return None
+        year = self.year.start.year
+        opening = self.account.opening
         if opening and opening.previous_year_kw is not None and opening.billed_until.year == year:
             return opening.previous_year_kw
         previous = Period(max(self.customer_since, date(year - 1, 1, 1)), self.year.start)
+        rows = (*self.load.rows, *self.load.opening_rows)
         peaks = [day.peak for day in self.account.load_days if previous.holds(day.day)]
-        peaks += [
-            row.kw for row in (*self.load.rows, *self.load.opening_rows) if row.kw and row.period.overlaps(previous)
-        ]
-        if (
-            opening and opening.billed_until == previous.last_day
-        ):  # Going live on 1 January: either column means last year.
+        peaks += [row.kw for row in rows if row.kw and row.period.overlaps(previous)]
+        if opening and opening.billed_until == previous.last_day:
+            # Going live on 1 January: either column means last year.
             peaks += filter(None, [opening.kw or opening.previous_year_kw])
         return max(peaks, default=None)
 
@@ -158,17 +177,18 @@ class YearToDate:
         """Earlier suppliers' months at the new peak, less the same months at the peak that they paid for."""
         earlier = self._supplied(Period(self.year.start, self.period.start))
         paid_peak = max((self.load.usage(part).peak for _, part in earlier), default=self.usage.peak)
-        if paid_peak < self.usage.peak:
-            for supply, part in earlier:
-                yield from self._capacity_lines(supply, part, self.usage.peak, "Nachberechnung Vormonate")
-                yield from (
-                    line.negated() for line in self._capacity_lines(supply, part, paid_peak, "bereits berechnet")
-                )
+        if paid_peak >= self.usage.peak:
+            return
+        for supply, part in earlier:
+            yield from self._capacity_lines(supply, part, self.usage.peak, "Nachberechnung Vormonate")
+            for paid in self._capacity_lines(supply, part, paid_peak, "bereits berechnet"):
+                yield paid.negated()
 
     def _capacity_lines(self, supply: Supply, part: Period, peak: Decimal, remark: str) -> Iterator[Line]:
         def price(sheet: Sheet, terms: Terms) -> tuple[tuple[Rate, ...], Exact]:
             rates = () if terms.daily_capacity else sheet.network_rates(terms.connection, ZERO, peak)
-            return tuple(rate for rate in rates if rate.charge == "capacity"), ZERO
+            return tuple(rate for rate in rates if rate.charge == Charge.CAPACITY), ZERO
 
-        for each in slices_of(part, supply, self.tariff, price):
-            yield from (line._replace(label=f"{line.label} ({remark})") for line in each.lines(ZERO, peak))
+        for piece in slices_of(part, supply, self.tariff, price):
+            for line in piece.lines(ZERO, peak):
+                yield line._replace(label=f"{line.label} ({remark})")

@@ -13,12 +13,12 @@ from backoffice.charts import Chart, bar_chart
 from backoffice.grid import Cell, Grid
 from backoffice.tables.writer import Bold, Formula, with_heads, xlsx_bytes
 from backoffice.values.money import computed_price, euros, german, plain_euros, product, rounded, trimmed
-from billing.calculation.simulation import Position, Revenue, Sum, cents_per_price
+from billing.calculation.simulation import Position, Revenue, Sum
 from billing.models import Supplier
 from billing.revenue.simulating import Simulation
 from tariffs.documents.report import report_file
 from tariffs.models import Network
-from tariffs.pricing.lines import KW, KWH
+from tariffs.pricing.lines import KW, KWH, cents_per_price
 from tariffs.pricing.prices import CHANGE_HEADS, change_cells
 from tariffs.pricing.terms import CHARGES, NETWORK_CHARGES, PROFILES
 

@@ -11,7 +11,6 @@ from tariffs.models import rows
 from tariffs.pricing import terms
 from tariffs.pricing.document import FORMAT, Document
 from tariffs.pricing.sheet import Sheet
-from tariffs.pricing.tables import TierTable
 
 _LISTS: dict[str, Any] = {
     "metering": rows.MeteringFee,
@@ -41,10 +40,13 @@ def _entry(row: Any) -> dict[str, Any]:
 
 
 def _tables(record: Any) -> dict[str, Any]:
-    heads, tiers, tables = {row.table: row for row in record.pricetable_rows.all()}, list(record.tier_rows.all()), {}
+    heads = {row.table: row for row in record.pricetable_rows.all()}
+    tiers = list(record.tier_rows.all())
+    tables = {}
     for name in terms.TABLES:
         head = heads.get(name) or rows.PriceTable()
-        own = [_values(tier, *(() if head.model == "zones" else ("covered",))) for tier in tiers if tier.table == name]
+        unused = () if head.model == "zones" else ("covered",)
+        own = [_values(tier, *unused) for tier in tiers if tier.table == name]
         if head.model == "sigmoid":
             tables[name] = _values(head, "open_ended")
         elif own or head.base_price is not None:
@@ -77,10 +79,11 @@ def fill(record: Any, sheet: Sheet) -> None:
     for model in ROW_MODELS:
         model.objects.filter(sheet=record).delete()
     for name, table in sheet.tables.items():
-        settings = {key: value for key, value in asdict(table).items() if key not in ("name", "rows")}
+        settings = asdict(table)
+        del settings["name"]
+        tiers = settings.pop("rows", ())
         rows.PriceTable.objects.create(sheet=record, table=name, model=table.model, **settings)
-        if isinstance(table, TierTable):
-            rows.Tier.objects.bulk_create(rows.Tier(sheet=record, table=name, **asdict(row)) for row in table.rows)
+        rows.Tier.objects.bulk_create(rows.Tier(sheet=record, table=name, **tier) for tier in tiers)
     for key, model in _LISTS.items():
         model.objects.bulk_create(model(sheet=record, **_row_fields(asdict(entry))) for entry in getattr(sheet, key))
 

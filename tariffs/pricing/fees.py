@@ -6,8 +6,9 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from backoffice.values.identifiers import meter_size_text
-from tariffs.pricing.lines import PIECE, NoPrice, Rate
-from tariffs.pricing.terms import CHARGES, DEVICES, INTERVALS, METER_TYPES, PROFILES
+from tariffs.pricing.charges import KINDS_OF_FEE, Charge, FeeKind
+from tariffs.pricing.lines import PIECE, ZERO, NoPrice, Rate, RateBasis
+from tariffs.pricing.terms import DEVICES, INTERVALS, METER_TYPES, PROFILES, Profile
 
 
 class Meter(NamedTuple):
@@ -20,7 +21,7 @@ class Meter(NamedTuple):
 
     @property
     def effective_interval(self) -> str:
-        return self.interval or ("monthly" if self.profile == "rlm" else "yearly")
+        return self.interval or ("monthly" if self.profile == Profile.RLM else "yearly")
 
     def __str__(self) -> str:
         traits = [
@@ -55,7 +56,10 @@ class Fee:
         )
 
     def covers(self, size: Decimal) -> bool:
-        return self.sizes is None or (self.sizes[0] <= size and (self.sizes[1] is None or size <= self.sizes[1]))
+        if self.sizes is None:
+            return True
+        smallest, largest = self.sizes
+        return smallest <= size and (largest is None or size <= largest)
 
     def ties_with(self, other: "Fee") -> bool:
         """Whether some meter fits both, with neither more specific."""
@@ -73,27 +77,38 @@ def best_fee(fees: Sequence[Fee], kind: str, meter: Meter, device: str = "") -> 
     of_kind = [fee for fee in fees if fee.kind == kind]
     fitting = [fee for fee in of_kind if fee.fits(meter) and fee.device.casefold() == device.casefold()]
     if of_kind and not fitting:
-        wanted = {"operation": "den Messstellenbetrieb", "reading": "die Messung"}.get(kind)
+        wanted = KINDS_OF_FEE[kind].accusative
+        if KINDS_OF_FEE[kind].is_per_device:
+            wanted += f" „{DEVICES.get(device, device)}“"
         raise NoPrice(
-            f"Für {meter} gibt es kein Entgelt für {wanted or f'das Zusatzgerät „{DEVICES.get(device, device)}“'}. "
+            f"Für {meter} gibt es kein Entgelt für {wanted}. "
             "Bitte die Angaben zum Zähler prüfen oder das Preisblatt ergänzen."
         )
     return max(fitting, key=lambda fee: fee.specificity, default=None)
 
 
 def fee_rates(fees: Sequence[Fee], meter: Meter, combine: bool) -> tuple[Rate, ...]:
-    def rate(charge: str, fee: Fee, part: str = "") -> Rate:
-        return Rate(charge, part, PIECE, fee.price, None, CHARGES[charge], fee.label)
-
-    reading = best_fee(fees, "reading", meter)
+    kinds = KINDS_OF_FEE.values()
+    rates = {kind: _rates_of_kind(fees, kind, meter) for kind in kinds if kind.is_due_for_third_party}
     if meter.third_party:
-        return (rate("reading", reading),) if reading else ()
-    operation = best_fee(fees, "operation", meter)
-    rates = [rate(charge, fee) for charge, fee in (("meter_operation", operation), ("reading", reading)) if fee]
-    if combine and rates:
-        total = sum((each.price for each in rates), Decimal(0))
-        rates = [rates[0]._replace(charge="metering", label=CHARGES["metering"], price=total)]
-    for device in meter.devices:
-        if fee := best_fee(fees, "device", meter, device):
-            rates.append(rate("device", fee, device))
-    return tuple(rates)
+        return tuple(rate for of_kind in rates.values() for rate in of_kind)
+
+    rates |= {kind: _rates_of_kind(fees, kind, meter) for kind in kinds if not kind.is_due_for_third_party}
+    combinable = [rate for kind in kinds if kind.is_combinable for rate in rates[kind]]
+    separate = [rate for kind in kinds if not kind.is_combinable for rate in rates[kind]]
+    if combine and combinable:
+        return (_combined(combinable), *separate)
+    return (*combinable, *separate)
+
+
+def _rates_of_kind(fees: Sequence[Fee], kind: FeeKind, meter: Meter) -> list[Rate]:
+    rates = []
+    for device in meter.devices if kind.is_per_device else ("",):
+        if fee := best_fee(fees, kind.key, meter, device):
+            rates.append(Rate(kind.charge, device, PIECE, fee.price, None, kind.label, fee.label, RateBasis.YEAR))
+    return rates
+
+
+def _combined(rates: Sequence[Rate]) -> Rate:
+    total = sum((rate.price for rate in rates), ZERO)
+    return Rate(Charge.METERING, "", PIECE, total, None, Charge.METERING.label, rates[0].tier, RateBasis.YEAR)

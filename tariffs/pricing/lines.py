@@ -4,14 +4,18 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
+from enum import StrEnum
+from typing import NamedTuple, Self
 
 from backoffice.errors import UserError
 from backoffice.values.money import QUANTITY_DECIMALS, Exact, percent_of, product, trimmed
 from backoffice.values.periods import Period, days_in
+from tariffs.pricing.charges import Charge
 from tariffs.pricing.terms import NETWORK_CHARGES
 
-KWH, KW, PIECE = "kWh", "kW", "piece"
+KWH = "kWh"
+KW = "kW"
+PIECE = "piece"
 ONE = Decimal(1)
 ZERO = Decimal(0)
 
@@ -20,21 +24,53 @@ class NoPrice(UserError):
     """The sheets hold no price for what was asked."""
 
 
-class Rate(NamedTuple):
-    """A price that applies to a meter point: ct for a kWh, € a year for a kW or a piece."""
+class RateBasis(StrEnum):
+    """What time has to do with a price."""
 
+    ONCE = "once"  # Quantity × price, however long the period is.
+    YEAR = "year"  # The price is for a year, and a period pays for its days.
+
+
+class _RateFields(NamedTuple):
     charge: str
     part: str  # What tells it from others of its charge: "fixed", a device, a levy group.
     unit: str
     price: Decimal
     width: Decimal | None  # A lower zone takes this much; other rates take the rest.
     label: str
-    tier: str = ""
+    tier: str
+    basis: RateBasis
+
+
+class Rate(_RateFields):
+    """A price that applies to a meter point: ct for a kWh, € for a kW or a piece."""
+
+    __slots__ = ()
+
+    def __new__(
+        cls,
+        charge: str,
+        part: str,
+        unit: str,
+        price: Decimal,
+        width: Decimal | None,
+        label: str,
+        tier: str = "",
+        basis: RateBasis | None = None,
+    ) -> Self:
+        if basis is None:  # Programs written for release 1.0.0 name none.
+            basis = RateBasis.ONCE if unit == KWH else RateBasis.YEAR
+        # Lines copy the charge, and are stored and fingerprinted: it must be plain text, not a `Charge`.
+        return tuple.__new__(cls, (str(charge), part, unit, price, width, label, tier, basis))
 
     @property
     def figures(self) -> tuple[object, ...]:
         """All but the wording: two sheets with the same figures bill the same."""
-        return self[:5]
+        return self.charge, self.part, self.unit, self.price, self.width, self.basis
+
+
+def cents_per_price(unit: str) -> int:
+    return 1 if unit == KWH else 100
 
 
 class Line(NamedTuple):
@@ -80,46 +116,61 @@ def single_line(
     """A line in euros with no time share."""
     amount = product(quantity, price, 100)
     return Line(
-        charge, part, label, "", sheet, period.start, period.last_day, quantity, unit, price, None, None, amount
+        str(charge), part, label, "", sheet, period.start, period.last_day, quantity, unit, price, None, None, amount
     )
+
+
+# Looking up an enum's member is slow, and `apply_rates` runs for every line of a run.
+_ENERGY = Charge.ENERGY.value
+_YEAR = RateBasis.YEAR
 
 
 def apply_rates(
     rates: Iterable[Rate], period: Period, sheet: str, kwh: Decimal, yearly_kwh: Exact, peak: Decimal = ZERO
 ) -> list[Line]:
     """The lines for a period within one calendar year. `yearly_kwh` is the quantity that chose the energy row."""
-    first_day, last_day = period.start, period.last_day
-    days, year_days = period.days, days_in(first_day.year)
-    kwh_left, peak_left = kwh, peak
+    first_day = period.start
+    last_day = period.last_day
+    days = period.days
+    year_days = days_in(first_day.year)
+    kwh_left = kwh
+    peak_left = peak
     lines = []
-    for charge, part, unit, price, width, label, tier in rates:
-        if unit == KWH:
-            if charge != "energy":
-                quantity = kwh
-            elif width is None:
-                quantity = kwh_left
-            else:
-                quantity = width if kwh == yearly_kwh else _scaled_width(width, kwh, yearly_kwh)
-                kwh_left -= quantity
-            amount = product(quantity, price)
-            lines.append(
-                Line(charge, part, label, tier, sheet, first_day, last_day, quantity, unit, price, None, None, amount)
-            )
-            continue
-        quantity = ONE
-        if unit == KW:
+    for charge, part, unit, price, width, label, tier, basis in rates:
+        if unit == PIECE:
+            quantity = ONE
+        elif unit == KW:
             quantity = peak_left if width is None else width
             peak_left -= quantity
-        amount = product(quantity, price, 100 * days, year_days)
-        lines.append(
-            Line(charge, part, label, tier, sheet, first_day, last_day, quantity, unit, price, days, year_days, amount)
-        )
+        elif charge != _ENERGY:
+            quantity = kwh
+        elif width is None:
+            quantity = kwh_left
+        else:
+            quantity = _scaled_width(width, kwh, yearly_kwh)
+            kwh_left -= quantity
+
+        if basis is _YEAR:
+            amount = product(quantity, price, cents_per_price(unit) * days, year_days)
+            line = Line(
+                charge, part, label, tier, sheet, first_day, last_day, quantity, unit, price, days, year_days, amount
+            )
+        else:
+            amount = product(quantity, price, cents_per_price(unit))
+            line = Line(
+                charge, part, label, tier, sheet, first_day, last_day, quantity, unit, price, None, None, amount
+            )
+        lines.append(line)
     return lines
 
 
 def _scaled_width(width: Decimal, kwh: Decimal, yearly_kwh: Exact) -> Decimal:
+    """A zone's width is for a year. A period gets as much of it as it has of the yearly quantity."""
+    if kwh == yearly_kwh:
+        return width
     top, bottom = yearly_kwh.as_integer_ratio()
-    return trimmed(Decimal(product(width, kwh, bottom * 10**QUANTITY_DECIMALS, top)).scaleb(-QUANTITY_DECIMALS))
+    thousandths = product(width, kwh, bottom * 10**QUANTITY_DECIMALS, top)
+    return trimmed(Decimal(thousandths).scaleb(-QUANTITY_DECIMALS))
 
 
 @dataclass(frozen=True)

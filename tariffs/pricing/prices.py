@@ -5,14 +5,10 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from backoffice.grid import Cell, Figure
-from backoffice.values.identifiers import meter_size_text
 from backoffice.values.money import change_percent, german
-from backoffice.values.periods import MONTH_NAMES
-from tariffs.pricing import terms
-from tariffs.pricing.fees import Fee
 from tariffs.pricing.lines import ZERO, NoPrice
+from tariffs.pricing.named_price import NamedPrice
 from tariffs.pricing.sheet import Example, Sheet
-from tariffs.pricing.tables import SigmoidTable, StepTable, Table, ZoneTable
 
 CHANGE_HEADS = ("Bisher", "Neu", "Änderung", "in %")
 TYPICAL_CUSTOMERS = (
@@ -32,74 +28,22 @@ class PricePair:
     after: Decimal | None
 
 
-Named = tuple[str, str, str, Decimal]  # Section, label, unit, price.
-
-
-def sizes_text(fee: Fee) -> str:
-    if not fee.sizes:
-        return ""
-    smallest, largest = fee.sizes
-    if largest is None:
-        return f"ab {meter_size_text(smallest)}"
-    return " – ".join(meter_size_text(size) for size in dict.fromkeys((smallest, largest)))
-
-
-def conditions_of(fee: Fee) -> list[str]:
-    conditions = [
-        terms.DEVICES.get(fee.device, fee.device),
-        terms.PROFILES.get(fee.profile),
-        sizes_text(fee),
-        terms.METER_TYPES.get(fee.meter_type, fee.meter_type),
-        terms.INTERVALS.get(fee.interval),
-    ]
-    return list(filter(None, conditions))
-
-
-def fixed_unit(table: Table) -> str:
-    return f"€/{terms.FIXED_PER[table.fixed_per]}"
-
-
-def _table_prices(table: Table) -> Iterator[Named]:
-    section, unit = terms.TABLES[table.name], terms.price_unit_of(table.name)
-    if table.base_price is not None:
-        yield section, "Grundpreis", fixed_unit(table), table.base_price
-    if isinstance(table, SigmoidTable):
-        for name, its_unit in (("a", unit), ("b", table.unit), ("c", ""), ("d", unit)):
-            yield section, f"Parameter {name}", its_unit, getattr(table, name)
-    if isinstance(table, StepTable | ZoneTable):
-        for row in table.rows:
-            reach = "ohne Obergrenze" if row.up_to is None else f"bis {german(row.up_to)} {table.unit}"
-            yield section, f"{table.price_label}, {table.tier_word} {reach}", unit, row.price
-            if row.fixed is not None:
-                fixed_in = fixed_unit(table) if isinstance(table, StepTable) else "€/Jahr"
-                yield section, f"{table.fixed_label}, {table.tier_word} {reach}", fixed_in, row.fixed
-
-
-def named_prices(sheet: Sheet) -> Iterator[Named]:
-    for name in terms.TABLES:
-        if name in sheet.tables:
-            yield from _table_prices(sheet.tables[name])
-    for month, percent in zip(MONTH_NAMES, sheet.daily_capacity_percent, strict=False):
-        yield "Tagesleistungsentgelt", month, "%", percent
-    for fee in sheet.metering:
-        conditions = ", ".join(conditions_of(fee)) or "alle Zähler"
-        yield "Messentgelte", f"{terms.FEE_KINDS[fee.kind]}: {conditions}", "€/Jahr", fee.price
-    for levy in sheet.concession:
-        customers = f"{terms.LEVY_GROUPS[levy.group]} {levy.municipality}".strip()
-        yield "Konzessionsabgabe", customers, "ct/kWh", levy.price
-        if levy.free_above_kwh is not None:
-            yield "Konzessionsabgabe", f"Grenzmenge {customers}", "kWh", levy.free_above_kwh
-    for service in sheet.services:
-        yield "Dienstleistungen", terms.SERVICES.get(service.code, service.code), "€", service.price
-    for special in sheet.special_charges:
-        yield "Gesonderte Entgelte", ", ".join(special.metering_points), "€/Jahr", special.price
+def named_prices(sheet: Sheet) -> Iterator[NamedPrice]:
+    for construct in sheet.constructs:
+        yield from construct.named_prices()
 
 
 def paired_prices(before: Sheet, after: Sheet) -> list[PricePair]:
-    old, new = ({named[:3]: named[3] for named in named_prices(sheet)} for sheet in (before, after))
-    keys = list(new | old)
-    sections = list(dict.fromkeys(key[0] for key in keys))
-    return [PricePair(*key, old.get(key), new.get(key)) for key in sorted(keys, key=lambda key: sections.index(key[0]))]
+    """In the order of the new sheet. A price that it has dropped stands last in its section."""
+    old = _prices_by_name(before)
+    new = _prices_by_name(after)
+    pairs = [PricePair(*name, old.get(name), new.get(name)) for name in new | old]
+    sections = list(dict.fromkeys(pair.section for pair in pairs))
+    return sorted(pairs, key=lambda pair: sections.index(pair.section))
+
+
+def _prices_by_name(sheet: Sheet) -> dict[tuple[str, str, str], Decimal]:
+    return {(named.section, named.label, named.unit): named.price for named in named_prices(sheet)}
 
 
 def network_charge(sheet: Sheet, customer: Example) -> int | None:
@@ -115,16 +59,18 @@ def customer_text(customer: Example) -> str:
 
 
 def _signed(value: Decimal | None) -> Figure:
-    return Figure("" if value is None else f"+{german(value)}" if value > 0 else german(value))
+    if value is None:
+        return Figure("")
+    return Figure(f"+{german(value)}" if value > 0 else german(value))
 
 
 def change_cells(before: Decimal | None, after: Decimal | None) -> list[Cell]:
-    if before is None or after is None:
-        remark = "" if before is after else "neu" if before is None else "entfällt"
-        return [
-            Figure("–") if before is None else before,
-            Figure("–") if after is None else after,
-            Figure(remark),
-            None,
-        ]
+    """The cells under CHANGE_HEADS."""
+    absent = Figure("–")
+    if before is None and after is None:
+        return [absent, absent, Figure(""), None]
+    if before is None:
+        return [absent, after, Figure("neu"), None]
+    if after is None:
+        return [before, absent, Figure("entfällt"), None]
     return [before, after, _signed(after - before), _signed(change_percent(before, after))]

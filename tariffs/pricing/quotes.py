@@ -38,7 +38,8 @@ class Enquiry:
         municipality: str,
     ) -> "Enquiry":
         """As a command or the API is asked."""
-        size, peak = meter_size(meter) if meter else None, read_plain(str(kw)) if kw not in (None, "") else None
+        size = meter_size(meter) if meter else None
+        peak = None if kw in (None, "") else read_plain(str(kw))
         return cls(read_plain(str(kwh)), peak, size, meter_type, interval, tuple(device), concession, municipality)
 
 
@@ -64,7 +65,7 @@ def quote(sheet: Sheet, enquiry: Enquiry, day: date, vat_percent: Decimal) -> To
     devices = tuple(known_code(each, DEVICES | devices_of(sheet), "Das Zusatzgerät") for each in enquiry.devices)
     group = known_code(enquiry.levy_group, LEVY_GROUPS, "Die Konzessionsgruppe")
     meter = None if enquiry.meter_size is None else Meter(profile, enquiry.meter_size, meter_type, interval, devices)
-    kwh, peak = checked(enquiry.kwh, QUANTITY_DECIMALS), checked(enquiry.kw or ZERO, QUANTITY_DECIMALS)
-    return Totals(
-        sheet.year_lines(Connection(profile, meter, group, enquiry.municipality), kwh, peak, day.year), vat_percent
-    )
+    connection = Connection(profile, meter, group, enquiry.municipality)
+    kwh = checked(enquiry.kwh, QUANTITY_DECIMALS)
+    peak = checked(enquiry.kw or ZERO, QUANTITY_DECIMALS)
+    return Totals(sheet.year_lines(connection, kwh, peak, day.year), vat_percent)

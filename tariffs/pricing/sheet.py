@@ -2,49 +2,27 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
-from typing import NamedTuple
+from typing import TypeVar, cast
 
 from backoffice.values.money import Exact
 from backoffice.values.periods import Period, german_date
-from tariffs.pricing.fees import Fee, Meter, fee_rates
-from tariffs.pricing.lines import KWH, PIECE, ZERO, Line, NoPrice, Rate, Totals, apply_rates
+from tariffs.pricing.connection import Connection
+from tariffs.pricing.constructs import CONSTRUCTS
+from tariffs.pricing.constructs.base import Construct
+from tariffs.pricing.constructs.concession import Levy
+from tariffs.pricing.constructs.price_tables import PriceTables
+from tariffs.pricing.constructs.services import Service
+from tariffs.pricing.constructs.special_charges import SpecialCharge, SpecialCharges
+from tariffs.pricing.fees import Fee
+from tariffs.pricing.lines import ZERO, Line, NoPrice, Rate, Totals, apply_rates
 from tariffs.pricing.tables import Table
-from tariffs.pricing.terms import CHARGES, LEVY_GROUPS, TABLES, TABLES_OF_PROFILE
+from tariffs.pricing.terms import Profile
 
-LEVY_FREE_ABOVE_KWH = 5_000_000  # § 2 Abs. 5 Nr. 1 KAV
-
-
-@dataclass(frozen=True)
-class Levy:
-    group: str
-    price: Decimal
-    municipality: str = ""
-    free_above_kwh: Decimal | None = None  # The municipality may agree a lower limit than the law's (§ 2 Abs. 5 KAV).
-
-
-def _levy_limit(levy: Levy | None) -> Decimal:
-    if levy is None or levy.free_above_kwh is None:
-        return Decimal(LEVY_FREE_ABOVE_KWH)
-    return levy.free_above_kwh
-
-
-@dataclass(frozen=True)
-class Service:
-    code: str
-    label: str
-    price: Decimal
-    by_effort: bool = False
-
-
-@dataclass(frozen=True)
-class SpecialCharge:
-    label: str
-    price: Decimal
-    metering_points: tuple[str, ...]
+_AnyConstruct = TypeVar("_AnyConstruct", bound=Construct)
 
 
 @dataclass(frozen=True)
@@ -58,15 +36,9 @@ class Example:
     kwh: Decimal
     kw: Decimal | None = None
 
-
-class Connection(NamedTuple):
-    """What prices depend on, apart from quantities. No meter, no fees; no group, no levy."""
-
-    profile: str
-    meter: Meter | None = None
-    levy_group: str = ""
-    municipality: str = ""
-    metering_point: str = ""
+    @property
+    def profile(self) -> Profile:
+        return Profile.SLP if self.kw is None else Profile.RLM
 
 
 @dataclass(frozen=True)
@@ -101,90 +73,63 @@ class Sheet:
     @cached_property
     def name(self) -> str:
         revision = f", Revision {self.revision}" if self.revision > 1 else ""
-        return f"ab {german_date(self.valid_from)}{revision}{' (vorläufig)' if self.is_provisional else ''}"
+        provisional = " (vorläufig)" if self.is_provisional else ""
+        return f"ab {german_date(self.valid_from)}{revision}{provisional}"
+
+    @cached_property
+    def constructs(self) -> tuple[Construct, ...]:
+        return tuple(kind(**{key.name: getattr(self, key.name) for key in fields(kind)}) for kind in CONSTRUCTS)
+
+    def construct(self, kind: type[_AnyConstruct]) -> _AnyConstruct:
+        return cast(_AnyConstruct, self.constructs[CONSTRUCTS.index(kind)])
+
+    @cached_property
+    def price_tables(self) -> PriceTables:
+        return self.construct(PriceTables)
+
+    @cached_property
+    def _special_charges(self) -> SpecialCharges:
+        return self.construct(SpecialCharges)
 
     def table(self, name: str) -> Table:
-        if name not in self.tables:
-            raise NoPrice(
-                f"Die Tabelle „{TABLES[name]}“ fehlt. Bitte das Messverfahren prüfen oder das Preisblatt ergänzen."
-            )
-        return self.tables[name]
+        return self.price_tables.table(name)
+
+    def special_charge_for(self, metering_point: str) -> SpecialCharge | None:
+        return self._special_charges.charge_for(metering_point)
 
     @contextmanager
     def named_in_errors(self) -> Iterator[None]:
         try:
             yield
         except NoPrice as error:
-            raise NoPrice(f"Preisblatt {self.name}: {error}") from None
+            raise self._named(error) from None
+
+    def _named(self, error: NoPrice) -> NoPrice:
+        return NoPrice(f"Preisblatt {self.name}: {error}")
 
     def rates(
         self, connection: Connection, yearly_kwh: Exact, peak: Decimal = ZERO, levy_kwh: Exact | None = None
     ) -> tuple[Rate, ...]:
         """`levy_kwh` decides the levy's limit where another quantity chooses the energy row."""
-        with self.named_in_errors():
-            return (
-                self.network_rates(connection, yearly_kwh, peak)
-                + self._fee_rates(connection.meter)
-                + self._levy_rates(connection, yearly_kwh if levy_kwh is None else levy_kwh)
-            )
+        if levy_kwh is None:
+            levy_kwh = yearly_kwh
+        try:  # Not `named_in_errors`, which takes as long as finding the rates.
+            rates = self.network_rates(connection, yearly_kwh, peak)
+            for construct in self.constructs:
+                rates += construct.added_rates(connection, levy_kwh)
+        except NoPrice as error:
+            raise self._named(error) from None
+        return rates
 
     def network_rates(self, connection: Connection, yearly_kwh: Exact, peak: Decimal) -> tuple[Rate, ...]:
-        if special := self.special_charge_for(connection.metering_point):
-            is_payer = special.metering_points[0] == connection.metering_point
-            price, tier = (special.price, "") if is_payer else (ZERO, f"berechnet bei {special.metering_points[0]}")
-            tables = [self.tables[name] for name in TABLES_OF_PROFILE[connection.profile] if name in self.tables]
-            base = (rate for table in tables for rate in table.base_rates)
-            return (*base, Rate("special", "", PIECE, price, None, special.label, tier))
-        if connection.profile == "slp":
-            return self.table("slp_energy").rates(yearly_kwh)
-        return self.table("rlm_energy").rates(yearly_kwh) + self.table("rlm_capacity").rates(peak)
-
-    def special_charge_for(self, metering_point: str) -> SpecialCharge | None:
-        for charge in self.special_charges:
-            if metering_point in charge.metering_points:
-                return charge
-        return None
+        """The tables' rates, or a § 20 charge in place of all but their Grundpreis."""
+        if special := self._special_charges.charge_for(connection.metering_point):
+            return (*self.price_tables.base_rates(connection.profile), special.rate_at(connection.metering_point))
+        return self.price_tables.rates(connection.profile, yearly_kwh, peak)
 
     def year_lines(self, connection: Connection, kwh: Decimal, peak: Decimal, year: int) -> list[Line]:
         return apply_rates(self.rates(connection, kwh, peak), Period.year(year), self.name, kwh, kwh, peak)
 
     def example_totals(self, example: Example, vat_percent: Decimal) -> Totals:
-        connection = Connection("slp" if example.kw is None else "rlm")
-        return Totals(self.year_lines(connection, example.kwh, example.kw or ZERO, self.valid_from.year), vat_percent)
-
-    @cached_property
-    def _known_fee_rates(self) -> dict[Meter, tuple[Rate, ...]]:
-        return {}
-
-    def _fee_rates(self, meter: Meter | None) -> tuple[Rate, ...]:
-        if meter is None:
-            return ()
-        if meter not in self._known_fee_rates:
-            self._known_fee_rates[meter] = fee_rates(self.metering, meter, self.combine_metering)
-        return self._known_fee_rates[meter]
-
-    @cached_property
-    def _levies(self) -> dict[tuple[str, str], Levy]:
-        return {(levy.group, levy.municipality.casefold()): levy for levy in self.concession}
-
-    def _levy_for(self, group: str, municipality: str) -> Levy | None:
-        for candidate in (group, "tariff") if group == "cooking" else (group,):
-            for place in (municipality.casefold(), ""):
-                if levy := self._levies.get((candidate, place)):
-                    return levy
-        return None
-
-    def _levy_rates(self, connection: Connection, yearly_kwh: Exact) -> tuple[Rate, ...]:
-        group = connection.levy_group
-        if not group:
-            return ()
-        levy = self._levy_for(group, connection.municipality)
-        if group == "special" and yearly_kwh > _levy_limit(levy):
-            return ()
-        if levy:
-            return (Rate("concession", group, KWH, levy.price, None, CHARGES["concession"], LEVY_GROUPS[group]),)
-        place = f" in {connection.municipality}" if connection.municipality else ""
-        raise NoPrice(
-            f"Für die Gruppe „{LEVY_GROUPS[group]}“{place} gibt es keine Konzessionsabgabe. "
-            "Bitte Konzessionsgruppe und Gemeinde prüfen oder das Preisblatt ergänzen."
-        )
+        lines = self.year_lines(Connection(example.profile), example.kwh, example.kw or ZERO, self.valid_from.year)
+        return Totals(lines, vat_percent)

@@ -2,32 +2,41 @@
 
 from decimal import Decimal
 
-CHARGES = {
-    "base": "Grundpreis",
-    "energy": "Arbeitsentgelt",
-    "capacity": "Leistungsentgelt",
-    "special": "Gesondertes Netzentgelt",
-    "metering": "Messstellenbetrieb und Messung",
-    "meter_operation": "Messstellenbetrieb",
-    "reading": "Messung",
-    "device": "Zusatzgerät",
-    "concession": "Konzessionsabgabe",
-    "service": "Dienstleistung",
-    "municipal_discount": "Kommunalrabatt",
-}
-NETWORK_CHARGES = ("base", "energy", "capacity")
-PROFILES = {"slp": "SLP", "rlm": "RLM"}
-TABLES = {"slp_energy": "SLP Arbeit", "rlm_energy": "RLM Arbeit", "rlm_capacity": "RLM Leistung"}
+from tariffs.pricing.charges import KINDS_OF_FEE, Charge
+from tariffs.pricing.labelled import Labelled
+
+
+class Profile(Labelled):
+    SLP = "slp", "SLP"
+    RLM = "rlm", "RLM"
+
+
+class TableName(Labelled):
+    SLP_ENERGY = "slp_energy", "SLP Arbeit"
+    RLM_ENERGY = "rlm_energy", "RLM Arbeit"
+    RLM_CAPACITY = "rlm_capacity", "RLM Leistung"
+
+
+class LevyGroup(Labelled):
+    COOKING = "cooking", "Kochen"
+    TARIFF = "tariff", "Tarif"
+    SPECIAL = "special", "Sondervertrag"
+
+
+CHARGES = Charge.labels()
+NETWORK_CHARGES = (Charge.BASE.value, Charge.ENERGY.value, Charge.CAPACITY.value)
+PROFILES = Profile.labels()
+TABLES = TableName.labels()
 TABLES_OF_PROFILE = {"slp": ("slp_energy",), "rlm": ("rlm_energy", "rlm_capacity")}
 MODELS = {"steps": "Stufen", "zones": "Zonen", "sigmoid": "Sigmoid"}
 FIXED_PER = {"year": "Jahr", "month": "Monat"}
 SHEET_KINDS = {"final": "endgültig", "provisional": "vorläufig"}
 UPSTREAM_COSTS = {"included": "enthalten", "excluded": "nicht enthalten"}
-FEE_KINDS = {"operation": "Messstellenbetrieb", "reading": "Messung", "device": "Zusatzgerät"}
+FEE_KINDS = {key: kind.label for key, kind in KINDS_OF_FEE.items()}
 INTERVALS = {"yearly": "jährlich", "monthly": "monatlich", "hourly": "stündlich"}
 METER_TYPES = {"temperature_compensated": "temperaturkompensiert", "smart": "Smart Meter"}
 DEVICES = {"volume_converter": "Mengenumwerter", "remote_reading": "Fernauslesung"}
-LEVY_GROUPS = {"cooking": "Kochen", "tariff": "Tarif", "special": "Sondervertrag"}
+LEVY_GROUPS = LevyGroup.labels()
 LEVY_CUSTOMERS = {
     "cooking": "Tarifkunden, nur Kochen und Warmwasser",
     "tariff": "Tarifkunden",
@@ -58,11 +67,11 @@ METER_SIZES = tuple(
 
 
 def unit_of(table: str) -> str:
-    return "kW" if table == "rlm_capacity" else "kWh"
+    return "kW" if table == TableName.RLM_CAPACITY else "kWh"
 
 
 def price_unit_of(table: str) -> str:
-    return "€/kW" if table == "rlm_capacity" else "ct/kWh"
+    return "€/kW" if table == TableName.RLM_CAPACITY else "ct/kWh"
 
 
 def code_for(text: str, labels: dict[str, str]) -> str:
