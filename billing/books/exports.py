@@ -5,9 +5,10 @@ import tempfile
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date
+from functools import partial
 from itertools import chain, groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from django.core.files import File
 from django.core.files.storage import default_storage
@@ -23,7 +24,7 @@ from backoffice.models import Job
 from backoffice.values.periods import Period, german_date
 from billing.books import datev
 from billing.books.audit_tables import audit_tables
-from billing.books.journal import bookings, journal_csv
+from billing.books.journal import Booking, bookings, journal_csv
 from billing.invoicing.einvoice import XRECHNUNG, einvoice_xml
 from billing.invoicing.rendering import PDF_WEIGHT, invoice_pdf
 from billing.market.edifact import invoic
@@ -40,6 +41,12 @@ FORMATS = {
 }
 NO_INVOICES = "In diesem Zeitraum wurde keine Rechnung ausgestellt. Bitte Netz und Rechnungsdatum prüfen."
 Named = tuple[str, bytes]
+Made = TypeVar("Made")
+
+
+class _Addressed(NamedTuple):
+    partners: tuple[str, str]
+    segments: list[invoic.Segment]
 
 
 def issue_period(since: date, until: date) -> Period:
@@ -98,7 +105,7 @@ class Export:
         make: Callable[[], Iterator[Named]] = getattr(self, f"_{kind}")
         return make()
 
-    def _each(self, make: Callable[[Invoice], Any], *order: str) -> Iterator[tuple[Invoice, Any]]:
+    def _each(self, make: Callable[[Invoice], Made], *order: str) -> Iterator[tuple[Invoice, Made]]:
         ids = list(self.invoices.order_by(*order, "pk").values_list("pk", flat=True))
         whole = Invoice.objects.whole().select_related("network").order_by(*order, "pk")
         for done, invoice in enumerate(each for batch in chunked(ids, 50) for each in whole.filter(pk__in=batch)):
@@ -115,10 +122,8 @@ class Export:
         return ((f"{invoice}.pdf", content) for invoice, content in self._each(invoice_pdf))
 
     def _xml(self) -> Iterator[Named]:
-        return (
-            (f"{invoice}.xml", content)
-            for invoice, content in self._each(lambda invoice: einvoice_xml(invoice, XRECHNUNG))
-        )
+        for invoice, content in self._each(partial(einvoice_xml, guideline=XRECHNUNG)):
+            yield f"{invoice}.xml", content
 
     def _invoic(self) -> Iterator[Named]:
         if self.invoices.filter(supplier__is_end_customer=True).exists():
@@ -127,36 +132,31 @@ class Export:
             )
         books = {network.pk: Bookkeeping.of(network) for network in self._networks()}
 
-        def make(invoice: Invoice) -> Any:
-            return (
-                None
-                if invoice.buyer.content["is_end_customer"]
-                else (invoic.partners(invoice), invoic.message(invoice, books[invoice.network_id]))
-            )
+        def make(invoice: Invoice) -> _Addressed | None:
+            if invoice.buyer.content["is_end_customer"]:
+                return None
+            return _Addressed(invoic.partners(invoice), invoic.message(invoice, books[invoice.network_id]))
 
-        made = (own for _, own in self._each(make, "supplier_id", "network__market_code") if own)
-        for (sender, receiver), own in groupby(made, key=lambda each: each[0]):
-            content = invoic.interchange(
-                sender, receiver, [message for _, message in own], secrets.token_hex(7).upper(), timezone.now()
-            )
+        made = (each for _, each in self._each(make, "supplier_id", "network__market_code") if each)
+        for (sender, receiver), for_receiver in groupby(made, key=lambda each: each.partners):
+            messages = [each.segments for each in for_receiver]
+            content = invoic.interchange(sender, receiver, messages, invoic.new_reference(), timezone.now())
             yield f"INVOIC_{sender}_{receiver}.edi", content
 
-    def _by_year(self) -> Iterator[tuple[str, Bookkeeping, Iterable[Any]]]:
+    def _by_year(self) -> Iterator[tuple[str, Bookkeeping, Iterable[Booking]]]:
         for network in self._networks():
             books = Bookkeeping.of(network)
-            for year, entries in groupby(
-                bookings(self.invoices.filter(network=network), books), key=lambda booking: booking.day.year
-            ):
+            of_network = bookings(self.invoices.filter(network=network), books)
+            for year, entries in groupby(of_network, key=lambda booking: booking.day.year):
                 yield f"{network.code}_{year}", books, entries
 
     def _datev(self) -> Iterator[Named]:
         self.warnings += filter(None, map(_datev_warning, self._networks()))
         for name, books, entries in self._by_year():
             for number, batch in enumerate(chunked(entries, datev.MOST_BOOKINGS), 1):
-                yield (
-                    f"EXTF_Buchungsstapel_{name}{f'_{number}' if number > 1 else ''}.csv",
-                    datev.buchungsstapel(batch, books, timezone.localtime()),
-                )
+                suffix = f"_{number}" if number > 1 else ""
+                content = datev.buchungsstapel(batch, books, timezone.localtime())
+                yield f"EXTF_Buchungsstapel_{name}{suffix}.csv", content
 
     def _journal(self) -> Iterator[Named]:
         return ((f"Journal_{name}.csv", journal_csv(entries)) for name, _, entries in self._by_year())
@@ -190,14 +190,14 @@ def _work(work: jobs.Work) -> jobs.Result:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "export.zip"
         if kind == "backup":
-            write_backup(path)
+            result["warnings"] = write_backup(path)
         else:
             result = _write_archive(path, _export_for(work.actor, work.params["conditions"], work.progress), kind)
         with path.open("rb") as opened:
             return result | {"path": default_storage.save(f"transfers/{secrets.token_hex(16)}.zip", File(opened))}
 
 
-EXPORT = jobs.register(jobs.Kind("export", _work, is_atomic=False))
+EXPORT = jobs.Kind("export", _work, is_atomic=False)
 
 
 def export_job(actor: Actor, kind: str, **conditions: Any) -> Job:

@@ -1,9 +1,9 @@
 """Sends each invoice once, on its recipient's channel: by e-mail, or as INVOIC into the outbox."""
 
-import secrets
 import smtplib
 from collections.abc import Iterable
 from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 from django.conf import settings
@@ -58,7 +58,8 @@ def _failed(invoice: Invoice, channel: str, error: object) -> str:
 
 
 def _mail(invoice: Invoice) -> EmailMessage:
-    network, supplier = invoice.network, invoice.supplier
+    network = invoice.network
+    supplier = invoice.supplier
     if not network.email or not supplier.email:
         raise UserError(f"Bei {supplier if network.email else network} fehlt die E-Mail-Adresse. Bitte ergänzen.")
     subject = f"{title_of(invoice)} {invoice.number}"
@@ -78,21 +79,20 @@ def _mail(invoice: Invoice) -> EmailMessage:
 def _send_mails(invoices: Iterable[Invoice], progress: jobs.Progress) -> jobs.Result:
     if not settings.EMAIL_HOST:
         return {"errors": ["Für E-Rechnungen ist kein Mailserver eingerichtet (NETZENTGELT_SMTP_HOST)."]}
-    sent, errors, server = 0, [], get_connection("django.core.mail.backends.smtp.EmailBackend")
+    sent = 0
+    errors = []
+    server = get_connection("django.core.mail.backends.smtp.EmailBackend")
     try:
         for invoice in invoices:
             progress(sent / PDFS_IN_A_CHUNK)
             try:
                 mail = _mail(invoice)
                 server.open()
-            except (UserError, OSError) as error:
-                errors.append(
-                    _failed(
-                        invoice,
-                        "email",
-                        error if isinstance(error, UserError) else f"Der Mailserver ist nicht erreichbar: {error}",
-                    )
-                )
+            except UserError as error:
+                errors.append(_failed(invoice, "email", error))
+                continue
+            except OSError as error:
+                errors.append(_failed(invoice, "email", f"Der Mailserver ist nicht erreichbar: {error}"))
                 continue
             if (claim := _claim([invoice], "email", mail.to[0])) is None:
                 continue
@@ -115,7 +115,9 @@ def _close(server: Any) -> None:
 
 
 def _send_interchange(invoices: list[Invoice]) -> jobs.Result:
-    books, messages, errors = Bookkeeping.of(invoices[0].network), {}, []
+    books = Bookkeeping.of(invoices[0].network)
+    messages = {}
+    errors = []
     for invoice in invoices:
         try:
             messages[invoice] = invoic.message(invoice, books)
@@ -123,7 +125,8 @@ def _send_interchange(invoices: list[Invoice]) -> jobs.Result:
             errors.append(_failed(invoice, "invoic", error))
     if not messages:
         return {"errors": errors}
-    reference, now = secrets.token_hex(7).upper(), timezone.now()
+    reference = invoic.new_reference()
+    now = timezone.now()
     sender, receiver = invoic.partners(next(iter(messages)))
     name = f"INVOIC__{sender}_{receiver}_{now:%Y%m%d}_{reference}.txt"
     content = invoic.interchange(sender, receiver, list(messages.values()), reference, now)
@@ -164,7 +167,7 @@ def _late_warnings(invoices: list[Invoice]) -> list[str]:
     ]
 
 
-DISPATCH = jobs.register(jobs.Kind("dispatch", _work, is_atomic=False, counted="Versandte Rechnungen"))
+DISPATCH = jobs.Kind("dispatch", _work, is_atomic=False, counted="Versandte Rechnungen")
 
 
 def dispatch_job(actor: Actor, invoices: QuerySet[Invoice]) -> Job:
@@ -174,12 +177,13 @@ def dispatch_job(actor: Actor, invoices: QuerySet[Invoice]) -> Job:
         .values_list("network", "supplier", "buyer__content__channel", "pk")
     )
     chunks = []
-    for (_, _, channel), own in groupby(rows.iterator(), key=lambda row: row[:3]):
-        size, weight = (PDFS_IN_A_CHUNK, PDF_WEIGHT) if channel == "email" else (INVOICES_IN_AN_INTERCHANGE, 1)
-        chunks += [
-            (params | {"channel": channel}, cost)
-            for params, cost in jobs.id_chunks((row[3] for row in own), size, weight)
-        ]
+    for (_, _, channel), of_recipient in groupby(rows.iterator(), key=itemgetter(0, 1, 2)):
+        ids = [pk for *_, pk in of_recipient]
+        if channel == "email":
+            parts = jobs.id_chunks(ids, PDFS_IN_A_CHUNK, PDF_WEIGHT)
+        else:
+            parts = jobs.id_chunks(ids, INVOICES_IN_AN_INTERCHANGE)
+        chunks += [(params | {"channel": channel}, cost) for params, cost in parts]
     return jobs.create(DISPATCH, "Rechnungen versenden", actor, None, chunks)
 
 

@@ -18,6 +18,12 @@ job = jobs.launch(dispatch_job(clerk, Invoice.objects.all()), in_background=True
 jobs.work_on.call_local(job.chunks.earliest("pk").pk)
 jobs.launch(render_job(clerk, Invoice.objects.all()), in_background=True)
 """
+BACKUP_AS_A_JOB = """
+from backoffice import jobs
+from backoffice.access.actors import COMMAND_LINE
+from billing.books.exports import export_job
+print(jobs.launch(export_job(COMMAND_LINE, "backup")).result["warnings"])
+"""
 
 
 def test_restored_jobs_end_and_a_restored_dispatch_sends_nothing_again(city, tmp_path):
@@ -51,6 +57,7 @@ def test_missing_and_changed_documents_are_named_and_all_else_restores(city, tmp
     done = city.attempt("backup", tmp_path / "backup.zip")
     assert done.returncode == 0
     assert f"{missing.name} fehlt" in done.stderr
+    assert f"{missing.name} fehlt" in city.python(BACKUP_AS_A_JOB)
     assert f"{changed.name} wurde verändert" in done.stderr
     assert whole.name not in done.stderr
     with zipfile.ZipFile(tmp_path / "backup.zip") as archive:

@@ -1,6 +1,7 @@
 """Invoices as EDIFACT INVOIC, by the BDEW application handbook for gas."""
 
 import re
+import secrets
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -267,6 +268,10 @@ def message(invoice: Invoice, books: Bookkeeping) -> list[Segment]:
     invoice_type = _invoice_type(invoice, lines)
     positions = () if invoice.kind == CANCELLATION else _positions(invoice, lines, invoice_type, books)
     return [*_head(invoice, invoice_type), *positions, *_sums(invoice)]
+
+
+def new_reference() -> str:
+    return secrets.token_hex(7).upper()
 
 
 def interchange(sender: str, receiver: str, messages: Sequence[list[Segment]], reference: str, now: datetime) -> bytes:
