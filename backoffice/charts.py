@@ -42,7 +42,8 @@ def line_chart(title: str, unit: str, series: Mapping[str, Sequence[float | None
     step = (RIGHT - LEFT) / max(1, max(map(len, series.values())) - 1)
     chart.x_ticks = [(round(LEFT + index * step), text) for index, text in x_labels.items()]
     for values in series.values():
-        path, pen = [], "M"
+        path = []
+        pen = "M"
         for index, value in enumerate(values):
             if value is not None:
                 path.append(f"{pen}{LEFT + index * step:.1f} {BOTTOM - value * pixels:.1f}")

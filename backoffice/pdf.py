@@ -44,7 +44,8 @@ def _engine() -> tuple[Any, Any, Any, Any]:
                 raise ValueError(f"Not one of our own files: {url[:80]}")
             return super().fetch(url, headers)
 
-    fetcher, fonts = OwnFilesOnly(allowed_protocols=("file", "data")), FontConfiguration()
+    fetcher = OwnFilesOnly(allowed_protocols=("file", "data"))
+    fonts = FontConfiguration()
     return weasyprint.HTML, fetcher, fonts, weasyprint.CSS(filename=STYLESHEET, font_config=fonts, url_fetcher=fetcher)
 
 

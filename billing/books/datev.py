@@ -55,7 +55,8 @@ def _row(booking: Booking) -> str:
 
 def buchungsstapel(entries: Sequence[Booking], books: Bookkeeping, now: datetime) -> bytes:
     """The bookings lie in one calendar year, which is taken as the fiscal year."""
-    first, last = entries[0].day, entries[-1].day
+    first = entries[0].day
+    last = entries[-1].day
     header = (
         f'"EXTF";700;21;"Buchungsstapel";13;{now:%Y%m%d%H%M%S}000;;"RE";"";"";{books.consultant};{books.client};{first.year}0101;'
         f'{books.account_length};{first:%Y%m%d};{last:%Y%m%d};"Netzentgelte";"";1;0;0;"EUR";;"";;;"{books.chart}";;;"";""'

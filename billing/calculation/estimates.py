@@ -24,30 +24,30 @@ NO_BASIS = "Es gibt weder einen gemessenen Verbrauch noch eine Prognose. Bitte e
 @lru_cache(maxsize=16384)
 def _factors(measured: tuple[Period, ...], period: Period, weighting: Weighting) -> tuple[tuple[int, int], ...]:
     """For each measured period, how many times its kWh count towards `period`."""
-    covered = [weight(part, weighting) if (part := each.intersection(period)) else 0 for each in measured]
+    overlaps = (each.intersection(period) for each in measured)
+    covered = [weight(overlap, weighting) if overlap else 0 for overlap in overlaps]
     latest = max((index for index, each in enumerate(measured) if each.start < period.end), default=0)
     covered[latest] += weight(period, weighting) - sum(covered)
-    return tuple(
-        (own / weight(each, weighting)).as_integer_ratio() for own, each in zip(covered, measured, strict=True)
-    )
+    factors = (share / weight(each, weighting) for share, each in zip(covered, measured, strict=True))
+    return tuple(factor.as_integer_ratio() for factor in factors)
 
 
 def estimated_kwh(spans: Sequence[Span], period: Period, weighting: Weighting, forecast: Decimal | None) -> Decimal:
-    """Measured days count with their share; the others go on as the latest measured period did, or as the forecast
-    says.
-    """
+    """Measured days count with their share. The others go on as the latest measured period did, or as forecast."""
     sound = [span for span in spans if not span.fault]
     if not sound:
         if forecast is None:
             raise BadMasterData(NO_BASIS)
         return Decimal(product(forecast, weight(period, weighting)))
-    top, bottom = 0, 1
-    for span, (times, per) in zip(
-        sound, _factors(tuple([span.period for span in sound]), period, weighting), strict=True
-    ):
+    factors = _factors(tuple([span.period for span in sound]), period, weighting)
+    # The sum of kWh × factor, as one fraction. A simulation does this for every meter point, and Fraction is slower.
+    numerator = 0
+    denominator = 1
+    for span, (times, per) in zip(sound, factors, strict=True):
         kwh, scale = span.kwh.as_integer_ratio()
-        top, bottom = top * per * scale + kwh * times * bottom, bottom * per * scale
-    return Decimal(divide(top, bottom))
+        numerator = numerator * per * scale + kwh * times * denominator
+        denominator *= per * scale
+    return Decimal(divide(numerator, denominator))
 
 
 def reading_due(account: Account, reading_month: int | None, today: date) -> Period | None:
@@ -68,7 +68,8 @@ def reading_due(account: Account, reading_month: int | None, today: date) -> Per
 
 def unbilled_lines(account: Account, tariff: Tariff, period: Period) -> Iterator[tuple[Supply, list[Line]]]:
     """What the unbilled days of `period`, which lies in one calendar year, would cost."""
-    supplies, settled = supplies_of(account.terms), account.settled_periods()
+    supplies = supplies_of(account.terms)
+    settled = account.settled_periods()
     for supply in supplies:
         supplied = supply.period.intersection(period)
         for piece in supplied.without(settled) if supplied else ():
@@ -90,12 +91,17 @@ def completed(account: Account, supplies: Sequence[Supply], supply: Supply, peri
         reached -= DAY
     if reached >= period.end:
         return account
-    rest, terms = Period(reached, period.end), supply.terms_on(period.last_day)
-    if reached > period.start:
-        so_far = load.usage(Period(period.start, reached))
-        kwh, peak = product(so_far.kwh, rest.days, per=(reached - period.start).days), so_far.peak
+    rest = Period(reached, period.end)
+    measured = Period(period.start, reached)
+    peak: Decimal
+    if measured.days > 0:
+        so_far = load.usage(measured)
+        kwh = product(so_far.kwh, rest.days, per=measured.days)
+        peak = so_far.peak
     else:
-        kwh, peak = forecast_kwh(terms.forecast, rest), terms.forecast_kw or latest_peak(account)
+        terms = supply.terms_on(period.last_day)
+        kwh = forecast_kwh(terms.forecast, rest)
+        peak = terms.forecast_kw or latest_peak(account)
     row = Consumption(rest, Decimal(kwh), peak, ESTIMATED)
     return replace(account, consumptions=sorted([*account.consumptions, row], key=lambda each: each.period))
 
@@ -107,14 +113,13 @@ def forecast_kwh(forecast: Decimal | None, period: Period) -> int:
 
 
 def latest_peak(account: Account) -> Decimal:
-    peaks = [(day.day, day.peak) for day in account.load_days] + [
-        (row.period.last_day, row.kw) for row in account.consumptions if row.kw
-    ]
+    peaks = [(day.day, day.peak) for day in account.load_days]
+    peaks += [(row.period.last_day, row.kw) for row in account.consumptions if row.kw]
     if account.opening and account.opening.kw:
         peaks.append((account.opening.billed_until, account.opening.kw))
     if not peaks:
         raise BadMasterData("Es gibt weder eine gemessene Leistung noch eine Prognose in kW. Bitte eintragen.")
-    last = max(peaks)[0]
+    last = max(day for day, _ in peaks)
     return max(peak for day, peak in peaks if (last - day).days < 365)
 
 

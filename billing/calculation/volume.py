@@ -36,38 +36,45 @@ class Span(NamedTuple):
     fault: str = ""
 
     def running_totals(self) -> dict[date, Decimal]:
-        totals, total, reached = {}, ZERO, self.period.start
+        totals = {}
+        total = ZERO
+        reached = self.period.start
         for step in self.steps:
             total += step.kwh
             if step.period.start != reached or step.fault or total > self.kwh:
                 break
-            totals[reached := step.period.end] = total
+            reached = step.period.end
+            totals[reached] = total
         return totals
+
+
+def _step(earlier: Reading, later: Reading, with_factors: Reading) -> Step:
+    start = earlier.value if earlier.new_meter_value is None else earlier.new_meter_value
+    volume = later.value - start + (later.rollover_at or 0)
+    calorific_value = with_factors.calorific_value
+    state_factor = later.state_factor or with_factors.state_factor
+    kwh = ZERO
+    fault = ""
+    if volume < 0:
+        fault = (
+            f"Der Zählerstand fällt von {german(start)} m³ ({german_date(earlier.day)}) auf {german(later.value)} m³ "
+            f"({german_date(later.day)}). Bitte die Stände prüfen oder einen Zählerwechsel oder Überlauf eintragen."
+        )
+    elif PROVISIONAL in (earlier.status, later.status):
+        fault = "Ein Zählerstand ist nur vorläufig. Bitte den endgültigen Stand erfassen."
+    elif not calorific_value or not state_factor:
+        fault = f"Zum Zählerstand vom {german_date(later.day)} fehlt Brennwert oder Zustandszahl. Bitte ergänzen."
+    else:
+        kwh = Decimal(product(volume, Fraction(calorific_value) * Fraction(state_factor)))
+    period = Period(earlier.day + DAY, later.day + DAY)
+    return Step(period, start, later, volume, calorific_value, state_factor, kwh, fault)
 
 
 def _steps(readings: Sequence[Reading]) -> Iterator[Step]:
     for index, (earlier, later) in enumerate(pairwise(readings), 1):
-        start = earlier.value if earlier.new_meter_value is None else earlier.new_meter_value
-        volume = later.value - start + (later.rollover_at or 0)
         # An interim reading may lack the factors; those of the period's closing reading then hold.
-        factors = next((each for each in readings[index:] if each.calorific_value or not each.is_interim), later)
-        calorific_value, state_factor = factors.calorific_value, later.state_factor or factors.state_factor
-        kwh, fault, day = ZERO, "", german_date(later.day)
-        if volume < 0:
-            fault = (
-                f"Der Zählerstand fällt von {german(start)} m³ ({german_date(earlier.day)}) auf "
-                f"{german(later.value)} m³ "
-                f"({day}). Bitte die Stände prüfen oder einen Zählerwechsel oder Überlauf eintragen."
-            )
-        elif PROVISIONAL in (earlier.status, later.status):
-            fault = "Ein Zählerstand ist nur vorläufig. Bitte den endgültigen Stand erfassen."
-        elif not calorific_value or not state_factor:
-            fault = f"Zum Zählerstand vom {day} fehlt Brennwert oder Zustandszahl. Bitte ergänzen."
-        else:
-            kwh = Decimal(product(volume, Fraction(calorific_value) * Fraction(state_factor)))
-        yield Step(
-            Period(earlier.day + DAY, later.day + DAY), start, later, volume, calorific_value, state_factor, kwh, fault
-        )
+        with_factors = next((each for each in readings[index:] if each.calorific_value or not each.is_interim), later)
+        yield _step(earlier, later, with_factors)
 
 
 def measured_spans(account: Account) -> list[Span]:

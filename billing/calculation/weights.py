@@ -43,12 +43,13 @@ def share(
             before = measured[piece.start]
             later = {day: total - before for day, total in measured.items()}
             return share(before, pieces[:index], weighting) + share(kwh - before, pieces[index:], weighting, later)
-    start, shares, given = pieces[0].start, [], Decimal(0)
+    start = pieces[0].start
+    shares = []
+    given = Decimal(0)
     for piece in pieces[:-1]:
         whole = weight(Period(start, pieces[-1].end), weighting)
-        total = min(
-            kwh, Decimal(product(kwh, weight(Period(start, piece.end), weighting), whole.denominator, whole.numerator))
-        )
+        so_far = weight(Period(start, piece.end), weighting)
+        total = min(kwh, Decimal(product(kwh, so_far, whole.denominator, whole.numerator)))
         shares.append(total - given)
         given = total
     return [*shares, kwh - given]

@@ -38,6 +38,10 @@ SUPPLIERS = (
     ("9800000000039", "Mustergas Vertrieb GmbH", "INVOIC"),
 )
 POINTS_IN_A_NETWORK = 12
+FIRST_RLM = 10
+USUAL_KWH = (900, 3_500, 14_000, 20_000, 35_000, 80_000)
+FIRST_DAY = date(2022, 1, 1)
+LAST_DAY = date(2022, 12, 31)
 
 
 def _import(kind: str, heads: str, rows: Sequence[Sequence[object]]) -> None:
@@ -55,54 +59,63 @@ def _hourly(location: str, chance: random.Random) -> Iterator[tuple[str, str, in
         )
 
 
+def _levy_group(network: str, is_rlm: bool, kwh: int) -> str:
+    if network == "musterstadt":
+        return "keine"
+    if is_rlm:
+        return "Sondervertrag"
+    return "Kochen" if kwh < 1_500 else "Tarif"
+
+
+def _meter_size(index: int) -> str:
+    if index >= FIRST_RLM:
+        return "G250"
+    return "G10" if index == 9 else "G4"  # Düsseldorf has no fee for G10, so that one is parked.
+
+
+def _supplies(network: str, index: int, location: str, kwh: int) -> Iterator[dict[str, object]]:
+    town = network.replace("ue", "ü").title()
+    is_rlm = index >= FIRST_RLM
+    periods = [(FIRST_DAY, date(2022, 6, 30)), (date(2022, 7, 1), None)] if index == 0 else [(FIRST_DAY, None)]
+    for shift, (first_day, last_day) in enumerate(periods):
+        supplier, *_ = SUPPLIERS[(index + shift) % len(SUPPLIERS)]
+        yield {
+            "Marktlokation": location,
+            "Netz": network,
+            "Lieferant": supplier,
+            "Von": first_day,
+            "Bis": last_day,
+            "Messverfahren": "RLM" if is_rlm else "SLP",
+            "Zählergröße": _meter_size(index),
+            "Konzessionsgruppe": _levy_group(network, is_rlm, kwh),
+            "Prognose kWh": kwh,
+            "Kunde": f"Beispielkunde {index + 1}",
+            "Straße": f"Gaswerkstraße {index + 1}",
+            "PLZ": "01234",
+            "Ort": town,
+            "Gemeinde": town,
+            "Kommunalrabatt %": 10 if index == 3 else None,
+            "Abschlag ab": date(2022, 7, 1) if index == 2 else None,
+        }
+
+
 def _customers(code: str, first_number: int, chance: random.Random) -> list[str]:
     """One changes supplier, one is read in m³, one has hourly values, one pays instalments."""
-    locations = [
-        f"{number}{check_digit(str(number))}" for number in range(first_number, first_number + POINTS_IN_A_NETWORK)
-    ]
-    town, year = code.replace("ue", "ü").title(), (date(2022, 1, 1), date(2022, 12, 31))
-    supplies, consumption = [], []
+    numbers = range(first_number, first_number + POINTS_IN_A_NETWORK)
+    locations = [f"{number}{check_digit(str(number))}" for number in numbers]
+    supplies: list[dict[str, object]] = []
+    consumption = []
     for index, location in enumerate(locations):
-        is_rlm, kwh = (
-            index >= 10,
-            3_000_000
-            if index >= 10
-            else chance.choice((900, 3_500, 14_000, 20_000, 35_000, 80_000)) + chance.randint(0, 400),
-        )
-        group = (
-            "keine" if code == "musterstadt" else "Sondervertrag" if is_rlm else "Kochen" if kwh < 1_500 else "Tarif"
-        )
-        size = (
-            "G250" if is_rlm else "G10" if index == 9 else "G4"
-        )  # Düsseldorf has no fee for G10, so that one is parked.
-        periods = [(year[0], date(2022, 6, 30)), (date(2022, 7, 1), None)] if index == 0 else [(year[0], None)]
-        for shift, (first_day, last_day) in enumerate(periods):
-            head = (
-                location,
-                code,
-                SUPPLIERS[(index + shift) % 3][0],
-                first_day,
-                last_day,
-                "RLM" if is_rlm else "SLP",
-                size,
-                group,
-                kwh,
-            )
-            extras = (10 if index == 3 else None, date(2022, 7, 1) if index == 2 else None)
-            supplies.append(
-                (*head, f"Beispielkunde {index + 1}", f"Gaswerkstraße {index + 1}", "01234", town, town, *extras)
-            )
+        is_rlm = index >= FIRST_RLM
+        kwh = 3_000_000 if is_rlm else chance.choice(USUAL_KWH) + chance.randint(0, 400)
+        supplies += _supplies(code, index, location, kwh)
         if index not in (1, 11):
-            consumption.append((location, *year, kwh, 1_100 if is_rlm else None))
-    heads = (
-        "Marktlokation;Netz;Lieferant;Von;Bis;Messverfahren;Zählergröße;Konzessionsgruppe;Prognose kWh;Kunde;"
-        "Straße;PLZ;Ort;Gemeinde"
-    )
-    _import("meter-points", f"{heads};Kommunalrabatt %;Abschlag ab", supplies)
+            consumption.append((location, FIRST_DAY, LAST_DAY, kwh, 1_100 if is_rlm else None))
+    _import("meter-points", ";".join(supplies[0]), [list(supply.values()) for supply in supplies])
     _import("consumption", "Marktlokation;Von;Bis;kWh;kW", consumption)
     readings = [
         (locations[1], day, value, Decimal("11.254"), Decimal("0.9674"))
-        for day, value in ((date(2021, 12, 31), 10_432), (year[1], 12_190))
+        for day, value in ((date(2021, 12, 31), 10_432), (LAST_DAY, 12_190))
     ]
     _import("readings", "Marktlokation;Datum;Zählerstand;Brennwert;Zustandszahl", readings)
     _import("load-profiles", "Marktlokation;Beginn;kWh", list(_hourly(locations[11], chance)))
@@ -144,9 +157,11 @@ def load_demo() -> None:
         [(*each, *address, "rechnung@lieferant.example") for each in SUPPLIERS],
     )
     Network.objects.update(four_eyes=False)  # The demo has one login.
-    chance, today = random.Random(2022), timezone.localdate()
+    chance = random.Random(2022)
+    today = timezone.localdate()
     for index, code in enumerate(NETWORKS):
-        network, locations = Network.named(code), _customers(code, 5_100_000_000 + 100 * index, chance)
+        network = Network.named(code)
+        locations = _customers(code, 5_100_000_000 + 100 * index, chance)
         if code == "musterstadt":
             point = network.meter_points.get(market_location=locations[4])
             ServiceOrder.objects.create(

@@ -39,9 +39,12 @@ def number_invoices(network: Network, ids: Sequence[int], day: date) -> list[str
     first = counter.get().last - len(ids) + 1
     # The supplier's ten days begin on receipt, so a claim gets a margin for dispatch. A credit must not take longer.
     claims = {pk for batch in chunked(ids, 5000) for pk in _claims_among(batch)}
+    numbers = []
     rows = []
     for sequence, pk in enumerate(ids, first):
+        number = f"{network.invoice_prefix}-{day.year}-{sequence:06}"
         due = due_date(day, network.dispatch_margin_days if pk in claims else 0)
-        rows.append((f"{network.invoice_prefix}-{day.year}-{sequence:06}", sequence, day, due, pk))
+        numbers.append(number)
+        rows.append((number, sequence, day, due, pk))
     update_rows(Invoice, ("number", "sequence", "issue_date", "due_date"), rows)
-    return [row[0] for row in rows]
+    return numbers

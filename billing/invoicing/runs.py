@@ -19,6 +19,8 @@ from billing.invoicing.parties import missing_letterhead
 from billing.models import Invoice, InvoiceLine, Parked, Run
 from tariffs.models import Network
 
+NAMED_PROBLEMS = 3  # Of a parked meter point.
+
 
 def _work(work: jobs.Work) -> jobs.Result:
     run = Run.objects.select_related("network").get(pk=work.params["run"])
@@ -26,10 +28,10 @@ def _work(work: jobs.Work) -> jobs.Result:
     by_point: dict[int, list[Problem]] = {}
     for point, problem in problems:
         by_point.setdefault(point.id, []).append(problem)
-    rows = [
-        (run.pk, point_id, " ".join(f"{each.period}: {each.reason}" for each in own[:3]), own[0].mend_at)
-        for point_id, own in by_point.items()
-    ]
+    rows = []
+    for point_id, of_point in by_point.items():
+        reason = " ".join(f"{each.period}: {each.reason}" for each in of_point[:NAMED_PROBLEMS])
+        rows.append((run.pk, point_id, reason, of_point[0].mend_at))
     insert_rows(Parked, ("run_id", "meter_point_id", "reason", "mend_at"), rows)
     return {"count": count}
 

@@ -12,7 +12,8 @@ def standing_deductions() -> QuerySet[Deduction]:
 
 def stranded_instalments() -> QuerySet[Invoice]:
     """Their last day is no longer their supplier's (`is_supplied`), or is billed without them (`is_billed`)."""
-    point, day = OuterRef("meter_point"), OuterRef("last_day")
+    point = OuterRef("meter_point")
+    day = OuterRef("last_day")
     supplies = SupplyPeriod.objects.filter(
         Q(last_day=None) | Q(last_day__gte=day), meter_point=point, supplier=OuterRef("supplier"), first_day__lte=day
     )

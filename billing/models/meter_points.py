@@ -1,4 +1,5 @@
 from datetime import date
+from decimal import Decimal
 
 from django.core.exceptions import ValidationError
 from django.db import models
@@ -171,8 +172,9 @@ class WrittenOffVacancy(OfMeterPoint):
 
 def terms_errors(values: dict[str, object]) -> dict[str, str]:
     """By field, what contradicts in a supply period's values."""
-    errors, percent = {}, values.get("discount_percent")
-    if percent and percent > MOST_DISCOUNT_PERCENT:  # type: ignore[operator]
+    errors = {}
+    percent = values.get("discount_percent")
+    if isinstance(percent, Decimal | int) and percent > MOST_DISCOUNT_PERCENT:
         errors["discount_percent"] = f"Der Kommunalrabatt beträgt höchstens {MOST_DISCOUNT_PERCENT} % (§ 3 KAV)."
     if values.get("daily_capacity") and values.get("profile") != "rlm":
         errors["daily_capacity"] = "Tagesleistung gibt es nur bei RLM."

@@ -1,6 +1,6 @@
 """Going live: what the old system had billed, and what was still open in it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from django.db.models import F
@@ -11,7 +11,7 @@ from backoffice.tables.columns import Choice, Day, Name, Number, Parsed
 from backoffice.tables.reader import Numbered, Row
 from backoffice.values import identifiers
 from backoffice.values.money import euros, to_cents
-from billing.accounts.loading import lock_points
+from billing.accounts.loading import Point, lock_points
 from billing.calculation.bills import INSTALMENT, OPENING
 from billing.calculation.rlm import OPENING_CHARGES
 from billing.intake.resources import BATCH, MARKET_LOCATION, BulkResource
@@ -24,8 +24,14 @@ def amount_column(heading: str, key: str, **options: Any) -> Number:
     return Number(heading, key, decimals=2, units=("€",), signed=True, **options)
 
 
+def _converted(row: Row, convert: Callable[[Any], object]) -> Row:
+    """The row with its amounts in another unit."""
+    return row | {key: convert(row[key]) for key in OPENING_CHARGES if row[key] is not None}
+
+
 class OpeningBalanceResource(BulkResource):
-    kind, model = "opening-balances", OpeningBalance
+    kind = "opening-balances"
+    model = OpeningBalance
     hint = (
         "Nichts bis einschließlich „Abgerechnet bis“ wird noch einmal berechnet. Mengen und Nettobeträge braucht "
         "nur ein laufendes RLM-Jahr."
@@ -36,23 +42,17 @@ class OpeningBalanceResource(BulkResource):
         Number("kWh", "kwh", units=("kWh",)),
         Number("kW", "kw", units=("kW",)),
         Number("Vorjahr kW", "previous_year_kw", units=("kW",)),
-        *(
-            amount_column(heading, key)
-            for heading, key in zip(
-                ("Arbeit", "Leistung", "Messung", "Konzessionsabgabe"), OPENING_CHARGES, strict=True
-            )
-        ),
+        amount_column("Arbeit", "energy"),
+        amount_column("Leistung", "capacity"),
+        amount_column("Messung", "metering"),
+        amount_column("Konzessionsabgabe", "concession"),
         Number("kWh früherer Lieferanten", "earlier_supply_kwh", units=("kWh",)),
         Number("Tagesleistung kW", "daily_capacity_kw", units=("kW",)),
     )
 
     def rows_of(self, records: Any) -> Iterable[Row]:
         for row in records.annotate(location=F("meter_point__market_location")).order_by("pk").values().iterator():
-            yield (
-                row
-                | {"market_location": row["location"]}
-                | {key: euros(row[key]) for key in OPENING_CHARGES if row[key] is not None}
-            )
+            yield _converted(row, euros) | {"market_location": row["location"]}
 
     def store(self, rows: list[Numbered]) -> None:
         keys = [column.key for column in self.columns[1:]]
@@ -66,21 +66,19 @@ class OpeningBalanceResource(BulkResource):
             written = {}
             for number, point, row in batch:
                 old = {key: stored[point.id][key] for key in keys} if point.id in stored else None
-                values: Row = dict.fromkeys(keys) | (old or {}) | row
-                values |= {key: euros(to_cents(values[key])) for key in OPENING_CHARGES if values[key] is not None}
+                in_cents = _converted(dict.fromkeys(keys) | (old or {}) | row, to_cents)
+                values = _converted(in_cents, euros)
                 if fault := check.fault(point.id, values):
                     self.errors.add(number, *fault)
                 elif self.changes.note(point, "Anfangsbestand", old and self.state(old), self.state(values)):
-                    written[point.id] = [
-                        to_cents(values[key]) if key in OPENING_CHARGES and values[key] is not None else values[key]
-                        for key in keys
-                    ]
+                    written[point.id] = [in_cents[key] for key in keys]
             OpeningBalance.objects.filter(meter_point__in=written).delete()
             insert_rows(OpeningBalance, ("meter_point_id", *keys), [(pk, *values) for pk, values in written.items()])
 
 
 class OpenItemResource(BulkResource):
-    kind, model = "open-items", Payment
+    kind = "open-items"
+    model = Payment
     hint = (
         "Abschläge des laufenden Zeitraums und offene Rechnungen des Vorsystems, mit ihren alten Nummern. Bezahlte "
         "Abschläge werden später abgezogen. Ein erneuter Import berichtigt „Bezahlt“."
@@ -100,25 +98,34 @@ class OpenItemResource(BulkResource):
     )
 
     def store(self, rows: list[Numbered]) -> None:
-        suppliers, take_over = dict(Supplier.objects.values_list("code", "pk")), TakeOver(self.changes)
-        for batch in chunked(self.with_points(list(self.first_of_each(rows, self.columns[1]))), BATCH):
+        suppliers = dict(Supplier.objects.values_list("code", "pk"))
+        take_over = TakeOver(self.changes)
+        unique = list(self.first_of_each(rows, self.columns[1]))
+        for batch in chunked(self.with_points(unique), BATCH):
             items = []
             for number, point, row in batch:
-                code = row.pop("supplier", "")
+                code = row.get("supplier", "")
                 if code and code not in suppliers:
-                    self.errors.add(
-                        number, "Lieferant", f"Der Lieferant {code} ist unbekannt. Bitte ihn zuerst anlegen."
-                    )
+                    message = f"Der Lieferant {code} ist unbekannt. Bitte ihn zuerst anlegen."
+                    self.errors.add(number, "Lieferant", message)
                 else:
-                    cents: Row = {key: to_cents(row[key] or 0) for key in ("net", "vat", "paid")}
-                    items.append(
-                        OldItem(
-                            place=number,
-                            point=point,
-                            supplier_id=suppliers.get(code),
-                            due_date=row.pop("due_date", None),
-                            states_paid=row["paid"] is not None,
-                            **row | cents,
-                        )
-                    )
+                    items.append(_old_item(number, point, suppliers.get(code), row))
             take_over.store(items, self.errors.add)
+
+
+def _old_item(place: int, point: Point, supplier_id: int | None, row: Row) -> OldItem:
+    return OldItem(
+        place=place,
+        point=point,
+        supplier_id=supplier_id,
+        number=row["number"],
+        kind=row["kind"],
+        issue_date=row["issue_date"],
+        due_date=row.get("due_date"),
+        first_day=row["first_day"],
+        last_day=row["last_day"],
+        net=to_cents(row["net"]),
+        vat=to_cents(row["vat"]),
+        paid=to_cents(row["paid"] or 0),
+        states_paid=row["paid"] is not None,
+    )

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 from more_itertools import chunked
 
@@ -30,8 +30,10 @@ COLUMNS = (
 )
 
 
-def _ours(account: Account, tariff: Tariff, period: Period) -> tuple[int | None, str]:
+def _ours(account: Account | None, tariff: Tariff, period: Period) -> tuple[int | None, str]:
     """Our net amount for exactly these days, and its charges; or why there is none."""
+    if account is None:
+        return None, "Die Marktlokation ist hier unbekannt."
     is_history = account.opening and period.start <= account.opening.billed_until
     plan = plan_afresh(replace(account, opening=None) if is_history else account, tariff, period.last_day)
     bills = [bill for bill in plan.bills if bill.period.overlaps(period)]
@@ -40,46 +42,56 @@ def _ours(account: Account, tariff: Tariff, period: Period) -> tuple[int | None,
     if bills[0].period.start != period.start or sum(bill.period.days for bill in bills) != period.days:
         return None, f"Wir rechnen andere Zeiträume ab: {', '.join(str(bill.period) for bill in bills)}."
     amounts = {label: sum(bill.amount_of(charge) for bill in bills) for charge, label in CHARGES.items()}
-    return sum(amounts.values()), ", ".join(
-        f"{label} {plain_euros(cents).replace('.', ',')}" for label, cents in amounts.items() if cents
-    )
+    charges = [f"{label} {plain_euros(cents).replace('.', ',')}" for label, cents in amounts.items() if cents]
+    return sum(amounts.values()), ", ".join(charges)
+
+
+class _OldAmount(NamedTuple):
+    period: Period
+    cents: int
+
+
+def _read(name: str, content: bytes) -> dict[str, list[_OldAmount]]:
+    """By market location."""
+    table = TableFile.of(name, content, COLUMNS)
+    amounts = defaultdict(list)
+    for number, row in table.read():
+        period = Period.inclusive(row["first_day"], row["last_day"])
+        if period.days < 1:
+            table.errors.add(number, "Bis", "„Bis“ liegt vor „Von“.")
+        amounts[row["market_location"]].append(_OldAmount(period, to_cents(row["net"])))
+    table.errors.raise_any()
+    return amounts
+
+
+def _difference(location: str, theirs: _OldAmount, ours: int | None, remark: str) -> dict[str, str | None]:
+    return {
+        "market_location": location,
+        "from": str(theirs.period.start),
+        "to": str(theirs.period.last_day),
+        "theirs": plain_euros(theirs.cents),
+        "ours": None if ours is None else plain_euros(ours),
+        "difference": None if ours is None else plain_euros(ours - theirs.cents),
+        "remark": remark,
+    }
 
 
 def shadow_run(network: Network, name: str, content: bytes, progress: Progress = no_progress) -> dict[str, Any]:
-    table, theirs = TableFile.of(name, content, COLUMNS), defaultdict(list)
-    for number, row in table.read():
-        if row["last_day"] < row["first_day"]:
-            table.errors.add(number, "Bis", "„Bis“ liegt vor „Von“.")
-        theirs[row["market_location"]].append(
-            (Period.inclusive(row["first_day"], row["last_day"]), to_cents(row["net"]))
-        )
-    table.errors.raise_any()
-    tariff, equal, differences = tariff_of(network), 0, []
-    for done, locations in enumerate(chunked(theirs, 500)):
-        progress(done * 500 / len(theirs))
+    old_amounts = _read(name, content)
+    tariff = tariff_of(network)
+    equal = 0
+    differences = []
+    for done, locations in enumerate(chunked(old_amounts, 500)):
+        progress(done * 500 / len(old_amounts))
         ids = [point.id for point in find_points(network=network, market_location__in=locations)]
         accounts = {point.market_location: account for point, account in load_accounts(ids, with_invoices=False)}
         for location in locations:
-            for period, cents in theirs[location]:
-                ours, remark = (
-                    _ours(accounts[location], tariff, period)
-                    if location in accounts
-                    else (None, "Die Marktlokation ist hier unbekannt.")
-                )
-                if ours == cents:
+            for theirs in old_amounts[location]:
+                ours, remark = _ours(accounts.get(location), tariff, theirs.period)
+                if ours == theirs.cents:
                     equal += 1
-                    continue
-                amounts = {"theirs": cents, "ours": ours, "difference": None if ours is None else ours - cents}
-                texts = {key: None if value is None else plain_euros(value) for key, value in amounts.items()}
-                differences.append(
-                    {
-                        "market_location": location,
-                        "from": str(period.start),
-                        "to": str(period.last_day),
-                        **texts,
-                        "remark": remark,
-                    }
-                )
+                else:
+                    differences.append(_difference(location, theirs, ours, remark))
     return {"equal": equal, "differences": differences}
 
 
