@@ -133,6 +133,17 @@ class Position(NamedTuple):
         return tuple(getattr(self, name) for name in names)
 
 
+def in_print_order(positions: Iterable[Position]) -> list[Position]:
+    """Those of the network charges. A shorter tier comes first, so that „Zone 10“ follows „Zone 9“."""
+
+    def place(position: Position) -> tuple[bool, int, bool, int, str]:
+        is_rlm = position.profile != Profile.SLP
+        is_fixed_part = position.part != ""
+        return is_rlm, NETWORK_CHARGES.index(position.charge), is_fixed_part, len(position.tier), position.tier
+
+    return sorted((position for position in positions if position.charge in NETWORK_CHARGES), key=place)
+
+
 @dataclass
 class Sum:
     price: Decimal | None  # None where it differs among the meter points.

@@ -30,13 +30,14 @@ class Population:
 
 def load_population(network: Network, basis: Basis, sheets: Iterable[Sheet]) -> Population:
     special_points = {point for sheet in sheets for charge in sheet.special_charges for point in charge.metering_points}
-    population, tariff = Population(), tariff_of(network)
+    tariff = tariff_of(network)
+    population = Population()
     for ids in chunked(point_ids(network), 2000):
         for point, account in load_accounts(ids, with_invoices=False):
             try:
-                population.members += [
-                    (point.market_location, *each) for each in cases_of(account, basis, tariff, special_points)
-                ]
+                cases = cases_of(account, basis, tariff, special_points)
+                # As a list, so that a meter point which fails halfway adds none of its cases.
+                population.members += [(point.market_location, supplier_id, case) for supplier_id, case in cases]
             except UserError as error:
                 population.unknown[point.market_location] = str(error)
     return population
@@ -65,9 +66,10 @@ class Simulation:
 
 def sheet_in_force(network: Network, year: int) -> Sheet | None:
     """The last one to begin by the end of that year."""
-    return next(
-        (sheet for period, sheet in reversed(network.timeline().entries) if period.start <= date(year, 12, 31)), None
-    )
+    for period, sheet in reversed(network.timeline().entries):
+        if period.start <= date(year, 12, 31):
+            return sheet
+    return None
 
 
 def simulate(network: Network, sheet: Sheet, basis: Basis, current: Sheet | None) -> Simulation:

@@ -11,7 +11,8 @@ from tariffs.pricing.terms import CHARGES
 
 
 def price_unit(line: Line) -> str:
-    return {KWH: "ct/kWh", KW: "€/kW"}.get(line.unit, "€") + ("/Jahr" if line.days else "")
+    unit = {KWH: "ct/kWh", KW: "€/kW"}.get(line.unit, "€")
+    return f"{unit}/Jahr" if line.days else unit
 
 
 def title(line: Line) -> str:
@@ -46,7 +47,8 @@ def steps_grid(heading: str, totals: Totals, with_vat: bool = False, gross_colum
 
 
 def lines_json(lines: Iterable[Line]) -> list[dict[str, Any]]:
-    charged, discounts = [], []
+    charged = []
+    discounts = []
     for line in lines:
         entry = {
             "charge": line.charge,
