@@ -1,6 +1,6 @@
 """The admin site: its menu, its start page and its door."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from django.conf import settings
@@ -77,6 +77,9 @@ class OfficeSite(AdminSite):
         menus = [(name, [model for (menu, _), model in entries if menu == name]) for name in MENUS]
         return [{"name": name, "app_label": name.lower(), "models": models} for name, models in menus if models]
 
+    def model_admins(self) -> list[Any]:
+        return list(self._registry.values())
+
     def each_context(self, request: HttpRequest) -> dict[str, Any]:
         from backoffice.submissions import form_id_for
 
@@ -85,6 +88,6 @@ class OfficeSite(AdminSite):
         return context | {"current_menu_url": max(filter(request.path.startswith, filter(None, urls)), default=None)}
 
     def index(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
-        admins: Iterable[Any] = self._registry.values()
-        todos = [todo for each in admins if each.has_view_permission(request) for todo in each.todos(request)]
+        visible = [model_admin for model_admin in self.model_admins() if model_admin.has_view_permission(request)]
+        todos = [todo for model_admin in visible for todo in model_admin.todos(request)]
         return super().index(request, {"todos": sorted(todos, key=lambda todo: not todo.is_urgent)})

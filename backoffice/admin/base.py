@@ -20,6 +20,7 @@ from backoffice import audit
 from backoffice.access.actors import actor_of
 from backoffice.admin.fingerprints import SEEN_FIELD, changed_meanwhile
 from backoffice.admin.history import SHOWN_HISTORY, history_grid
+from backoffice.admin.job_hooks import Home, ResultPage
 from backoffice.admin.pages import Page, report_errors, show
 from backoffice.admin.safe_forms import SafeForms
 from backoffice.errors import UserError
@@ -101,9 +102,23 @@ class OfficeAdmin(ScopedFields, SafeForms):
 
     # Extra pages
 
-    def pages(self) -> list[Page]:
+    def _marked(self, mark: str) -> dict[str, Any]:
+        """By method name, what a decorator has noted on it. In the order of the source, base classes first."""
         members = {name: member for owner in reversed(type(self).__mro__) for name, member in vars(owner).items()}
-        return [member.page for member in members.values() if isinstance(getattr(member, "page", None), Page)]
+        return {name: getattr(member, mark) for name, member in members.items() if hasattr(member, mark)}
+
+    def pages(self) -> list[Page]:
+        return [page for page in self._marked("page").values() if isinstance(page, Page)]
+
+    @cached_property
+    def job_results(self) -> dict[str, ResultPage]:
+        """The methods with `@job_result`, by kind of job."""
+        return {kind: getattr(self, name) for name, kind in self._marked("shows_result_of").items()}
+
+    @cached_property
+    def job_homes(self) -> dict[str, Home]:
+        """The methods with `@job_home`, by kind of job."""
+        return {kind: getattr(self, name) for name, kind in self._marked("links_home_of").items()}
 
     def get_urls(self) -> list[Any]:
         own = [
@@ -162,14 +177,14 @@ class OfficeAdmin(ScopedFields, SafeForms):
         return [link_to_list(self.model), *map(link_to, records)]
 
     def buttons(self, request: HttpRequest, record: Model | None) -> Iterator[tuple[str, str, bool]]:
-        for each in self.pages():
-            fits = each.is_for_record == (record is not None) and (not each.when or each.when(record))
-            if each.label and fits and not each.in_menu and self._may_open(request, each):
-                yield (
-                    each.label,
-                    url_of(record, each.name) if record else list_url(self.model, each.name),
-                    each.is_primary,
-                )
+        for page in self.pages():
+            if not page.label or page.in_menu or page.is_for_record != (record is not None):
+                continue
+            if page.when and not page.when(record):
+                continue
+            if self._may_open(request, page):
+                url = url_of(record, page.name) if record else list_url(self.model, page.name)
+                yield page.label, url, page.is_primary
 
     def menu_pages(self, request: HttpRequest) -> list[tuple[str, str]]:
         listed = (each for each in self.pages() if each.in_menu and self._may_open(request, each))

@@ -1,11 +1,12 @@
 """A job's progress, and what it came to."""
 
-from collections.abc import Callable, Iterator
+from collections import ChainMap
+from collections.abc import Iterator
 from typing import Any
 
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils import timezone
@@ -13,17 +14,17 @@ from django.utils import timezone
 from backoffice import jobs
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, list_url, url_of
+from backoffice.admin.job_hooks import Home, ResultPage
 from backoffice.admin.pages import page, show
 from backoffice.grid import Link
 from backoffice.jobs import workers
 from backoffice.jobs.pulse import QUEUE_ERRORS
 from backoffice.models import Job
-from backoffice.site import Todo
+from backoffice.site import OfficeSite, Todo
 
-# By kind, the page that its starter sees when a job is done.
-RESULT_PAGES: dict[str, Callable[[HttpRequest, Job], HttpResponse]] = {}
-# By kind, the page where its starter goes on.
-HOMES: dict[str, Callable[[Job], Link]] = {}
+# For programs written against release 1.0.0, which add to these. An admin uses `@job_result` and `@job_home`.
+RESULT_PAGES: dict[str, ResultPage] = {}
+HOMES: dict[str, Home] = {}
 
 
 def follow(job: Job) -> HttpResponse:
@@ -50,6 +51,7 @@ def _worker_trouble() -> str:
 
 @admin.register(Job)
 class JobAdmin(ReadOnlyAdmin):
+    admin_site: OfficeSite
     menu = ("Verwaltung", 2)
     list_display = ("title", "user", "state", "started_at", "ended_at")
     list_filter = ("state",)
@@ -57,7 +59,8 @@ class JobAdmin(ReadOnlyAdmin):
     ordering = ("-pk",)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Job]:
-        actor, rows = actor_of(request), super().get_queryset(request)
+        actor = actor_of(request)
+        rows = super().get_queryset(request)
         return rows if actor.network_ids is None else rows.filter(user=actor.user)
 
     def change_view(self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any) -> HttpResponse:
@@ -66,14 +69,24 @@ class JobAdmin(ReadOnlyAdmin):
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
         if trouble := _worker_trouble():
             yield Todo(trouble, list_url(Job), True)
-        for job in self.get_queryset(request).filter(Q(state="running", in_background=True))[:5]:
+        for job in self.get_queryset(request).filter(state="running", in_background=True)[:5]:
             yield Todo(f"Läuft gerade: {job}", url_of(job, "progress"))
+
+    def _result_page_of(self, job: Job) -> ResultPage | None:
+        declared = (model_admin.job_results for model_admin in self.admin_site.model_admins())
+        return ChainMap(RESULT_PAGES, *declared).get(job.kind)
+
+    def _home_of(self, job: Job) -> Link | None:
+        declared = (model_admin.job_homes for model_admin in self.admin_site.model_admins())
+        home = ChainMap(HOMES, *declared).get(job.kind)
+        return home(job) if home else None
 
     @page("fortschritt", "backoffice.view_job")
     def progress(self, request: Any, job: Job) -> HttpResponse:
-        request.trail = [HOMES[job.kind](job)] if job.kind in HOMES else request.trail[:1]
-        if job.state == "done" and job.kind in RESULT_PAGES:
-            return RESULT_PAGES[job.kind](request, job)
+        home = self._home_of(job)
+        request.trail = [home] if home else request.trail[:1]
+        if job.state == "done" and (result_page := self._result_page_of(job)):
+            return result_page(request, job)
         context: dict[str, Any] = {
             "job": job,
             "errors": job.result.get("errors", ()),
@@ -84,8 +97,8 @@ class JobAdmin(ReadOnlyAdmin):
             share = jobs.share_done(job)
             context |= {"percent": int(100 * share), "time_left": _time_left(job, share)}
             context["worker_trouble"] = _worker_trouble()
-        elif job.kind in HOMES:
-            context["buttons"] = [(f"Weiter: {link.text}", link.url, False) for link in request.trail]
+        elif home:
+            context["buttons"] = [(f"Weiter: {home.text}", home.url, False)]
         return show(request, job.title, "backoffice/job.html", **context)
 
     @page("abbrechen", "backoffice.view_job")

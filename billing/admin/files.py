@@ -12,7 +12,8 @@ from import_export.forms import ExportForm
 
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import link_to_list, list_url
-from backoffice.admin.job_pages import HOMES, RESULT_PAGES, follow
+from backoffice.admin.job_hooks import job_home, job_result
+from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, report_errors, show
 from backoffice.errors import UserError
 from backoffice.grid import Grid, Link
@@ -82,6 +83,14 @@ class FileAdmin(ImportExportMixin):
             confirmed_job(actor_of(request), get_object_or_404(previews, pk=asked if asked.isdecimal() else 0))
         )
 
+    @job_result(IMPORT)
+    def imported(self, request: HttpRequest, job: Job) -> HttpResponse:
+        return _import_result(request, job)
+
+    @job_home(IMPORT)
+    def after_importing(self, job: Job) -> Link:
+        return _upload_page(job)
+
 
 def _listed_model(what: str) -> Any:
     model = {MESSAGE: Message, SHADOW_RUN: OpeningBalance}.get(what) or RESOURCES[what].model
@@ -120,7 +129,3 @@ def _import_result(request: HttpRequest, job: Job) -> HttpResponse:
     title = "Änderungen" if len(result["preview"]) < PREVIEW_ROWS else f"Die ersten {PREVIEW_ROWS} Änderungen"
     grids = [Grid(title, ("Betrifft", "Vorgang", "Werte"), result["preview"])] if result["preview"] else []
     return show(request, job.title, grids=grids, **context)
-
-
-RESULT_PAGES[IMPORT.name] = _import_result
-HOMES[IMPORT.name] = _upload_page

@@ -2,10 +2,18 @@
 
 import re
 
+import pytest
 from django.contrib import admin
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.http import HttpResponse
 
+from backoffice.admin import job_pages
 from backoffice.admin.base import list_url, url_of
+from backoffice.models import Job
+from billing.invoicing.corrections import REBILL
+from billing.invoicing.reviewing import REVIEW
+from billing.market.dispatch import DISPATCH
+from billing.metering.overdue_readings import ESTIMATE
 from tests.backoffice.world import build_world
 
 
@@ -34,3 +42,24 @@ def test_a_refused_import_leads_back_to_its_form(admin_client):
     upload = SimpleUploadedFile("daten.csv", b"Marktlokation;Von;Bis;kWh\n12345678910;1.1.22;31.12.22;5")
     page = admin_client.post(form, {"file": upload}, follow=True).text
     assert "Zeile 2" in page and f'<a href="{form}">Weiter: Verbräuche importieren</a>' in page
+
+
+@pytest.mark.parametrize(
+    ("kind", "link"),
+    [
+        (DISPATCH, '<a href="/admin/billing/dispatch/">Weiter: Versandprotokoll</a>'),
+        (ESTIMATE, '<a href="/admin/billing/run/">Weiter: Abrechnungsläufe</a>'),
+        (REBILL, '<a href="/admin/billing/invoice/">Weiter: Rechnungen</a>'),
+        (REVIEW, '<a href="/admin/billing/correction/">Weiter: Korrekturen</a>'),
+    ],
+)
+@pytest.mark.parametrize("state", ["done", "cancelled"])
+def test_an_ended_job_leads_on_to_the_next_step(admin_client, kind, link, state):
+    job = Job.objects.create(kind=kind.name, title="Aufgabe", channel="browser", state=state)
+    assert link in admin_client.get(url_of(job, "progress")).text
+
+
+def test_a_program_written_against_the_first_release_can_still_add_a_result_page(admin_client, monkeypatch):
+    monkeypatch.setitem(job_pages.RESULT_PAGES, "own", lambda request, job: HttpResponse("Eigene Seite"))
+    job = Job.objects.create(kind="own", title="Aufgabe", channel="browser", state="done")
+    assert admin_client.get(url_of(job, "progress")).text == "Eigene Seite"

@@ -11,9 +11,11 @@ from django.utils import timezone
 
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import OfficeAdmin, ReadOnlyAdmin, list_url, record_url
-from backoffice.admin.job_pages import RESULT_PAGES, follow
+from backoffice.admin.job_hooks import job_result
+from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, show
 from backoffice.fields import PastDayInput
+from backoffice.models import Job
 from backoffice.responses import download
 from backoffice.values.periods import MONTH_NAMES, Period, german_date
 from billing.accounts.open_months import closed_until
@@ -184,5 +186,6 @@ class YearEndAdmin(ReadOnlyAdmin):
             intro=intro,
         )
 
-
-RESULT_PAGES[FREEZE.name] = lambda request, job: redirect(record_url(YearEnd, job.result["id"]))
+    @job_result(FREEZE)
+    def frozen(self, request: HttpRequest, job: Job) -> HttpResponse:
+        return redirect(record_url(YearEnd, job.result["id"]))

@@ -9,7 +9,8 @@ from django.http import FileResponse, HttpRequest, HttpResponse
 from django.utils import timezone
 
 from backoffice.access.actors import actor_of
-from backoffice.admin.job_pages import RESULT_PAGES, follow
+from backoffice.admin.job_hooks import job_result
+from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, show
 from backoffice.errors import UserError
 from backoffice.fields import DayInput
@@ -129,23 +130,23 @@ class StatementPages:
             intro=intro,
         )
 
-
-def _exported(request: HttpRequest, job: Job) -> Any:
-    if not default_storage.exists(job.result["path"]):
-        raise UserError("Exporte werden nach sieben Tagen gelöscht. Bitte erneut exportieren.")
-    if "download" in request.GET:
-        return FileResponse(
-            default_storage.open(job.result["path"]),
-            as_attachment=True,
-            filename=f"netzentgelt-{job.params['format']}.zip",
-        )
-    warnings = job.result.get("warnings", [])
-    if job.result.get("is_empty"):
-        return show(
-            request, job.title, problems=[*job.result["errors"], "Es ist keine Datei entstanden."], warnings=warnings
-        )
-    buttons = [("Herunterladen", "?download", True)]
-    return show(request, job.title, problems=job.result["errors"], warnings=warnings, buttons=buttons)
-
-
-RESULT_PAGES[EXPORT.name] = _exported
+    @job_result(EXPORT)
+    def exported(self, request: HttpRequest, job: Job) -> Any:
+        if not default_storage.exists(job.result["path"]):
+            raise UserError("Exporte werden nach sieben Tagen gelöscht. Bitte erneut exportieren.")
+        if "download" in request.GET:
+            return FileResponse(
+                default_storage.open(job.result["path"]),
+                as_attachment=True,
+                filename=f"netzentgelt-{job.params['format']}.zip",
+            )
+        warnings = job.result.get("warnings", [])
+        if job.result.get("is_empty"):
+            return show(
+                request,
+                job.title,
+                problems=[*job.result["errors"], "Es ist keine Datei entstanden."],
+                warnings=warnings,
+            )
+        buttons = [("Herunterladen", "?download", True)]
+        return show(request, job.title, problems=job.result["errors"], warnings=warnings, buttons=buttons)

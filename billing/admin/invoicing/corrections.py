@@ -9,9 +9,11 @@ from django.http import HttpRequest, HttpResponse
 
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, link_to, link_to_list, list_url
-from backoffice.admin.job_pages import HOMES, RESULT_PAGES, follow
+from backoffice.admin.job_hooks import job_home, job_result
+from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, report_errors, show
 from backoffice.errors import UserError
+from backoffice.grid import Link
 from backoffice.models import Job
 from backoffice.site import Todo
 from backoffice.templatetags.figures import cell
@@ -103,19 +105,22 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
             )
             yield Todo(text, list_url(Correction), True)
 
+    @job_result(REBILL)
+    def rebilled(self, request: HttpRequest, job: Job) -> HttpResponse:
+        counts = [german(job.result.get(name, 0)) for name in ("cancelled", "count")]
+        return show(
+            request,
+            job.title,
+            all_clear="Fertig. Stornierte Rechnungen und Abschläge: {}. Neu ausgestellte: {}.".format(*counts),
+            problems=job.result.get("errors", ()),
+            warnings=job.result.get("warnings", ()),
+            buttons=[("Weiter: Rechnungen", list_url(Invoice), False)],
+        )
 
-def _rebilled(request: HttpRequest, job: Job) -> HttpResponse:
-    counts = [german(job.result.get(name, 0)) for name in ("cancelled", "count")]
-    return show(
-        request,
-        job.title,
-        all_clear="Fertig. Stornierte Rechnungen und Abschläge: {}. Neu ausgestellte: {}.".format(*counts),
-        problems=job.result.get("errors", ()),
-        warnings=job.result.get("warnings", ()),
-        buttons=[("Weiter: Rechnungen", list_url(Invoice), False)],
-    )
+    @job_home(REBILL)
+    def after_rebilling(self, job: Job) -> Link:
+        return link_to_list(Invoice)
 
-
-RESULT_PAGES[REBILL.name] = _rebilled
-HOMES[REBILL.name] = lambda job: link_to_list(Invoice)
-HOMES[REVIEW.name] = lambda job: link_to_list(Correction)
+    @job_home(REVIEW)
+    def after_reviewing(self, job: Job) -> Link:
+        return link_to_list(Correction)

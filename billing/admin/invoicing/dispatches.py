@@ -10,8 +10,11 @@ from django.shortcuts import redirect
 
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import link_to, link_to_list, list_url, url_of
-from backoffice.admin.job_pages import HOMES, follow
-from backoffice.admin.pages import ask, page
+from backoffice.admin.job_hooks import job_home, job_result
+from backoffice.admin.job_pages import follow
+from backoffice.admin.pages import ask, page, show
+from backoffice.grid import Link
+from backoffice.models import Job
 from backoffice.site import Todo
 from backoffice.values.money import german
 from billing.admin.common import ISSUE, form_of
@@ -83,5 +86,14 @@ class DispatchAdmin(OfInvoiceAdmin):
                 f"Rechnungen, deren Versand unklar ist: {count}", list_url(Dispatch, state__exact="sending"), True
             )
 
+    @job_result(DISPATCH)
+    def sent(self, request: HttpRequest, job: Job) -> HttpResponse:
+        findings = {kind: job.result.get(kind, ()) for kind in ("errors", "warnings")}
+        buttons = [("Weiter: Versandprotokoll", list_url(Dispatch), False)]
+        return show(
+            request, job.title, "backoffice/job.html", job=job, counted=DISPATCH.counted, buttons=buttons, **findings
+        )
 
-HOMES[DISPATCH.name] = lambda job: link_to_list(Dispatch)
+    @job_home(DISPATCH)
+    def after_sending(self, job: Job) -> Link:
+        return link_to_list(Dispatch)

@@ -12,7 +12,8 @@ from django.utils.html import format_html
 
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, link_to, list_url, url_of
-from backoffice.admin.job_pages import RESULT_PAGES, follow
+from backoffice.admin.job_hooks import job_result
+from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import SHOWN_MESSAGES, ask, is_confirmed, page, report_errors, show
 from backoffice.admin.questions import refusal_context, with_answer
 from backoffice.errors import Question, UserError
@@ -32,8 +33,8 @@ from billing.invoicing.einvoice import XRECHNUNG, einvoice_xml
 from billing.invoicing.rendering import invoice_pdf, render_job
 from billing.invoicing.reviewing import correction_text
 from billing.invoicing.runs import refresh_summaries
-from billing.market.dispatch import DISPATCH, dispatch_job, unsent
-from billing.models import Dispatch, Invoice, Run
+from billing.market.dispatch import dispatch_job, unsent
+from billing.models import Invoice, Run
 from billing.models.invoices import CANCELLATION
 from billing.receivables.disputes import open_dispute
 from billing.receivables.payments import enter_payment, open_amount
@@ -294,6 +295,13 @@ class InvoiceAdmin(OldItemPages, FindsIdentifiers, ReadOnlyAdmin):
             warnings=[f"Die späteren Monate des Jahres werden mit storniert: {later}."] if later else [],
         )
 
+    @job_result(issuing.ISSUE)
+    def issued(self, request: HttpRequest, job: Job) -> HttpResponse:
+        messages.success(request, f"Ausgestellte Rechnungen: {german(job.result.get('count', 0))}")
+        report_errors(request, job.result.get("errors", ()))
+        runs = list(Run.objects.filter(pk__in=[pk for pk in job.params["runs"] if pk]))
+        return redirect(url_of(runs[0]) if len(runs) == 1 else list_url(Invoice))
+
 
 def balance_sentence(invoice: Invoice) -> str:
     left = open_amount(invoice)
@@ -306,22 +314,3 @@ def reason_form(label: str) -> type[forms.Form]:
     return form_of(
         reason=forms.CharField(label=label, max_length=LONGEST_REASON, widget=forms.TextInput(attrs={"size": 70}))
     )
-
-
-def _issued(request: HttpRequest, job: Job) -> HttpResponse:
-    messages.success(request, f"Ausgestellte Rechnungen: {german(job.result.get('count', 0))}")
-    report_errors(request, job.result.get("errors", ()))
-    runs = list(Run.objects.filter(pk__in=[pk for pk in job.params["runs"] if pk]))
-    return redirect(url_of(runs[0]) if len(runs) == 1 else list_url(Invoice))
-
-
-def _sent(request: HttpRequest, job: Job) -> HttpResponse:
-    findings = {kind: job.result.get(kind, ()) for kind in ("errors", "warnings")}
-    buttons = [("Weiter: Versandprotokoll", list_url(Dispatch), False)]
-    return show(
-        request, job.title, "backoffice/job.html", job=job, counted=DISPATCH.counted, buttons=buttons, **findings
-    )
-
-
-RESULT_PAGES[issuing.ISSUE.name] = _issued
-RESULT_PAGES[DISPATCH.name] = _sent

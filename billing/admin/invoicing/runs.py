@@ -12,10 +12,12 @@ from django.utils import timezone
 
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, link_to, list_url, url_of
-from backoffice.admin.job_pages import RESULT_PAGES, follow
+from backoffice.admin.job_hooks import job_result
+from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page
 from backoffice.fields import DayInput
 from backoffice.grid import Grid, Link
+from backoffice.models import Job
 from backoffice.site import Todo
 from backoffice.templatetags.figures import cell
 from backoffice.values.money import euros, german
@@ -192,8 +194,9 @@ class RunAdmin(ReadOnlyAdmin):
             intro=intro,
         )
 
-
-RESULT_PAGES[RUN.name] = lambda request, job: redirect(url_of(Run.objects.get(job=job)))
+    @job_result(RUN)
+    def drafted(self, request: HttpRequest, job: Job) -> HttpResponse:
+        return redirect(url_of(Run.objects.get(job=job)))
 
 
 @admin.register(Parked)

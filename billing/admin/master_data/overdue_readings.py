@@ -7,10 +7,12 @@ from django.utils import timezone
 
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import link_to_list, list_url, record_url
-from backoffice.admin.job_pages import HOMES, follow
+from backoffice.admin.job_hooks import job_home
+from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, show
 from backoffice.fields import DayInput, PastDayInput
 from backoffice.grid import Grid, Link
+from backoffice.models import Job
 from backoffice.responses import download
 from backoffice.tables.writer import csv_bytes
 from billing.admin.common import (
@@ -87,5 +89,6 @@ class OverduePages:
             intro=intro,
         )
 
-
-HOMES[ESTIMATE.name] = lambda job: link_to_list(Run)
+    @job_home(ESTIMATE)
+    def after_estimating(self, job: Job) -> Link:
+        return link_to_list(Run)
