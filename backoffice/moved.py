@@ -104,6 +104,11 @@ MODULES = {
 # Names that have left a module, by that module's path of today.
 NAMES: dict[str, dict[str, str]] = {
     "backoffice.bulk": {"batches": "more_itertools:chunked"},
+    "billing.admin.common": {
+        "form_of": "billing.admin.former:form_of",
+        "network_form": "billing.admin.former:network_form",
+    },
+    "billing.admin.invoicing.invoices": {"reason_form": "billing.admin.former:reason_form"},
     "billing.admin.master_data.meter_points": {
         "DevicesInput": "billing.admin.master_data.supply_forms:DevicesInput",
         "SupplyFormSet": "django.forms:BaseInlineFormSet",

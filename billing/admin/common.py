@@ -1,6 +1,7 @@
 """Columns, fields and searches that several billing pages share."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 from django import forms
@@ -16,7 +17,6 @@ from backoffice.fields import NumberInput, as_validation_error
 from backoffice.values import identifiers
 from backoffice.values.money import german, german_euros, to_cents
 from billing.models import Correction, Invoice, MeterPoint
-from tariffs.models import Network
 
 ISSUE = "billing.issue_invoice"
 
@@ -70,17 +70,8 @@ class MarketLocationInput(forms.CharField):
         return point
 
 
-def year_input(initial: int) -> forms.IntegerField:
+def year_input(initial: int | Callable[[], int] | None = None) -> forms.IntegerField:
     return forms.IntegerField(label="Jahr", initial=initial, min_value=limits.YEARS[0], max_value=limits.YEARS[-1])
-
-
-def form_of(**fields: forms.Field) -> type[forms.Form]:
-    return type("Form", (forms.Form,), fields)
-
-
-def network_form(request: HttpRequest, **fields: forms.Field) -> type[forms.Form]:
-    networks = actor_of(request).visible(Network.objects.all())
-    return form_of(network=forms.ModelChoiceField(networks, label="Netz", empty_label=None), **fields)
 
 
 def report_corrections(request: HttpRequest, corrections: list[Correction]) -> None:

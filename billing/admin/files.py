@@ -1,11 +1,15 @@
-"""Import and export on a list's page. Export is django-import-export's; import is a job with a preview."""
+"""Import and export on a list's page, at django-import-export's routes.
+
+The export is the library's view. Its two import views read the file inside the request and have no hook to hand it
+to a worker, so ours stand in their place and start a job: first the preview, then the import.
+"""
 
 from typing import Any
 
 from django import forms
 from django.contrib.admin.options import IncorrectLookupParameters
 from django.core.exceptions import PermissionDenied
-from django.http import HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from import_export.admin import ImportExportMixin
 from import_export.forms import ExportForm
@@ -16,10 +20,9 @@ from backoffice.admin.job_hooks import job_home, job_result
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, report_errors, show
 from backoffice.errors import UserError
-from backoffice.grid import Grid, Link
+from backoffice.grid import Cell, Grid, Link
 from backoffice.models import Job
 from backoffice.tables.resources import FORMATS
-from billing.admin.common import form_of
 from billing.intake.changes import PREVIEW_ROWS, summary_text
 from billing.models import Correction, Message, OpeningBalance, OpenItem, Payment
 from billing.take_over.shadow_run import shadow_grid
@@ -27,9 +30,23 @@ from billing.uploads.jobs import IMPORT, MESSAGE, SHADOW_RUN, confirmed_job, upl
 from billing.uploads.kinds import RESOURCES
 
 
+class UploadForm(forms.Form):
+    """Unlike the library's, it asks for no format: the reader tells that from the content."""
+
+    file = forms.FileField(label="Datei", help_text="CSV oder xlsx. Vor dem Speichern sehen Sie eine Vorschau.")
+
+
+class ConfirmForm(forms.Form):
+    """Names the job that made the preview, and so the file that waits in the storage."""
+
+    preview = forms.IntegerField(widget=forms.HiddenInput)
+
+
 class FileAdmin(ImportExportMixin):
     resource: Any
     export_resource: Any = None
+    import_form_class = UploadForm
+    confirm_form_class = ConfirmForm
     export_form_class = ExportForm
     export_template_name = "billing/export.html"
 
@@ -55,9 +72,6 @@ class FileAdmin(ImportExportMixin):
         if not self.has_import_permission(request):
             raise PermissionDenied
         request.trail = self._trail()
-        form = form_of(
-            file=forms.FileField(label="Datei", help_text="CSV oder xlsx. Vor dem Speichern sehen Sie eine Vorschau.")
-        )
         columns = [
             [column.heading, "ja" if column.required else "", ", ".join(getattr(column, "choices", {}).values())]
             for column in self.resource.columns
@@ -67,7 +81,7 @@ class FileAdmin(ImportExportMixin):
             f"{self.opts.verbose_name_plural} importieren",
             "Vorschau",
             lambda data: follow(upload_job(actor_of(request), self.resource.kind, data["file"])),
-            form,
+            self.get_import_form_class(request),
             intro=self.resource.hint,
             grids=[Grid("Spalten, in beliebiger Reihenfolge", ("Überschrift", "Pflicht", "Werte"), columns)],
         )
@@ -78,10 +92,11 @@ class FileAdmin(ImportExportMixin):
         previews = Job.objects.filter(
             user=request.user, kind=IMPORT.name, state="done", params__what=self.resource.kind
         )
-        asked = request.POST.get("preview", "")
-        return follow(
-            confirmed_job(actor_of(request), get_object_or_404(previews, pk=asked if asked.isdecimal() else 0))
-        )
+        form = self.create_confirm_form(request)
+        if not form.is_valid():
+            raise Http404
+        preview = get_object_or_404(previews, pk=form.cleaned_data["preview"])
+        return follow(confirmed_job(actor_of(request), preview))
 
     @job_result(IMPORT)
     def imported(self, request: HttpRequest, job: Job) -> HttpResponse:
@@ -109,23 +124,32 @@ def _import_result(request: HttpRequest, job: Job) -> HttpResponse:
     result = job.result
     if "comparison" in result:
         return show(request, f"Schattenlauf: {job.params['name']}", grids=[shadow_grid(result["comparison"])])
-    context: dict[str, Any] = {
-        "warnings": result["remarks"],
-        "all_clear": f"Gespeichert: {summary_text(result)}",
+    next_step = _asking_to_confirm(job) if job.params["dry_run"] else _leading_on(job)
+    return show(request, job.title, grids=_changes_grids(result["preview"]), warnings=result["remarks"], **next_step)
+
+
+def _changes_grids(rows: list[list[Cell]]) -> list[Grid]:
+    if not rows:
+        return []
+    title = "Änderungen" if len(rows) < PREVIEW_ROWS else f"Die ersten {PREVIEW_ROWS} Änderungen"
+    return [Grid(title, ("Betrifft", "Vorgang", "Werte"), rows)]
+
+
+def _asking_to_confirm(preview: Job) -> dict[str, Any]:
+    return {
+        "all_clear": f"Die Datei ist in Ordnung, aber noch nicht gespeichert: {summary_text(preview.result)}",
         "buttons": [],
+        "form": ConfirmForm(initial={"preview": preview.pk}),
+        "submit": "Import bestätigen",
+        "action": list_url(_listed_model(preview.params["what"]), "process_import"),
     }
+
+
+def _leading_on(job: Job) -> dict[str, Any]:
+    buttons = []
     if job.params["what"] in RESOURCES:
         model = _listed_model(job.params["what"])
-        context["buttons"].append((f"Zur Liste: {model._meta.verbose_name_plural}", list_url(model), False))
-        if job.params["dry_run"]:
-            confirm = form_of(preview=forms.IntegerField(widget=forms.HiddenInput, initial=job.pk))()
-            context |= {
-                "all_clear": f"Die Datei ist in Ordnung, aber noch nicht gespeichert: {summary_text(result)}",
-                "buttons": [],
-            }
-            context |= {"form": confirm, "submit": "Import bestätigen", "action": list_url(model, "process_import")}
-    if result["affected_invoices"] and not job.params["dry_run"]:
-        context["buttons"].append(("Zu den Korrekturen", list_url(Correction), True))
-    title = "Änderungen" if len(result["preview"]) < PREVIEW_ROWS else f"Die ersten {PREVIEW_ROWS} Änderungen"
-    grids = [Grid(title, ("Betrifft", "Vorgang", "Werte"), result["preview"])] if result["preview"] else []
-    return show(request, job.title, grids=grids, **context)
+        buttons.append((f"Zur Liste: {model._meta.verbose_name_plural}", list_url(model), False))
+    if job.result["affected_invoices"]:
+        buttons.append(("Zu den Korrekturen", list_url(Correction), True))
+    return {"all_clear": f"Gespeichert: {summary_text(job.result)}", "buttons": buttons}

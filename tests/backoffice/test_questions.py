@@ -3,14 +3,19 @@
 import re
 
 import pytest
+from django import forms
 from django.contrib import admin
 from django.http import HttpResponse
 
 from backoffice.admin.base import list_url
 from backoffice.admin.pages import ask, is_confirmed
 from backoffice.errors import Question, UserError
-from billing.admin.common import CentsInput, form_of
+from billing.admin.common import CentsInput
 from tariffs.models import VatRate
+
+
+class AmountForm(forms.Form):
+    amount = CentsInput()
 
 
 def tick(response):
@@ -30,7 +35,7 @@ def test_a_tick_answers_only_the_question_that_was_read(rf, admin_user):
         request = rf.post("/", data)
         request.user = admin_user
         admin_user.is_verified = lambda: False  # As the second factor's middleware would say.
-        return ask(request, "Zahlung", "Buchen", act, form_of(amount=CentsInput()))
+        return ask(request, "Zahlung", "Buchen", act, AmountForm)
 
     asked = send(amount="10")
     assert "Wirklich 1000 Cent?" in asked.text

@@ -1,6 +1,7 @@
 """Accounts, the month's close and the year's."""
 
-from datetime import date, timedelta
+from datetime import date
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -20,15 +21,22 @@ from backoffice.responses import download
 from backoffice.values.periods import MONTH_NAMES, Period, german_date
 from billing.accounts.open_months import closed_until
 from billing.admin.closing.statements import StatementPages
-from billing.admin.common import form_of, network_form, year_input
+from billing.admin.common import year_input
+from billing.admin.forms import NetworkChoiceForm, end_of_last_month, last_year
 from billing.books.reconciliation import close_month, reconcile
 from billing.books.year_end import FREEZE, LONGEST_REASON, freeze_job, withdraw, year_end_grids
 from billing.models import Bookkeeping, ClosedMonth, DebtorAccount, RevenueAccount, YearEnd
 from tariffs.documents.report import report_file
 
 
-def _accounts(accounts: Any) -> type[admin.TabularInline]:
-    return type("Accounts", (admin.TabularInline,), {"model": accounts, "extra": 0})
+class RevenueAccountInline(admin.TabularInline):
+    model = RevenueAccount
+    extra = 0
+
+
+class DebtorAccountInline(admin.TabularInline):
+    model = DebtorAccount
+    extra = 0
 
 
 @admin.register(Bookkeeping)
@@ -36,15 +44,14 @@ class BookkeepingAdmin(OfficeAdmin):
     menu = ("Abschluss", 9)
     intro = "Berater- und Mandantennummer und die Konten für den DATEV-Export, je Netz."
     list_display = ("network", "consultant", "client", "chart")
-    inlines = (_accounts(RevenueAccount), _accounts(DebtorAccount))
+    inlines = (RevenueAccountInline, DebtorAccountInline)
 
 
-def _month_form(request: HttpRequest) -> type[forms.Form]:
-    last = timezone.localdate().replace(day=1) - timedelta(days=1)
+class MonthForm(NetworkChoiceForm):
+    year = year_input(lambda: end_of_last_month().year)
     month = forms.TypedChoiceField(
-        label="Monat", choices=list(enumerate(MONTH_NAMES, 1)), coerce=int, initial=last.month
+        label="Monat", choices=list(enumerate(MONTH_NAMES, 1)), coerce=int, initial=lambda: end_of_last_month().month
     )
-    return network_form(request, year=year_input(last.year), month=month)
 
 
 def _month(data: dict[str, Any]) -> Period:
@@ -61,33 +68,23 @@ class ClosedMonthAdmin(StatementPages, ReadOnlyAdmin):
 
     @page("abstimmen", "billing.view_closedmonth", "Monat abstimmen", for_record=False, primary=True)
     def reconcile(self, request: HttpRequest) -> HttpResponse:
-        form = _month_form(request)(request.GET or None)
+        form = MonthForm(request.GET or None, request=request)
         context: dict[str, Any] = {}
         if form.is_valid():
-            data = form.cleaned_data
-            network, month = data["network"], _month(data)
+            network = form.cleaned_data["network"]
+            month = _month(form.cleaned_data)
             result = reconcile(network, month)
             if (kind := request.GET.get("do")) in ("pdf", "xlsx"):
-                return download(
-                    f"abstimmung-{network.code}-{month.start:%Y-%m}.{kind}",
-                    report_file(kind, network, "Monatsabstimmung", str(month), result.grids),
-                )
-            context = {
-                "grids": result.grids,
-                **(
-                    {"all_clear": "Alles stimmt auf den Cent."}
-                    if result.is_balanced
-                    else {"problems": ["Es gibt eine Differenz."]}
-                ),
-            }
+                content = report_file(kind, network, "Monatsabstimmung", str(month), result.grids)
+                return download(f"abstimmung-{network.code}-{month.start:%Y-%m}.{kind}", content)
+            context["grids"] = result.grids
+            if result.is_balanced:
+                context["all_clear"] = "Alles stimmt auf den Cent."
+            else:
+                context["problems"] = ["Es gibt eine Differenz."]
             if request.user.has_perm("billing.add_closedmonth") and month.last_day > closed_until(network):
-                context["buttons"] = [
-                    (
-                        "Monat abschließen",
-                        list_url(ClosedMonth, "close", network=network.pk, year=data["year"], month=data["month"]),
-                        True,
-                    )
-                ]
+                url = list_url(ClosedMonth, "close", network=network.pk, year=month.start.year, month=month.start.month)
+                context["buttons"] = [("Monat abschließen", url, True)]
         return show(
             request,
             "Monat abstimmen",
@@ -101,18 +98,24 @@ class ClosedMonthAdmin(StatementPages, ReadOnlyAdmin):
     @page("abschliessen", "billing.add_closedmonth", for_record=False)
     def close(self, request: HttpRequest) -> HttpResponse:
         def act(data: dict[str, Any]) -> HttpResponse:
-            messages.success(
-                request, f"{close_month(actor_of(request), data['network'], _month(data))} ist abgeschlossen."
-            )
+            closed = close_month(actor_of(request), data["network"], _month(data))
+            messages.success(request, f"{closed} ist abgeschlossen.")
             return redirect(list_url(ClosedMonth))
 
         intro = (
             "Danach lässt sich bis zum Ende dieses Monats keine Rechnung und keine Zahlung mehr buchen. "
             "Das ist endgültig."
         )
-        return ask(
-            request, "Monat abschließen", "Abschließen", act, _month_form(request), request.GET.dict(), intro=intro
-        )
+        form = partial(MonthForm, request=request)
+        return ask(request, "Monat abschließen", "Abschließen", act, form, request.GET.dict(), intro=intro)
+
+
+class FreezeForm(NetworkChoiceForm):
+    cut_off = PastDayInput(label="Stichtag", initial=lambda: date(last_year(), 12, 31))
+
+
+class WithdrawForm(forms.Form):
+    reason = forms.CharField(label="Grund", max_length=LONGEST_REASON)
 
 
 @admin.register(YearEnd)
@@ -164,15 +167,12 @@ class YearEndAdmin(ReadOnlyAdmin):
             messages.success(request, f"Die {frozen} ist zurückgenommen.")
             return redirect(record_url(YearEnd, frozen.pk))
 
-        form = form_of(reason=forms.CharField(label="Grund", max_length=LONGEST_REASON))
         intro = "Die Zahlen bleiben lesbar und sind als zurückgenommen gekennzeichnet."
-        return ask(request, "Abgrenzung zurücknehmen", "Zurücknehmen", act, form, intro=intro)
+        return ask(request, "Abgrenzung zurücknehmen", "Zurücknehmen", act, WithdrawForm, intro=intro)
 
     @page("neu", "billing.add_yearend", "Abgrenzung festschreiben", for_record=False, primary=True)
     def freeze(self, request: HttpRequest) -> HttpResponse:
-        form = network_form(
-            request, cut_off=PastDayInput(label="Stichtag", initial=date(timezone.localdate().year - 1, 12, 31))
-        )
+        form = partial(FreezeForm, request=request)
         intro = (
             "Hält fest, was seit dem 1. Januar abgerechnet ist, und schätzt den Rest bis zum Stichtag. Für "
             "denselben Stichtag sind mehrere Fassungen möglich."

@@ -1,6 +1,6 @@
 """Files for others: the municipality, the accounts department, the auditor, neighbouring systems."""
 
-from datetime import date
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -16,7 +16,8 @@ from backoffice.errors import UserError
 from backoffice.fields import DayInput
 from backoffice.models import Job
 from backoffice.responses import download
-from billing.admin.common import network_form, year_input
+from billing.admin.common import year_input
+from billing.admin.forms import NetworkChoiceForm, last_year
 from billing.books.exports import EXPORT, FORMATS, export_job, issue_period
 from billing.books.statements import (
     LEVY_INTRO,
@@ -32,12 +33,24 @@ from tariffs.models import Network
 VIEW = "billing.view_invoice"
 
 
-def _dates() -> dict[str, forms.Field]:
-    today = timezone.localdate()
-    return {
-        "since": DayInput(label="Rechnungsdatum ab", initial=date(today.year, 1, 1)),
-        "until": DayInput(label="bis", initial=today),
-    }
+class IssueDatesForm(NetworkChoiceForm):
+    field_order = ("network", "format")
+
+    since = DayInput(label="Rechnungsdatum ab", initial=lambda: timezone.localdate().replace(month=1, day=1))
+    until = DayInput(label="bis", initial=timezone.localdate)
+
+
+class InvoiceExportForm(IssueDatesForm):
+    format = forms.ChoiceField(label="Format", choices=FORMATS.items())
+
+
+class QuantitiesForm(IssueDatesForm):
+    format = forms.ChoiceField(label="Format", choices=[("csv", "CSV"), ("xlsx", "Excel")])
+
+
+class LevyForm(NetworkChoiceForm):
+    year = year_input(last_year)
+    municipality = forms.CharField(label="Gemeinde", required=False, help_text="Leer: alle.")
 
 
 class StatementPages:
@@ -48,7 +61,7 @@ class StatementPages:
             conditions = {"network": data["network"].pk, "issue_date__range": [str(issued.start), str(issued.last_day)]}
             return follow(export_job(actor_of(request), data["format"], **conditions))
 
-        form = network_form(request, format=forms.ChoiceField(label="Format", choices=FORMATS.items()), **_dates())
+        form = partial(InvoiceExportForm, request=request)
         return ask(
             request,
             "Rechnungen exportieren",
@@ -60,23 +73,15 @@ class StatementPages:
 
     @page("konzessionsabgabe", VIEW, "Konzessionsabgabe", for_record=False, in_menu=True)
     def levy(self, request: HttpRequest) -> HttpResponse:
-        town = forms.CharField(label="Gemeinde", required=False, help_text="Leer: alle.")
-        form, grids = (
-            network_form(request, year=year_input(timezone.localdate().year - 1), municipality=town)(
-                request.GET or None
-            ),
-            [],
-        )
+        form = LevyForm(request.GET or None, request=request)
+        grids = []
         if form.is_valid():
-            network, year, municipality = (
-                form.cleaned_data["network"],
-                form.cleaned_data["year"],
-                form.cleaned_data["municipality"] or None,
-            )
+            network = form.cleaned_data["network"]
+            year = form.cleaned_data["year"]
+            municipality = form.cleaned_data["municipality"] or None
             if (kind := request.GET.get("do")) in ("pdf", "xlsx"):
-                return download(
-                    f"konzessionsabgabe-{network.code}-{year}.{kind}", levy_file(kind, network, year, municipality)
-                )
+                content = levy_file(kind, network, year, municipality)
+                return download(f"konzessionsabgabe-{network.code}-{year}.{kind}", content)
             grids = levy_statement(network, year, municipality)
         submits = [("pdf", "PDF"), ("xlsx", "Excel")]
         return show(
@@ -99,9 +104,7 @@ class StatementPages:
             content = quantities_file(data["format"], data["network"], issued)
             return download(f"mengen-{data['network'].code}.{data['format']}", content)
 
-        form = network_form(
-            request, format=forms.ChoiceField(label="Format", choices=[("csv", "CSV"), ("xlsx", "Excel")]), **_dates()
-        )
+        form = partial(QuantitiesForm, request=request)
         intro = (
             "Die abgerechneten kWh je Marktlokation, Lieferant und Zeitraum, Stornos mit negativer Menge. Die "
             "Mehr- und Mindermengen rechnet ein anderes System ab."

@@ -1,6 +1,7 @@
 """Issued invoices that today's data would bill differently."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from django.contrib import admin, messages
@@ -18,7 +19,8 @@ from backoffice.models import Job
 from backoffice.site import Todo
 from backoffice.templatetags.figures import cell
 from backoffice.values.money import german
-from billing.admin.common import ISSUE, FindsIdentifiers, money_column, network_form
+from billing.admin.common import ISSUE, FindsIdentifiers, money_column
+from billing.admin.forms import NetworkChoiceForm
 from billing.calculation.bills import INSTALMENT
 from billing.invoicing.corrections import REBILL, rebill_job
 from billing.invoicing.reviewing import REVIEW, let_stand, review_job
@@ -70,15 +72,16 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
             f"{german(flagged.count())} Rechnungen werden storniert und mit den heutigen Daten neu ausgestellt, bei "
             "RLM auch die späteren Monate des Jahres. Ein unplausibler neuer Entwurf wartet auf Ihre Prüfung."
         )
+        warnings = []
+        if stuck:
+            warnings.append(f"Davon lassen sich zurzeit nicht neu abrechnen und werden nur storniert: {german(stuck)}.")
         return ask(
             request,
             "Stornieren und neu abrechnen",
             "Ausführen",
             lambda _: self.rebill(request, flagged),
             intro=intro,
-            warnings=[f"Davon lassen sich zurzeit nicht neu abrechnen und werden nur storniert: {german(stuck)}."]
-            if stuck
-            else [],
+            warnings=warnings,
             shown=flagged,
         )
 
@@ -91,7 +94,8 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
             return follow(job)
 
         intro = "Rechnet jede ausgestellte Rechnung mit den heutigen Daten nach. Storniert wird dabei nichts."
-        return ask(request, "Alle Rechnungen neu prüfen", "Prüfen", act, network_form(request), intro=intro)
+        form = partial(NetworkChoiceForm, request=request)
+        return ask(request, "Alle Rechnungen neu prüfen", "Prüfen", act, form, intro=intro)
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
         flagged = self.get_queryset(request)
@@ -107,11 +111,12 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
 
     @job_result(REBILL)
     def rebilled(self, request: HttpRequest, job: Job) -> HttpResponse:
-        counts = [german(job.result.get(name, 0)) for name in ("cancelled", "count")]
+        cancelled = german(job.result.get("cancelled", 0))
+        issued = german(job.result.get("count", 0))
         return show(
             request,
             job.title,
-            all_clear="Fertig. Stornierte Rechnungen und Abschläge: {}. Neu ausgestellte: {}.".format(*counts),
+            all_clear=f"Fertig. Stornierte Rechnungen und Abschläge: {cancelled}. Neu ausgestellte: {issued}.",
             problems=job.result.get("errors", ()),
             warnings=job.result.get("warnings", ()),
             buttons=[("Weiter: Rechnungen", list_url(Invoice), False)],

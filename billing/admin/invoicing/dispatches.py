@@ -17,10 +17,16 @@ from backoffice.grid import Link
 from backoffice.models import Job
 from backoffice.site import Todo
 from backoffice.values.money import german
-from billing.admin.common import ISSUE, form_of
+from billing.admin.common import ISSUE
 from billing.admin.payments.receivables import OfInvoiceAdmin
 from billing.market.dispatch import DISPATCH, dispatch_job, resolve_unclear, unsent
 from billing.models import Dispatch, Invoice
+
+
+class ResolveForm(forms.Form):
+    has_arrived = forms.BooleanField(
+        label="Ist angekommen", required=False, help_text="Ohne Haken geht die Rechnung beim nächsten Versand hinaus."
+    )
 
 
 @admin.register(Dispatch)
@@ -64,19 +70,12 @@ class DispatchAdmin(OfInvoiceAdmin):
             resolve_unclear(actor_of(request), dispatch, data["has_arrived"])
             return redirect(url_of(dispatch))
 
-        form = form_of(
-            has_arrived=forms.BooleanField(
-                label="Ist angekommen",
-                required=False,
-                help_text="Ohne Haken geht die Rechnung beim nächsten Versand hinaus.",
-            )
-        )
         return ask(
             request,
             "Versand klären",
             "Speichern",
             act,
-            form,
+            ResolveForm,
             intro="Der Versand wurde unterbrochen. Bitte beim Empfänger oder im Mailserver nachsehen.",
         )
 

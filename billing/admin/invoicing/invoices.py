@@ -3,7 +3,6 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -23,11 +22,12 @@ from backoffice.models import Job
 from backoffice.responses import download
 from backoffice.site import Todo
 from backoffice.values.money import euros, german, german_euros
-from billing.admin.common import ISSUE, CentsInput, FindsIdentifiers, form_of, money_column
+from billing.admin.common import ISSUE, CentsInput, FindsIdentifiers, money_column
+from billing.admin.forms import reason_input
 from billing.admin.invoicing.old_items import OldItemPages
 from billing.invoicing import issuing
 from billing.invoicing import pdf as document
-from billing.invoicing.cancelling import LONGEST_REASON, cancel, later_months
+from billing.invoicing.cancelling import cancel, later_months
 from billing.invoicing.drafts import discard_drafts, is_outdated, missing_letterhead
 from billing.invoicing.einvoice import XRECHNUNG, einvoice_xml
 from billing.invoicing.rendering import invoice_pdf, render_job
@@ -95,13 +95,30 @@ def _ask_about_held(invoices: QuerySet[Invoice]) -> None:
         )
 
 
-def _selection_form(request: HttpRequest) -> forms.Form:
-    """Sends a list's action and its selection once more."""
-    fields = {
-        name: forms.Field(widget=forms.MultipleHiddenInput, initial=request.POST.getlist(name))
-        for name in ("action", "select_across", ACTION_CHECKBOX_NAME)
-    }
-    return form_of(**fields)()
+class SelectionForm(forms.Form):
+    """Sends a list's action and its selection once more, under Django's names."""
+
+    action = forms.Field(widget=forms.MultipleHiddenInput)
+    select_across = forms.Field(widget=forms.MultipleHiddenInput)
+    _selected_action = forms.Field(widget=forms.MultipleHiddenInput)
+
+
+class PaymentForm(forms.Form):
+    amount = CentsInput(
+        label="Betrag in €",
+        signed=True,
+        help_text="Negativ für eine Erstattung. Eine Fehlbuchung nehmen Sie unter „Gebuchte Zahlungen“ zurück.",
+    )
+    day = PastDayInput(label="Datum", initial=timezone.localdate)
+    reference = forms.CharField(label="Vermerk", required=False, max_length=200)
+
+
+class DisputeForm(forms.Form):
+    reason = reason_input("Grund des Lieferanten")
+
+
+class CancelForm(forms.Form):
+    reason = reason_input("Grund (steht auf dem Storno)")
 
 
 @admin.register(Invoice)
@@ -204,7 +221,8 @@ class InvoiceAdmin(OldItemPages, FindsIdentifiers, ReadOnlyAdmin):
             return with_answer(request, act)
         except Question as question:
             context: dict[str, Any] = refusal_context(request, question)
-            return show(request, "Entwürfe ausstellen", form=_selection_form(request), submit="Ausstellen", **context)
+            form = SelectionForm(initial=dict(request.POST.lists()))
+            return show(request, "Entwürfe ausstellen", form=form, submit="Ausstellen", **context)
 
     @admin.action(description="Ausgewählte Entwürfe verwerfen", permissions=["issue"])
     def discard_selected(self, request: HttpRequest, queryset: QuerySet[Invoice]) -> None:
@@ -263,24 +281,16 @@ class InvoiceAdmin(OldItemPages, FindsIdentifiers, ReadOnlyAdmin):
             messages.success(request, f"{booked} {balance_sentence(invoice)}")
             return redirect(url_of(invoice))
 
-        form = form_of(
-            amount=CentsInput(
-                label="Betrag in €",
-                signed=True,
-                initial=euros(open_amount(invoice)),
-                help_text="Negativ für eine Erstattung. Eine Fehlbuchung nehmen Sie unter „Gebuchte Zahlungen“ zurück.",
-            ),
-            day=PastDayInput(label="Datum", initial=timezone.localdate()),
-            reference=forms.CharField(label="Vermerk", required=False, max_length=200),
-        )
-        return ask(request, "Zahlung buchen", "Buchen", act, form, shown=open_amount(invoice), facts=_named(invoice))
+        left = open_amount(invoice)
+        initial = {"amount": euros(left)}
+        return ask(request, "Zahlung buchen", "Buchen", act, PaymentForm, initial, shown=left, facts=_named(invoice))
 
     @page("reklamation", "billing.add_dispute", "Reklamation erfassen", when=_stands)
     def dispute(self, request: HttpRequest, invoice: Invoice) -> HttpResponse:
         def act(data: dict[str, Any]) -> HttpResponse:
             return redirect(url_of(open_dispute(actor_of(request), invoice, data["reason"], timezone.localdate())))
 
-        return ask(request, "Reklamation erfassen", "Erfassen", act, reason_form("Grund des Lieferanten"))
+        return ask(request, "Reklamation erfassen", "Erfassen", act, DisputeForm)
 
     @page("stornieren", ISSUE, "Stornieren", when=lambda invoice: _stands(invoice) and _is_ours(invoice))
     def cancel(self, request: HttpRequest, invoice: Invoice) -> HttpResponse:
@@ -290,7 +300,7 @@ class InvoiceAdmin(OldItemPages, FindsIdentifiers, ReadOnlyAdmin):
             f"Rechnung {invoice} stornieren",
             "Storno ausstellen",
             lambda data: redirect(url_of(cancel(actor_of(request), invoice, data["reason"])[-1])),
-            reason_form("Grund (steht auf dem Storno)"),
+            CancelForm,
             intro="Der Zeitraum ist danach wieder offen; der nächste Lauf rechnet ihn neu ab.",
             warnings=[f"Die späteren Monate des Jahres werden mit storniert: {later}."] if later else [],
         )
@@ -308,9 +318,3 @@ def balance_sentence(invoice: Invoice) -> str:
     if left > 0:
         return f"Offen sind noch {german_euros(left)}."
     return f"Es bleibt ein Guthaben von {german_euros(-left)}." if left else "Die Rechnung ist ausgeglichen."
-
-
-def reason_form(label: str) -> type[forms.Form]:
-    return form_of(
-        reason=forms.CharField(label=label, max_length=LONGEST_REASON, widget=forms.TextInput(attrs={"size": 70}))
-    )

@@ -1,5 +1,6 @@
 """The pages on which an invoice of the old system is corrected or removed."""
 
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -13,7 +14,8 @@ from backoffice.admin.pages import ask, page
 from backoffice.fields import DayInput
 from backoffice.values.money import euros, german_euros
 from billing.accounts.loading import find_points
-from billing.admin.common import CentsInput, MarketLocationInput, form_of
+from billing.admin.common import CentsInput, MarketLocationInput
+from billing.admin.forms import reason_input
 from billing.calculation.bills import INSTALMENT
 from billing.models import Invoice, Supplier
 from billing.models.invoices import CANCELLATION, OPENING
@@ -22,31 +24,33 @@ from billing.take_over.old_items import OldItem, correct_old_item
 from billing.take_over.removing import old_date, remove_old_item
 
 TAKE_OVER = "billing.add_payment"  # As for importing them.
+LONGEST_REASON = 150
 
 
 def _is_standing_old_item(invoice: Invoice) -> bool:
     return invoice.is_taken_over and invoice.kind != CANCELLATION and invoice.status == "issued"
 
 
-def reason_input() -> forms.CharField:
-    return forms.CharField(label="Grund", max_length=150, widget=forms.TextInput(attrs={"size": 70}))
+class TakeOverReasonForm(forms.Form):
+    reason = reason_input(max_length=LONGEST_REASON)
 
 
-def _item_form(request: HttpRequest) -> type[forms.Form]:
-    return form_of(
-        point=MarketLocationInput(request),
-        supplier=forms.ModelChoiceField(Supplier.objects.all(), label="Lieferant", empty_label=None),
-        number=forms.CharField(label="Rechnungsnummer", max_length=35),
-        kind=forms.ChoiceField(label="Art", choices={INSTALMENT: "Abschlag", OPENING: "Rechnung"}),
-        issue_date=DayInput(label="Datum"),
-        due_date=DayInput(label="Fällig"),
-        first_day=DayInput(label="Von"),
-        last_day=DayInput(label="Bis"),
-        net=CentsInput(label="Netto in €", signed=True),
-        vat=CentsInput(label="Umsatzsteuer in €", signed=True),
-        paid=CentsInput(label="Bezahlt in €", signed=True, help_text="Im Vorsystem, ohne hier gebuchte Zahlungen."),
-        reason=reason_input(),
-    )
+class OldItemForm(forms.Form):
+    supplier = forms.ModelChoiceField(Supplier.objects.all(), label="Lieferant", empty_label=None)
+    number = forms.CharField(label="Rechnungsnummer", max_length=35)
+    kind = forms.ChoiceField(label="Art", choices={INSTALMENT: "Abschlag", OPENING: "Rechnung"})
+    issue_date = DayInput(label="Datum")
+    due_date = DayInput(label="Fällig")
+    first_day = DayInput(label="Von")
+    last_day = DayInput(label="Bis")
+    net = CentsInput(label="Netto in €", signed=True)
+    vat = CentsInput(label="Umsatzsteuer in €", signed=True)
+    paid = CentsInput(label="Bezahlt in €", signed=True, help_text="Im Vorsystem, ohne hier gebuchte Zahlungen.")
+    reason = reason_input(max_length=LONGEST_REASON)
+
+    def __init__(self, *args: Any, request: HttpRequest, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields = {"point": MarketLocationInput(request), **self.fields}
 
 
 def _typed_values(item: Invoice) -> dict[str, Any]:
@@ -90,7 +94,7 @@ class OldItemPages:
             f"Posten {item} berichtigen",
             "Berichtigen",
             act,
-            _item_form(request),
+            partial(OldItemForm, request=request),
             initial,
             shown=initial,
             intro=intro,
@@ -105,4 +109,4 @@ class OldItemPages:
             return redirect(url_of(item))
 
         intro = "Für einen irrtümlich übernommenen Posten. Der Lieferant erhält kein Storno, und DATEV keine Buchung."
-        return ask(request, f"Posten {item} entfernen", "Entfernen", act, form_of(reason=reason_input()), intro=intro)
+        return ask(request, f"Posten {item} entfernen", "Entfernen", act, TakeOverReasonForm, intro=intro)

@@ -1,14 +1,13 @@
 """Runs, and what they parked."""
 
 from collections.abc import Iterator
-from datetime import timedelta
+from functools import partial
 from typing import Any
 
 from django.contrib import admin
 from django.db.models import Max
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.utils import timezone
 
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, link_to, list_url, url_of
@@ -21,7 +20,8 @@ from backoffice.models import Job
 from backoffice.site import Todo
 from backoffice.templatetags.figures import cell
 from backoffice.values.money import euros, german
-from billing.admin.common import ISSUE, FindsIdentifiers, network_form
+from billing.admin.common import ISSUE, FindsIdentifiers
+from billing.admin.forms import NetworkChoiceForm, end_of_last_month
 from billing.invoicing.issuing import issue_job
 from billing.invoicing.runs import RUN, create_run
 from billing.market.dispatch import dispatch_job
@@ -40,6 +40,10 @@ def _mend_link(parked: Parked) -> Link:
 
 def _ready(run: Run) -> int:
     return int(run.summary.get("drafts", 0) - run.summary.get("held", 0))
+
+
+class RunForm(NetworkChoiceForm):
+    until = DayInput(label="Abrechnen bis", initial=end_of_last_month)
 
 
 @admin.register(Run)
@@ -145,7 +149,6 @@ class RunAdmin(ReadOnlyAdmin):
             assert job
             return follow(job)
 
-        last_month = timezone.localdate().replace(day=1) - timedelta(days=1)
         intro = (
             "Der Lauf entwirft eine Rechnung für jeden offenen Zeitraum, der bis zu diesem Tag endet. "
             "Ausgestellt wird noch nichts."
@@ -155,7 +158,7 @@ class RunAdmin(ReadOnlyAdmin):
             "Lauf starten",
             "Entwürfe erstellen",
             act,
-            network_form(request, until=DayInput(label="Abrechnen bis", initial=last_month)),
+            partial(RunForm, request=request),
             intro=intro,
         )
 

@@ -13,7 +13,7 @@ from backoffice.admin.base import OfficeAdmin, link_to, url_of
 from backoffice.admin.pages import ask, is_confirmed, page
 from backoffice.values.periods import german_date
 from billing.admin.common import ISSUE, FindsIdentifiers, MarketLocationInput
-from billing.admin.invoicing.invoices import reason_form
+from billing.admin.forms import ReasonForm
 from billing.calculation.bills import SERVICE
 from billing.invoicing import services
 from billing.invoicing.cancelling import later_months
@@ -58,11 +58,9 @@ class ServiceOrderAdmin(FindsIdentifiers, OfficeAdmin):
                 labels=terms.SERVICES,
                 help_text="Wie im Preisblatt, etwa Sperrung oder Sonderablesung.",
             )
-        return (
-            MarketLocationInput(request)
-            if db_field.name == "meter_point"
-            else super().formfield_for_dbfield(db_field, request, **kwargs)
-        )
+        if db_field.name == "meter_point":
+            return MarketLocationInput(request)
+        return super().formfield_for_dbfield(db_field, request, **kwargs)
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
         if obj is None:
@@ -112,7 +110,7 @@ class ServiceOrderAdmin(FindsIdentifiers, OfficeAdmin):
             f"{order} zurücknehmen",
             "Stornieren und zurücknehmen" if warnings else "Zurücknehmen",
             act,
-            reason_form("Grund"),
+            ReasonForm,
             shown=warnings,
             intro="Kein Lauf berechnet die Leistung danach noch.",
             warnings=warnings,

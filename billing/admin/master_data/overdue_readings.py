@@ -1,5 +1,7 @@
 """The meters that nobody has read, and their estimation."""
 
+from datetime import date
+from functools import partial
 from typing import Any
 
 from django.http import HttpRequest, HttpResponse
@@ -11,58 +13,56 @@ from backoffice.admin.job_hooks import job_home
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, show
 from backoffice.fields import DayInput, PastDayInput
-from backoffice.grid import Grid, Link
+from backoffice.grid import Cell, Grid, Link
 from backoffice.models import Job
 from backoffice.responses import download
 from backoffice.tables.writer import csv_bytes
-from billing.admin.common import (
-    network_form,
-)
+from billing.admin.forms import NetworkChoiceForm
 from billing.metering.overdue_readings import ESTIMATE, estimate_job, overdue_readings
-from billing.models import (
-    MeterPoint,
-    Run,
-)
+from billing.models import MeterPoint, Run
+from tariffs.models import Network
 
 LISTED = 500
+HEADS = ("Marktlokation", "Anschrift", "Ohne Messwert ab", "Ablesung fällig zum")
+
+
+class OverdueForm(NetworkChoiceForm):
+    day = DayInput(label="Stand am", initial=timezone.localdate)
+
+
+class EstimateForm(NetworkChoiceForm):
+    day = PastDayInput(label="Stand am")
+
+
+def _overdue_rows(network: Network, day: date) -> list[list[Cell]]:
+    rows: list[list[Cell]] = []
+    for point, period in overdue_readings(network, day):
+        link = Link(point.market_location, record_url(MeterPoint, point.id))
+        address = f"{point.street}, {point.town}".strip(", ")
+        rows.append([link, address, period.start, period.last_day])
+    return rows
 
 
 class OverduePages:
     @page("ablesungen", "billing.view_reading", "Überfällige Ablesungen", for_record=False, in_menu=True)
     def overdue(self, request: HttpRequest) -> HttpResponse:
-        form = network_form(request, day=DayInput(label="Stand am", initial=timezone.localdate()))(request.GET or None)
-        context: dict[str, Any] = {
-            "intro": "SLP-Marktlokationen, deren Ablesemonat oder Belieferung ohne Ablesung geendet hat."
-        }
+        form = OverdueForm(request.GET or None, request=request)
+        context: dict[str, Any] = {}
         if form.is_valid():
-            network, day = form.cleaned_data["network"], form.cleaned_data["day"]
-            heads = ("Marktlokation", "Anschrift", "Ohne Messwert ab", "Ablesung fällig zum")
-            rows = [
-                [
-                    Link(point.market_location, record_url(MeterPoint, point.id)),
-                    f"{point.street}, {point.town}".strip(", "),
-                    period.start,
-                    period.last_day,
-                ]
-                for point, period in overdue_readings(network, day)
-            ]
+            network = form.cleaned_data["network"]
+            day = form.cleaned_data["day"]
+            rows = _overdue_rows(network, day)
             if request.GET.get("do") == "csv":
-                return download("ueberfaellige-ablesungen.csv", csv_bytes(heads, rows))
-            context["grids"] = [
-                Grid(
-                    f"{len(rows)} überfällig",
-                    heads,
-                    rows[:LISTED],
-                    note=f"Gezeigt sind höchstens {LISTED}; die CSV-Datei enthält alle.",
-                )
-            ]
+                return download("ueberfaellige-ablesungen.csv", csv_bytes(HEADS, rows))
+            note = f"Gezeigt sind höchstens {LISTED}; die CSV-Datei enthält alle."
+            context["grids"] = [Grid(f"{len(rows)} überfällig", HEADS, rows[:LISTED], note=note)]
             if rows and request.user.has_perm("billing.add_reading"):
-                context["buttons"] = [
-                    ("Alle schätzen", list_url(MeterPoint, "estimate", network=network.pk, day=f"{day:%d.%m.%Y}"), True)
-                ]
+                url = list_url(MeterPoint, "estimate", network=network.pk, day=f"{day:%d.%m.%Y}")
+                context["buttons"] = [("Alle schätzen", url, True)]
         return show(
             request,
             "Überfällige Ablesungen",
+            intro="SLP-Marktlokationen, deren Ablesemonat oder Belieferung ohne Ablesung geendet hat.",
             form=form,
             submit="Anzeigen",
             other_submits=[("csv", "Als CSV")],
@@ -84,7 +84,7 @@ class OverduePages:
             "Ablesungen schätzen",
             "Schätzen",
             act,
-            network_form(request, day=PastDayInput(label="Stand am")),
+            partial(EstimateForm, request=request),
             request.GET.dict(),
             intro=intro,
         )

@@ -6,7 +6,6 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
-from django import forms
 from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -18,9 +17,16 @@ from backoffice.errors import UserError
 from backoffice.grid import Grid
 from backoffice.templatetags.figures import cell
 from backoffice.values.periods import DAY, OPEN_END, Period, german_date
-from billing.admin.common import FindsIdentifiers, form_of, report_corrections
+from billing.admin.common import FindsIdentifiers, report_corrections
 from billing.admin.files import FileAdmin
-from billing.admin.master_data.supply_forms import ChangeForm, EndForm, VacancyForm, filled_in
+from billing.admin.master_data.supply_forms import (
+    ChangeForm,
+    EndForm,
+    UndoForm,
+    UndoWriteOffForm,
+    VacancyForm,
+    filled_in,
+)
 from billing.calculation.supply_history import History, row_on
 from billing.intake.changes import Changes
 from billing.models import MeterPoint, SupplyPeriod
@@ -56,10 +62,13 @@ def _undoable(history: History) -> list[tuple[str, str]]:
 
 
 def _latest_vacancy(history: History) -> dict[str, date]:
-    gaps = [Period(earlier.period.end, later.first_day) for earlier, later in pairwise(history)]
     if history and history[-1].last_day:
         return {"first_day": history[-1].period.end}
-    return next(({"first_day": gap.start, "last_day": gap.last_day} for gap in reversed(gaps) if gap.days > 0), {})
+    for earlier, later in reversed(list(pairwise(history))):
+        gap = Period(earlier.period.end, later.first_day)
+        if gap.days > 0:
+            return {"first_day": gap.start, "last_day": gap.last_day}
+    return {}
 
 
 def _acting(
@@ -133,13 +142,12 @@ class SupplyPages:
             return f"Was zum {german_date(data['day'])} galt, ist zurückgenommen."
 
         history = _history(point)
-        choice = forms.TypedChoiceField(label="Zurücknehmen", choices=_undoable(history), coerce=date.fromisoformat)
         return ask(
             request,
             "Wechsel zurücknehmen",
             "Zurücknehmen",
             _acting(request, point, act),
-            form_of(day=choice),
+            partial(UndoForm, events=_undoable(history)),
             intro="Die Belieferung davor läuft dann weiter, als hätte es den Wechsel oder das Ende nicht gegeben.",
             grids=[_history_grid(history)],
         )
@@ -172,7 +180,7 @@ class SupplyPages:
             vacancies.undo_write_off(data["vacancy"], changes)
             return f"Der {data['vacancy']} ist nicht mehr ausgebucht."
 
-        form = form_of(vacancy=forms.ModelChoiceField(point.vacancies.all(), label="Ausgebucht", empty_label=None))
+        form = partial(UndoWriteOffForm, point=point)
         return ask(request, "Ausbuchung zurücknehmen", "Zurücknehmen", _acting(request, point, act), form)
 
 

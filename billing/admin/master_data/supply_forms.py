@@ -1,5 +1,6 @@
 """The forms for a meter point's supply. They hand what was typed to its operations."""
 
+from datetime import date
 from typing import Any
 
 from django import forms
@@ -9,7 +10,7 @@ from django.http import HttpRequest
 from backoffice.admin.base import ScopedFields
 from backoffice.fields import DayInput, PastDayInput
 from billing.calculation.supply_history import TERMS, Named, SupplyRow
-from billing.models import Supplier, SupplyPeriod
+from billing.models import MeterPoint, Supplier, SupplyPeriod
 from billing.supply.store import LABELS, Wording, device_labels
 from tariffs.admin.sheet_rows import OpenChoice
 from tariffs.pricing import terms
@@ -142,6 +143,18 @@ def _optional_field(model_field: Any) -> forms.Field:
 
 class EndForm(forms.Form):
     last_day = DayInput(label="Letzter Tag der Belieferung")
+
+
+class UndoForm(forms.Form):
+    def __init__(self, *args: Any, events: list[tuple[str, str]], **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["day"] = forms.TypedChoiceField(label="Zurücknehmen", choices=events, coerce=date.fromisoformat)
+
+
+class UndoWriteOffForm(forms.Form):
+    def __init__(self, *args: Any, point: MeterPoint, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["vacancy"] = forms.ModelChoiceField(point.vacancies.all(), label="Ausgebucht", empty_label=None)
 
 
 class VacancyForm(forms.Form):

@@ -1,5 +1,6 @@
 """Opening balances from the old system, and the shadow run."""
 
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -12,18 +13,18 @@ from backoffice.admin.base import ReadOnlyAdmin, link_to, list_url, url_of
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page
 from backoffice.fields import DayInput, NumberInput
+from backoffice.tables.columns import Column
 from backoffice.values.money import euros
 from billing.admin.common import (
     CentsInput,
     FindsIdentifiers,
-    form_of,
     money_column,
-    network_form,
     number_column,
     report_corrections,
 )
 from billing.admin.files import FileAdmin
-from billing.admin.invoicing.old_items import reason_input
+from billing.admin.forms import NetworkChoiceForm
+from billing.admin.invoicing.old_items import TakeOverReasonForm
 from billing.calculation.rlm import OPENING_CHARGES
 from billing.models import OpeningBalance
 from billing.take_over.imports import OpeningBalanceResource
@@ -33,19 +34,26 @@ from billing.uploads.jobs import SHADOW_RUN, upload_job
 TAKE_OVER = OpeningBalanceResource.permission()
 
 
-def _opening_form(opening: OpeningBalance) -> type[forms.Form]:
+class OpeningForm(TakeOverReasonForm):
     """The import's columns, filled with what is stored."""
-    fields: dict[str, forms.Field] = {"billed_until": DayInput(label="Abgerechnet bis", initial=opening.billed_until)}
-    for column in OpeningBalanceResource.columns[2:]:
-        value = getattr(opening, column.key)
-        if column.key in OPENING_CHARGES:
-            initial = None if value is None else euros(value)
-            fields[column.key] = CentsInput(
-                label=f"{column.heading} in €", required=False, signed=True, initial=initial
-            )
-        else:
-            fields[column.key] = NumberInput(label=column.heading, required=False, initial=value)
-    return form_of(**fields, reason=reason_input())
+
+    def __init__(self, *args: Any, opening: OpeningBalance, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        billed_until = DayInput(label="Abgerechnet bis", initial=opening.billed_until)
+        figures = {column.key: _figure_input(column, opening) for column in OpeningBalanceResource.columns[2:]}
+        self.fields = {"billed_until": billed_until, **figures, **self.fields}
+
+
+def _figure_input(column: Column, opening: OpeningBalance) -> NumberInput:
+    stored = getattr(opening, column.key)
+    if column.key not in OPENING_CHARGES:
+        return NumberInput(label=column.heading, required=False, initial=stored)
+    amount = None if stored is None else euros(stored)
+    return CentsInput(label=f"{column.heading} in €", required=False, signed=True, initial=amount)
+
+
+class ShadowRunForm(NetworkChoiceForm):
+    file = forms.FileField(label="Datei des Vorsystems", help_text="CSV oder xlsx mit Marktlokation, Von, Bis, Netto.")
 
 
 @admin.register(OpeningBalance)
@@ -72,9 +80,8 @@ class OpeningBalanceAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
             report_corrections(request, changes.corrections)
             return redirect(url_of(opening))
 
-        return ask(
-            request, f"{opening} berichtigen", "Berichtigen", act, _opening_form(opening), shown=opening.audit_state()
-        )
+        form = partial(OpeningForm, opening=opening)
+        return ask(request, f"{opening} berichtigen", "Berichtigen", act, form, shown=opening.audit_state())
 
     @page("entfernen", TAKE_OVER, "Entfernen")
     def remove(self, request: HttpRequest, opening: OpeningBalance) -> HttpResponse:
@@ -89,19 +96,14 @@ class OpeningBalanceAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
             f"{opening} entfernen",
             "Entfernen",
             act,
-            form_of(reason=reason_input()),
+            TakeOverReasonForm,
             shown=opening.audit_state(),
             intro="Der nächste Lauf berechnet dann auch die Tage, die bisher als im Vorsystem abgerechnet galten.",
         )
 
     @page("schattenlauf", "billing.view_invoice", "Schattenlauf", for_record=False)
     def shadow_run(self, request: HttpRequest) -> HttpResponse:
-        form = network_form(
-            request,
-            file=forms.FileField(
-                label="Datei des Vorsystems", help_text="CSV oder xlsx mit Marktlokation, Von, Bis, Netto."
-            ),
-        )
+        form = partial(ShadowRunForm, request=request)
         intro = (
             "Rechnet dieselben Zeiträume mit den hier gespeicherten Messwerten nach und listet die Abweichungen. "
             "Nichts wird gespeichert."

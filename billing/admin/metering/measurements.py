@@ -1,8 +1,10 @@
 """Consumption, readings and load profiles."""
 
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
+from django import forms
 from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -13,7 +15,7 @@ from backoffice.admin.pages import ask, is_confirmed, page
 from backoffice.errors import UserError
 from backoffice.grid import Grid
 from backoffice.values.periods import hour_text
-from billing.admin.common import FindsIdentifiers, MarketLocationInput, form_of, number_column, report_corrections
+from billing.admin.common import FindsIdentifiers, MarketLocationInput, number_column, report_corrections
 from billing.admin.files import FileAdmin
 from billing.calculation.account import ACTUAL
 from billing.intake.changes import Changes
@@ -37,6 +39,21 @@ def _report(request: HttpRequest, changes: Changes) -> None:
     report_corrections(request, changes.corrections)
 
 
+class MeasurementForm(forms.Form):
+    """The meter point, and the model's fields that a clerk types."""
+
+    def __init__(self, *args: Any, request: HttpRequest, model_admin: "MeasurementAdmin", **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["meter_point"] = MarketLocationInput(request)
+        for model_field in model_admin.opts.concrete_fields:
+            if model_field.name not in DEFAULTS[model_admin.model]:
+                continue
+            options = {"validators": model_field.validators} if "day" in model_field.name else {}
+            field = model_admin.formfield_for_dbfield(model_field, request, **options)
+            assert field
+            self.fields[model_field.name] = field
+
+
 class MeasurementAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
     list_filter = ("meter_point__network", "state", "status")
     list_select_related = ("meter_point",)
@@ -46,21 +63,18 @@ class MeasurementAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
     paginator = NewestOnly
 
     def panels(self, request: HttpRequest, record: Any) -> dict[str, Any]:
-        shown = [
-            field
-            for field in self.opts.concrete_fields
-            if field.name in (*DEFAULTS.get(self.model, ("day", "kwh", "status")), "state", "source")
-        ]
-        values = (
-            (field.verbose_name, dict(field.flatchoices).get(value := getattr(record, field.name), value))
-            for field in shown
-        )
-        facts = [
-            (label, "ja" if value is True else value)
-            for label, value in values
-            if value is not None and value is not False and value != ""
-        ]
-        return {"facts": [("Marktlokation", link_to(record.meter_point)), *facts, ("Erfasst", record.recorded_at)]}
+        shown = (*DEFAULTS.get(self.model, ("day", "kwh", "status")), "state", "source")
+        facts: list[tuple[Any, Any]] = [("Marktlokation", link_to(record.meter_point))]
+        for field in self.opts.concrete_fields:
+            if field.name not in shown:
+                continue
+            stored = getattr(record, field.name)
+            value = dict(field.flatchoices).get(stored, stored)
+            if value is None or value is False or value == "":
+                continue
+            facts.append((field.verbose_name, "ja" if value is True else value))
+        facts.append(("Erfasst", record.recorded_at))
+        return {"facts": facts}
 
     @page("zurueckziehen", ENTER, "Zurückziehen", when=_is_current)
     def withdraw(self, request: HttpRequest, record: Any) -> HttpResponse:
@@ -90,16 +104,8 @@ class TypedMeasurementAdmin(MeasurementAdmin):
             _report(request, changes)
             return redirect(url_of(point))
 
-        typed = [field for field in self.opts.concrete_fields if field.name in DEFAULTS[self.model]]
-        fields: dict[str, Any] = {
-            field.name: self.formfield_for_dbfield(
-                field, request, **({"validators": field.validators} if "day" in field.name else {})
-            )
-            for field in typed
-        }
-        return ask(
-            request, title, "Speichern", act, form_of(meter_point=MarketLocationInput(request), **fields), initial
-        )
+        form = partial(MeasurementForm, request=request, model_admin=self)
+        return ask(request, title, "Speichern", act, form, initial)
 
     @page("erfassen", ENTER, "Erfassen", for_record=False, primary=True)
     def enter(self, request: HttpRequest) -> HttpResponse:

@@ -13,7 +13,6 @@ from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, show
 from backoffice.responses import download
 from backoffice.site import Todo
-from billing.admin.common import form_of
 from billing.market.inbox import rejections
 from billing.market.originals import original_file
 from billing.models import Message
@@ -21,6 +20,10 @@ from billing.uploads.jobs import MESSAGE, upload_job
 
 # The inbox serves all networks, so only administrators see what it refused.
 ADMINISTER = "auth.change_user"
+
+
+class MessageForm(forms.Form):
+    file = forms.FileField(label="Datei", help_text="MSCONS (13002, 13006, 13008, 13009) oder REMADV (33001, 33002).")
 
 
 @admin.register(Message)
@@ -48,17 +51,12 @@ class MessageAdmin(ReadOnlyAdmin):
 
     @page("import", "billing.add_message", "Nachricht einlesen", for_record=False, primary=True)
     def upload(self, request: HttpRequest) -> HttpResponse:
-        form = form_of(
-            file=forms.FileField(
-                label="Datei", help_text="MSCONS (13002, 13006, 13008, 13009) oder REMADV (33001, 33002)."
-            )
-        )
         return ask(
             request,
             "Nachricht einlesen",
             "Einlesen",
             lambda data: follow(upload_job(actor_of(request), MESSAGE, data["file"])),
-            form,
+            MessageForm,
         )
 
     @page("abgewiesen", ADMINISTER, "Im Posteingang abgewiesen", for_record=False)
@@ -67,13 +65,9 @@ class MessageAdmin(ReadOnlyAdmin):
             "Diese Dateien liegen im Ordner „rejected“ des Posteingangs. Nach dem Beheben zurück in den "
             "Posteingang legen, oder löschen."
         )
-        return show(
-            request,
-            "Im Posteingang abgewiesen",
-            intro=intro,
-            problems=(found := rejections()),
-            all_clear=not found and "Keine.",
-        )
+        problems = rejections()
+        all_clear = "" if problems else "Keine."
+        return show(request, "Im Posteingang abgewiesen", intro=intro, problems=problems, all_clear=all_clear)
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
         if request.user.has_perm(ADMINISTER) and (found := rejections()):

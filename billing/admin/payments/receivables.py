@@ -25,9 +25,10 @@ from backoffice.tables.columns import Day, Text
 from backoffice.tables.resources import ColumnResource
 from backoffice.templatetags.figures import cell
 from backoffice.values.money import euros, german, german_euros
-from billing.admin.common import ISSUE, FindsIdentifiers, form_of, money_column
+from billing.admin.common import ISSUE, FindsIdentifiers, money_column
 from billing.admin.files import FileAdmin
-from billing.admin.invoicing.invoices import balance_sentence, reason_form
+from billing.admin.forms import reason_input
+from billing.admin.invoicing.invoices import balance_sentence
 from billing.models import Dispute, OpenItem, Payment, Reminder
 from billing.receivables import disputes, payments
 from billing.take_over.imports import OpenItemResource, amount_column
@@ -185,6 +186,11 @@ class OpenItemAdmin(FileAdmin, OfInvoiceAdmin):
             yield Todo(f"{german_euros(int(cents))} sind überfällig.", list_url(OpenItem, standing="overdue"))
 
 
+class UndoPaymentForm(forms.Form):
+    reason = reason_input(max_length=160)
+    day = PastDayInput(label="Datum", initial=timezone.localdate)
+
+
 @admin.register(Payment)
 class PaymentAdmin(OfInvoiceAdmin):
     menu = ("Zahlungen", 2)
@@ -222,20 +228,20 @@ class PaymentAdmin(OfInvoiceAdmin):
             return redirect(url_of(payment.invoice))
 
         amount = german_euros(payment.amount)
-        form = form_of(
-            reason=forms.CharField(label="Grund", max_length=160, widget=forms.TextInput(attrs={"size": 70})),
-            day=PastDayInput(label="Datum", initial=timezone.localdate()),
-        )
         other_halves = payments.halves_of(payment)[1:]
         return ask(
             request,
             "Buchung zurücknehmen",
             "Zurücknehmen",
             act,
-            form,
+            UndoPaymentForm,
             intro=f"{payment} über {amount} zu {payment.invoice}. Nur für eine Fehlbuchung: Es fließt kein Geld.",
             warnings=[f"Die Gegenbuchung zu {half.invoice} wird mit zurückgenommen." for half in other_halves],
         )
+
+
+class UpholdForm(forms.Form):
+    reason = reason_input("Begründung")
 
 
 @admin.register(Dispute)
@@ -259,7 +265,7 @@ class DisputeAdmin(OfInvoiceAdmin):
             disputes.uphold(actor_of(request), dispute, data["reason"])
             return redirect(url_of(dispute))
 
-        return ask(request, "Rechnung aufrechterhalten", "Aufrechterhalten", act, reason_form("Begründung"))
+        return ask(request, "Rechnung aufrechterhalten", "Aufrechterhalten", act, UpholdForm)
 
     @page("stornieren", ISSUE, "Rechnung stornieren", when=lambda dispute: dispute.state == "open")
     def give_in(self, request: HttpRequest, dispute: Dispute) -> HttpResponse:
