@@ -1,7 +1,6 @@
 """django-import-export's resources and formats, on our reader and writer."""
 
-from collections.abc import Iterable, Sequence
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import tablib
@@ -26,18 +25,22 @@ class ColumnResource(resources.Resource):
 
     @classmethod
     def get_display_name(cls) -> str:
+        """The export form asks for this, which only the library's ModelResource has."""
         return cls.__name__
 
     def rows_of(self, records: Any) -> Iterable[dict[str, Any]]:
         """The records as dictionaries by column key."""
         return records
 
-    def export(self, queryset: Any = None, **kwargs: Any) -> tablib.Dataset:
-        records = islice(self.rows_of(queryset), limits.ROWS + 1)
-        rows = [[column.written(row.get(column.key)) for column in self.columns] for row in records]
-        if len(rows) > limits.ROWS:
-            raise UserError(f"Der Export hätte mehr als {german(limits.ROWS)} Zeilen. Bitte die Liste filtern.")
-        return tablib.Dataset(*rows, headers=[column.heading for column in self.columns])
+    def iter_queryset(self, queryset: Any) -> Iterator[dict[str, Any]]:
+        for count, row in enumerate(self.rows_of(queryset), 1):
+            if count > limits.ROWS:
+                raise UserError(f"Der Export hätte mehr als {german(limits.ROWS)} Zeilen. Bitte die Liste filtern.")
+            yield row
+
+    def export_resource(self, instance: dict[str, Any], selected_fields: Any = None, **kwargs: Any) -> list[Any]:
+        # The library's own looks up and sorts the fields anew for each row, which is too slow for a city.
+        return [column.written(instance.get(column.key)) for column in self.columns]
 
 
 class Csv(base_formats.CSV):

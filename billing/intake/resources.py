@@ -35,7 +35,11 @@ def address_columns(required: bool) -> list[Column]:
 
 
 class BulkResource(ColumnResource):
-    """Replaces django-import-export's row-by-row loop, which is too slow for a city, with bulk writes."""
+    """Exports through django-import-export's loop, and imports through its own.
+
+    The library's import takes a whole table from memory, and makes a model instance of each row. Ours reads in
+    batches, keeps a meter point's rows together, and hands them to the operations and the bulk writer.
+    """
 
     kind: ClassVar[str]
     model: ClassVar[Any]
