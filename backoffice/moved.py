@@ -20,7 +20,7 @@ MODULES = {
     "backoffice.pulse": "backoffice.jobs.pulse",
     "backoffice.roles": "backoffice.access.roles",
     "backoffice.tokens": "backoffice.access.tokens",
-    "billing.admin.books": "billing.admin.closing.books",
+    "billing.admin.books": "billing.admin.closing.months",
     "billing.admin.corrections": "billing.admin.invoicing.corrections",
     "billing.admin.exchange": "billing.admin.metering.messages",
     "billing.admin.invoices": "billing.admin.invoicing.invoices",
@@ -29,7 +29,7 @@ MODULES = {
     "billing.admin.meter_points": "billing.admin.master_data.meter_points",
     "billing.admin.overdue_readings": "billing.admin.master_data.overdue_readings",
     "billing.admin.partners": "billing.admin.master_data.partners",
-    "billing.admin.receivables": "billing.admin.payments.receivables",
+    "billing.admin.receivables": "billing.admin.payments.open_items",
     "billing.admin.runs": "billing.admin.invoicing.runs",
     "billing.admin.services": "billing.admin.invoicing.services",
     "billing.admin.sheets": "billing.admin.prices.sheets",
@@ -104,6 +104,10 @@ MODULES = {
 # Names that have left a module, by that module's path of today.
 NAMES: dict[str, dict[str, str]] = {
     "backoffice.bulk": {"batches": "more_itertools:chunked"},
+    "billing.admin.closing.months": {
+        "BookkeepingAdmin": "billing.admin.closing.bookkeeping:BookkeepingAdmin",
+        "YearEndAdmin": "billing.admin.closing.year_ends:YearEndAdmin",
+    },
     "billing.admin.common": {
         "form_of": "billing.admin.former:form_of",
         "network_form": "billing.admin.former:network_form",
@@ -113,9 +117,15 @@ NAMES: dict[str, dict[str, str]] = {
         "DevicesInput": "billing.admin.master_data.supply_forms:DevicesInput",
         "SupplyFormSet": "django.forms:BaseInlineFormSet",
     },
+    "billing.admin.master_data.partners": {"VatRateAdmin": "billing.admin.prices.vat_rates:VatRateAdmin"},
     "billing.admin.metering.messages": {"DispatchAdmin": "billing.admin.invoicing.dispatches:DispatchAdmin"},
     "billing.books.year_end": {"year_end_grids": "billing.books.year_end_report:year_end_grids"},
     "billing.calculation.simulation": {"cents_per_price": "tariffs.pricing.lines:cents_per_price"},
+    "billing.admin.payments.open_items": {
+        "DisputeAdmin": "billing.admin.payments.disputes:DisputeAdmin",
+        "PaymentAdmin": "billing.admin.payments.booked:PaymentAdmin",
+        "ReminderAdmin": "billing.admin.payments.reminders:ReminderAdmin",
+    },
     "billing.invoicing.corrections": {
         "OTHER_SUPPLY": "billing.invoicing.differences:OTHER_SUPPLY",
         "REVIEW": "billing.invoicing.reviewing:REVIEW",

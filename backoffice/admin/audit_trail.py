@@ -20,7 +20,8 @@ class AuditEntryAdmin(ReadOnlyAdmin):
     ordering = ("-pk",)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[AuditEntry]:
-        networks, entries = actor_of(request).network_ids, super().get_queryset(request)
+        networks = actor_of(request).network_ids
+        entries = super().get_queryset(request)
         return entries if networks is None else entries.filter(Q(network_id__in=networks) | Q(network_id=None))
 
     def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:

@@ -1,8 +1,11 @@
 """A folder for each menu. Django finds a page by importing its module."""
 
-from billing.admin.closing import books  # noqa: F401
-from billing.admin.invoicing import corrections, dispatches, invoices, runs, services  # noqa: F401
-from billing.admin.master_data import meter_points, partners, take_over  # noqa: F401
-from billing.admin.metering import measurements, messages  # noqa: F401
-from billing.admin.payments import receivables  # noqa: F401
-from billing.admin.prices import sheets  # noqa: F401
+# The start page lists its to-dos in the order of these imports.
+# ruff: noqa: F401, I001
+from billing.admin.closing import bookkeeping, months, year_ends
+from billing.admin.invoicing import corrections, invoices
+from billing.admin.payments import open_items, booked, disputes, reminders
+from billing.admin.invoicing import dispatches, runs, services
+from billing.admin.master_data import meter_points, partners, take_over
+from billing.admin.metering import measurements, messages
+from billing.admin.prices import sheets, vat_rates

@@ -1,7 +1,7 @@
-"""Columns, fields and searches that several billing pages share."""
+"""Columns, fields, sentences and searches that several billing pages share."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from django import forms
@@ -14,9 +14,11 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import list_url
 from backoffice.errors import UserError
 from backoffice.fields import NumberInput, as_validation_error
+from backoffice.grid import Cell
 from backoffice.values import identifiers
 from backoffice.values.money import german, german_euros, to_cents
 from billing.models import Correction, Invoice, MeterPoint
+from billing.receivables.payments import open_amount
 
 ISSUE = "billing.issue_invoice"
 
@@ -72,6 +74,21 @@ class MarketLocationInput(forms.CharField):
 
 def year_input(initial: int | Callable[[], int] | None = None) -> forms.IntegerField:
     return forms.IntegerField(label="Jahr", initial=initial, min_value=limits.YEARS[0], max_value=limits.YEARS[-1])
+
+
+def total_row(rows: Sequence[Sequence[Any]]) -> list[Cell]:
+    """Sums each column but the first."""
+    columns = list(zip(*rows, strict=True))
+    return ["Summe", *(sum(column) for column in columns[1:])]
+
+
+def balance_sentence(invoice: Invoice) -> str:
+    left = open_amount(invoice)
+    if left > 0:
+        return f"Offen sind noch {german_euros(left)}."
+    if left < 0:
+        return f"Es bleibt ein Guthaben von {german_euros(-left)}."
+    return "Die Rechnung ist ausgeglichen."
 
 
 def report_corrections(request: HttpRequest, corrections: list[Correction]) -> None:

@@ -22,7 +22,8 @@ def _cell(column: Column, value: Any, number: int) -> RawCell:
 
 
 def take_in(resource_class: type[BulkResource], actor: Actor, objects: Sequence[Any], dry_run: bool) -> dict[str, Any]:
-    resource, given = resource_class(actor), [each.model_dump(exclude_unset=True) for each in objects]
+    resource = resource_class(actor)
+    given = [each.model_dump(exclude_unset=True) for each in objects]
     columns = [
         column
         for column in resource.columns

@@ -51,7 +51,9 @@ def add_simulation_options(parser: CommandParser) -> None:
 
 
 def simulation_for(options: dict[str, Any]) -> tuple[Network, Simulation]:
-    network, year, path = Network.named(options["network"]), year_of(options["year"]), options["sheet"]
+    network = Network.named(options["network"])
+    year = year_of(options["year"])
+    path = options["sheet"]
     if options["report"]:
         report_kind(options["report"], "pdf", "xlsx")
     percents: dict[str, Decimal] = {profile: read_plain(options[f"{profile}_percent"]) for profile in ("slp", "rlm")}

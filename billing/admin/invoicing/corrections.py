@@ -31,7 +31,8 @@ from billing.models import Correction, Invoice
 class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
     menu = ("Abrechnung", 3)
     intro = "Ausgestellte Rechnungen, die nach geänderten Messwerten, Stammdaten oder Preisen anders ausfielen."
-    meter_point_path, invoice_path = "invoice__meter_point", "invoice"
+    meter_point_path = "invoice__meter_point"
+    invoice_path = "invoice"
     list_display = ("shown_invoice", "shown_period", "remark", "shown_difference", "cause")
     list_display_links = None
     list_filter = ("invoice__network",)

@@ -18,7 +18,7 @@ from backoffice.models import Job
 from backoffice.site import Todo
 from backoffice.values.money import german
 from billing.admin.common import ISSUE
-from billing.admin.payments.receivables import OfInvoiceAdmin
+from billing.admin.of_invoice import OfInvoiceAdmin
 from billing.market.dispatch import DISPATCH, dispatch_job, resolve_unclear, unsent
 from billing.models import Dispatch, Invoice
 

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import Max
+from django.db.models import Max, Model
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
@@ -20,7 +20,7 @@ from backoffice.models import Job
 from backoffice.site import Todo
 from backoffice.templatetags.figures import cell
 from backoffice.values.money import euros, german
-from billing.admin.common import ISSUE, FindsIdentifiers
+from billing.admin.common import ISSUE, FindsIdentifiers, total_row
 from billing.admin.forms import NetworkChoiceForm, end_of_last_month
 from billing.invoicing.issuing import issue_job
 from billing.invoicing.runs import RUN, create_run
@@ -40,6 +40,46 @@ def _mend_link(parked: Parked) -> Link:
 
 def _ready(run: Run) -> int:
     return int(run.summary.get("drafts", 0) - run.summary.get("held", 0))
+
+
+def _counts(run: Run) -> list[tuple[str, Link]]:
+    def count(key: str, model: type[Model], **query: str) -> Link:
+        return Link(german(run.summary[key]), list_url(model, run__id__exact=run.pk, **query))
+
+    return [
+        ("Rechnungen", count("invoices", Invoice)),
+        ("Davon Entwürfe", count("drafts", Invoice, status="draft")),
+        ("Zur Prüfung", count("held", Invoice, status="held")),
+        ("Zurückgestellt", count("parked", Parked)),
+    ]
+
+
+def _parked_grid(run: Run) -> Grid:
+    listed = run.parked.select_related("meter_point").order_by("pk")[:LISTED]
+    rows = [[link_to(parked.meter_point), parked.reason, _mend_link(parked)] for parked in listed]
+    note = "Starten Sie nach dem Beheben einen neuen Lauf."
+    return Grid("Zurückgestellt", ("Marktlokation", "Grund", "Beheben"), rows, note=note)
+
+
+def _held_grid(run: Run) -> Grid:
+    held = Invoice.objects.filter(pk__in=run.summary["first_held"], number=None).order_by("pk")
+    rows = [[link_to(draft), str(draft.period), draft.hold_reason] for draft in held]
+    return Grid("Zur Prüfung", ("Entwurf", "Zeitraum", "Zweifel"), rows)
+
+
+def _suppliers_grid(run: Run) -> Grid:
+    rows = [
+        [name, count, euros(net), euros(vat), euros(payable)]
+        for name, count, net, vat, payable in run.summary["suppliers"]
+    ]
+    return Grid("Nach Lieferant", ("Lieferant", "Rechnungen", "Netto €", "USt €", "Zu zahlen €"), rows, total_row(rows))
+
+
+def _charges_grid(run: Run) -> Grid:
+    cents = run.summary["charges"]
+    rows = [[label, euros(cents[charge])] for charge, label in CHARGES.items() if charge in cents]
+    total = ["Summe", euros(sum(cents.values()))]
+    return Grid("Nach Entgelt", ("Entgelt", "Netto €"), rows, total, "Abschläge zählen als Dienstleistung.")
 
 
 class RunForm(NetworkChoiceForm):
@@ -75,63 +115,16 @@ class RunAdmin(ReadOnlyAdmin):
         return cell(run.summary.get("parked"))
 
     def panels(self, request: HttpRequest, run: Run) -> dict[str, Any]:
-        summary, job = run.summary, run.job
-        if not summary or job is None:
+        job = run.job
+        if not run.summary or job is None:
             return {
                 "warnings": ["Der Lauf ist noch nicht fertig. Seinen Fortschritt zeigen die „Hintergrundaufgaben“."]
             }
-        facts = [
-            (label, Link(german(summary[key]), url))
-            for label, key, url in (
-                ("Rechnungen", "invoices", list_url(Invoice, run__id__exact=run.pk)),
-                ("Davon Entwürfe", "drafts", list_url(Invoice, run__id__exact=run.pk, status="draft")),
-                ("Zur Prüfung", "held", list_url(Invoice, run__id__exact=run.pk, status="held")),
-                ("Zurückgestellt", "parked", list_url(Parked, run__id__exact=run.pk)),
-            )
-        ]
-        parked = [
-            [link_to(each.meter_point), each.reason, _mend_link(each)]
-            for each in run.parked.select_related("meter_point").order_by("pk")[:LISTED]
-        ]
-        held = Invoice.objects.filter(pk__in=summary["first_held"], number=None).order_by("pk")
-        suppliers = [[name, count, *map(euros, sums)] for name, count, *sums in summary["suppliers"]]
-        charges = [
-            [label, euros(summary["charges"][charge])]
-            for charge, label in CHARGES.items()
-            if charge in summary["charges"]
-        ]
-        grids = [
-            Grid(
-                "Zurückgestellt",
-                ("Marktlokation", "Grund", "Beheben"),
-                parked,
-                note="Starten Sie nach dem Beheben einen neuen Lauf.",
-            ),
-            Grid(
-                "Zur Prüfung",
-                ("Entwurf", "Zeitraum", "Zweifel"),
-                [[link_to(each), str(each.period), each.hold_reason] for each in held],
-            ),
-            Grid(
-                "Nach Lieferant",
-                ("Lieferant", "Rechnungen", "Netto €", "USt €", "Zu zahlen €"),
-                suppliers,
-                ["Summe", *map(sum, list(zip(*suppliers, strict=True))[1:])],
-            ),
-            Grid(
-                "Nach Entgelt",
-                ("Entgelt", "Netto €"),
-                charges,
-                ["Summe", euros(sum(summary["charges"].values()))],
-                "Abschläge zählen als Dienstleistung.",
-            ),
-        ]
-        problems = (
-            []
-            if job.state == "done"
-            else [f"Der Lauf ist unvollständig ({job.get_state_display()}).", *job.result.get("errors", ())]
-        )
-        return {"facts": facts, "grids": [grid for grid in grids if grid.rows], "problems": problems}
+        grids = [_parked_grid(run), _held_grid(run), _suppliers_grid(run), _charges_grid(run)]
+        problems = []
+        if job.state != "done":
+            problems = [f"Der Lauf ist unvollständig ({job.get_state_display()}).", *job.result.get("errors", ())]
+        return {"facts": _counts(run), "grids": [grid for grid in grids if grid.rows], "problems": problems}
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
         latest = self.get_queryset(request).order_by().values("network").annotate(last=Max("pk")).values("last")
@@ -166,18 +159,18 @@ class RunAdmin(ReadOnlyAdmin):
     def issue(self, request: HttpRequest, run: Run) -> HttpResponse:
         ready = run.invoices.filter(number=None, hold_reason="")
         intro = f"{german(ready.count())} Entwürfe erhalten ihre Nummer und lassen sich danach nur noch stornieren."
-        held = (
-            ["Entwürfe zur Prüfung bleiben liegen. Stellen Sie diese einzeln oder in der Rechnungsliste aus."]
-            if run.summary["held"]
-            else []
-        )
+        warnings = []
+        if run.summary["held"]:
+            warnings.append(
+                "Entwürfe zur Prüfung bleiben liegen. Stellen Sie diese einzeln oder in der Rechnungsliste aus."
+            )
         return ask(
             request,
             "Alle ausstellen",
             "Ausstellen",
             lambda _: follow(issue_job(actor_of(request), ready)),
             intro=intro,
-            warnings=held,
+            warnings=warnings,
             shown=list(ready.order_by("pk").values_list("pk", flat=True)),
         )
 

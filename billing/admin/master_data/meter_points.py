@@ -40,7 +40,8 @@ from tariffs.pricing import terms
 
 def _supply_filter(field: str, label: str, choices: Any) -> type[admin.SimpleListFilter]:
     class Filter(admin.SimpleListFilter):
-        title, parameter_name = label, field
+        title = label
+        parameter_name = field
 
         def lookups(self, request: HttpRequest, model_admin: Any) -> Any:
             return [(str(key), name) for key, name in choices()]
@@ -58,7 +59,9 @@ def _supply_filter(field: str, label: str, choices: Any) -> type[admin.SimpleLis
 @admin.register(MeterPoint)
 class MeterPointAdmin(SupplyPages, OverduePages, FindsIdentifiers, FileAdmin, OfficeAdmin):
     menu = ("Stammdaten", 1)
-    resource, meter_point_path, invoice_path = MeterPointResource, "pk", "invoices"
+    resource = MeterPointResource
+    meter_point_path = "pk"
+    invoice_path = "invoices"
     inlines = (SupplyInline,)
     list_display = ("market_location", "customer", "address", "supplier", "profile")
     list_filter = (

@@ -1,28 +1,26 @@
-"""Suppliers, and what billing adds to the networks' and VAT rates' pages."""
+"""Suppliers, and what billing adds to the networks' page."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
-from django.contrib import admin, messages
+from django.contrib import admin
 from django.http import HttpRequest
-from django.utils.html import format_html
 
-from backoffice import jobs
-from backoffice.access.actors import actor_of
-from backoffice.admin.base import OfficeAdmin, list_url, url_of
+from backoffice.admin.base import OfficeAdmin, url_of
 from backoffice.site import Todo
 from backoffice.values.countries import GERMANY
 from billing.admin.common import report_corrections
 from billing.admin.files import FileAdmin
+from billing.admin.reviews import review_invoices
 from billing.invoicing.drafts import missing_letterhead
-from billing.invoicing.reviewing import points_taxed_otherwise, review, review_job
-from billing.models import Correction, Supplier
+from billing.invoicing.reviewing import points_taxed_otherwise, review
+from billing.models import Supplier
 from billing.supply.import_partners import NetworkResource, SupplierResource
 from tariffs.admin import networks
-from tariffs.models import Network, VatRate
+from tariffs.models import Network
 
-admin.site.unregister([Network, VatRate])
+admin.site.unregister(Network)
 
 
 @admin.register(Supplier)
@@ -63,7 +61,7 @@ class NetworkAdmin(FileAdmin, networks.NetworkAdmin):
     def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
         super().save_related(request, form, formsets, change)
         if change and "corrects_rlm_in_next_month" in form.changed_data:
-            _review_invoices(request, "Einstellung des Netzes geändert", date.min, [form.instance])
+            review_invoices(request, "Einstellung des Netzes geändert", date.min, [form.instance])
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return super().has_delete_permission(request) and not (obj and obj.meter_points.exists())
@@ -75,35 +73,3 @@ class NetworkAdmin(FileAdmin, networks.NetworkAdmin):
             for network in self.get_queryset(request)
             if (text := missing_letterhead(network))
         )
-
-
-@admin.register(VatRate)
-class VatRateAdmin(networks.VatRateAdmin):
-    def after_change(self, request: Any, record: VatRate) -> None:
-        # A rate that has moved to a later day also changes the days that it has left.
-        first_day = min(record.valid_from, request.former_valid_from or record.valid_from)
-        _review_invoices(request, str(record), first_day, Network.objects.all())
-
-    def save_model(self, request: Any, obj: VatRate, form: Any, change: bool) -> None:
-        request.former_valid_from = form.initial["valid_from"] if change else None
-        super().save_model(request, obj, form, change)
-
-    def delete_model(self, request: HttpRequest, obj: VatRate) -> None:
-        super().delete_model(request, obj)
-        _review_invoices(request, f"{obj} gelöscht", obj.valid_from, Network.objects.all())
-
-
-def _review_invoices(request: HttpRequest, cause: str, first_day: date, of: Iterable[Network]) -> None:
-    known = set(Correction.objects.values_list("invoice", "difference"))
-    planned = (review_job(actor_of(request), network, cause, first_day) for network in of)
-    reviews = [jobs.launch(job) for job in planned if job]
-    if any(job.state == "running" for job in reviews):
-        text = "Die ausgestellten Rechnungen werden geprüft."
-    elif (
-        any(jobs.result_of(job)["count"] for job in reviews)
-        and set(Correction.objects.values_list("invoice", "difference")) - known
-    ):
-        text = "Ausgestellte Rechnungen fielen jetzt anders aus."
-    else:
-        return
-    messages.warning(request, format_html('{} <a href="{}">Zu den Korrekturen</a>', text, list_url(Correction)))

@@ -64,8 +64,10 @@ class OpeningBalanceAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
     list_display = ("meter_point", "billed_until", "shown_kwh", "shown_kw", "shown_energy", "shown_capacity")
     list_select_related = ("meter_point",)
     search_fields = ("meter_point__market_location",)
-    shown_kwh, shown_kw = number_column("kwh", "kWh"), number_column("kw", "kW")
-    shown_energy, shown_capacity = money_column("energy", "Arbeit"), money_column("capacity", "Leistung")
+    shown_kwh = number_column("kwh", "kWh")
+    shown_kw = number_column("kw", "kW")
+    shown_energy = money_column("energy", "Arbeit")
+    shown_capacity = money_column("capacity", "Leistung")
 
     def panels(self, request: HttpRequest, opening: OpeningBalance) -> dict[str, Any]:
         values = [(label, text) for label, text in opening.audit_state().items() if text]

@@ -124,7 +124,8 @@ class ConsumptionAdmin(TypedMeasurementAdmin):
     intro = "Mengen in kWh für einen Zeitraum. Einen einzelnen Wert erfassen Sie auf der Seite seiner Marktlokation."
     resource = ConsumptionResource
     list_display = ("meter_point", "first_day", "last_day", "shown_kwh", "shown_kw", "status", "state")
-    shown_kwh, shown_kw = number_column("kwh", "kWh"), number_column("kw", "kW")
+    shown_kwh = number_column("kwh", "kWh")
+    shown_kw = number_column("kw", "kW")
 
 
 @admin.register(Reading)
@@ -133,7 +134,8 @@ class ReadingAdmin(TypedMeasurementAdmin):
     intro = "Stände in m³. Einen einzelnen Wert erfassen Sie auf der Seite seiner Marktlokation."
     resource = ReadingResource
     list_display = ("meter_point", "day", "shown_value", "shown_calorific", "shown_factor", "status", "state")
-    shown_value, shown_calorific = number_column("value", "Stand m³"), number_column("calorific_value", "Brennwert")
+    shown_value = number_column("value", "Stand m³")
+    shown_calorific = number_column("calorific_value", "Brennwert")
     shown_factor = number_column("state_factor", "Zustandszahl")
 
 
@@ -142,7 +144,8 @@ class LoadDayAdmin(MeasurementAdmin):
     menu = ("Messwerte", 3)
     resource = LoadProfileResource
     list_display = ("meter_point", "day", "shown_kwh", "shown_peak", "is_complete", "status", "state")
-    shown_kwh, shown_peak = number_column("kwh", "kWh"), number_column("peak", "Höchste Stunde kW")
+    shown_kwh = number_column("kwh", "kWh")
+    shown_peak = number_column("peak", "Höchste Stunde kW")
 
     @admin.display(description="Vollständig", boolean=True)
     def is_complete(self, record: LoadDay) -> bool:

@@ -1,4 +1,4 @@
-"""Accounts, the month's close and the year's."""
+"""The accrual at the end of a year."""
 
 from datetime import date
 from functools import partial
@@ -11,103 +11,18 @@ from django.shortcuts import redirect
 from django.utils import timezone
 
 from backoffice.access.actors import actor_of
-from backoffice.admin.base import OfficeAdmin, ReadOnlyAdmin, list_url, record_url
+from backoffice.admin.base import ReadOnlyAdmin, record_url
 from backoffice.admin.job_hooks import job_result
 from backoffice.admin.job_pages import follow
-from backoffice.admin.pages import ask, page, show
+from backoffice.admin.pages import ask, page
 from backoffice.fields import PastDayInput
 from backoffice.models import Job
 from backoffice.responses import download
-from backoffice.values.periods import MONTH_NAMES, Period, german_date
-from billing.accounts.open_months import closed_until
-from billing.admin.closing.statements import StatementPages
-from billing.admin.common import year_input
-from billing.admin.forms import NetworkChoiceForm, end_of_last_month, last_year
-from billing.books.reconciliation import close_month, reconcile
+from backoffice.values.periods import german_date
+from billing.admin.forms import NetworkChoiceForm, last_year
 from billing.books.year_end import FREEZE, LONGEST_REASON, freeze_job, withdraw, year_end_grids
-from billing.models import Bookkeeping, ClosedMonth, DebtorAccount, RevenueAccount, YearEnd
+from billing.models import YearEnd
 from tariffs.documents.report import report_file
-
-
-class RevenueAccountInline(admin.TabularInline):
-    model = RevenueAccount
-    extra = 0
-
-
-class DebtorAccountInline(admin.TabularInline):
-    model = DebtorAccount
-    extra = 0
-
-
-@admin.register(Bookkeeping)
-class BookkeepingAdmin(OfficeAdmin):
-    menu = ("Abschluss", 9)
-    intro = "Berater- und Mandantennummer und die Konten für den DATEV-Export, je Netz."
-    list_display = ("network", "consultant", "client", "chart")
-    inlines = (RevenueAccountInline, DebtorAccountInline)
-
-
-class MonthForm(NetworkChoiceForm):
-    year = year_input(lambda: end_of_last_month().year)
-    month = forms.TypedChoiceField(
-        label="Monat", choices=list(enumerate(MONTH_NAMES, 1)), coerce=int, initial=lambda: end_of_last_month().month
-    )
-
-
-def _month(data: dict[str, Any]) -> Period:
-    return Period.month_of(date(data["year"], data["month"], 1))
-
-
-@admin.register(ClosedMonth)
-class ClosedMonthAdmin(StatementPages, ReadOnlyAdmin):
-    menu = ("Abschluss", 1)
-    intro = "Stimmen Sie einen Monat ab und schließen Sie ihn. Danach nimmt er keine Buchung mehr an."
-    list_display = ("network", "last_day", "closed_by", "closed_at")
-    list_display_links = None
-    list_filter = ("network",)
-
-    @page("abstimmen", "billing.view_closedmonth", "Monat abstimmen", for_record=False, primary=True)
-    def reconcile(self, request: HttpRequest) -> HttpResponse:
-        form = MonthForm(request.GET or None, request=request)
-        context: dict[str, Any] = {}
-        if form.is_valid():
-            network = form.cleaned_data["network"]
-            month = _month(form.cleaned_data)
-            result = reconcile(network, month)
-            if (kind := request.GET.get("do")) in ("pdf", "xlsx"):
-                content = report_file(kind, network, "Monatsabstimmung", str(month), result.grids)
-                return download(f"abstimmung-{network.code}-{month.start:%Y-%m}.{kind}", content)
-            context["grids"] = result.grids
-            if result.is_balanced:
-                context["all_clear"] = "Alles stimmt auf den Cent."
-            else:
-                context["problems"] = ["Es gibt eine Differenz."]
-            if request.user.has_perm("billing.add_closedmonth") and month.last_day > closed_until(network):
-                url = list_url(ClosedMonth, "close", network=network.pk, year=month.start.year, month=month.start.month)
-                context["buttons"] = [("Monat abschließen", url, True)]
-        return show(
-            request,
-            "Monat abstimmen",
-            form=form,
-            submit="Abstimmen",
-            other_submits=[("pdf", "PDF"), ("xlsx", "Excel")],
-            method="get",
-            **context,
-        )
-
-    @page("abschliessen", "billing.add_closedmonth", for_record=False)
-    def close(self, request: HttpRequest) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
-            closed = close_month(actor_of(request), data["network"], _month(data))
-            messages.success(request, f"{closed} ist abgeschlossen.")
-            return redirect(list_url(ClosedMonth))
-
-        intro = (
-            "Danach lässt sich bis zum Ende dieses Monats keine Rechnung und keine Zahlung mehr buchen. "
-            "Das ist endgültig."
-        )
-        form = partial(MonthForm, request=request)
-        return ask(request, "Monat abschließen", "Abschließen", act, form, request.GET.dict(), intro=intro)
 
 
 class FreezeForm(NetworkChoiceForm):

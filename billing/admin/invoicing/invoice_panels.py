@@ -1,0 +1,98 @@
+"""What an invoice's page shows."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.utils.html import format_html
+
+from backoffice.admin.base import link_to, url_of
+from backoffice.grid import Cell, Figure, Grid, Link
+from backoffice.values.money import euros, german_euros
+from billing.invoicing import pdf as document
+from billing.invoicing.drafts import is_outdated, missing_letterhead
+from billing.invoicing.reviewing import correction_text
+from billing.models import Invoice
+from billing.receivables.payments import open_amount
+
+
+def status_badge(invoice: Invoice) -> str:
+    if invoice.status == "draft" and invoice.hold_reason:
+        return format_html('<span class="badge warning">zur Prüfung</span> {}', invoice.hold_reason)
+    style = {"draft": "coming", "issued": "good", "cancelled": ""}[invoice.status]
+    kind = "" if invoice.kind == "regular" else invoice.get_kind_display()
+    return format_html('<span class="badge {}">{}</span> {}', style, Invoice.STATUSES[invoice.status], kind)
+
+
+def panels_of(invoice: Invoice) -> dict[str, Any]:
+    return {
+        "facts": _facts(invoice),
+        "warnings": _warnings(invoice),
+        "text": _explanation(invoice),
+        "grids": [*_line_grids(invoice), *_event_grids(invoice)],
+    }
+
+
+def _facts(invoice: Invoice) -> list[tuple[str, Cell]]:
+    facts: list[tuple[str, Cell]] = [
+        ("Status", status_badge(invoice)),
+        ("Marktlokation", link_to(invoice.meter_point)),
+        ("Lieferant", link_to(invoice.supplier)),
+        ("Zeitraum", str(invoice.period)),
+    ]
+    if invoice.number:
+        facts += [
+            ("Datum", invoice.issue_date),
+            ("Fällig", invoice.due_date),
+            ("Offen", german_euros(open_amount(invoice.cancels or invoice))),
+        ]
+    related = {
+        "Storniert": invoice.cancels,
+        "Storno": getattr(invoice, "cancellation", None),
+        "Berichtigt": invoice.replaces,
+        "Berichtigung": getattr(invoice, "replacement", None),
+    }
+    facts += [(label, link_to(other)) for label, other in related.items() if other]
+    return facts
+
+
+def _warnings(invoice: Invoice) -> list[str]:
+    warnings = [f"Reklamiert: {dispute.reason}" for dispute in invoice.disputes.filter(state="open")]
+    if hasattr(invoice, "correction"):
+        warnings.append(f"{correction_text(invoice.correction)} Anlass: {invoice.correction.cause}")
+    return warnings + doubts_about(invoice)
+
+
+def doubts_about(invoice: Invoice) -> list[str]:
+    if invoice.number or missing_letterhead(invoice.network) or not is_outdated(invoice):
+        return []
+    return ["Die Daten haben sich seit diesem Entwurf geändert. Bitte einen neuen Lauf starten; er ersetzt ihn."]
+
+
+def _explanation(invoice: Invoice) -> str:
+    if invoice.is_taken_over and invoice.cancels:
+        return f"Der übernommene Posten {invoice.cancels} ist entfernt. Grund: {invoice.details['cancels']['reason']}"
+    return " ".join(document.explanations(invoice))
+
+
+def _line_grids(invoice: Invoice) -> Iterator[Grid]:
+    heads = ("Position", "Zeitraum", "Menge × Preis × Tage des Jahres", "Betrag €")
+    for block in document.blocks_of(invoice):
+        rows: list[list[Cell]] = []
+        for source, lines in block.runs:
+            rows += [[name, source, *map(Figure, figures)] for name, *figures in lines]
+        yield Grid(block.heading or "Positionen", heads, rows, ["Summe", "", "", euros(block.amount)])
+    *sums, last = [[label, euros(cents)] for label, cents in document.sums_of(invoice)]
+    yield Grid("", ("", "€"), sums, last)
+    yield from document.supporting_grids(invoice)
+
+
+def _event_grids(invoice: Invoice) -> Iterator[Grid]:
+    events: list[list[Cell]] = []
+    for payment in invoice.payments.order_by("pk"):
+        link = Link(payment.get_kind_display(), url_of(payment))
+        events.append([payment.day, link, payment.reference, euros(payment.amount)])
+    for dispatch in invoice.dispatches.all():
+        what = f"Versand: {dispatch.get_state_display()}"
+        events.append([dispatch.at, what, dispatch.target or dispatch.remark, None])
+    if events:
+        yield Grid("Zahlungen und Versand", ("Datum", "Was", "Vermerk", "€"), events)

@@ -1,0 +1,61 @@
+"""Invoices that a supplier has rejected."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+
+from backoffice.access.actors import actor_of
+from backoffice.admin.base import link_to, list_url, url_of
+from backoffice.admin.pages import ask, page
+from backoffice.grid import Grid
+from backoffice.site import Todo
+from backoffice.values.money import german
+from billing.admin.common import ISSUE
+from billing.admin.forms import reason_input
+from billing.admin.of_invoice import OfInvoiceAdmin
+from billing.models import Dispute
+from billing.receivables import disputes
+
+
+class UpholdForm(forms.Form):
+    reason = reason_input("Begründung")
+
+
+@admin.register(Dispute)
+class DisputeAdmin(OfInvoiceAdmin):
+    menu = ("Zahlungen", 3)
+    intro = "Eine abgewiesene Rechnung bleibt strittig, bis Sie sie aufrechterhalten oder stornieren."
+    list_display = ("day", "shown_invoice", "shown_supplier", "reason", "state")
+    list_filter = ("state", "invoice__network")
+
+    def panels(self, request: HttpRequest, dispute: Dispute) -> dict[str, Any]:
+        facts = [
+            ("Rechnung", link_to(dispute.invoice)),
+            ("Eingang", dispute.day),
+            ("Stand", dispute.get_state_display()),
+        ]
+        return {"facts": facts, "grids": [Grid("", ("Grund", "Entscheidung"), [[dispute.reason, dispute.answer]])]}
+
+    @page("aufrechterhalten", ISSUE, "Rechnung aufrechterhalten", when=lambda dispute: dispute.state == "open")
+    def uphold(self, request: HttpRequest, dispute: Dispute) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            disputes.uphold(actor_of(request), dispute, data["reason"])
+            return redirect(url_of(dispute))
+
+        return ask(request, "Rechnung aufrechterhalten", "Aufrechterhalten", act, UpholdForm)
+
+    @page("stornieren", ISSUE, "Rechnung stornieren", when=lambda dispute: dispute.state == "open")
+    def give_in(self, request: HttpRequest, dispute: Dispute) -> HttpResponse:
+        return redirect(url_of(dispute.invoice, "cancel"))
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        if count := self.get_queryset(request).filter(state="open").count():
+            yield Todo(
+                f"Reklamationen, die auf eine Entscheidung warten: {german(count)}",
+                list_url(Dispute, state__exact="open"),
+                True,
+            )

@@ -1,0 +1,160 @@
+"""Open items, and the balance of each supplier."""
+
+from collections.abc import Callable, Iterable, Iterator
+from datetime import date
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.contrib.admin.helpers import ActionForm
+from django.db.models import Count, F, QuerySet, Sum
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.utils import timezone
+
+from backoffice.access.actors import actor_of
+from backoffice.admin.base import list_url
+from backoffice.admin.pages import page, report_errors, show
+from backoffice.errors import UserError
+from backoffice.fields import PastDayInput
+from backoffice.grid import Cell, Grid, Link
+from backoffice.site import Todo
+from backoffice.tables.columns import Day, Text
+from backoffice.tables.resources import ColumnResource
+from backoffice.values.money import euros, german, german_euros
+from billing.admin.common import money_column, total_row
+from billing.admin.files import FileAdmin
+from billing.admin.of_invoice import OfInvoiceAdmin
+from billing.models import OpenItem, Reminder
+from billing.receivables import disputes, payments
+from billing.take_over.imports import OpenItemResource, amount_column
+
+
+class DueFilter(admin.SimpleListFilter):
+    title = "Stand"
+    parameter_name = "standing"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> Any:
+        return [("overdue", "überfällig"), ("disputed", "reklamiert"), ("credit", "Guthaben")]
+
+    def queryset(self, request: HttpRequest, queryset: Any) -> Any:
+        return {
+            "overdue": payments.overdue(queryset, timezone.localdate()),
+            "disputed": payments.disputed(queryset),
+            "credit": queryset.filter(amount__lt=0),
+        }.get(self.value() or "", queryset)
+
+
+class OpenItemExport(ColumnResource):
+    columns = (
+        Text("Rechnung", "number"),
+        Text("Lieferant", "name"),
+        Text("Marktlokation", "location"),
+        Day("Fällig", "due_date"),
+        amount_column("Offen", "amount"),
+    )
+
+    def rows_of(self, records: Any) -> Iterable[dict[str, Any]]:
+        rows = records.values(
+            "due_date",
+            "amount",
+            number=F("invoice__number"),
+            name=F("supplier__name"),
+            location=F("invoice__meter_point__market_location"),
+        )
+        return (row | {"amount": euros(row["amount"])} for row in rows)
+
+
+class DatedActionForm(ActionForm):
+    day = forms.CharField(
+        label=" am ", required=False, widget=forms.TextInput(attrs={"size": 10, "placeholder": "heute"})
+    )
+
+
+def _require_all_issued_by(items: QuerySet[OpenItem], day: date) -> None:
+    if too_new := items.filter(invoice__issue_date__gt=day).first():
+        payments.require_issued_by(too_new.invoice, day)
+
+
+@admin.register(OpenItem)
+class OpenItemAdmin(FileAdmin, OfInvoiceAdmin):
+    menu = ("Zahlungen", 1)
+    intro = "Wählen Sie Posten aus, um sie als bezahlt zu buchen, zu verrechnen oder an sie zu erinnern."
+    resource = OpenItemResource
+    export_resource = OpenItemExport
+    list_display = ("shown_invoice", "shown_supplier", "due_date", "shown_amount")
+    list_display_links = None
+    list_filter = (DueFilter, "network", "supplier")
+    action_form = DatedActionForm
+    actions = ("settle", "offset", "remind")
+    shown_amount = money_column("amount", "Offen")
+
+    def has_pay_permission(self, request: HttpRequest) -> bool:
+        return request.user.has_perm("billing.add_payment")
+
+    def _act(self, request: HttpRequest, act: Callable[[date], str]) -> bool:
+        """Acts on the day that was typed beside the action, and returns whether that went well."""
+        try:
+            day = PastDayInput(required=False).clean(request.POST.get("day", "").strip())
+            messages.success(request, act(day or timezone.localdate()))
+        except (UserError, forms.ValidationError) as error:
+            report_errors(request, error.messages)
+            return False
+        return True
+
+    @admin.action(description="Als bezahlt buchen (Guthaben als erstattet)", permissions=["pay"])
+    def settle(self, request: HttpRequest, queryset: QuerySet[OpenItem]) -> None:
+        def act(day: date) -> str:
+            _require_all_issued_by(queryset, day)
+            count = payments.settle(actor_of(request), queryset, day)
+            if not count:
+                raise UserError("Diese Posten sind bereits ausgeglichen.")
+            return "Ein Posten ist ausgeglichen." if count == 1 else f"{german(count)} Posten sind ausgeglichen."
+
+        self._act(request, act)
+
+    @admin.action(description="Guthaben mit Forderungen verrechnen", permissions=["pay"])
+    def offset(self, request: HttpRequest, queryset: QuerySet[OpenItem]) -> None:
+        def act(day: date) -> str:
+            _require_all_issued_by(queryset, day)
+            return f"{german_euros(payments.offset(actor_of(request), queryset, day))} sind verrechnet."
+
+        self._act(request, act)
+
+    @admin.action(description="Zahlungserinnerung erstellen", permissions=["pay"])
+    def remind(self, request: HttpRequest, queryset: QuerySet[OpenItem]) -> HttpResponse | None:
+        def act(day: date) -> str:
+            return f"Erstellte Erinnerungen: {len(disputes.remind(actor_of(request), queryset, day))}"
+
+        return redirect(list_url(Reminder)) if self._act(request, act) else None
+
+    @page("lieferanten", "billing.view_openitem", "Salden je Lieferant", for_record=False, in_menu=True)
+    def by_supplier(self, request: HttpRequest) -> HttpResponse:
+        items = self.get_queryset(request).prefetch_related(None).order_by()
+        return show(request, "Salden je Lieferant", grids=[_balances_grid(items)])
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        overdue = payments.overdue(self.get_queryset(request), timezone.localdate())
+        if cents := overdue.aggregate(total=Sum("amount"))["total"]:
+            yield Todo(f"{german_euros(int(cents))} sind überfällig.", list_url(OpenItem, standing="overdue"))
+
+
+def _cents_by_supplier(items: QuerySet[OpenItem]) -> dict[int, int]:
+    sums = items.values_list("supplier").annotate(Sum("amount"))
+    return {supplier_id: int(cents) for supplier_id, cents in sums}
+
+
+def _balances_grid(items: QuerySet[OpenItem]) -> Grid:
+    balances = {
+        "Offen €": _cents_by_supplier(items),
+        "Überfällig €": _cents_by_supplier(payments.overdue(items, timezone.localdate())),
+        "Reklamiert €": _cents_by_supplier(payments.disputed(items)),
+        "Guthaben €": _cents_by_supplier(items.filter(amount__lt=0)),
+    }
+    suppliers = items.values_list("supplier", "supplier__name").annotate(Count("pk")).order_by("supplier__name")
+    rows: list[list[Cell]] = []
+    for supplier_id, name, count in suppliers:
+        link = Link(name, list_url(OpenItem, supplier__id__exact=supplier_id))
+        amounts = [euros(cents.get(supplier_id, 0)) for cents in balances.values()]
+        rows.append([link, count, *amounts])
+    return Grid("", ("Lieferant", "Posten", *balances), rows, total_row(rows) if rows else [])
