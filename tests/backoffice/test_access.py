@@ -1,6 +1,7 @@
-"""Walks every route as each kind of user. A new route is walked without being named here."""
+"""Walks every route as each kind of user. A new route is walked unasked; who_opens_what.txt says who may open it."""
 
 import re
+from pathlib import Path
 
 import pytest
 from django.apps import apps
@@ -12,7 +13,7 @@ from django.urls import URLResolver, get_resolver
 from backoffice.access import roles
 from backoffice.admin.base import list_url
 from backoffice.models import AuditEntry, Job
-from billing.models import Invoice, Run
+from billing.models import Correction, Invoice, OpenItem, Run
 from tariffs.models import PriceSheet, VatRate
 from tests.backoffice.world import SECRETS, build_world
 from tests.support import A, command
@@ -124,6 +125,24 @@ def test_staff_of_another_network_see_and_change_nothing_of_this_one(routes, sta
                 assert response.status_code != 200 and not has_written, url
 
 
+def page_of(url):
+    """The path as who_opens_what.txt writes it."""
+    path = re.sub(r"\?app_label=.*field_name=", "", url)
+    path = re.sub(r"HILDEN-[\d-]+", "NUMBER", path)
+    return re.sub(r"/\d{1,9}(?=/|$)", "", path).rstrip("/")
+
+
+def pages_open_to(role):
+    lines = (Path(__file__).parent / "who_opens_what.txt").read_text().splitlines()
+    rows = [line.split() for line in lines if line.startswith("/")]
+    return {
+        f"{folder}/{page}".removesuffix("/.")
+        for folder, initials, *pages in rows
+        if role[0] in initials
+        for page in pages
+    }
+
+
 @pytest.mark.parametrize("role", ALL_ROLES)
 def test_a_role_reaches_its_own_work_only(routes, staff, role):
     client, opened, written = client_of(staff(role)), set(), set()
@@ -132,6 +151,7 @@ def test_a_role_reaches_its_own_work_only(routes, staff, role):
             opened.add(re.sub(r"/\d+/", "/", url))
         if visit(client, url, "post")[1]:
             written.add(re.sub(r"/\d+/", "/", url))
+    assert {page_of(url) for url in opened} == pages_open_to(role)
     assert not [url for url in opened if re.search("/auth/|apitoken|sicherung|abgewiesen|network/(add|import)", url)]
     assert ("/admin/tariffs/pricesheet/freigeben/" in opened) == (role == roles.RELEASER)
     assert ("/admin/tariffs/pricesheet/einfuegen/" in opened) == (role == roles.TARIFF_CLERK)
@@ -146,11 +166,22 @@ def test_a_role_reaches_its_own_work_only(routes, staff, role):
     assert all(url.startswith(own_area) for url in written)
 
 
+ACTIONS = {
+    Correction: ("rebill", "accept"),
+    Invoice: ("issue_selected", "discard_selected", "send_selected", "render_selected"),
+    OpenItem: ("settle", "offset", "remind"),
+}
+
+
+def test_these_are_all_the_actions_of_the_lists():
+    assert {model: own.actions for model, own in admin.site._registry.items() if own.actions} == ACTIONS
+
+
 def test_actions_do_nothing_for_an_auditor_or_for_another_network(routes, staff):
     clerk, outsiders = staff(roles.BILLING_CLERK), [staff(roles.AUDITOR), staff(*ALL_ROLES, networks=["musterstadt"])]
     effective = set()
-    for model, model_admin in admin.site._registry.items():
-        for action in model_admin.actions or ():
+    for model, actions in ACTIONS.items():
+        for action in actions:
             chosen = {"action": action, "_selected_action": list(model._default_manager.values_list("pk", flat=True))}
             for user in (clerk, *outsiders):
                 client = client_of(user)

@@ -6,6 +6,7 @@ import pytest
 from django.contrib import admin
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.http import HttpResponse
+from lxml import html
 
 from backoffice.admin import job_pages
 from backoffice.admin.base import list_url, url_of
@@ -14,7 +15,54 @@ from billing.invoicing.corrections import REBILL
 from billing.invoicing.reviewing import REVIEW
 from billing.market.dispatch import DISPATCH
 from billing.metering.overdue_readings import ESTIMATE
+from billing.models import Invoice
 from tests.backoffice.world import build_world
+from tests.support import bill, consume, supply
+
+MENU = {
+    "Preise": ["Preisblätter", "Umsatzsteuersätze"],
+    "Abrechnung": ["Abrechnungsläufe", "Rechnungen", "Korrekturen", "Dienstleistungen", "Versandprotokoll"],
+    "Stammdaten": [
+        "Belieferungen",
+        "Marktlokationen",
+        "Überfällige Ablesungen",
+        "Lieferanten",
+        "Netze",
+        "Anfangsbestände",
+    ],
+    "Messwerte": ["Verbräuche", "Zählerstände", "Lastgänge", "Nachrichten (EDIFACT)"],
+    "Zahlungen": [
+        "Offene Posten",
+        "Salden je Lieferant",
+        "Gebuchte Zahlungen",
+        "Reklamationen",
+        "Zahlungserinnerungen",
+    ],
+    "Abschluss": [
+        "Monatsabschlüsse",
+        "Export und DATEV",
+        "Konzessionsabgabe",
+        "Mehr- und Mindermengen",
+        "Bestand prüfen",
+        "Sicherung",
+        "Abgrenzungen",
+        "Kontierung",
+    ],
+    "Verwaltung": ["Änderungsprotokoll", "Hintergrundaufgaben", "Benutzer", "API-Schlüssel"],
+}
+BUTTONS = "//nav[@class='buttons']/a"
+BUTTONS_OF_LISTS = {
+    "/admin/billing/closedmonth/": ["Monat abstimmen"],
+    "/admin/billing/consumption/": ["Erfassen"],
+    "/admin/billing/correction/": ["Alle stornieren und neu abrechnen", "Alle Rechnungen neu prüfen"],
+    "/admin/billing/dispatch/": ["Alles Offene versenden"],
+    "/admin/billing/message/": ["Nachricht einlesen", "Im Posteingang abgewiesen"],
+    "/admin/billing/openingbalance/": ["Schattenlauf"],
+    "/admin/billing/reading/": ["Erfassen"],
+    "/admin/billing/run/": ["Lauf starten"],
+    "/admin/billing/yearend/": ["Abgrenzung festschreiben"],
+    "/admin/tariffs/pricesheet/": ["Preisblatt importieren"],
+}
 
 
 def test_each_labelled_page_has_its_button_or_menu_entry(admin_client, admin_user):
@@ -30,6 +78,31 @@ def test_each_labelled_page_has_its_button_or_menu_entry(admin_client, admin_use
     assert ("/admin/billing/openingbalance/", "/admin/billing/openingbalance/schattenlauf/") in expected
     pages = {url: admin_client.get(url).text for url in dict(expected)}
     assert [target for url, target in expected if f'href="{target}"' not in pages[url]] == []
+
+
+def texts_at(client, url, xpath):
+    return [" ".join(element.text_content().split()) for element in html.fromstring(client.get(url).text).xpath(xpath)]
+
+
+def test_the_menu_has_these_entries(admin_client):
+    expected = [text for heading, entries in MENU.items() for text in (heading, *entries)]
+    sidebar = "//nav[@id='nav-sidebar']//*[self::h2 or self::a]"
+    assert texts_at(admin_client, "/admin/billing/run/", sidebar) == expected
+
+
+@pytest.mark.parametrize("url", BUTTONS_OF_LISTS)
+def test_a_list_has_these_buttons(admin_client, url):
+    assert texts_at(admin_client, url, BUTTONS) == BUTTONS_OF_LISTS[url]
+
+
+def test_an_invoices_buttons_follow_its_state(admin_client):
+    supply()
+    consume("01.01.2022;31.12.2022;1.000")
+    bill(until="2022-12-31", issue=False)
+    assert texts_at(admin_client, url_of(Invoice.objects.get()), BUTTONS) == ["Ausstellen", "PDF"]
+    bill(until="2022-12-31")
+    issued = ["PDF", "XRechnung", "Zahlung buchen", "Reklamation erfassen", "Stornieren"]
+    assert texts_at(admin_client, url_of(Invoice.objects.get()), BUTTONS) == issued
 
 
 def test_the_menu_marks_one_entry(admin_client):

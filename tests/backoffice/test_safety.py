@@ -8,7 +8,7 @@ from django_otp.oath import totp
 from django_otp.plugins.otp_totp.models import TOTPDevice
 from PIL import Image
 
-from backoffice import guards, limits
+from backoffice import guards
 from backoffice.access import roles
 from backoffice.admin.base import url_of
 from backoffice.errors import UserError
@@ -69,10 +69,8 @@ def test_pages_have_a_content_security_policy_and_the_health_route_answers(clien
 
 
 def test_an_oversized_upload_is_refused_unread(admin_client):
-    assert (
-        admin_client.post("/admin/billing/meterpoint/import/", CONTENT_LENGTH=limits.UPLOAD_BYTES + 1).status_code
-        == 413
-    )
+    too_long = 200 * 1024 * 1024 + 1  # docs/security.md allows 200 MB.
+    assert admin_client.post("/admin/billing/meterpoint/import/", CONTENT_LENGTH=too_long).status_code == 413
 
 
 def test_markup_in_names_and_notes_stays_text_in_pdfs(admin_user):
