@@ -50,7 +50,8 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
 
     @admin.display(description="Marktlokation, Zeitraum")
     def shown_period(self, correction: Correction) -> str:
-        return f"{correction.invoice.details['market_location']}, {correction.invoice.period}"
+        invoice = correction.invoice
+        return f"{invoice.facts.place.market_location}, {invoice.period}"
 
     @admin.action(description="Stornieren und neu abrechnen (alle der Marktlokation)", permissions=["issue"])
     def rebill(self, request: HttpRequest, queryset: QuerySet[Correction]) -> HttpResponse:

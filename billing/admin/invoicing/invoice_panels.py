@@ -69,8 +69,9 @@ def doubts_about(invoice: Invoice) -> list[str]:
 
 
 def _explanation(invoice: Invoice) -> str:
-    if invoice.is_taken_over and invoice.cancels:
-        return f"Der übernommene Posten {invoice.cancels} ist entfernt. Grund: {invoice.details['cancels']['reason']}"
+    removed = invoice.facts.cancels
+    if invoice.is_taken_over and removed:
+        return f"Der übernommene Posten {invoice.cancels} ist entfernt. Grund: {removed.reason}"
     return " ".join(document.explanations(invoice))
 
 

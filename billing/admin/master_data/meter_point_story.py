@@ -57,18 +57,18 @@ def _standing(measurement: Measurement) -> str:
     return measurement.get_status_display() if measurement.state == CURRENT else measurement.get_state_display()
 
 
+def _occasion(reading: Reading) -> str:
+    if reading.new_meter_value is not None:
+        return "Zählerwechsel"
+    return "Zwischenablesung" if reading.is_interim else "Ablesung"
+
+
 def _events(point: MeterPoint) -> Iterator[Event]:
     yield from _supply_events(list(point.supply_periods.select_related("supplier")))
     if hasattr(point, "opening"):
         yield point.opening.billed_until, "Übernahme", "Bis hierher hat das Vorsystem abgerechnet."
     for reading in Reading.objects.filter(meter_point=point):
-        what = (
-            "Zählerwechsel"
-            if reading.new_meter_value is not None
-            else "Zwischenablesung"
-            if reading.is_interim
-            else "Ablesung"
-        )
+        what = _occasion(reading)
         yield reading.day, Link(what, url_of(reading)), f"{german(reading.value)} m³, {_standing(reading)}"
     for row in Consumption.objects.filter(meter_point=point):
         yield (
