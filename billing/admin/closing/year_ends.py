@@ -20,7 +20,8 @@ from backoffice.models import Job
 from backoffice.responses import download
 from backoffice.values.periods import german_date
 from billing.admin.forms import NetworkChoiceForm, last_year
-from billing.books.year_end import FREEZE, LONGEST_REASON, freeze_job, withdraw, year_end_grids
+from billing.books.year_end import FREEZE, LONGEST_REASON, freeze_job, withdraw
+from billing.books.year_end_report import year_end_grids
 from billing.models import YearEnd
 from tariffs.documents.report import report_file
 

@@ -18,13 +18,13 @@ from backoffice.values.money import euros, german_euros
 from billing.admin.common import ISSUE, CentsInput, balance_sentence
 from billing.admin.forms import reason_input
 from billing.admin.invoicing.invoice_panels import doubts_about
+from billing.calculation.bills import CANCELLATION
 from billing.invoicing import issuing
 from billing.invoicing.cancelling import cancel, later_months
 from billing.invoicing.einvoice import XRECHNUNG, einvoice_xml
 from billing.invoicing.rendering import invoice_pdf
 from billing.invoicing.runs import refresh_summaries
 from billing.models import Invoice
-from billing.models.invoices import CANCELLATION
 from billing.receivables.disputes import open_dispute
 from billing.receivables.payments import enter_payment, open_amount
 

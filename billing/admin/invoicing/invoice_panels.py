@@ -8,6 +8,7 @@ from django.utils.html import format_html
 from backoffice.admin.base import link_to, url_of
 from backoffice.grid import Cell, Figure, Grid, Link
 from backoffice.values.money import euros, german_euros
+from billing.calculation.bills import REGULAR
 from billing.invoicing import pdf as document
 from billing.invoicing.drafts import is_outdated, missing_letterhead
 from billing.invoicing.reviewing import correction_text
@@ -19,7 +20,7 @@ def status_badge(invoice: Invoice) -> str:
     if invoice.status == "draft" and invoice.hold_reason:
         return format_html('<span class="badge warning">zur Prüfung</span> {}', invoice.hold_reason)
     style = {"draft": "coming", "issued": "good", "cancelled": ""}[invoice.status]
-    kind = "" if invoice.kind == "regular" else invoice.get_kind_display()
+    kind = "" if invoice.kind == REGULAR else invoice.get_kind_display()
     return format_html('<span class="badge {}">{}</span> {}', style, Invoice.STATUSES[invoice.status], kind)
 
 

@@ -16,9 +16,8 @@ from backoffice.values.money import euros, german_euros
 from billing.accounts.loading import find_points
 from billing.admin.common import CentsInput, MarketLocationInput
 from billing.admin.forms import reason_input
-from billing.calculation.bills import INSTALMENT
+from billing.calculation.bills import CANCELLATION, INSTALMENT, OPENING
 from billing.models import Invoice, Supplier
-from billing.models.invoices import CANCELLATION, OPENING
 from billing.receivables.payments import open_amount, paid_in_old_system
 from billing.take_over.old_items import OldItem, correct_old_item
 from billing.take_over.removing import old_date, remove_old_item
