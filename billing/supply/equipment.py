@@ -14,16 +14,22 @@ class Equipment:
 
     @cached_property
     def labels(self) -> dict[str, dict[str, str]]:
-        named = list(MeteringFee.objects.filter(sheet__network=self.network).values_list("meter_type", "device"))
-        return {
-            "meter_type": {name: name for name, _ in named if name} | terms.METER_TYPES,
-            "devices": {name: name for _, name in named if name} | terms.DEVICES,
-        }
+        """By field, and then by code."""
+        fees = MeteringFee.objects.filter(sheet__network=self.network).values_list("meter_type", "device", named=True)
+        meter_types = {fee.meter_type: fee.meter_type for fee in fees if fee.meter_type}
+        devices = {fee.device: fee.device for fee in fees if fee.device}
+        return {"meter_type": meter_types | terms.METER_TYPES, "devices": devices | terms.DEVICES}
 
     def codes(self, field: str, text: str) -> str:
         """`field` is meter_type or devices; several devices have commas between them."""
-        names, what = (text.split(","), "Das Zusatzgerät") if field == "devices" else ([text], "Die Zählerart")
+        if field == "devices":
+            names = text.split(",")
+            what = "Das Zusatzgerät"
+        else:
+            names = [text]
+            what = "Die Zählerart"
         try:
-            return ",".join(sorted({known_code(name, self.labels[field], what) for name in names} - {""}))
+            codes = {known_code(name, self.labels[field], what) for name in names}
         except UserError as error:
             raise UserError(f"{error} Eigene Bezeichnungen müssen zuerst in einem Preisblatt stehen.") from None
+        return ",".join(sorted(codes - {""}))

@@ -19,12 +19,13 @@ def store_forecasts(actor: Actor, found: Sequence[InvoicedForecast]) -> None:
     if not found:
         return
     changes = Changes(actor, "Prognose aus der Jahresrechnung")
-    supplies = Supplies([each.point.id for each in found], changes)
-    for each in found:
-        supplies.change_terms(each.point, each.forecast.since, {"forecast_kwh": each.forecast.kwh})
+    supplies = Supplies([invoiced.point.id for invoiced in found], changes)
+    for invoiced in found:
+        forecast = invoiced.forecast
+        supplies.change_terms(invoiced.point, forecast.since, {"forecast_kwh": forecast.kwh})
     supplies.save()
     changes.write_audit()
-    rows = [(each.invoice_id, each.forecast.replaces, each.forecast.kwh) for each in found]
+    rows = [(invoiced.invoice_id, invoiced.forecast.replaces, invoiced.forecast.kwh) for invoiced in found]
     insert_rows(ForecastChange, ("invoice_id", "before", "after"), rows)
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
-from django.db.models import F
+from django.db.models import F, QuerySet
 from more_itertools import chunked
 
 from backoffice.errors import UserError
@@ -20,6 +20,16 @@ from billing.supply.columns import SUPPLY_COLUMNS
 from billing.supply.supplies import Supplies
 
 CHANGE, END, UNDO = "change", "end", "undo"
+
+
+class _Request(NamedTuple):
+    """What one row of the file asks for."""
+
+    number: int
+    point: Point
+    day: date
+    action: str
+    row: Row
 
 
 def _optional(column: Column) -> Column:
@@ -51,34 +61,39 @@ class SupplyChangeResource(BulkResource):
     def suppliers(self) -> dict[str, int]:
         return dict(Supplier.objects.values_list("code", "pk"))
 
-    def rows_of(self, records: Any) -> Iterable[Row]:
+    def rows_of(self, records: QuerySet[SupplyPeriod]) -> Iterable[Row]:
         """Each period as the change that begins it. Only the last of adjoining ones has an end."""
         periods = records.annotate(location=F("meter_point__market_location"), code=F("supplier__code"))
-        rows = periods.order_by("meter_point_id", "first_day").values().iterator()
-        starts = SupplyPeriod.objects.values_list("meter_point", "first_day")
+        rows: Iterable[Row] = periods.order_by("meter_point_id", "first_day").values().iterator()  # type: ignore[assignment]
+        all_starts = SupplyPeriod.objects.values_list("meter_point", "first_day")
         for batch in chunked(rows, BATCH):
-            known = set(starts.filter(meter_point__in={row["meter_point_id"] for row in batch}))
+            point_ids = {row["meter_point_id"] for row in batch}
+            starts = set(all_starts.filter(meter_point__in=point_ids))
             for row in batch:
-                if row["last_day"] and (row["meter_point_id"], row["last_day"] + DAY) in known:
+                if row["last_day"] and (row["meter_point_id"], row["last_day"] + DAY) in starts:
                     row["last_day"] = None
                 yield row | {"market_location": row["location"], "day": row["first_day"], "supplier": row["code"]}
 
     def store(self, rows: list[Numbered]) -> None:
-        found = _in_turn(list(self.with_points(rows)))
-        supplies = Supplies({point.id for _, point, _ in found}, self.changes)
-        seen: dict[tuple[Any, ...], tuple[int, Row]] = {}
-        for number, point, row in found:
-            twin_number, twin = seen.setdefault((point.id, row["day"], row.get("action", CHANGE)), (number, row))
-            if twin != row:
-                self.errors.add(number, "Ab", f"Zeile {twin_number} sagt zu diesem Tag etwas anderes.")
-            elif row.get("supplier") and row["supplier"] not in self.suppliers:
-                message = f"Der Lieferant {row['supplier']} ist unbekannt. Bitte ihn zuerst anlegen."
-                self.errors.add(number, "Lieferant", message)
+        requests = [
+            _Request(number, point, row["day"], row.get("action", CHANGE), row)
+            for number, point, row in self.with_points(rows)
+        ]
+        supplies = Supplies({request.point.id for request in requests}, self.changes)
+        first_of_kind: dict[tuple[int, date, str], _Request] = {}
+        for request in _in_turn(requests):
+            twin = first_of_kind.setdefault((request.point.id, request.day, request.action), request)
+            supplier = request.row.get("supplier")
+            if twin.row != request.row:
+                self.errors.add(request.number, "Ab", f"Zeile {twin.number} sagt zu diesem Tag etwas anderes.")
+            elif supplier and supplier not in self.suppliers:
+                message = f"Der Lieferant {supplier} ist unbekannt. Bitte ihn zuerst anlegen."
+                self.errors.add(request.number, "Lieferant", message)
             else:
                 try:
-                    self._apply(supplies, point, row)
+                    self._apply(supplies, request.point, request.row)
                 except UserError as error:
-                    self.errors.add(number, "Ab", error)
+                    self.errors.add(request.number, "Ab", error)
         supplies.save()
 
     def _apply(self, supplies: Supplies, point: Point, row: Row) -> None:
@@ -105,18 +120,18 @@ def _is_given(key: str, value: object) -> bool:
     return value is not None and (value != "" or key == "devices")
 
 
-def _in_turn(found: list[tuple[int, Point, Row]]) -> list[tuple[int, Point, Row]]:
+def _in_turn(requests: list[_Request]) -> list[_Request]:
     """First what is taken back, latest first; then by date, an end before a start, and then its own undoing."""
-    first_rows: dict[tuple[int, date], int] = {}
-    for number, point, row in found:
-        if row.get("action", CHANGE) != UNDO:
-            first_rows.setdefault((point.id, row["day"]), number)
+    first_numbers: dict[tuple[int, date], int] = {}
+    for request in requests:
+        if request.action != UNDO:
+            first_numbers.setdefault((request.point.id, request.day), request.number)
 
-    def turn(each: tuple[int, Point, Row]) -> tuple[int, ...]:
-        number, point, row = each
-        action = row.get("action", CHANGE)
-        if action == UNDO and number <= first_rows.get((point.id, row["day"]), number):
-            return point.id, 0, -row["day"].toordinal()
-        return point.id, 1, row["day"].toordinal(), (END, CHANGE, UNDO).index(action)
+    def turn(request: _Request) -> tuple[int, ...]:
+        first_number = first_numbers.get((request.point.id, request.day), request.number)
+        undoes_what_is_stored = request.action == UNDO and request.number <= first_number
+        if undoes_what_is_stored:
+            return request.point.id, 0, -request.day.toordinal()
+        return request.point.id, 1, request.day.toordinal(), (END, CHANGE, UNDO).index(request.action)
 
-    return sorted(found, key=turn)
+    return sorted(requests, key=turn)

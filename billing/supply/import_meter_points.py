@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from datetime import date
 from functools import cached_property
-from typing import Any
+from itertools import chain
+from typing import NamedTuple
 
-from django.db.models import F
+from django.db.models import F, QuerySet
 from more_itertools import chunked
 
 from backoffice.bulk import insert_rows, update_rows
@@ -23,12 +25,14 @@ from billing.supply.store import Wording, locked_histories, write_histories
 from tariffs.models import Network
 
 _POINT_KEYS = [column.key for column in POINT_COLUMNS]
-_SUPPLY_KEYS = [column.key for column in SUPPLY_COLUMNS]
+# The supplier is a code in the file and an id in the database.
+_SUPPLY_KEYS = [column.key for column in SUPPLY_COLUMNS if column.key != "supplier"]
 _HEADINGS = {column.key: column.heading for column in COLUMNS}
 
 
-def _supply_rows(periods: Any, *more: str, **named: Any) -> Any:
-    return periods.values(*_SUPPLY_KEYS[1:], *more, code=F("supplier__code"), **named)
+class _Fault(NamedTuple):
+    heading: str
+    message: str
 
 
 class MeterPointResource(BulkResource):
@@ -40,13 +44,14 @@ class MeterPointResource(BulkResource):
         "Für einen Wechsel genügt eine Zeile unter „Belieferungen“."
     )
 
-    def rows_of(self, records: Any) -> Iterable[Row]:
-        own = {f"own_{key}": F(f"meter_point__{key}") for key in ("market_location", *_POINT_KEYS)}
-        periods = SupplyPeriod.objects.filter(meter_point__in=records.order_by().values("pk")).order_by(
-            "meter_point_id", "first_day"
+    def rows_of(self, records: QuerySet[MeterPoint]) -> Iterable[Row]:
+        periods = SupplyPeriod.objects.filter(meter_point__in=records.order_by().values("pk"))
+        of_point = {key: F(f"meter_point__{key}") for key in ("market_location", *_POINT_KEYS)}
+        rows = periods.order_by("meter_point_id", "first_day").values(
+            *_SUPPLY_KEYS, code=F("supplier__code"), network=F("meter_point__network__code"), **of_point
         )
-        for row in _supply_rows(periods, network=F("meter_point__network__code"), **own).iterator():
-            yield {key.removeprefix("own_"): value for key, value in row.items()} | {"supplier": row["code"]}
+        for row in rows.iterator():
+            yield {**row, "supplier": row["code"]}
 
     @cached_property
     def networks(self) -> dict[str, Network]:
@@ -65,24 +70,17 @@ class MeterPointResource(BulkResource):
         for number, row in rows:
             if self._is_sound(number, row):
                 by_location[row["market_location"]].append((number, row))
+        for rows_of_point in by_location.values():
+            rows_of_point.sort(key=_first_day)
         for locations in chunked(by_location, BATCH):
-            self._store_batch(
-                {
-                    location: sorted(by_location[location], key=lambda each: each[1]["first_day"])
-                    for location in locations
-                }
-            )
+            self._store_batch({location: by_location[location] for location in locations})
 
     def _is_sound(self, number: int, row: Row) -> bool:
         faults = terms_errors(row)
         if row["network"] not in self.networks:
             faults["network"] = f"Das Netz {quoted(row['network'])} ist unbekannt. Bitte es zuerst anlegen."
         elif row.get("meter_type") or row.get("devices"):
-            for key in ("meter_type", "devices"):
-                try:
-                    row.update({key: self.equipment[row["network"]].codes(key, row[key])} if key in row else {})
-                except UserError as error:
-                    faults[key] = str(error)
+            faults |= self._put_equipment_codes(row)
         if row["supplier"] not in self.suppliers:
             faults["supplier"] = f"Der Lieferant {row['supplier']} ist unbekannt. Bitte ihn zuerst anlegen."
         if row.get("last_day") and row["last_day"] < row["first_day"]:
@@ -90,6 +88,19 @@ class MeterPointResource(BulkResource):
         for key, message in faults.items():
             self.errors.add(number, _HEADINGS[key], message)
         return not faults
+
+    def _put_equipment_codes(self, row: Row) -> dict[str, str]:
+        """Replaces the row's names for meter type and devices with their codes. Returns the faults by key."""
+        equipment = self.equipment[row["network"]]
+        faults: dict[str, str] = {}
+        for key in ("meter_type", "devices"):
+            if key not in row:
+                continue
+            try:
+                row[key] = equipment.codes(key, row[key])
+            except UserError as error:
+                faults[key] = str(error)
+        return faults
 
     @cached_property
     def wording(self) -> Wording:
@@ -102,11 +113,12 @@ class MeterPointResource(BulkResource):
         ids = dict(MeterPoint.objects.filter(market_location__in=accepted).values_list("market_location", "pk"))
         written = {}
         for location, point_values in accepted.items():
-            before = stored[ids[location]]
+            point_id = ids[location]
+            before = stored[point_id]
             history = self._restated(by_location[location], before)
             if history is None:
                 continue
-            written[ids[location]] = history
+            written[point_id] = history
             if point := known.get(location):
                 self._note_changes(point, by_location[location], before, history)
                 continue
@@ -128,39 +140,35 @@ class MeterPointResource(BulkResource):
 
     def _store_points(self, by_location: dict[str, list[Numbered]], known: dict[str, Point]) -> dict[str, Row]:
         """Returns the values of those that are in order. An empty cell keeps what is stored."""
-        named = {row.get("metering_point") for rows in by_location.values() for _, row in rows} - {None, ""}
-        owners = dict(
-            MeterPoint.objects.filter(metering_point__in=named).values_list("metering_point", "market_location")
-        )
-        accepted, new, changed = {}, [], []
+        metering_points = _metering_points(chain.from_iterable(by_location.values()))
+        taken = MeterPoint.objects.filter(metering_point__in=metering_points)
+        owners = dict(taken.values_list("metering_point", "market_location"))
+        accepted = {}
+        added = []
+        changed = []
         for location, rows in by_location.items():
-            number, first = rows[0]
-            point, network = known.get(location), self.networks[first["network"]]
-            values: Row = {key: getattr(point, key, None) or "" for key in _POINT_KEYS}
-            for _, row in rows:
-                values.update({key: row[key] for key in _POINT_KEYS if row.get(key)})
-            values["reading_month"] = values["reading_month"] or default_reading_month(first["first_day"])
-            if (point and point.network_id != network.pk) or any(row["network"] != network.code for _, row in rows):
-                self.errors.add(number, "Netz", f"Die Marktlokation {location} gehört zu einem anderen Netz.")
-            elif len(rows) > 1 and len({row.get("metering_point") for _, row in rows} - {None, ""}) > 1:
-                self.errors.add(
-                    number, "Zählpunkt", f"Die Zeilen der Marktlokation {location} nennen verschiedene Zählpunkte."
-                )
-            elif values["metering_point"] and owners.setdefault(values["metering_point"], location) != location:
-                self.errors.add(number, "Zählpunkt", "Dieser Zählpunkt gehört zu einer anderen Marktlokation.")
-            else:
-                accepted[location] = values | {"network": network.code}
-                if point is None:
-                    new.append((location, network.pk, *values.values()))
-                elif (before := {key: getattr(point, key) for key in _POINT_KEYS}) != values:
-                    self.changes.note(point, "Marktlokation", self.state(before), self.state(values))
-                    changed.append((*values.values(), point.id))
+            number, first_row = rows[0]
+            point = known.get(location)
+            network = self.networks[first_row["network"]]
+            values = _point_values(point, rows)
+            fault = _disagreement(location, point, network, rows) or _claim(owners, values["metering_point"], location)
+            if fault:
+                self.errors.add(number, fault.heading, fault.message)
+                continue
+            accepted[location] = values | {"network": network.code}
+            if point is None:
+                added.append((location, network.pk, *values.values()))
+                continue
+            before = {key: getattr(point, key) for key in _POINT_KEYS}
+            if before != values:
+                self.changes.note(point, "Marktlokation", self.state(before), self.state(values))
+                changed.append((*values.values(), point.id))
         update_rows(MeterPoint, _POINT_KEYS, changed)
-        insert_rows(MeterPoint, ("market_location", "network_id", *_POINT_KEYS), new)
+        insert_rows(MeterPoint, ("market_location", "network_id", *_POINT_KEYS), added)
         return accepted
 
     def _named(self, row: Row) -> Named:
-        named = {key: row[key] for key in _SUPPLY_KEYS[1:] if key in row}
+        named = {key: row[key] for key in _SUPPLY_KEYS if key in row}
         if named.get("is_new_customer") is None:
             named.pop("is_new_customer", None)
         return named | {"supplier_id": self.suppliers[row["supplier"]]}
@@ -196,6 +204,41 @@ class MeterPointResource(BulkResource):
             )
             self.errors.add(second or min(numbers.values()), "Von", message)
         return not overlaps
+
+
+def _first_day(numbered: Numbered) -> date:
+    _, row = numbered
+    return row["first_day"]
+
+
+def _metering_points(rows: Iterable[Numbered]) -> set[str]:
+    return {row["metering_point"] for _, row in rows if row.get("metering_point")}
+
+
+def _point_values(point: Point | None, rows: list[Numbered]) -> Row:
+    """What is stored, overwritten by each cell that is filled. The keys keep the order of `_POINT_KEYS`."""
+    values: Row = {key: getattr(point, key, None) or "" for key in _POINT_KEYS}
+    for _, row in rows:
+        values.update({key: row[key] for key in _POINT_KEYS if row.get(key)})
+    if not values["reading_month"]:
+        values["reading_month"] = default_reading_month(_first_day(rows[0]))
+    return values
+
+
+def _disagreement(location: str, point: Point | None, network: Network, rows: list[Numbered]) -> _Fault | None:
+    is_stored_elsewhere = point is not None and point.network_id != network.pk
+    if is_stored_elsewhere or any(row["network"] != network.code for _, row in rows):
+        return _Fault("Netz", f"Die Marktlokation {location} gehört zu einem anderen Netz.")
+    if len(rows) > 1 and len(_metering_points(rows)) > 1:
+        return _Fault("Zählpunkt", f"Die Zeilen der Marktlokation {location} nennen verschiedene Zählpunkte.")
+    return None
+
+
+def _claim(owners: dict[str, str], metering_point: str, location: str) -> _Fault | None:
+    """A Zählpunkt belongs to the first market location that names it."""
+    if metering_point and owners.setdefault(metering_point, location) != location:
+        return _Fault("Zählpunkt", "Dieser Zählpunkt gehört zu einer anderen Marktlokation.")
+    return None
 
 
 def _is_replaced(old: SupplyRow, given: History) -> bool:

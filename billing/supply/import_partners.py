@@ -30,9 +30,8 @@ class _OneByOne(BulkResource):
                 self.errors.add(number, *fault)
             else:
                 record.save()
-                self.changes.note(
-                    audit.subject_of(record), self.model._meta.verbose_name, before, self.state(vars(record))
-                )
+                after = self.state(vars(record))
+                self.changes.note(audit.subject_of(record), self.model._meta.verbose_name, before, after)
 
     def fault(self, record: Any, row: Row) -> tuple[str, str] | None:
         raise NotImplementedError
@@ -95,10 +94,13 @@ class SupplierResource(_OneByOne):
     def fault(self, record: Supplier, row: Row) -> tuple[str, str] | None:
         record.country = row.get("country", "")
         for field, message in record.complete_address().items():
-            return next(column.heading for column in self.columns if column.key == field), message
+            heading = next(column.heading for column in self.columns if column.key == field)
+            return heading, message
         if record.is_end_customer:
             record.channel = "email"
-            return ("Versandweg", "Ein Endkunde erhält keine INVOIC.") if row.get("channel") == "invoic" else None
+            if row.get("channel") == "invoic":
+                return "Versandweg", "Ein Endkunde erhält keine INVOIC."
+            return None
         try:
             identifiers.partner_code(record.code)
         except UserError as error:
@@ -106,8 +108,8 @@ class SupplierResource(_OneByOne):
         return None
 
     def store(self, rows: list[Numbered]) -> None:
-        taxed = {supplier.pk: supplier.tax_treatment for supplier in Supplier.objects.all()}
+        treatments_before = {supplier.pk: supplier.tax_treatment for supplier in Supplier.objects.all()}
         super().store(rows)
-        for supplier in Supplier.objects.filter(pk__in=taxed):
-            if supplier.tax_treatment != taxed[supplier.pk]:
+        for supplier in Supplier.objects.filter(pk__in=treatments_before):
+            if supplier.tax_treatment != treatments_before[supplier.pk]:
                 self.changes.touch(points_taxed_otherwise(supplier))

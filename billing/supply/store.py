@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from operator import attrgetter
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
@@ -19,12 +19,12 @@ from billing.calculation.supply_history import History, SupplyRow, differing_ter
 from billing.models import Supplier, SupplyPeriod
 from tariffs.pricing import terms
 
-_STORED = SupplyRow._fields[1:]
+_STORED = tuple(name for name in SupplyRow._fields if name != "id")
+_stored_values = attrgetter(*_STORED)
 _FIELDS = {field.attname: field for field in SupplyPeriod._meta.concrete_fields}
 LABELS = {name: str(_FIELDS[name].verbose_name) for name in _STORED}
-_CHOICES: dict[str, dict[Any, str]] = {name: dict(_FIELDS[name].flatchoices) for name in _STORED} | {
-    "meter_type": terms.METER_TYPES
-}
+_CHOICES: dict[str, Mapping[object, str]] = {name: dict(_FIELDS[name].flatchoices) for name in _STORED}
+_CHOICES["meter_type"] = dict(terms.METER_TYPES.items())
 
 
 def device_labels(codes: str) -> str:
@@ -37,11 +37,11 @@ def locked_histories(point_ids: Collection[int]) -> dict[int, list[SupplyRow]]:
 
 
 def histories(point_ids: Collection[int]) -> dict[int, list[SupplyRow]]:
-    found = defaultdict(list)
+    by_point = defaultdict(list)
     periods = SupplyPeriod.objects.filter(meter_point__in=point_ids).order_by("first_day", "pk")
     for point_id, *values in periods.values_list("meter_point", *SupplyRow._fields):
-        found[point_id].append(SupplyRow(*values))
-    return found
+        by_point[point_id].append(SupplyRow(*values))
+    return by_point
 
 
 def overlapping_periods() -> QuerySet[SupplyPeriod]:
@@ -61,25 +61,26 @@ def write_histories(before: Mapping[int, History], after: Mapping[int, History],
     updated: list[SupplyRow] = []
     added = []
     for point_id, history in after.items():
-        stored = {row.id: row for row in before.get(point_id, ())}
-        for row in remembering(before.get(point_id, ()), history):
+        old_history = before.get(point_id, ())
+        unmatched = {row.id: row for row in old_history}
+        for row in remembering(old_history, history):
             if row.id is None:
-                added.append((point_id, source, *row[1:]))
+                added.append((point_id, source, *_stored_values(row)))
                 continue
-            old = stored.pop(row.id)
+            old = unmatched.pop(row.id)
             if row != old:
                 updated.append(row)
             if row.period != old.period:
                 moved.append(row.id)
-        removed += filter(None, stored)
+        removed += filter(None, unmatched)
     SupplyPeriod.objects.filter(pk__in=removed).delete()
     _step_aside(moved)
-    update_rows(SupplyPeriod, ("source", *_STORED), [(source, *_as_stored(row[1:]), row.id) for row in updated])
+    update_rows(SupplyPeriod, ("source", *_STORED), [(source, *_as_stored(row), row.id) for row in updated])
     insert_rows(SupplyPeriod, ("meter_point_id", "source", *_STORED), added)
 
 
-def _as_stored(values: Iterable[object]) -> list[object]:
-    return [f"{value:f}" if isinstance(value, Decimal) else value for value in values]
+def _as_stored(row: SupplyRow) -> list[object]:
+    return [f"{value:f}" if isinstance(value, Decimal) else value for value in _stored_values(row)]
 
 
 def _step_aside(ids: Iterable[int]) -> None:
@@ -100,7 +101,7 @@ class Wording:
         if row.devices:
             named["devices"] = device_labels(row.devices)
         state = {}
-        for name, value in zip(_STORED, row[1:], strict=True):
+        for name, value in zip(_STORED, _stored_values(row), strict=True):
             if value is None or value is False or value == "" or name == "own_terms":
                 continue
             if isinstance(value, Decimal):

@@ -13,7 +13,7 @@ from backoffice.errors import UserError
 from backoffice.values.periods import DAY, Period, german_date, shifted_years
 from billing.accounts.loading import Point, find_points
 from billing.calculation import supply_history
-from billing.calculation.supply_history import History, Named
+from billing.calculation.supply_history import History, Named, SupplyRow
 from billing.intake.changes import Changes
 from billing.models import MeterPoint, SupplyPeriod
 from billing.models.meter_points import terms_errors
@@ -40,6 +40,10 @@ def _require_near(day: date) -> None:
         raise UserError(
             f"Der {german_date(day)} liegt mehr als {MOST_YEARS_AHEAD} Jahre voraus. Bitte das Jahr prüfen."
         )
+
+
+def _differ_beyond_supplier(earlier: SupplyRow, later: SupplyRow) -> bool:
+    return any(name != "supplier_id" for name in supply_history.differing_terms(earlier, later))
 
 
 class Supplies:
@@ -100,7 +104,7 @@ class Supplies:
                 f"Die Änderung zum {german_date(day)} betrifft diesen Lieferanten nicht, sondern {supplier}."
             )
         previous = supply_history.row_on(history, day - DAY)
-        if beginning and previous and set(supply_history.differing_terms(previous, beginning[0])) - {"supplier_id"}:
+        if beginning and previous and _differ_beyond_supplier(previous, beginning[0]):
             self._changes.remarks.append(
                 f"Marktlokation {point.market_location}: Zurückgenommen ist alles, was sich zum {german_date(day)} "
                 f"geändert hatte ({self._wording.change(previous, beginning[0])})."
@@ -123,24 +127,34 @@ class Supplies:
         return history
 
     def _with_codes(self, point: Point, named: Named) -> Named:
-        typed = [name for name in ("meter_type", "devices") if named.get(name)]
-        if typed and point.network_id not in self._equipment:
-            self._equipment[point.network_id] = Equipment(Network.objects.get(pk=point.network_id))
-        return {**named, **{name: self._equipment[point.network_id].codes(name, named[name]) for name in typed}}
+        with_codes = dict(named)
+        for name in ("meter_type", "devices"):
+            if named.get(name):
+                with_codes[name] = self._equipment_of(point.network_id).codes(name, named[name])
+        return with_codes
+
+    def _equipment_of(self, network_id: int) -> Equipment:
+        if network_id not in self._equipment:
+            self._equipment[network_id] = Equipment(Network.objects.get(pk=network_id))
+        return self._equipment[network_id]
 
     def _put(self, point: Point, history: History) -> None:
         require_sound(history)
-        if list(history) == list(self.history(point)):
+        before = self.history(point)
+        if list(history) == list(before):
             self._changes.unchanged += 1
             return
-        self._changes.note(point, "Belieferung", self._state(self.history(point)), self._state(history))
-        self._changed[point.id] = supply_history.remembering(self.history(point), history)
+        self._changes.note(point, "Belieferung", self._state(before), self._state(history))
+        self._changed[point.id] = supply_history.remembering(before, history)
 
     def _state(self, history: History) -> audit.State:
         state = {"Belieferungen": "; ".join(str(row.period) for row in history) or "keine"}
         for row in history:
-            own = self._wording.state(row)
-            state |= {f"Ab {own['Von']}: {label}": text for label, text in own.items() if label not in ("Von", "Bis")}
+            texts = self._wording.state(row)
+            since = texts.pop("Von")
+            texts.pop("Bis", None)
+            for label, text in texts.items():
+                state[f"Ab {since}: {label}"] = text
         return state
 
 
@@ -157,6 +171,6 @@ def supply_of(point_id: int, changes: Changes) -> Iterator[tuple[Supplies, Point
 
 def split_supply(actor: Actor, point: MeterPoint, day: date) -> SupplyPeriod:
     """Returns the part from `day` on, with the same terms as before."""
-    with supply_of(point.pk, Changes(actor, "Geteilt")) as (supplies, own):
-        supplies.split(own, day)
+    with supply_of(point.pk, Changes(actor, "Geteilt")) as (supplies, locked_point):
+        supplies.split(locked_point, day)
     return SupplyPeriod.objects.get(meter_point=point, first_day=day)
