@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from backoffice import audit
 from backoffice.access.actors import Actor
@@ -23,6 +23,12 @@ def refuse_at_once(place: int, heading: str, message: object) -> None:
     raise UserError(f"{heading}: {message}" if heading else str(message))
 
 
+class _AuditEntry(NamedTuple):
+    subject: audit.Subject
+    action: str
+    changes: list[audit.Change]
+
+
 @dataclass
 class Changes:
     actor: Actor
@@ -34,8 +40,9 @@ class Changes:
     remarks: list[str] = field(default_factory=list)
     corrections: list[Correction] = field(default_factory=list)
     estimates: Reestimation = field(default_factory=Reestimation)
-    _preview: dict[bool, list[list[str]]] = field(default_factory=lambda: {False: [], True: []})
-    _entries: list[tuple[audit.Subject, str, Any]] = field(default_factory=list)
+    _created_preview: list[list[str]] = field(default_factory=list)
+    _changed_preview: list[list[str]] = field(default_factory=list)
+    _entries: list[_AuditEntry] = field(default_factory=list)
     _touched: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
@@ -51,15 +58,17 @@ class Changes:
             self._touched.add(about.id)
             about = meter_point_subject(about.market_location, about.network_id)
         is_new = before is None
-        self.created, self.changed = self.created + is_new, self.changed + (not is_new)
-        action = f"{what} {'angelegt' if is_new else 'geändert' if after else 'entfernt'}"
-        if len(self._preview[is_new]) < PREVIEW_ROWS:
-            texts = (
-                f"{label}: {new}" if is_new else f"{label}: {old or 'leer'} → {new or 'leer'}"
-                for label, old, new in changes
-            )
-            self._preview[is_new].append([about.name, action, "; ".join(texts)])
-        self._entries.append((about, f"{action} ({self.source})", changes))
+        if is_new:
+            self.created += 1
+            action = f"{what} angelegt"
+            preview = self._created_preview
+        else:
+            self.changed += 1
+            action = f"{what} geändert" if after else f"{what} entfernt"
+            preview = self._changed_preview
+        if len(preview) < PREVIEW_ROWS:
+            preview.append([about.name, action, _preview_text(changes, is_new)])
+        self._entries.append(_AuditEntry(about, f"{action} ({self.source})", changes))
         if len(self._entries) >= _AUDIT_BATCH:
             self.write_audit()
         return True
@@ -83,12 +92,18 @@ class Changes:
             "unchanged": self.unchanged,
             "affected_invoices": len(self.corrections),
             "remarks": [*self.remarks[:PREVIEW_ROWS], *map(correction_text, self.corrections[:PREVIEW_ROWS])],
-            "preview": [*self._preview[False], *self._preview[True]][:PREVIEW_ROWS],
+            "preview": [*self._changed_preview, *self._created_preview][:PREVIEW_ROWS],
         }
 
     def write_audit(self) -> None:
         audit.record_many(self.actor, self._entries)
         self._entries = []
+
+
+def _preview_text(changes: Iterable[audit.Change], is_new: bool) -> str:
+    if is_new:
+        return "; ".join(f"{label}: {new}" for label, _, new in changes)
+    return "; ".join(f"{label}: {old or 'leer'} → {new or 'leer'}" for label, old, new in changes)
 
 
 def summary_text(result: dict[str, Any]) -> str:

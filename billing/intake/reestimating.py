@@ -32,7 +32,10 @@ class Reestimation:
 
     def note_arrival(self, point_id: int, period: Period, status: str) -> None:
         arrivals = self._arrivals[point_id]
-        (arrivals.estimated if status == ESTIMATED else arrivals.measured).append(period)
+        if status == ESTIMATED:
+            arrivals.estimated.append(period)
+        else:
+            arrivals.measured.append(period)
 
     def note_displaced(self, point_id: int, row: Consumption) -> None:
         """An estimate that had to make room, although some of its days may still need it."""
@@ -54,18 +57,24 @@ class Reestimation:
         return remarks
 
     def _with_estimates(self, ids: Sequence[int]) -> Iterator[tuple[Point, Account]]:
-        found = {pk for pk in ids if pk in self._displaced}
+        estimated_ids = {pk for pk in ids if pk in self._displaced}
         for model in (models.Reading, models.Consumption):
             estimates = model._default_manager.filter(meter_point__in=ids, state=CURRENT, status=ESTIMATED)
-            found.update(estimates.values_list("meter_point", flat=True))
-        for point, account in load_accounts(found, with_invoices=False) if found else ():
+            estimated_ids.update(estimates.values_list("meter_point", flat=True))
+        if not estimated_ids:
+            return
+        for point, account in load_accounts(estimated_ids, with_invoices=False):
             if not overlapping_terms(account):
                 yield point, account
 
 
 def _state(readings: Sequence[Reading], rows: Sequence[Consumption]) -> audit.State:
-    state = {f"Zählerstand vom {german_date(each.day)}": f"{german(trimmed(each.value))} m³" for each in readings}
-    return state | {f"Verbrauch {row.period}": f"{german(row.kwh)} kWh" for row in rows}
+    state = {}
+    for reading in readings:
+        state[f"Zählerstand vom {german_date(reading.day)}"] = f"{german(trimmed(reading.value))} m³"
+    for row in rows:
+        state[f"Verbrauch {row.period}"] = f"{german(row.kwh)} kWh"
+    return state
 
 
 def _remark(point: Point, changes: Sequence[audit.Change]) -> str:
@@ -74,20 +83,37 @@ def _remark(point: Point, changes: Sequence[audit.Change]) -> str:
 
 
 def _store(point: Point, stored: Account, agreeing: Account) -> list[audit.Change]:
-    old_readings = [each for each in stored.readings if each not in agreeing.readings]
-    new_readings = [each for each in agreeing.readings if each not in stored.readings]
-    old_rows = [each for each in stored.consumptions if each not in agreeing.consumptions]
-    new_rows = [each for each in agreeing.consumptions if each not in stored.consumptions]
-    current = {"meter_point": point.id, "state": CURRENT}
-    models.Reading.objects.filter(**current, day__in=[each.day for each in old_readings]).update(state=SUPERSEDED)
-    first_days = [row.period.start for row in old_rows]
-    models.Consumption.objects.filter(**current, first_day__in=first_days).update(state=SUPERSEDED)
-    origin = {"meter_point_id": point.id, "source": SOURCE}
-    models.Reading.objects.bulk_create(models.Reading(**origin, **each._asdict()) for each in new_readings)
+    old_readings = [reading for reading in stored.readings if reading not in agreeing.readings]
+    new_readings = [reading for reading in agreeing.readings if reading not in stored.readings]
+    _replace_readings(point, old_readings, new_readings)
+
+    old_rows = [row for row in stored.consumptions if row not in agreeing.consumptions]
+    new_rows = [row for row in agreeing.consumptions if row not in stored.consumptions]
+    _replace_consumptions(point, old_rows, new_rows)
+
+    return audit.differences(_state(old_readings, old_rows), _state(new_readings, new_rows))
+
+
+def _replace_readings(point: Point, old: Sequence[Reading], new: Sequence[Reading]) -> None:
+    current = models.Reading.objects.filter(meter_point=point.id, state=CURRENT)
+    current.filter(day__in=[reading.day for reading in old]).update(state=SUPERSEDED)
+    models.Reading.objects.bulk_create(
+        models.Reading(meter_point_id=point.id, source=SOURCE, **reading._asdict()) for reading in new
+    )
+
+
+def _replace_consumptions(point: Point, old: Sequence[Consumption], new: Sequence[Consumption]) -> None:
+    current = models.Consumption.objects.filter(meter_point=point.id, state=CURRENT)
+    current.filter(first_day__in=[row.period.start for row in old]).update(state=SUPERSEDED)
     models.Consumption.objects.bulk_create(
         models.Consumption(
-            **origin, first_day=row.period.start, last_day=row.period.last_day, kwh=row.kwh, kw=row.kw, status=ESTIMATED
+            meter_point_id=point.id,
+            source=SOURCE,
+            first_day=row.period.start,
+            last_day=row.period.last_day,
+            kwh=row.kwh,
+            kw=row.kw,
+            status=ESTIMATED,
         )
-        for row in new_rows
+        for row in new
     )
-    return audit.differences(_state(old_readings, old_rows), _state(new_readings, new_rows))
