@@ -9,8 +9,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
+from django.db.models import QuerySet
 from more_itertools import chunked
 
 from backoffice import limits
@@ -41,15 +42,38 @@ _PADDINGS = (
 )
 
 
+class _Slot(NamedTuple):
+    day: date
+    hour: int  # Counted from the start of the gas day.
+    hours_in_day: int
+
+
 class HourColumn(Day):
-    def read(self, cell: RawCell, conventions: Conventions) -> Any:
-        text = cell if isinstance(cell, str) else str(cell)
-        slots = [(day, index, hours_in(day)) for day, index in map(gas_hour, read_hour(text, conventions.day_first))]
-        require_begun(*slots[0][:2])
+    def read(self, cell: RawCell, conventions: Conventions) -> list[_Slot]:
+        """October's 02:00 has two slots; any other hour has one."""
+        moments = read_hour(str(cell), conventions.day_first)
+        slots = [_Slot(day, hour, hours_in(day)) for day, hour in map(gas_hour, moments)]
+        require_begun(slots[0].day, slots[0].hour)
         return slots
 
 
-START, KWH = HourColumn("Beginn", "start", required=True), Number("kWh", "kwh", required=True, units=("kWh",))
+START = HourColumn("Beginn", "start", required=True)
+KWH = Number("kWh", "kwh", required=True, units=("kWh",))
+
+# What each distinct cell was read as.
+_Locations = dict[RawCell, str | UserError]
+_Starts = dict[RawCell, list[_Slot] | UserError]
+_WattHours = list[int | UserError]
+
+
+class _Profile(NamedTuple):
+    point: Point
+    days: dict[date, Hours]
+
+
+class _WholeDay(NamedTuple):
+    day: date
+    starts: list[RawCell | None]  # How the file spells each of its hours.
 
 
 class _Batch(NamedTuple):
@@ -63,70 +87,116 @@ class _Batch(NamedTuple):
         return self.values.splitlines() if isinstance(self.values, str) else self.values
 
 
-def _shared(cells: Sequence[RawCell], known: dict[RawCell, Any]) -> list[RawCell]:
+def _shared(cells: Sequence[RawCell], known: dict[RawCell, RawCell]) -> list[RawCell]:
     """Equal cells as one object, which saves memory and makes comparing them quick."""
     if cells and cells[0] == cells[-1] and cells.count(cells[0]) == len(cells):
         return [known.setdefault(cells[0], cells[0])] * len(cells)
     return list(map(known.setdefault, cells, cells))
 
 
-def _batches(table: TableFile, locations: dict[RawCell, Any], starts: dict[RawCell, Any]) -> Iterator[_Batch]:
-    at_location, at_start, at_value = (table.places[key] for key in ("market_location", "start", "kwh"))
-    width, heading = len(table.headings), table.headings[at_start]
-    for batch in chunked(table.raw_rows(), 500):
-        rows: list[Any] = [cells for _, cells in batch]
-        numbers: Sequence[int] = range(batch[0][0], batch[-1][0] + 1)  # A workbook's may have holes.
-        own_starts = [cells[at_start] for cells in rows] if set(map(len, rows)) == {width} else [""]
-        if "" in own_starts or heading in own_starts or len(numbers) != len(rows) or numbers[-1] > table.most_rows:
-            kept = [(number, cells) for number, raw in batch if (cells := table.fitted(number, raw))]
-            numbers, rows = array("l", (number for number, _ in kept)), [cells for _, cells in kept]
-            own_starts = [cells[at_start] for cells in rows]
-        own_locations, values = [cells[at_location] for cells in rows], [cells[at_value] for cells in rows]
-        text = "\n".join(values) + "\n" if table.source.separator else "?"
-        styles = [
-            style for style, pattern in _PLAIN.items() if pattern.fullmatch(text) and text.count("\n") == len(values)
-        ]
-        yield _Batch(
-            numbers, _shared(own_locations, locations), _shared(own_starts, starts), text if styles else values, styles
-        )
+def _batches(table: TableFile, locations: dict[RawCell, RawCell], starts: dict[RawCell, RawCell]) -> Iterator[_Batch]:
+    """Fills `locations` and `starts` with the distinct cells that it meets."""
+    at_location = table.places["market_location"]
+    at_start = table.places["start"]
+    at_value = table.places["kwh"]
+    for raw_rows in chunked(table.raw_rows(), 500):
+        first_number, _ = raw_rows[0]
+        last_number, _ = raw_rows[-1]
+        numbers: Sequence[int] = range(first_number, last_number + 1)
+        rows = [cells for _, cells in raw_rows]
+        start_cells = _starts_if_regular(table, numbers, rows)
+        if start_cells is None:
+            fitted = [(number, cells) for number, raw in raw_rows if (cells := table.fitted(number, raw))]
+            numbers = array("l", (number for number, _ in fitted))
+            rows = [cells for _, cells in fitted]
+            start_cells = [cells[at_start] for cells in rows]
+        location_cells = [cells[at_location] for cells in rows]
+        values, styles = _packed(table, [cells[at_value] for cells in rows])
+        yield _Batch(numbers, _shared(location_cells, locations), _shared(start_cells, starts), values, styles)
+
+
+def _starts_if_regular(
+    table: TableFile, numbers: Sequence[int], rows: Sequence[Sequence[RawCell]]
+) -> list[RawCell] | None:
+    """None if any row needs a closer look: it is empty, too short or long, a repeated heading, or past the limit."""
+    has_holes = len(numbers) != len(rows)  # A workbook leaves out its empty rows.
+    if has_holes or numbers[-1] > table.most_rows or set(map(len, rows)) != {len(table.headings)}:
+        return None
+    at_start = table.places["start"]
+    starts = [cells[at_start] for cells in rows]
+    if "" in starts or table.headings[at_start] in starts:
+        return None
+    return starts
+
+
+def _packed(table: TableFile, cells: list[RawCell]) -> tuple[str | list[RawCell], list[Style]]:
+    """Plain numbers as one text, with the styles that it fits. Any other cells stay as they are."""
+    is_workbook = not table.source.separator
+    if is_workbook:
+        return cells, []
+    text = "\n".join(cast("list[str]", cells)) + "\n"
+    if text.count("\n") != len(cells):
+        return cells, []
+    styles = [style for style, pattern in _PLAIN.items() if pattern.fullmatch(text)]
+    return (text if styles else cells), styles
+
+
+def _samples(batches: Sequence[_Batch]) -> set[RawCell]:
+    """The numbers that show the file's style. One batch that fits a single style shows as much as all of them."""
+    telling = {batch.styles[0]: batch for batch in batches if len(batch.styles) == 1}
+    not_plain = [batch for batch in batches if not batch.styles]
+    return {cell for batch in (*telling.values(), *not_plain) for cell in batch.cells()}
+
+
+def _whole_days(starts: _Starts) -> dict[RawCell | None, _WholeDay]:
+    """By the cell of their first hour."""
+    spellings: dict[date, list[RawCell | None]] = {}
+    for cell, slots in starts.items():
+        if isinstance(slots, UserError):
+            continue
+        for slot in slots:
+            cells = spellings.setdefault(slot.day, [None] * slot.hours_in_day)
+            cells[slot.hour] = cell
+    return {cells[0]: _WholeDay(day, cells) for day, cells in spellings.items()}
 
 
 class _Profiles:
-    """Sorts the file's values into gas days. `locations` and `starts` hold what each distinct cell was read as."""
+    """Sorts the file's values into gas days."""
 
-    def __init__(self, locations: dict[RawCell, Any], starts: dict[RawCell, Any], errors: Errors) -> None:
-        self.locations, self.starts, self.errors = locations, starts, errors
+    def __init__(self, locations: _Locations, starts: _Starts, errors: Errors) -> None:
+        self.locations = locations
+        self.starts = starts
+        self.errors = errors
         self.first_rows: dict[str, int] = {}
         self.days: dict[str, dict[date, Hours]] = defaultdict(dict)
-        spellings: dict[date, list[Any]] = {}
-        for cell, slots in starts.items():
-            for day, index, count in () if isinstance(slots, UserError) else slots:
-                spellings.setdefault(day, [None] * count)[index] = cell
-        self._whole_days = {cells[0]: (day, cells) for day, cells in spellings.items()}
+        self._whole_days = _whole_days(starts)
 
-    def add(self, batch: _Batch, values: list[Any]) -> None:
-        at, is_clean = 0, set(map(type, values)) == {int}
+    def add(self, batch: _Batch, values: _WattHours) -> None:
+        is_clean = set(map(type, values)) == {int}
+        at = 0
         while at < len(values):
             whole = self._whole_days.get(batch.starts[at]) if is_clean else None
-            if whole and self._add_day(batch, values, at, *whole):
-                at += len(whole[1])
+            if whole and self._add_day(batch, values, at, whole):
+                at += len(whole.starts)
             else:
                 self._add_hour(batch.numbers[at], batch.locations[at], batch.starts[at], values[at])
                 at += 1
 
-    def _add_day(self, batch: _Batch, values: list[Any], at: int, day: date, starts: list[RawCell]) -> bool:
-        """The quick way, for rows that hold one meter point's new gas day in order."""
-        rows, location = slice(at, at + len(starts)), self.locations[batch.locations[at]]
-        if batch.starts[rows] != starts or len(set(batch.locations[rows])) > 1:
+    def _add_day(self, batch: _Batch, values: _WattHours, at: int, whole: _WholeDay) -> bool:
+        """The quick way, for rows without errors that hold one meter point's new gas day in order."""
+        rows = slice(at, at + len(whole.starts))
+        if batch.starts[rows] != whole.starts or len(set(batch.locations[rows])) > 1:
             return False
-        if isinstance(location, UserError) or day in self.days[location]:
+        location = self.locations[batch.locations[at]]
+        if isinstance(location, UserError) or whole.day in self.days[location]:
             return False
         self.first_rows.setdefault(location, batch.numbers[at])
-        self.days[location][day] = values[rows]
+        self.days[location][whole.day] = cast(Hours, values[rows])
         return True
 
-    def _add_hour(self, number: int, raw_location: RawCell, raw_start: RawCell, value: Any) -> None:
-        location, slots = self.locations[raw_location], self.starts[raw_start]
+    def _add_hour(self, number: int, raw_location: RawCell, raw_start: RawCell, value: int | UserError) -> None:
+        location = self.locations[raw_location]
+        slots = self.starts[raw_start]
         if isinstance(location, UserError) or isinstance(slots, UserError) or isinstance(value, UserError):
             for column, cell in ((MARKET_LOCATION, location), (START, slots), (KWH, value)):
                 if isinstance(cell, UserError):
@@ -134,12 +204,13 @@ class _Profiles:
             return
         self.first_rows.setdefault(location, number)
         days = self.days[location]
-        for day, index, count in slots:  # October's 02:00 has two.
-            hours = days.get(day) or days.setdefault(day, [None] * count)
-            if hours[index] is None:
-                hours[index] = value
+        for slot in slots:
+            hours = days.get(slot.day) or days.setdefault(slot.day, [None] * slot.hours_in_day)
+            if hours[slot.hour] is None:
+                hours[slot.hour] = value
                 return
-        self.errors.add(number, START.heading, f"Die Stunde {hour_text(day, index)} steht doppelt in der Datei.")
+        message = f"Die Stunde {hour_text(slot.day, slot.hour)} steht doppelt in der Datei."
+        self.errors.add(number, START.heading, message)
 
 
 class LoadProfileResource(BulkResource):
@@ -150,7 +221,7 @@ class LoadProfileResource(BulkResource):
     )
     most_rows = limits.LOAD_PROFILE_ROWS
 
-    def rows_of(self, records: Any) -> Iterable[Row]:
+    def rows_of(self, records: QuerySet[LoadDay]) -> Iterable[Row]:
         days = (
             records.filter(state=CURRENT)
             .order_by("meter_point_id", "day")
@@ -162,23 +233,16 @@ class LoadProfileResource(BulkResource):
                     start = (gas_day_start(day) + index * HOUR).astimezone(GERMAN_TIME).isoformat(timespec="minutes")
                     yield {"market_location": location, "start": start, "kwh": Decimal(kwh_text(value))}
 
-    def read(self, table: TableFile) -> list[tuple[tuple[Point, dict[date, Hours]], float]]:
-        locations: dict[RawCell, Any] = {}
-        starts: dict[RawCell, Any] = {}
-        parts = list(_batches(table, locations, starts))
-        # One batch that fits a single style shows as much as all of them would.
-        telling = {batch.styles[0]: batch for batch in parts if len(batch.styles) == 1}
-        samples = {
-            cell
-            for batch in (*telling.values(), *(each for each in parts if not each.styles))
-            for cell in batch.cells()
-        }
-        conventions = table.conventions({"kwh": samples, "start": starts})
-        for column, known in ((MARKET_LOCATION, locations), (START, starts)):
-            known.update({cell: attempt(column, cell, conventions[column.key]) for cell in known})
+    def read(self, table: TableFile) -> list[tuple[_Profile, float]]:
+        location_cells: dict[RawCell, RawCell] = {}
+        start_cells: dict[RawCell, RawCell] = {}
+        batches = list(_batches(table, location_cells, start_cells))
+        conventions = table.conventions({"kwh": _samples(batches), "start": start_cells})
+        locations = {cell: attempt(MARKET_LOCATION, cell, conventions["market_location"]) for cell in location_cells}
+        starts = {cell: attempt(START, cell, conventions["start"]) for cell in start_cells}
         profiles = _Profiles(locations, starts, self.errors)
-        for done, batch in enumerate(parts):
-            self.progress(0.3 + 0.4 * done / len(parts))
+        for done, batch in enumerate(batches):
+            self.progress(0.3 + 0.4 * done / len(batches))
             profiles.add(batch, self._watt_hours(batch, conventions["kwh"]))
         points = self.known_points(profiles.first_rows)
         for location, number in profiles.first_rows.items():
@@ -186,11 +250,11 @@ class LoadProfileResource(BulkResource):
                 self.refuse_unknown(number, location)
         self.errors.raise_any()
         return [
-            ((point, profiles.days[point.market_location]), 0.7 + 0.3 * done / len(points))
+            (_Profile(point, profiles.days[point.market_location]), 0.7 + 0.3 * done / len(points))
             for done, point in enumerate(sorted(points.values()), 1)
         ]
 
-    def _watt_hours(self, batch: _Batch, conventions: Conventions) -> list[Any]:
+    def _watt_hours(self, batch: _Batch, conventions: Conventions) -> _WattHours:
         if isinstance(batch.values, str) and (conventions.style in batch.styles or not re.search("[.,]", batch.values)):
             text = batch.values.translate(_TO_POINT[conventions.style or Style.GERMAN])
             for line_end, zeros in _PADDINGS:
@@ -199,5 +263,5 @@ class LoadProfileResource(BulkResource):
         values = (attempt(KWH, cell, conventions) for cell in batch.cells())
         return [value if isinstance(value, UserError) else int(value * 1000) for value in values]
 
-    def store(self, rows: tuple[Point, dict[date, Hours]]) -> None:
-        store_hours(*rows, {}, self.changes)
+    def store(self, rows: _Profile) -> None:
+        store_hours(rows.point, rows.days, {}, self.changes)

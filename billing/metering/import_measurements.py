@@ -26,7 +26,8 @@ class MeasurementResource(BulkResource):
         )
 
     def store(self, rows: list[Numbered]) -> None:
-        store_measurements(self.model, (Entry(*each) for each in self.with_points(rows)), self.changes, self.errors.add)
+        entries = (Entry(number, point, row) for number, point, row in self.with_points(rows))
+        store_measurements(self.model, entries, self.changes, self.errors.add)
 
 
 class ConsumptionResource(MeasurementResource):

@@ -1,9 +1,9 @@
 """Stores hourly values, a row for each gas day. Each row also keeps what its source gave, so that it can be undone."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from django.db.models import QuerySet
 from django.utils import timezone
@@ -21,21 +21,29 @@ from billing.models.measurements import CURRENT, STATUSES, SUPERSEDED, WITHDRAWN
 Hours = list[int | None]  # Wh; None where the hour is missing.
 _STATUS_BY_LETTER = {status[0]: status for status in STATUSES}
 _RANKS = {PROVISIONAL[0]: 0, ESTIMATED[0]: 1, ACTUAL[0]: 2}
-_COLUMNS = (
-    "meter_point_id",
-    "source",
-    "message_id",
-    "own_watt_hours",
-    "own_qualities",
-    "day",
-    "watt_hours",
-    "qualities",
-    "kwh",
-    "peak",
-    "peak_hour",
-    "first_gap",
-    "status",
-)
+
+
+class _Origin(NamedTuple):
+    """Where a stored row comes from. Its own hours are empty if they are the whole row."""
+
+    meter_point_id: int
+    source: str
+    message_id: int | None
+    own_watt_hours: str = ""
+    own_qualities: str = ""
+
+
+class _Figures(NamedTuple):
+    """A gas day as it is stored."""
+
+    day: date
+    watt_hours: str
+    qualities: str
+    kwh: str
+    peak: str
+    peak_hour: int
+    first_gap: int | None
+    status: str
 
 
 class _Hour(NamedTuple):
@@ -54,21 +62,25 @@ def _text(hours: Hours) -> str:
     return ",".join(map(str, hours)).replace("None", "")
 
 
-def _row(day: date, hours: Hours, qualities: str) -> tuple[object, ...]:
-    gap = hours.index(None) if None in hours else None
-    present: Sequence[int] = hours if gap is None else [each for each in hours if each is not None]  # type: ignore[assignment]
+def _figures(day: date, hours: Hours, qualities: str) -> _Figures:
+    first_gap = hours.index(None) if None in hours else None
+    present = cast("list[int]", hours) if first_gap is None else [hour for hour in hours if hour is not None]
     peak = max(present)
-    status = _STATUS_BY_LETTER[min(qualities, key=_RANKS.__getitem__, default=ACTUAL[0])]
-    return (
-        day,
-        _text(hours),
-        "" if status == ACTUAL else qualities,
-        kwh_text(sum(present)),
-        kwh_text(peak),
-        hours.index(peak),
-        gap,
-        status,
+    status = _STATUS_BY_LETTER[min(qualities, key=_RANKS.__getitem__)] if qualities else ACTUAL
+    return _Figures(
+        day=day,
+        watt_hours=_text(hours),
+        qualities="" if status == ACTUAL else qualities,
+        kwh=kwh_text(sum(present)),
+        peak=kwh_text(peak),
+        peak_hour=hours.index(peak),
+        first_gap=first_gap,
+        status=status,
     )
+
+
+def _insert(rows: Iterable[tuple[_Origin, _Figures]]) -> None:
+    insert_rows(LoadDay, _Origin._fields + _Figures._fields, [origin + figures for origin, figures in rows])
 
 
 def _day_of(hours: Hours, qualities: str) -> _Day:
@@ -93,12 +105,13 @@ def _better(old: _Hour | None, new: _Hour | None) -> _Hour | None:
 
 
 def _state(day: date, hours: _Day) -> dict[str, str]:
-    return {
-        hour_text(day, index): f"{german(Decimal(kwh_text(hour.watt_hours)))} kWh "
-        + STATUSES[_STATUS_BY_LETTER[hour.letter]]
-        for index, hour in enumerate(hours)
-        if hour
-    }
+    state = {}
+    for index, hour in enumerate(hours):
+        if hour:
+            kwh = Decimal(kwh_text(hour.watt_hours))
+            status = _STATUS_BY_LETTER[hour.letter]
+            state[hour_text(day, index)] = f"{german(kwh)} kWh {STATUSES[status]}"
+    return state
 
 
 def require_begun(day: date, index: int) -> None:
@@ -122,14 +135,17 @@ def store_hours(point: Point, days: Mapping[date, Hours], qualities: Mapping[dat
     history = LoadDay.objects.filter(meter_point=point.id, day__range=(span.start, span.last_day))
     stored = {row.day: row for row in history.filter(state=CURRENT)}
     from_messages = set(history.exclude(message=None).values_list("day", flat=True)) if stored else set()
-    origin = (point.id, changes.source, changes.message_id)
-    rows, superseded, new_days = [], [], []
+    origin = _Origin(point.id, changes.source, changes.message_id)
+    rows: list[tuple[_Origin, _Figures]] = []
+    superseded = []
+    new_days = []
     passed_over = 0
     for day in sorted(days):
-        hours, letters = days[day], qualities.get(day, "")
+        hours = days[day]
+        letters = qualities.get(day, "")
         if day not in stored:
             new_days.append(day)
-            rows.append((*origin, "", "", *_row(day, hours, letters)))
+            rows.append((origin, _figures(day, hours, letters)))
             continue
         old = _whole_day(stored[day])
         given = _day_of(hours, letters)
@@ -138,26 +154,28 @@ def store_hours(point: Point, days: Mapping[date, Hours], qualities: Mapping[dat
         if merged == old:
             changes.unchanged += 1
             # Hours that change nothing now are kept only where a message's withdrawal may bring them to bear.
-            is_repeat = (stored[day].message_id, stored[day].own_watt_hours) == (None, _text(hours))
+            is_repeat = stored[day].message_id is None and stored[day].own_watt_hours == _text(hours)
             if not changes.message_id and (is_repeat or day not in from_messages):
                 continue
         else:
             changes.note(point, f"Lastgang vom {german_date(day)}", _state(day, old), _state(day, merged))
         superseded.append(stored[day].pk)
-        rows.append((*origin, _text(hours), letters, *_row(day, *_split(merged))))
+        with_own_hours = origin._replace(own_watt_hours=_text(hours), own_qualities=letters)
+        rows.append((with_own_hours, _figures(day, *_split(merged))))
     LoadDay.objects.filter(pk__in=superseded).update(state=SUPERSEDED)
-    insert_rows(LoadDay, _COLUMNS, rows)
+    _insert(rows)
+
     if new_days:
-        changes.note(
-            point, f"Lastgang {Period.inclusive(new_days[0], new_days[-1])}", None, {"Gastage": str(len(new_days))}
-        )
+        new_span = Period.inclusive(new_days[0], new_days[-1])
+        changes.note(point, f"Lastgang {new_span}", None, {"Gastage": str(len(new_days))})
     if passed_over:
         changes.remarks.append(
             f"Marktlokation {point.market_location}: Geschätzte oder vorläufige Stundenwerte, an deren Stelle die "
             f"gespeicherten besseren gültig bleiben: {passed_over}."
         )
-    incomplete = sum(row[-2] is not None for row in rows) + span.days - len(days.keys() | stored.keys())
-    if incomplete:
+    days_with_gaps = sum(figures.first_gap is not None for _, figures in rows)
+    missing_days = span.days - len(days.keys() | stored.keys())
+    if incomplete := days_with_gaps + missing_days:
         changes.remarks.append(
             f"Marktlokation {point.market_location}: An {incomplete} Gastagen ({span}) fehlen Stundenwerte."
         )
@@ -178,7 +196,10 @@ def _rows_in_force(point: Point, day: date) -> list[LoadDay]:
     """The current row and those that it builds on, oldest first. A withdrawn day begins anew."""
     rows: list[LoadDay] = []
     for row in LoadDay.objects.filter(meter_point=point.id, day=day).order_by("pk"):
-        rows = [] if row.state == WITHDRAWN else [*rows, row]
+        if row.state == WITHDRAWN:
+            rows.clear()
+        else:
+            rows.append(row)
     return rows
 
 
@@ -219,4 +240,5 @@ def _withdraw_from_day(point: Point, day: date, ids: Collection[int], changes: C
     nothing = _text([None] * len(after))
     LoadDay.objects.filter(pk__in=ids).update(own_watt_hours=nothing, own_qualities="")
     current.update(state=SUPERSEDED)
-    insert_rows(LoadDay, _COLUMNS, [(point.id, changes.source, None, nothing, "", *_row(day, *_split(after)))])
+    origin = _Origin(point.id, changes.source, message_id=None, own_watt_hours=nothing)
+    _insert([(origin, _figures(day, *_split(after)))])

@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Model, QuerySet
 from more_itertools import chunked
 
 from backoffice import audit
@@ -24,7 +25,18 @@ from billing.intake.changes import Changes, Refuse, refuse_at_once
 from billing.models import Consumption, Reading
 from billing.models.measurements import CURRENT, STATUSES, SUPERSEDED, WITHDRAWN
 
-DEFAULTS: dict[Any, dict[str, Any]] = {
+Measured = Consumption | Reading
+MeasurementModel = type[Consumption] | type[Reading]
+Values = dict[str, Any]  # By field name. An input names only the fields that it speaks of.
+
+
+class _UsualRange(NamedTuple):
+    heading: str
+    lowest: Decimal | int
+    highest: int
+
+
+DEFAULTS: dict[type[Model], Values] = {
     Consumption: {"first_day": None, "last_day": None, "kwh": None, "kw": None, "status": ACTUAL},
     Reading: {
         **dict.fromkeys(("day", "value", "calorific_value", "state_factor", "new_meter_value", "rollover_at")),
@@ -33,121 +45,161 @@ DEFAULTS: dict[Any, dict[str, Any]] = {
         "status": ACTUAL,
     },
 }
-USUAL_FACTORS = {"calorific_value": ("Brennwert", 3, 20), "state_factor": ("Zustandszahl", Decimal("0.5"), 20)}
+USUAL_FACTORS = {
+    "calorific_value": _UsualRange("Brennwert", 3, 20),
+    "state_factor": _UsualRange("Zustandszahl", Decimal("0.5"), 20),
+}
 _CERTAINTY = {PROVISIONAL: 0, ESTIMATED: 1, ACTUAL: 2}
 _LABELS = {
-    model: {name: str(model._meta.get_field(name).verbose_name) for name in names} for model, names in DEFAULTS.items()
+    model: {name: str(model._meta.get_field(name).verbose_name) for name in names}  # type: ignore[union-attr]
+    for model, names in DEFAULTS.items()
 }
 
 
 class Entry(NamedTuple):
     place: int
     point: Point
-    values: dict[str, Any]
+    values: Values
 
 
-def _state(model: Any, values: dict[str, Any]) -> audit.State:
-    shown = values | {"status": STATUSES[values["status"]]}
-    return {
-        label: audit.shown(trimmed(value) if isinstance(value, Decimal) else value)
-        for name, label in _LABELS[model].items()
-        if (value := shown[name]) is not None and value is not False
-    }
+class _Stored(NamedTuple):
+    pk: int
+    period: Period
+    status: str
+    values: Values
 
 
-def _period(values: dict[str, Any]) -> Period:
+class _Fault(NamedTuple):
+    heading: str
+    message: str
+
+
+def _state(model: MeasurementModel, values: Values) -> audit.State:
+    state = {}
+    for name, label in _LABELS[model].items():
+        value = STATUSES[values[name]] if name == "status" else values[name]
+        if isinstance(value, Decimal):
+            value = trimmed(value)
+        if value is not None and value is not False:
+            state[label] = audit.shown(value)
+    return state
+
+
+def _period(values: Values) -> Period:
     return Period.inclusive(values.get("first_day") or values["day"], values.get("last_day") or values["day"])
 
 
-def _fault(values: dict[str, Any]) -> tuple[str, str] | None:
-    if _period(values).days < 1:
-        return "Bis", "„Bis“ liegt vor „Von“."
+def _fault(values: Values, period: Period) -> _Fault | None:
+    if period.days < 1:
+        return _Fault("Bis", "„Bis“ liegt vor „Von“.")
     if values["status"] != PROVISIONAL:
         try:
-            require_past(_period(values).last_day)
+            require_past(period.last_day)
         except UserError as error:
-            return "Datum" if "day" in values else "Bis", str(error)
-    for name, (heading, lowest, highest) in USUAL_FACTORS.items():
-        if values.get(name) is not None and not lowest <= values[name] <= highest:
-            return heading, f"Der Wert muss zwischen {audit.shown(lowest)} und {highest} liegen. Stimmt das Komma?"
+            return _Fault("Datum" if "day" in values else "Bis", str(error))
+    for name, usual in USUAL_FACTORS.items():
+        factor = values.get(name)
+        if factor is not None and not usual.lowest <= factor <= usual.highest:
+            bounds = f"{audit.shown(usual.lowest)} und {usual.highest}"
+            return _Fault(usual.heading, f"Der Wert muss zwischen {bounds} liegen. Stimmt das Komma?")
     if values.get("rollover_at") is not None and values["rollover_at"] <= values["value"]:
-        return "Überlauf bei", "Der Wert muss über dem Zählerstand liegen, etwa 100.000 bei fünf Stellen."
+        return _Fault("Überlauf bei", "Der Wert muss über dem Zählerstand liegen, etwa 100.000 bei fünf Stellen.")
     return None
 
 
-def store_measurements(model: Any, entries: Iterable[Entry], changes: Changes, refuse: Refuse) -> None:
-    """`model` is Consumption or Reading. Call it in a transaction, and roll back if anything was refused."""
+def store_measurements(model: MeasurementModel, entries: Iterable[Entry], changes: Changes, refuse: Refuse) -> None:
+    """Call it in a transaction, and roll back if anything was refused."""
     by_point = defaultdict(list)
     for entry in entries:
         by_point[entry.point.id].append(entry)
-    names = list(DEFAULTS[model])
     for ids in chunked(sorted(by_point), 500):
         lock_points(ids)
+        batch = _Batch(model, ids, changes, refuse)
+        for point_id in ids:
+            for entry in by_point[point_id]:
+                batch.add(entry)
+        batch.save()
+
+
+class _Batch:
+    """Holds new values against the stored ones of some locked meter points."""
+
+    def __init__(self, model: MeasurementModel, point_ids: Sequence[int], changes: Changes, refuse: Refuse) -> None:
+        self._model = model
+        self._changes = changes
+        self._refuse = refuse
+        self._names = list(DEFAULTS[model])
+        self._stored = self._load(point_ids)
+        self._given_periods: dict[int, list[Period]] = defaultdict(list)
+        self._superseded: set[int] = set()
+        self._accepted: list[Entry] = []
+
+    def _load(self, point_ids: Sequence[int]) -> dict[int, list[_Stored]]:
         stored = defaultdict(list)
-        for row in model.objects.filter(meter_point__in=ids, state=CURRENT).values("pk", "meter_point", *names):
-            stored[row["meter_point"]].append(row)
-        superseded: list[int] = []
-        rows = [
-            (pk, changes.source, changes.message_id, *(values[name] for name in names))
-            for pk in ids
-            for values in _accepted(model, by_point[pk], stored[pk], superseded, changes, refuse)
-        ]
-        model.objects.filter(pk__in=superseded).update(state=SUPERSEDED)
-        insert_rows(model, ("meter_point_id", "source", "message_id", *names), rows)
+        current = self._model._default_manager.filter(meter_point__in=point_ids, state=CURRENT)
+        for values in current.values("pk", "meter_point", *self._names):
+            stored[values["meter_point"]].append(_Stored(values["pk"], _period(values), values["status"], values))
+        return stored
 
-
-def _accepted(
-    model: Any,
-    entries: Sequence[Entry],
-    stored: list[dict[str, Any]],
-    superseded: list[int],
-    changes: Changes,
-    refuse: Refuse,
-) -> Iterable[dict[str, Any]]:
-    day_heading = "Von" if model is Consumption else "Datum"
-    seen: list[Period] = []
-    for place, point, given in entries:
-        period = _period(given)
-        touched = [row for row in stored if _period(row).overlaps(period) and row["pk"] not in superseded]
-        old = next((row for row in touched if _period(row) == period), None)
+    def add(self, entry: Entry) -> None:
+        point = entry.point
+        period = _period(entry.values)
+        touched = self._touched_by(point, period)
+        same_days = next((row for row in touched if row.period == period), None)
+        in_the_way = [row.period for row in touched if row is not same_days and row.status == ACTUAL]
         # What the input does not speak of stays as it is, except for the status: a value given anew is a measured one.
-        values = DEFAULTS[model] | (old or {}) | {"status": ACTUAL} | given
-        in_the_way = [
-            _period(row) for row in touched if row is not old and row["status"] not in (ESTIMATED, PROVISIONAL)
-        ]
-        if fault := _fault(values):
-            refuse(place, *fault)
-        elif twin := next((each for each in seen if each.overlaps(period)), None):
-            refuse(
-                place,
-                day_heading,
-                f"{period} überschneidet sich mit einer anderen Angabe für {point.market_location} ({twin}).",
-            )
-        elif in_the_way and values["status"] != ESTIMATED:
-            refuse(
-                place,
-                day_heading,
-                f"{period} überschneidet sich mit dem gespeicherten Verbrauch {in_the_way[0]}. Bitte diesen "
-                "zuerst zurückziehen.",
-            )
-        elif old and _CERTAINTY[values["status"]] < _CERTAINTY[old["status"]]:
-            changes.unchanged += 1
-            if values["status"] == ESTIMATED:
-                changes.remarks.append(_passed_over(point, period))
+        kept = same_days.values if same_days else DEFAULTS[self._model]
+        values = kept | {"status": ACTUAL} | entry.values
+        status = values["status"]
+
+        if fault := _fault(values, period) or self._overlap(point, period, status, in_the_way):
+            self._refuse(entry.place, fault.heading, fault.message)
+        elif same_days and _CERTAINTY[status] < _CERTAINTY[same_days.status]:
+            self._changes.unchanged += 1
+            if status == ESTIMATED:
+                self._changes.remarks.append(_passed_over(point, period))
         elif in_the_way:
-            changes.unchanged += 1
-            changes.remarks.append(_passed_over(point, in_the_way[0]))
+            self._changes.unchanged += 1
+            self._changes.remarks.append(_passed_over(point, in_the_way[0]))
         else:
-            what = f"Verbrauch {period}" if model is Consumption else f"Zählerstand vom {german_date(period.start)}"
-            before = old or (touched[0] if touched else None)
-            if changes.note(point, what, _state(model, before) if before else None, _state(model, values)):
-                superseded += [row["pk"] for row in touched]
-                _tell_estimates(point, values, [row for row in touched if row is not old], changes)
-                yield values
-            elif old and changes.message_id:  # Either message must be able to go without the value going too.
-                superseded.append(old["pk"])
-                yield values
-        seen.append(period)
+            self._accept(Entry(entry.place, point, values), period, same_days, touched)
+        self._given_periods[point.id].append(period)
+
+    def _touched_by(self, point: Point, period: Period) -> list[_Stored]:
+        return [row for row in self._stored[point.id] if row.period.overlaps(period) and row.pk not in self._superseded]
+
+    def _overlap(self, point: Point, period: Period, status: str, in_the_way: Sequence[Period]) -> _Fault | None:
+        heading = "Von" if self._model is Consumption else "Datum"
+        for twin in self._given_periods[point.id]:
+            if twin.overlaps(period):
+                other = f"einer anderen Angabe für {point.market_location} ({twin})"
+                return _Fault(heading, f"{period} überschneidet sich mit {other}.")
+        if in_the_way and status != ESTIMATED:
+            other = f"dem gespeicherten Verbrauch {in_the_way[0]}"
+            return _Fault(heading, f"{period} überschneidet sich mit {other}. Bitte diesen zuerst zurückziehen.")
+        return None
+
+    def _accept(self, entry: Entry, period: Period, same_days: _Stored | None, touched: Sequence[_Stored]) -> None:
+        model = self._model
+        what = f"Verbrauch {period}" if model is Consumption else f"Zählerstand vom {german_date(period.start)}"
+        replaced = same_days or next(iter(touched), None)
+        before = _state(model, replaced.values) if replaced else None
+        is_different = self._changes.note(entry.point, what, before, _state(model, entry.values))
+        if is_different:
+            self._superseded.update(row.pk for row in touched)
+            displaced = [row for row in touched if row is not same_days]
+            _tell_estimates(entry.point, period, entry.values["status"], displaced, self._changes)
+            self._accepted.append(entry)
+        elif same_days and self._changes.message_id:  # Either message must be able to go without the value going too.
+            self._superseded.add(same_days.pk)
+            self._accepted.append(entry)
+
+    def save(self) -> None:
+        self._model._default_manager.filter(pk__in=self._superseded).update(state=SUPERSEDED)
+        fields_of = itemgetter(*self._names)
+        origin = (self._changes.source, self._changes.message_id)
+        rows = [(entry.point.id, *origin, *fields_of(entry.values)) for entry in self._accepted]
+        insert_rows(self._model, ("meter_point_id", "source", "message_id", *self._names), rows)
 
 
 def _passed_over(point: Point, measured: Period) -> str:
@@ -157,17 +209,16 @@ def _passed_over(point: Point, measured: Period) -> str:
     )
 
 
-def _tell_estimates(point: Point, values: dict[str, Any], displaced: list[dict[str, Any]], changes: Changes) -> None:
-    if values["status"] != PROVISIONAL:
-        changes.estimates.note_arrival(point.id, _period(values), values["status"])
+def _tell_estimates(point: Point, period: Period, status: str, displaced: Sequence[_Stored], changes: Changes) -> None:
+    if status != PROVISIONAL:
+        changes.estimates.note_arrival(point.id, period, status)
     for row in displaced:
-        if (values["status"], row["status"]) == (ACTUAL, ESTIMATED):
-            changes.estimates.note_displaced(
-                point.id, facts.Consumption(_period(row), row["kwh"], row["kw"], ESTIMATED)
-            )
+        if status == ACTUAL and row.status == ESTIMATED:
+            estimate = facts.Consumption(row.period, row.values["kwh"], row.values["kw"], ESTIMATED)
+            changes.estimates.note_displaced(point.id, estimate)
 
 
-def withdraw_rows(rows: Iterable[Any], changes: Changes) -> None:
+def withdraw_rows(rows: Iterable[Measured], changes: Changes) -> None:
     for row in rows:
         lock_points([row.meter_point_id])
         [point] = find_points(pk=row.meter_point_id)
@@ -178,7 +229,7 @@ def withdraw_rows(rows: Iterable[Any], changes: Changes) -> None:
             changes.estimates.note_arrival(point.id, _period(vars(row)), ACTUAL)
 
 
-def withdraw_given(rows: QuerySet[Any], changes: Changes) -> None:
+def withdraw_given(rows: QuerySet[Consumption] | QuerySet[Reading], changes: Changes) -> None:
     """Takes back what a message gave. The value that it had replaced counts again."""
     lock_points(set(rows.values_list("meter_point", flat=True)))
     rows.filter(state=SUPERSEDED).update(state=WITHDRAWN)
@@ -191,24 +242,26 @@ def withdraw_given(rows: QuerySet[Any], changes: Changes) -> None:
             changes.note(point, f"{earlier} aus {earlier.source}", {"Stand": "ersetzt"}, {"Stand": "gültig"})
 
 
-def _replaced_by(row: Any) -> Any:
+def _replaced_by(row: Measured) -> Measured | None:
     """The latest measured value for the same days, unless a person has withdrawn one since."""
     same_days = {name: getattr(row, name) for name in ("day", "first_day", "last_day") if hasattr(row, name)}
     earlier = type(row).objects.filter(meter_point=row.meter_point_id, pk__lt=row.pk, **same_days)
-    for each in earlier.order_by("-pk"):
-        if each.state == SUPERSEDED:
-            return each if each.status == ACTUAL else None
-        if each.message_id is None:
+    for candidate in earlier.order_by("-pk"):
+        if candidate.state == SUPERSEDED:
+            return candidate if candidate.status == ACTUAL else None
+        if candidate.message_id is None:
             break
     return None
 
 
-def _doubts(model: Any, point_id: int, values: dict[str, Any], replaced: Any) -> Iterator[str]:
+def _doubts(model: MeasurementModel, point_id: int, values: Values, replaced: Measured | None) -> Iterator[str]:
     period = _period(values)
     day_field = "day" if model is Reading else "first_day"
     stored = model.objects.filter(meter_point=point_id, state=CURRENT, **{day_field: period.start}).first()
-    if stored and stored != replaced and stored.status == ACTUAL == values.get("status", ACTUAL):
-        figure, unit = ("value", "m³") if model is Reading else ("kwh", "kWh")
+    is_measured = values.get("status", ACTUAL) == ACTUAL
+    if is_measured and stored and stored != replaced and stored.status == ACTUAL:
+        figure = "value" if model is Reading else "kwh"
+        unit = "m³" if model is Reading else "kWh"
         if _period(vars(stored)) == period and getattr(stored, figure) != values[figure]:
             yield f"Als {stored} sind bereits {german(getattr(stored, figure))} {unit} gespeichert. Ersetzen?"
     if model is Reading and not stored and _begins_supply(point_id, period.start):
@@ -225,15 +278,21 @@ def _begins_supply(point_id: int, day: date) -> bool:
 
 @transaction.atomic
 def enter(
-    actor: Actor, model: Any, point_id: int, values: dict[str, Any], replaced: Any = None, is_confirmed: bool = True
+    actor: Actor,
+    model: MeasurementModel,
+    point_id: int,
+    values: Values,
+    replaced: Measured | None = None,
+    is_confirmed: bool = True,
 ) -> Changes:
     """A typed value. `replaced` is withdrawn if the correction moves it to other days."""
     changes = Changes(actor, "Von Hand erfasst")
     lock_points([point_id])
     doubts = [] if is_confirmed else list(_doubts(model, point_id, values, replaced))
-    if replaced and (replaced.meter_point_id, _period(vars(replaced))) != (point_id, _period(values)):
+    if replaced and (replaced.meter_point_id != point_id or _period(vars(replaced)) != _period(values)):
         withdraw_rows([replaced], changes)
-    store_measurements(model, [Entry(0, find_points(pk=point_id)[0], values)], changes, refuse_at_once)
+    [point] = find_points(pk=point_id)
+    store_measurements(model, [Entry(0, point, values)], changes, refuse_at_once)
     if doubts:  # Asked last, so that nobody confirms what is then refused. It rolls back.
         raise Question(*doubts)
     changes.finish()
@@ -241,7 +300,7 @@ def enter(
 
 
 @transaction.atomic
-def withdraw(actor: Actor, rows: Iterable[Any]) -> Changes:
+def withdraw(actor: Actor, rows: Iterable[Measured]) -> Changes:
     changes = Changes(actor, "Von Hand zurückgezogen")
     withdraw_rows(rows, changes)
     changes.finish()

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from typing import NamedTuple
 
 from django.db import transaction
 from more_itertools import chunked
@@ -21,9 +22,14 @@ from billing.calculation.estimates import estimated_kwh, reading_due
 from billing.calculation.slp import weighting_for
 from billing.calculation.volume import measured_spans
 from billing.intake.changes import Changes, refuse_at_once
-from billing.metering.measurements import Entry, store_measurements
+from billing.metering.measurements import Entry, MeasurementModel, Values, store_measurements
 from billing.models import Consumption, Reading
 from tariffs.models import Network
+
+
+class _Factors(NamedTuple):
+    calorific_value: Decimal
+    state_factor: Decimal
 
 
 def overdue_readings(network: Network, today: date) -> Iterator[tuple[Point, Period]]:
@@ -33,31 +39,35 @@ def overdue_readings(network: Network, today: date) -> Iterator[tuple[Point, Per
                 yield point, period
 
 
-def _estimate(point: Point, account: Account, period: Period, tariff: Tariff) -> tuple[type, Entry]:
+def _estimate(account: Account, period: Period, tariff: Tariff) -> tuple[MeasurementModel, Values]:
     """A meter that is read gets an estimated reading, so that its next real one continues from there."""
-    supplies = supplies_of(account.terms)
-    weighting = weighting_for(supplies, period, tariff)
+    weighting = weighting_for(supplies_of(account.terms), period, tariff)
     forecast = next(terms.forecast for terms in account.terms if terms.period.holds(period.last_day))
     last = account.readings[-1] if account.readings else None
-    factors = next((each for each in reversed(account.readings) if each.calorific_value and each.state_factor), None)
+    factors = _latest_factors(account)
     if not (last and factors and period.start <= last.day + DAY < period.end):
         kwh = estimated_kwh(measured_spans(account), period, weighting, forecast)
-        return Consumption, Entry(
-            0, point, {"first_day": period.start, "last_day": period.last_day, "kwh": kwh, "status": ESTIMATED}
-        )
+        return Consumption, {"first_day": period.start, "last_day": period.last_day, "kwh": kwh, "status": ESTIMATED}
+
     since_reading = Period(last.day + DAY, period.end)
     kwh = estimated_kwh(measured_spans(account), since_reading, weighting, forecast)
-    volume = computed_quantity(
-        Fraction(kwh) / Fraction((factors.calorific_value or 1) * (factors.state_factor or Decimal(1)))
-    )
-    value = (last.value if last.new_meter_value is None else last.new_meter_value) + volume
-    values = {
+    kwh_per_cubic_metre = factors.calorific_value * factors.state_factor
+    volume = computed_quantity(Fraction(kwh) / Fraction(kwh_per_cubic_metre))
+    start_value = last.value if last.new_meter_value is None else last.new_meter_value
+    return Reading, {
         "day": period.last_day,
-        "value": value,
+        "value": start_value + volume,
         "calorific_value": factors.calorific_value,
         "state_factor": factors.state_factor,
+        "status": ESTIMATED,
     }
-    return Reading, Entry(0, point, values | {"status": ESTIMATED})
+
+
+def _latest_factors(account: Account) -> _Factors | None:
+    for reading in reversed(account.readings):
+        if reading.calorific_value and reading.state_factor:
+            return _Factors(reading.calorific_value, reading.state_factor)
+    return None
 
 
 @transaction.atomic
@@ -70,26 +80,27 @@ def estimate_readings(actor: Actor, network: Network, ids: Collection[int], toda
     failures = []
     estimated: set[tuple[int, Period]] = set()
     while ids:  # After a change of supplier, more than one period may be overdue.
-        entries: dict[type, list[Entry]] = {Consumption: [], Reading: []}
+        entries: dict[MeasurementModel, list[Entry]] = {Consumption: [], Reading: []}
         for point, account in load_accounts(ids):
             period = reading_due(account, point.reading_month, today)
             if period is None or (point.id, period) in estimated:
                 continue
             estimated.add((point.id, period))
             try:
-                model, entry = _estimate(point, account, period, tariff)
-                entries[model].append(entry)
+                model, values = _estimate(account, period, tariff)
+                entries[model].append(Entry(0, point, values))
             except UserError as error:
                 failures.append(f"Marktlokation {point.market_location}: {error}")
-        for model, own in entries.items():
-            store_measurements(model, own, changes, refuse_at_once)
-        ids = [entry.point.id for own in entries.values() for entry in own]
+        for model, entries_of_model in entries.items():
+            store_measurements(model, entries_of_model, changes, refuse_at_once)
+        ids = [entry.point.id for entry in (*entries[Consumption], *entries[Reading])]
     changes.finish()
     return changes.created + changes.changed, failures
 
 
 def _work(work: jobs.Work) -> jobs.Result:
-    network, today = Network.objects.get(pk=work.params["network"]), date.fromisoformat(work.params["today"])
+    network = Network.objects.get(pk=work.params["network"])
+    today = date.fromisoformat(work.params["today"])
     count, failures = estimate_readings(work.actor, network, work.params["ids"], today)
     return {"count": count, "errors": failures}
 
