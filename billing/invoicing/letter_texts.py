@@ -3,6 +3,7 @@
 from backoffice.templatetags.figures import in_fours
 from backoffice.values.money import german_euros
 from backoffice.values.periods import german_date
+from billing.calculation.invoice_facts import InvoiceFacts
 from billing.models import Invoice
 from billing.models.invoices import CANCELLATION
 from billing.receivables.reminder_pdf import code_label
@@ -13,20 +14,20 @@ def texts_of(invoice: Invoice) -> dict[str, str]:
     is_end_customer = invoice.buyer.content.get("is_end_customer", False)
     return {
         "code_label": code_label(is_end_customer=is_end_customer),
-        "market_location": invoice.details.get("market_location", ""),
-        "place_of_supply": place_of_supply(invoice),
+        "market_location": invoice.facts.place.market_location,
+        "place_of_supply": place_of_supply(invoice.facts),
         "payment_sentence": payment_sentence(invoice),
     }
 
 
-def place_of_supply(invoice: Invoice) -> str:
-    place = invoice.details
-    parts = [place.get("customer"), place.get("street")]
-    if town := place.get("town"):
-        parts.append(f"{place.get('postcode', '')} {town}")
-    parts.append(f"Zähler {place.get('meter', '')}")
-    if metering_point := place.get("metering_point"):
-        parts.append(f"Zählpunkt {metering_point}")
+def place_of_supply(facts: InvoiceFacts) -> str:
+    place = facts.place
+    parts = [facts.customer, place.street]
+    if place.town:
+        parts.append(f"{place.postcode} {place.town}")
+    parts.append(f"Zähler {facts.meter}")
+    if place.metering_point:
+        parts.append(f"Zählpunkt {place.metering_point}")
     return ", ".join(part for part in parts if part)
 
 

@@ -1,7 +1,9 @@
+from dataclasses import replace
 from datetime import date
 
 import pytest
 
+from billing.calculation.invoice_facts import InvoiceFacts, Place
 from billing.invoicing.letter_texts import payment_sentence, place_of_supply
 from billing.models import Invoice
 
@@ -28,7 +30,7 @@ def test_an_issued_invoice_says_who_pays_whom(number, kind, payable, sentence):
 
 
 def test_the_place_of_supply_names_only_what_is_known():
-    bare = {"customer": "", "street": "", "postcode": "40721", "town": "", "meter": "G4", "metering_point": ""}
-    full = bare | {"customer": "Bäckerei Ott", "street": "Markt 1", "town": "Hilden", "metering_point": "DE01"}
-    assert place_of_supply(Invoice(details=bare)) == "Zähler G4"
-    assert place_of_supply(Invoice(details=full)) == "Bäckerei Ott, Markt 1, 40721 Hilden, Zähler G4, Zählpunkt DE01"
+    bare = InvoiceFacts(Place("50000000013", "", "", "40721", ""), customer="", meter="G4", basis=None)
+    full = replace(bare, place=Place("50000000013", "DE01", "Markt 1", "40721", "Hilden"), customer="Bäckerei Ott")
+    assert place_of_supply(bare) == "Zähler G4"
+    assert place_of_supply(full) == "Bäckerei Ott, Markt 1, 40721 Hilden, Zähler G4, Zählpunkt DE01"
