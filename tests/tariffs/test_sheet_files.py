@@ -94,6 +94,51 @@ def test_broken_json_is_refused_with_its_cause(content, message):
         read_sheet("a.json", content)
 
 
+def refusals_of(document):
+    with pytest.raises(UserError) as refusal:
+        from_document(document)
+    return refusal.value.messages
+
+
+def test_a_documents_errors_come_together_from_top_to_bottom_with_their_places():
+    rows = [{"up_to": "1000", "price": "1.9100"}, {"price": 1.91, "covered": "0"}]
+    document = {
+        "notes": {},
+        "format": 1,
+        "network": "hilden",
+        "publisher": None,
+        "tables": {"slp_energy": {"model": "steps", "rows": rows}, "rlm": {}},
+        "show_gross": "true",
+        "valid_from": "01.01.2022",
+        "examples": [{"kwh": "1"}] * 21,
+        "concession": ["tariff"],
+        "Farbe": None,
+    }
+    assert refusals_of(document) == [
+        "Der Schlüssel „Farbe“ ist unbekannt.",
+        "Die Angabe „publisher“ fehlt.",
+        "notes: Hier wird eine Liste erwartet.",
+        "tables: Der Schlüssel „rlm“ ist unbekannt.",
+        "tables › slp_energy › rows › Zeile 2: Der Schlüssel „covered“ ist unbekannt.",
+        'tables › slp_energy › rows › Zeile 2 › price: Hier wird eine Zahl wie "1.9100" erwartet.',
+        "show_gross: Hier wird true oder false erwartet.",
+        "valid_from: „01.01.2022“ ist kein Datum der Form JJJJ-MM-TT.",
+        "examples: Die Liste hat 21 Zeilen; erlaubt sind höchstens 20.",
+        "concession › Zeile 1: Hier wird ein Objekt mit Schlüsseln erwartet.",
+    ]
+
+
+def test_a_key_that_is_not_unicode_is_unknown_too():
+    assert refusals_of(sheet_document("hilden-2022") | {"a\ud800": 1}) == ["Der Schlüssel „a “ ist unbekannt."]
+
+
+def test_null_means_the_default_and_a_number_keeps_its_decimals():
+    levy = {"group": "tariff", "price": Decimal("0.2200"), "municipality": None}
+    frozen = from_document(sheet_document("hilden-2022") | {"kind": None, "concession": [levy]})
+    assert frozen.kind == "final"
+    assert to_document(frozen)["concession"] == [{"group": "tariff", "price": "0.2200"}]
+
+
 # The misprints of Düsseldorf's gross amounts, and the gross prices that it rounds to fewer decimals than the net ones.
 MISPRINTS = {"344,39", "22,33", "45,69", "298,04", "50,44", "302,79", "318,07"}
 
