@@ -1,6 +1,5 @@
 """The rows of a CSV or xlsx file, however it was saved."""
 
-import codecs
 import csv
 import io
 import re
@@ -9,10 +8,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from backoffice import limits
+from backoffice.decoding import decode
 from backoffice.errors import UserError
 from backoffice.tables.workbook_size import check_size
 from backoffice.values.money import decimals_of, trimmed
@@ -36,32 +37,11 @@ def is_workbook(content: bytes) -> bool:
 
 
 def encoding_of(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    head = content[:400]
-    if head.count(0) > len(head) // 3:
-        return "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        for start in range(0, len(content), limits.MEGABYTE):
-            decoder.decode(content[start : start + limits.MEGABYTE])
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        if re.search(rb"\xc3[\xa4\xb6\xbc\x84\x96\x9c\x9f]", content):
-            raise UserError(
-                "Die Datei mischt UTF-8 mit einer anderen Kodierung. Bitte einheitlich als UTF-8 speichern."
-            ) from None
-        return "cp1252"
-    return "utf-8-sig"
+    return decode(content, save_as="CSV (UTF-8) oder xlsx").encoding
 
 
 def decoded(content: bytes) -> str:
-    try:
-        return content.decode(encoding_of(content))
-    except UnicodeDecodeError:
-        raise UserError("Die Datei ist kein lesbarer Text. Bitte als UTF-8 speichern.") from None
+    return decode(content).text
 
 
 def sources_of(content: bytes) -> list[Source]:
@@ -73,12 +53,12 @@ def sources_of(content: bytes) -> list[Source]:
         )
     if is_workbook(content):
         return _worksheets(content)
-    encoding = encoding_of(content)
+    encoding = encoding_of(content)  # The text is not kept: rows are read piece by piece.
     if _has_overlong_line(content):
         raise UserError(f"Eine Zeile ist länger als {limits.LINE_BYTES} Zeichen. Ist das eine CSV-Datei?")
     announced = re.match(r'"?sep=(.)', content[:40].decode(encoding, "ignore"), re.I)
     separators = [announced[1]] if announced else [";", "\t", ",", "|"]
-    return [Source(lambda each=each: _text_rows(content, encoding, each), separator=each) for each in separators]  # type: ignore[misc]
+    return [Source(partial(_text_rows, content, encoding, separator), separator=separator) for separator in separators]
 
 
 def has_more_lines(content: bytes, most: int) -> bool:
@@ -99,8 +79,6 @@ def _text_rows(content: bytes, encoding: str, separator: str) -> RawRows:
     reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
     try:
         yield from enumerate(reader, 1)
-    except UnicodeDecodeError:
-        raise UserError("Die Datei ist kein lesbarer Text. Bitte als CSV (UTF-8) oder xlsx speichern.") from None
     except csv.Error:
         raise UserError(
             f"Zeile {reader.line_num} ist nicht lesbar. Fehlt ein schließendes Anführungszeichen?"
@@ -122,7 +100,7 @@ def _worksheets(content: bytes) -> list[Source]:
         raise
     except Exception:  # openpyxl raises whatever its XML and zip readers do.
         raise UserError(_DAMAGED) from None
-    return [Source(lambda each=each: _sheet_rows(each), name=each.title) for each in sheets]  # type: ignore[misc]
+    return [Source(partial(_sheet_rows, sheet), name=sheet.title) for sheet in sheets]
 
 
 def _sheet_rows(sheet: Any) -> RawRows:
@@ -143,14 +121,18 @@ def _raw(cell: Any) -> RawCell:
     if isinstance(value, bool):
         return "ja" if value else "nein"
     if isinstance(value, int | float):
-        # Excel shows 15 digits; what lies beyond them is binary noise.
-        number, shape = Decimal(f"{value:.15g}"), cell.number_format or ""
-        if "%" in shape:
-            return f"{trimmed(number * 100):f} %".replace(".", ",")
-        if not number.is_finite() or abs(number.adjusted()) > 30:
-            return str(number)
-        shown = re.search(r"0\.(0+)", shape)
-        return trimmed(number, keep=max(decimals_of(trimmed(number)), len(shown[1]) if shown else 0))
+        return _number_cell(value, cell.number_format or "")
     if isinstance(value, datetime):
         return f"{value + timedelta(milliseconds=500):%Y-%m-%d %H:%M:%S}"
     return value.isoformat() if isinstance(value, date) else str(value)
+
+
+def _number_cell(value: float, number_format: str) -> RawCell:
+    number = Decimal(f"{value:.15g}")  # Excel shows 15 digits; what lies beyond them is binary noise.
+    if "%" in number_format:
+        return f"{trimmed(number * 100):f} %".replace(".", ",")
+    if not number.is_finite() or abs(number.adjusted()) > 30:
+        return str(number)
+    fixed_zeros = re.search(r"0\.(0+)", number_format)
+    shown_decimals = len(fixed_zeros[1]) if fixed_zeros else 0
+    return trimmed(number, keep=max(decimals_of(trimmed(number)), shown_decimals))

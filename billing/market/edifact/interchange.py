@@ -9,10 +9,14 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from backoffice import limits
+from backoffice.decoding import decode
 from backoffice.errors import UserError, quoted
 from backoffice.storage import sha256
 from backoffice.values.numbers import checked, read_plain
 from backoffice.values.periods import gas_day_start
+
+# Some senders use UTF-8 although they announce Latin-1. In both, `originals` finds a Codenummer among the bytes.
+_ENCODINGS = ("utf_8", "latin_1")
 
 
 class Segment(NamedTuple):
@@ -117,10 +121,7 @@ class Message:
 def _text(content: bytes) -> str:
     if len(content) > limits.MESSAGE_BYTES:
         raise UserError(f"Die Datei ist größer als {limits.MESSAGE_BYTES // limits.MEGABYTE} MB.")
-    try:
-        text = content.decode("utf-8-sig")  # Some senders use UTF-8 although they announce Latin-1.
-    except UnicodeDecodeError:
-        text = content.decode("latin-1")
+    text = decode(content, _ENCODINGS).text
     text = re.sub(r"[\r\n\x1a]", "", text).strip()
     if not text.startswith(("UNA", "UNB")) or "\0" in text:
         raise UserError("Das ist keine EDIFACT-Datei: Sie beginnt nicht mit dem Segment UNA oder UNB.")
