@@ -169,7 +169,9 @@ class StepKeys(Keys):
     label: Annotated[str, text_up_to(60)] | None = None
 
     def frozen(self) -> Row:
-        return Row(**self.given() | {"up_to": self.up_to})
+        values = self.given()
+        values.setdefault("up_to", None)
+        return Row(**values)
 
 
 class ZoneKeys(StepKeys):
