@@ -59,7 +59,9 @@ class NumberInput(forms.CharField):
     def __init__(
         self, *, decimals: int = 3, usual_maximum: int | None = None, signed: bool = False, **kwargs: Any
     ) -> None:
-        self.decimals, self.usual_maximum, self.signed = decimals, usual_maximum, signed
+        self.decimals = decimals
+        self.usual_maximum = usual_maximum
+        self.signed = signed
         super().__init__(**kwargs)
 
     def widget_attrs(self, widget: forms.Widget) -> dict[str, Any]:
@@ -174,9 +176,8 @@ class IdentifierField(_CharField):
 
 def number_list(text: str) -> tuple[Decimal, ...]:
     """Twelve monthly figures, typed with semicolons or spaces between them."""
-    figures = tuple(
-        checked(read_number(each, Style.GERMAN, usual_maximum=1000), 6) for each in text.replace(";", " ").split()
-    )
+    words = text.replace(";", " ").split()
+    figures = tuple(checked(read_number(word, Style.GERMAN, usual_maximum=1000), decimals=6) for word in words)
     if len(figures) not in (0, 12):
         raise UserError(f"Bitte zwölf Werte angeben, mit Januar zuerst; hier stehen {len(figures)}.")
     return figures

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -44,7 +44,9 @@ def cleaned(cell: RawCell) -> RawCell:
     text = text.strip().strip("\x1a")
     if text.startswith('="') and text.endswith('"'):  # How exports keep Excel from reading a number.
         return text[2:-1]
-    return text[1:] if text.startswith("'") and (text[1:].startswith(FORMULA_STARTS) or text[1:].isdigit()) else text
+    if text.startswith("'") and (text[1:].startswith(FORMULA_STARTS) or text[1:].isdigit()):
+        return text[1:]
+    return text
 
 
 @dataclass(frozen=True)
@@ -193,9 +195,9 @@ class Choice(Column):
 
     def read(self, cell: RawCell, conventions: Conventions) -> Any:
         text = _as_text(cell)
-        names = [*((label, code) for code, label in self.choices.items()), *(self.spellings or {}).items()]
-        for name, code in [*names, *((code, code) for code in self.choices if code)]:
-            if key_of(name) == key_of(text):
+        wanted = key_of(text)
+        for name, code in self._names():
+            if key_of(name) == wanted:
                 return code
         if self.is_open and len(text) <= 60:
             return text
@@ -204,9 +206,16 @@ class Choice(Column):
     def written(self, value: Any) -> Any:
         return self.choices.get(value, value)
 
+    def _names(self) -> Iterator[tuple[object, Any]]:
+        """Each way to write a choice, with its code: labels first, then other spellings, then the codes themselves."""
+        for code, label in self.choices.items():
+            yield label, code
+        yield from (self.spellings or {}).items()
+        for code in filter(None, self.choices):
+            yield code, code
+
 
 def flag(heading: str, key: str) -> Choice:
-    spellings = dict.fromkeys(("j", "x", "1", "wahr", "yes", "y"), True) | dict.fromkeys(
-        ("n", "0", "falsch", "false", "no"), False
-    )
-    return Choice(heading, key, choices={True: "ja", False: "nein"}, default=False, spellings=spellings)
+    yes = dict.fromkeys(("j", "x", "1", "wahr", "yes", "y"), True)
+    no = dict.fromkeys(("n", "0", "falsch", "false", "no"), False)
+    return Choice(heading, key, choices={True: "ja", False: "nein"}, default=False, spellings=yes | no)

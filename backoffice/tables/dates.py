@@ -3,39 +3,30 @@
 import re
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta
+from typing import NamedTuple
 
 from backoffice import limits
 from backoffice.errors import UserError, quoted
 from backoffice.values.periods import GERMAN_TIME
 
 _MONTHS = {
-    name: number
-    for number, names in enumerate(
-        (
-            "jan jän",
-            "feb",
-            "mär mrz mar mae",
-            "apr",
-            "mai may",
-            "jun",
-            "jul",
-            "aug",
-            "sep",
-            "okt oct",
-            "nov",
-            "dez dec",
-        ),
-        1,
-    )
-    for name in names.split()
-}
+    "jan": 1, "jän": 1, "feb": 2, "mär": 3, "mrz": 3, "mar": 3, "mae": 3, "apr": 4, "mai": 5, "may": 5, "jun": 6,
+    "jul": 7, "aug": 8, "sep": 9, "okt": 10, "oct": 10, "nov": 11, "dez": 12, "dec": 12,
+}  # fmt: skip
 _CLOCK = re.compile(
-    r"(.*?)[ T,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]0+)?)? ?(AM|PM|Uhr)? ?(Z|UTC|ME[S]?Z|CES?T|[-+]\d\d(?::?\d\d)?)?",
+    r"(?P<day>.*?)[ T,]+(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]0+)?)?"
+    r" ?(?P<suffix>AM|PM|Uhr)? ?(?P<zone>Z|UTC|ME[S]?Z|CES?T|[-+]\d\d(?::?\d\d)?)?",
     re.I,
 )
 _ZONES = {"Z": 0, "UTC": 0, "MEZ": 60, "CET": 60, "MESZ": 120, "CEST": 120}
 _SLASHED = re.compile(r"(\d{1,2})/(\d{1,2})/(\d{2}|\d{4})\b")
 _EXCEL_EPOCH = date(1899, 12, 30)
+
+
+class _Parts(NamedTuple):
+    year: str  # As written, with two or four digits.
+    month: int
+    day: int
 
 
 def day_first_shown(texts: Iterable[str]) -> set[bool]:
@@ -47,37 +38,57 @@ def day_first_shown(texts: Iterable[str]) -> set[bool]:
     return shown
 
 
-def _parts(text: str, day_first: bool | None) -> tuple[str, int, int]:
-    if match := re.fullmatch(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})|(\d{4})(\d\d)(\d\d)", text):
+def _slashed_parts(match: re.Match[str], day_first: bool | None) -> _Parts:
+    first = int(match[1])
+    second = int(match[2])
+    if day_first is None and first != second and max(first, second) <= 12:
+        raise UserError(f"{quoted(match[0])} ist mehrdeutig: Tag oder Monat zuerst? Bitte wie 31.12.2022 schreiben.")
+    if first > 12 or (day_first and second <= 12):
+        return _Parts(match[3], month=second, day=first)
+    return _Parts(match[3], month=first, day=second)
+
+
+def _month(name: str) -> int:
+    return _MONTHS[name[:3].lower()]
+
+
+def _parts(text: str, day_first: bool | None) -> _Parts:
+    if match := re.fullmatch(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})|(\d{4})(\d\d)(\d\d)", text):  # 2022-12-31
         year, month, day = filter(None, match.groups())
-        return year, int(month), int(day)
-    if match := re.fullmatch(r"(\d{1,2})[.-] ?(\d{1,2})[.-] ?(\d{2}|\d{4})", text):
-        return match[3], int(match[2]), int(match[1])
+        return _Parts(year, int(month), int(day))
+    if match := re.fullmatch(r"(\d{1,2})[.-] ?(\d{1,2})[.-] ?(\d{2}|\d{4})", text):  # 31.12.2022
+        day, month, year = match.groups()
+        return _Parts(year, int(month), int(day))
     if match := _SLASHED.fullmatch(text):
-        first, second = int(match[1]), int(match[2])
-        if day_first is None and first != second and max(first, second) <= 12:
-            raise UserError(f"{quoted(text)} ist mehrdeutig: Tag oder Monat zuerst? Bitte wie 31.12.2022 schreiben.")
-        is_day_first = first > 12 or (day_first and second <= 12)
-        return (match[3], second, first) if is_day_first else (match[3], first, second)
-    if match := re.fullmatch(r"(\d{1,2})[. -]*([^\W\d]{3,9})[. ,-]*(\d{2}|\d{4})", text):
-        return match[3], _MONTHS[match[2][:3].lower()], int(match[1])
-    if match := re.fullmatch(r"([^\W\d]{3,9})\.? (\d{1,2})(?:st|nd|rd|th)?,? (\d{4})", text):
-        return match[3], _MONTHS[match[1][:3].lower()], int(match[2])
+        return _slashed_parts(match, day_first)
+    if match := re.fullmatch(r"(\d{1,2})[. -]*([^\W\d]{3,9})[. ,-]*(\d{2}|\d{4})", text):  # 31. Dezember 2022
+        day, month, year = match.groups()
+        return _Parts(year, _month(month), int(day))
+    if match := re.fullmatch(r"([^\W\d]{3,9})\.? (\d{1,2})(?:st|nd|rd|th)?,? (\d{4})", text):  # Dec 31st, 2022
+        month, day, year = match.groups()
+        return _Parts(year, _month(month), int(day))
     if re.fullmatch(r"\d{5}([.,]0+)?", text):
         serial = _EXCEL_EPOCH + timedelta(days=int(text[:5]))
-        return str(serial.year), serial.month, serial.day
+        return _Parts(str(serial.year), serial.month, serial.day)
     raise ValueError
+
+
+def _full_year(written: str) -> int:
+    year = int(written)
+    if len(written) == 4:
+        return year
+    return 1900 + year if year >= 90 else 2000 + year
 
 
 def _day(text: str, day_first: bool | None) -> date:
     try:
-        year, month, day = _parts(text, day_first)
-        found = date(int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 90 else 2000), month, day)
+        parts = _parts(text, day_first)
+        day = date(_full_year(parts.year), parts.month, parts.day)
     except (ValueError, KeyError):
         raise UserError(f"{quoted(text)} ist kein Datum. Bitte wie 31.12.2022 schreiben.") from None
-    if found.year not in limits.YEARS and found.year != 9999:
+    if day.year not in limits.YEARS and day.year != 9999:
         raise UserError(f"{quoted(text)} liegt nicht zwischen {limits.YEARS[0]} und {limits.YEARS[-1]}.")
-    return found
+    return day
 
 
 def _clock(text: str) -> re.Match[str] | None:
@@ -87,32 +98,46 @@ def _clock(text: str) -> re.Match[str] | None:
 def read_date(text: str, day_first: bool | None = None, may_be_open: bool = False) -> date | None:
     """Other systems write 31.12.9999 for an open end."""
     match = _clock(text)
-    day = _day(match[1] if match else text[:61], day_first)
+    day = _day(match["day"] if match else text[:61], day_first)
     if day.year == 9999 and not may_be_open:
         raise UserError(f"{quoted(text)} ist hier nicht möglich. Bitte einen bestimmten Tag angeben.")
     return None if day.year == 9999 else day
 
 
+def _hour_of_day(clock: re.Match[str]) -> int:
+    hour = int(clock["hour"])
+    suffix = (clock["suffix"] or "").upper()
+    if suffix == "AM":
+        return hour % 12
+    if suffix == "PM":
+        return hour % 12 + 12
+    return hour
+
+
+def _offset_minutes(zone: str) -> int:
+    if zone in _ZONES:
+        return _ZONES[zone]
+    digits = zone[1:].replace(":", "")
+    minutes = int(digits[:2]) * 60 + int(digits[2:] or 0)
+    return -minutes if zone.startswith("-") else minutes
+
+
 def read_hour(text: str, day_first: bool | None = None) -> tuple[datetime, ...]:
     """An hour's start in UTC; two of them for October's 02:00 with no offset."""
     match = _clock(text)
-    day = read_date(match[1] if match else text, day_first)
+    day = read_date(match["day"] if match else text, day_first)
     assert day is not None
     if not match:
         # Spreadsheets leave midnight out.
         return (datetime.combine(day, time(), GERMAN_TIME).astimezone(UTC),)
-    hour, half, zone = int(match[2]), (match[5] or "").upper(), (match[6] or "").upper()
-    if half in ("AM", "PM"):
-        hour = hour % 12 + (12 if half == "PM" else 0)
-    if hour > 23 or int(match[3]) or int(match[4] or 0):
+    hour = _hour_of_day(match)
+    offset = _offset_minutes(match["zone"].upper()) if match["zone"] else 0
+    if hour > 23 or int(match["minute"]) or int(match["second"] or 0) or offset % 60:
         raise UserError(f"{quoted(text)} ist nicht der Beginn einer vollen Stunde.")
-    if zone:
-        digits = zone[1:].replace(":", "")
-        minutes = _ZONES[zone] if zone in _ZONES else int(zone[0] + "1") * (int(digits[:2]) * 60 + int(digits[2:] or 0))
-        if minutes % 60:
-            raise UserError(f"{quoted(text)} ist nicht der Beginn einer vollen Stunde.")
-        return (datetime.combine(day, time(hour), UTC) - timedelta(minutes=minutes),)
-    first, second = (datetime.combine(day, time(hour, fold=fold), GERMAN_TIME).astimezone(UTC) for fold in (0, 1))
+    if match["zone"]:
+        return (datetime.combine(day, time(hour), UTC) - timedelta(minutes=offset),)
+    first = datetime.combine(day, time(hour), GERMAN_TIME).astimezone(UTC)
+    second = datetime.combine(day, time(hour, fold=1), GERMAN_TIME).astimezone(UTC)
     if first > second:
         raise UserError(f"{quoted(text)} gibt es wegen der Zeitumstellung nicht.")
     return (first,) if first == second else (first, second)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from functools import lru_cache, partial
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from backoffice import limits
 from backoffice.errors import UserError, quoted
@@ -20,6 +20,27 @@ HEADER_SEARCH_ROWS = 50
 _BRACKETED = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|\bin (\S+))")
 Row = dict[str, Any]
 Numbered = tuple[int, Row]
+_Choice = TypeVar("_Choice")
+
+
+class _Fault(NamedTuple):
+    row: int
+    message: str
+
+
+class _Header(NamedTuple):
+    source: Source
+    row: int
+    headings: list[str]
+    known_columns: int
+
+
+class _Survey(NamedTuple):
+    """What a first pass over the rows finds."""
+
+    data_rows: Sequence[int]
+    samples: dict[str, set[RawCell]]  # The different cells of each column of numbers or dates.
+    last_row_of_group: dict[object, int]
 
 
 class Errors:
@@ -27,22 +48,25 @@ class Errors:
 
     def __init__(self, file_name: str) -> None:
         self.file_name = file_name
-        self._found: list[tuple[int, str]] = []
+        self._found: list[_Fault] = []
 
     def __bool__(self) -> bool:
         return bool(self._found)
 
     def add(self, row: int, heading: str, message: object) -> None:
-        place = ", ".join(
-            filter(None, (self.file_name, f"Zeile {row}" if row else "", heading and f"Spalte „{heading}“"))
-        )
-        self._found.append((row, f"{place}: {message}"))
+        places = [self.file_name] if self.file_name else []
+        if row:
+            places.append(f"Zeile {row}")
+        if heading:
+            places.append(f"Spalte „{heading}“")
+        self._found.append(_Fault(row, f"{', '.join(places)}: {message}"))
         if len(self._found) >= limits.REPORTED_ERRORS:
             self.raise_any(f"Die Prüfung endet nach {limits.REPORTED_ERRORS} Fehlern.")
 
     def raise_any(self, *closing: str) -> None:
         if self._found:
-            raise UserError(*(text for _, text in sorted(self._found, key=lambda each: each[0])), *closing)
+            faults = sorted(self._found, key=lambda fault: fault.row)
+            raise UserError(*(fault.message for fault in faults), *closing)
 
 
 class TableFile:
@@ -51,13 +75,18 @@ class TableFile:
     def __init__(
         self, name: str, sources: Sequence[Source], columns: Sequence[Column], most_rows: int = limits.ROWS
     ) -> None:
-        self.columns, self.most_rows, self.errors = columns, most_rows, Errors(name)
+        self.columns = columns
+        self.most_rows = most_rows
+        self.errors = Errors(name)
         self._takes_paragraphs = any(getattr(column, "is_multiline", False) for column in columns)
         self._by_key = {key_of(heading): column for column in columns for heading in (column.heading, *column.aliases)}
         try:
-            self.source, self.header_row, self.headings = self._find_header(sources)
+            header = self._find_header(sources)
         except UserError as error:
             raise error.within(name) from None
+        self.source = header.source
+        self.header_row = header.row
+        self.headings = header.headings
         self.places = self._place_columns()
         self.errors.raise_any()
 
@@ -107,13 +136,18 @@ class TableFile:
     def conventions(self, samples: Mapping[str, Iterable[RawCell]]) -> dict[str, Conventions]:
         """A column's own numbers decide its style; then the file's other numbers; then the separator."""
         texts = {key: [cell.strip() for cell in cells if isinstance(cell, str)] for key, cells in samples.items()}
-        numbers = [column.key for column in self.columns if isinstance(column, Number) and column.key in texts]
-        shown = {key: styles_shown(texts[key]) for key in numbers}
-        in_file = set().union(*shown.values()) or ({Style.GERMAN} if self.source.separator == ";" else set())
-        orders = day_first_shown(text for key in texts.keys() - numbers for text in texts[key])
-        day_first = orders.pop() if len(orders) == 1 else None
-        styles = {column.key: shown.get(column.key) or in_file for column in self.columns}
-        return {key: Conventions(next(iter(own)) if len(own) == 1 else None, day_first) for key, own in styles.items()}
+        number_keys = [column.key for column in self.columns if isinstance(column, Number) and column.key in texts]
+        styles_of_column = {key: styles_shown(texts[key]) for key in number_keys}
+        styles_of_file: set[Style] = set().union(*styles_of_column.values())
+        if not styles_of_file and self.source.separator == ";":
+            styles_of_file = {Style.GERMAN}
+        date_texts = (text for key in texts.keys() - number_keys for text in texts[key])
+        day_first = _the_only(day_first_shown(date_texts))
+        conventions = {}
+        for column in self.columns:
+            styles = styles_of_column.get(column.key) or styles_of_file
+            conventions[column.key] = Conventions(_the_only(styles), day_first)
+        return conventions
 
     def read(self) -> list[Numbered]:
         """The rows that have no error, each with its number. Call `errors.raise_any` after further checks."""
@@ -124,102 +158,147 @@ class TableFile:
 
         Rows with one value in `together` share a batch. A text file is read twice, so that it need not be kept.
         """
-        present = [(column, self.places[column.key]) for column in self.columns if column.key in self.places]
+        present = [column for column in self.columns if column.key in self.places]
         kept = None if self.source.separator else list(islice(self.raw_rows(), self.most_rows + 1))
-        samples: dict[str, set[RawCell]] = {
-            column.key: set() for column, _ in present if isinstance(column, Number | Day)
-        }
-        last_rows, data_rows = {}, array("l")
-        for number, raw in self.raw_rows() if kept is None else kept:
-            if cells := self.fitted(number, raw):
-                data_rows.append(number)
-                for key, own in samples.items():
-                    own.add(cells[self.places[key]])
-                if together:
-                    last_rows[attempt(together, cells[self.places[together.key]], Conventions())] = number
-        conventions = self.conventions(samples)
-        readers = [(column, place, _cached_reader(column, conventions[column.key])) for column, place in present]
-        batch, open_until, done, padding = [], 0, 0, [""] * len(self.headings)
-        for number, raw in self.raw_rows() if kept is None else kept:
+        survey = self._survey(kept or self.raw_rows(), present, together)
+        data_rows = survey.data_rows
+        read_row = self._row_reader(present, self.conventions(survey.samples))
+        batch = []
+        done = 0
+        open_until = 0  # The last row that belongs with one in this batch.
+        for number, raw in kept or self.raw_rows():
             if done == len(data_rows) or number != data_rows[done]:
                 continue
-            done, cells = done + 1, [*raw, *padding]
-            row = {column.key: read(cells[place]) for column, place, read in readers}
-            if faults := [column for column, _ in present if isinstance(row[column.key], UserError)]:
-                for column in faults:
-                    self.errors.add(number, column.heading, row[column.key])
+            done += 1
+            row = read_row(raw)
+            faulty = [column for column in present if isinstance(row[column.key], UserError)]
+            for column in faulty:
+                self.errors.add(number, column.heading, row[column.key])
+            if faulty:
                 continue
             batch.append((number, row))
-            open_until = max(open_until, last_rows[row[together.key]]) if together else number
+            if together:
+                open_until = max(open_until, survey.last_row_of_group[row[together.key]])
             if len(batch) >= size and number >= open_until:
                 yield batch, done / len(data_rows)
                 batch = []
         yield batch, 1
 
+    def _survey(
+        self, rows: Iterable[tuple[int, Sequence[RawCell]]], present: list[Column], together: Column | None
+    ) -> _Survey:
+        data_rows = array("l")
+        samples: dict[str, set[RawCell]] = {column.key: set() for column in present if isinstance(column, Number | Day)}
+        last_row_of_group = {}
+        for number, raw in rows:
+            cells = self.fitted(number, raw)
+            if not cells:
+                continue
+            data_rows.append(number)
+            for key, sample in samples.items():
+                sample.add(cells[self.places[key]])
+            if together:
+                group = attempt(together, cells[self.places[together.key]], Conventions())
+                last_row_of_group[group] = number
+        return _Survey(data_rows, samples, last_row_of_group)
+
+    def _row_reader(
+        self, present: list[Column], conventions: dict[str, Conventions]
+    ) -> Callable[[Sequence[RawCell]], Row]:
+        readers = {column.key: _cached_reader(column, conventions[column.key]) for column in present}
+        places = self.places
+        padding = [""] * len(self.headings)
+
+        def read_row(raw: Sequence[RawCell]) -> Row:
+            cells = [*raw, *padding]
+            return {key: read(cells[places[key]]) for key, read in readers.items()}
+
+        return read_row
+
     def _holds_only_units(self, cells: Sequence[RawCell]) -> bool:
         """The second line of a head. A unit that is not its column's stays, and so becomes an error."""
-        units = {
-            self.places[each.key]: each.units
-            for each in self.columns
-            if isinstance(each, Number) and each.key in self.places
+        units_at = {
+            self.places[column.key]: column.units
+            for column in self.columns
+            if isinstance(column, Number) and column.key in self.places
         }
-        texts = (unit_key(str(cell).strip(" ()[]-–")) for cell in cells)
-        return all(not text or text in map(unit_key, units.get(place, ())) for place, text in enumerate(texts))
+        for place, cell in enumerate(cells):
+            unit = unit_key(str(cell).strip(" ()[]-–"))
+            if unit and unit not in map(unit_key, units_at.get(place, ())):
+                return False
+        return True
 
     def _has_swallowed_rows(self, cells: Sequence[Any]) -> bool:
         separator = self.source.separator
         if not separator or self._takes_paragraphs or "\n" not in "".join(cells):
             return False
-        return any(cell.partition("\n")[2].count(separator) >= len(self.headings) - 1 for cell in cells if "\n" in cell)
+        later_lines = [cell.partition("\n")[2] for cell in cells if "\n" in cell]
+        return any(lines.count(separator) >= len(self.headings) - 1 for lines in later_lines)
 
     def _column_for(self, heading: RawCell) -> Column | None:
         if column := self._by_key.get(key_of(heading)):
             return column
         # "Arbeit (EUR)" is "Arbeit"; but a unit that is not the column's is no match.
         match = _BRACKETED.fullmatch(str(heading).strip()[:100])
-        column = self._by_key.get(key_of(match[1])) if match else None
-        if match and isinstance(column, Number) and unit_key(match[2] or match[3]) not in map(unit_key, column.units):
+        if not match:
+            return None
+        name, in_brackets, after_in = match.groups()
+        column = self._by_key.get(key_of(name))
+        if isinstance(column, Number) and unit_key(in_brackets or after_in or "") not in map(unit_key, column.units):
             return None
         return column
 
-    def _find_header(self, sources: Sequence[Source]) -> tuple[Source, int, list[str]]:
-        candidates = []
-        for source in sources:
-            best = (0, 0, [""])
-            for number, cells in islice(source.rows(), HEADER_SEARCH_ROWS):
-                known = len({column.key for cell in cells[: limits.COLUMNS] if (column := self._column_for(cell))})
-                if known > best[0]:
-                    best = (known, number, [str(cell) for cell in cells])
-            candidates.append((*best, source))
-        if not any(each[0] for each in candidates):
+    def _likeliest_header(self, source: Source) -> _Header:
+        best = _Header(source, row=0, headings=[], known_columns=0)
+        for number, cells in islice(source.rows(), HEADER_SEARCH_ROWS):
+            columns = map(self._column_for, cells[: limits.COLUMNS])
+            known_columns = len({column.key for column in columns if column})
+            if known_columns > best.known_columns:
+                best = _Header(source, number, [str(cell) for cell in cells], known_columns)
+        return best
+
+    def _find_header(self, sources: Sequence[Source]) -> _Header:
+        candidates = [self._likeliest_header(source) for source in sources]
+        if not any(candidate.known_columns for candidate in candidates):
             expected = ", ".join(column.heading for column in self.columns if column.required)
             raise UserError(f"Die Datei ist leer, oder die Kopfzeile fehlt. Erwartet werden die Spalten {expected}.")
-        known, number, headings, source = max(candidates, key=lambda each: each[0])
-        if source.name and len(twins := [each[3].name for each in candidates if each[0] == known]) > 1:
+        header = max(candidates, key=lambda candidate: candidate.known_columns)
+        twins = [candidate.source.name for candidate in candidates if candidate.known_columns == header.known_columns]
+        if header.source.name and len(twins) > 1:
             raise UserError(f"Mehrere Blätter passen ({', '.join(twins)}). Bitte nur eines in der Arbeitsmappe lassen.")
-        while not headings[-1].strip():
-            headings.pop()
-        if len(headings) > limits.COLUMNS:
+        while not header.headings[-1].strip():
+            header.headings.pop()
+        if len(header.headings) > limits.COLUMNS:
             raise UserError(f"Die Tabelle hat mehr als {limits.COLUMNS} Spalten.")
-        return source, number, headings
+        return header
 
     def _place_columns(self) -> dict[str, int]:
-        found = [(column, index) for index, text in enumerate(self.headings) if (column := self._column_for(text))]
-        for heading, count in Counter(column.heading for column, _ in found).items():
+        places = {}
+        occurrences: Counter[str] = Counter()
+        for index, text in enumerate(self.headings):
+            if column := self._column_for(text):
+                places[column.key] = index
+                occurrences[column.heading] += 1
+        for heading, count in occurrences.items():
             if count > 1:
                 self.errors.add(self.header_row, heading, "Die Spalte steht mehrfach in der Kopfzeile.")
-        places = {column.key: index for column, index in found}
-        others = {key_of(text): text for index, text in enumerate(self.headings) if index not in places.values()}
+        unknown = {key_of(text): text for index, text in enumerate(self.headings) if index not in places.values()}
         for column in self.columns:
             if column.key not in places:
-                similar = get_close_matches(key_of(column.heading), others, 1, 0.88)
-                if similar:  # Passing over a misspelt optional column would bill wrongly.
-                    self.errors.add(
-                        self.header_row, column.heading, f"Ist {quoted(others[similar[0]])} gemeint? Bitte umbenennen."
-                    )
-                elif column.required or column.must_be_present:
-                    self.errors.add(self.header_row, column.heading, "Die Spalte fehlt in der Kopfzeile.")
+                self._report_absent(column, unknown)
         return places
+
+    def _report_absent(self, column: Column, unknown_headings: dict[str, str]) -> None:
+        similar = get_close_matches(key_of(column.heading), unknown_headings, n=1, cutoff=0.88)
+        if similar:  # Passing over a misspelt optional column would bill wrongly.
+            misspelt = unknown_headings[similar[0]]
+            self.errors.add(self.header_row, column.heading, f"Ist {quoted(misspelt)} gemeint? Bitte umbenennen.")
+        elif column.required or column.must_be_present:
+            self.errors.add(self.header_row, column.heading, "Die Spalte fehlt in der Kopfzeile.")
+
+
+def _the_only(choices: set[_Choice]) -> _Choice | None:
+    return next(iter(choices)) if len(choices) == 1 else None
 
 
 def _cached_reader(column: Column, conventions: Conventions) -> Callable[[RawCell], Any]:

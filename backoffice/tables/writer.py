@@ -43,7 +43,9 @@ def _csv_cell(value: object) -> str:
 
 def csv_bytes(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
     text = io.StringIO()
-    csv.writer(text, delimiter=";").writerows([_csv_cell(value) for value in row] for row in chain([heads], rows))
+    writer = csv.writer(text, delimiter=";")
+    for row in chain([heads], rows):
+        writer.writerow([_csv_cell(value) for value in row])
     return text.getvalue().encode("utf-8-sig")
 
 
@@ -57,18 +59,29 @@ def _xlsx_cell(sheet: Any, value: object) -> Any:
     if isinstance(value, Decimal) and len(value.as_tuple().digits) > 15:
         value = plain(value).replace(".", ",")  # A number cell would lose the last digits.
     if isinstance(value, Formula):
-        cell.value, cell.number_format = str(value), "#,##0.00"
+        cell.value = str(value)
+        cell.number_format = "#,##0.00"
     elif isinstance(value, Decimal | int):
         decimals = decimals_of(Decimal(value))
-        cell.value, cell.number_format = value, "#,##0" + ("." + "0" * decimals if decimals else "")
+        cell.value = value
+        cell.number_format = "#,##0." + "0" * decimals if decimals else "#,##0"
     elif isinstance(value, date):
-        cell.value, cell.number_format = value, "DD.MM.YYYY"
+        cell.value = value
+        cell.number_format = "DD.MM.YYYY"
     else:
         cell.value = xml_safe(str(value))
-        cell.data_type, cell.number_format = "s", "@"
+        cell.data_type = "s"
+        cell.number_format = "@"
         if isinstance(value, Bold):
             cell.font = Font(bold=True)
     return cell
+
+
+def _column_width(rows: list[Sequence[object]], index: int) -> int:
+    # A row of one cell is a title or a note, which may run over its neighbours.
+    values = [row[index] for row in rows if len(row) > max(index, 1)]
+    widest = max((len(str(value)) for value in values if not isinstance(value, Formula)), default=0)
+    return min(70, max(14, widest + 3))
 
 
 def xlsx_bytes(sheets: dict[str, Iterable[Sequence[object]]]) -> bytes:
@@ -77,12 +90,12 @@ def xlsx_bytes(sheets: dict[str, Iterable[Sequence[object]]]) -> bytes:
 
     book = Workbook(write_only=True)
     for name, rows in sheets.items():
-        sheet, rest = book.create_sheet(name), iter(rows)
+        sheet = book.create_sheet(name)
+        rest = iter(rows)
         first = list(islice(rest, 100))
-        for index in range(max(map(len, first), default=0)):
-            shown = (row[index] for row in first if len(row) > max(index, 1) and not isinstance(row[index], Formula))
-            widest = max((len(str(value)) for value in shown), default=0)
-            sheet.column_dimensions[get_column_letter(index + 1)].width = min(70, max(14, widest + 3))
+        column_count = max(map(len, first), default=0)
+        for index in range(column_count):
+            sheet.column_dimensions[get_column_letter(index + 1)].width = _column_width(first, index)
         for row in chain(first, rest):
             sheet.append([_xlsx_cell(sheet, value) for value in row])
     content = io.BytesIO()

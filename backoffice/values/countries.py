@@ -32,7 +32,8 @@ _VAT_PREFIXES = {"EL": "GR", "XI": "GB"}  # Northern Ireland's ids count for goo
 def choices() -> list[tuple[str, str]]:
     """Germany first, then by name."""
     umlauts = str.maketrans("ÄÖäöü", "AOaou")
-    return sorted(NAMES.items(), key=lambda entry: (entry[0] != GERMANY, entry[1].translate(umlauts)))
+    codes = sorted(NAMES, key=lambda code: (code != GERMANY, NAMES[code].translate(umlauts)))
+    return [(code, NAMES[code]) for code in codes]
 
 
 def code_in(vat_id: str) -> str:

@@ -22,7 +22,9 @@ def _matching(text: str, pattern: str, complaint: str) -> str:
 
 
 def check_digit(ten_digits: str) -> int:
-    return -(sum(map(int, ten_digits[0::2])) + 2 * sum(map(int, ten_digits[1::2]))) % 10
+    odd_places = sum(map(int, ten_digits[0::2]))
+    even_places = sum(map(int, ten_digits[1::2]))
+    return -(odd_places + 2 * even_places) % 10
 
 
 def market_location(text: str) -> str:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 from enum import Enum
+from typing import NamedTuple
 
 from backoffice import limits
 from backoffice.errors import UserError, quoted
@@ -40,6 +41,13 @@ class AmbiguousNumber(UserError):
     pass
 
 
+class _Readings(NamedTuple):
+    """What a text means in each style that it fits, and its unit."""
+
+    values: dict[Style, Decimal]
+    unit: str
+
+
 def unit_key(text: str) -> str:
     key = "".join(text.casefold().split())
     for spelling, short in _UNIT_SPELLINGS:
@@ -47,20 +55,23 @@ def unit_key(text: str) -> str:
     return key.rstrip(".")
 
 
-def _readings(text: str) -> tuple[dict[Style, Decimal], str]:
-    """What the text means in each style that it fits, and its unit."""
+def _readings(text: str) -> _Readings:
     match = _WITH_UNIT.fullmatch(_SPACED_GROUP.sub("", text.strip())) if len(text) <= 80 else None
     if not match:
-        return {}, ""
+        return _Readings({}, "")
     currency, sign, late_currency, digits, magnitude, unit = match.groups()
     values = {}
     for style, pattern in _PATTERNS.items():
         if parts := pattern.fullmatch(digits):
-            value = Decimal(f"{re.sub('[.,]', '', parts[1]) or 0}.{parts[2] or ''}")
+            whole = re.sub("[.,]", "", parts[1]) or "0"
+            fraction = parts[2] or ""
+            value = Decimal(f"{whole}.{fraction}")
             if magnitude:
                 value = trimmed(value.scaleb(_MAGNITUDES[magnitude[:3]]))
-            values[style] = value.copy_negate() if sign in ("-", "−", "–") and value else value
-    return values, unit_key((currency or late_currency or "") + unit)
+            if sign in ("-", "−", "–") and value:
+                value = value.copy_negate()
+            values[style] = value
+    return _Readings(values, unit_key((currency or late_currency or "") + unit))
 
 
 def styles_shown(texts: Iterable[str]) -> set[Style]:
@@ -68,7 +79,7 @@ def styles_shown(texts: Iterable[str]) -> set[Style]:
     shown: set[Style] = set()
     for text in texts:
         if "." in text or "," in text:
-            values, _ = _readings(text)
+            values = _readings(text).values
             if len(values) == 1:
                 shown.update(values)
     return shown
@@ -96,7 +107,8 @@ def read_number(
 ) -> Decimal:
     """`usual_maximum` and `decimals` are the column's meaning: they rule out one of two possible readings."""
     values, unit = _readings(text)
-    if not values or unit[:1] in tuple("0123456789.,-+") or re.fullmatch(r"e[-+]?\d+", unit):
+    unit_is_more_digits = unit[:1] in tuple("0123456789.,-+") or re.fullmatch(r"e[-+]?\d+", unit)
+    if not values or unit_is_more_digits:
         raise UserError(f"{quoted(text)} ist keine Zahl. Bitte wie 1.234,5 schreiben.")
     if unit and unit not in {unit_key(known) for known in units}:
         expected = f"Erwartet wird {next(iter(units))}." if units else "Erwartet wird eine Zahl ohne Einheit."
@@ -119,7 +131,8 @@ def read_number(
 def within_limits(value: Decimal) -> Decimal:
     if not value.is_finite():
         raise UserError(f"{quoted(value)} ist keine Zahl.")
-    if max(value.adjusted() + 1, 1) + decimals_of(value) > limits.DIGITS or value.adjusted() >= 12:
+    whole_digits = max(value.adjusted() + 1, 1)
+    if whole_digits > 12 or whole_digits + decimals_of(value) > limits.DIGITS:
         raise UserError(f"{quoted(value)} ist zu lang: höchstens {limits.DIGITS} Ziffern, davon 12 vor dem Komma.")
     return value
 

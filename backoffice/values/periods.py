@@ -29,7 +29,8 @@ class Period(NamedTuple):
 
     @classmethod
     def month_of(cls, day: date) -> "Period":
-        return cls(day.replace(day=1), date(day.year + day.month // 12, day.month % 12 + 1, 1))
+        next_month = date(day.year + 1, 1, 1) if day.month == 12 else date(day.year, day.month + 1, 1)
+        return cls(day.replace(day=1), next_month)
 
     @property
     def last_day(self) -> date:
@@ -58,7 +59,8 @@ class Period(NamedTuple):
         return self.start < other.end and other.start < self.end
 
     def intersection(self, other: "Period") -> "Period | None":
-        start, end = max(self.start, other.start), min(self.end, other.end)
+        start = max(self.start, other.start)
+        end = min(self.end, other.end)
         return Period(start, end) if start < end else None
 
     def cut(self, days: Iterable[date]) -> list["Period"]:
@@ -67,7 +69,8 @@ class Period(NamedTuple):
         return [Period(*pair) for pair in pairwise([self.start, *inner, self.end])]
 
     def without(self, others: Iterable["Period"]) -> list["Period"]:
-        rest, start = [], self.start
+        rest = []
+        start = self.start
         for other in sorted(others):
             if other.overlaps(self):
                 if other.start > start:
@@ -102,7 +105,9 @@ def days_in(year: int) -> int:
 
 def shifted_years(day: date, years: int) -> date:
     year = day.year + years
-    return date(year, 3, 1) if (day.month, day.day) == (2, 29) and not isleap(year) else day.replace(year=year)
+    if (day.month, day.day) == (2, 29) and not isleap(year):
+        return date(year, 3, 1)
+    return day.replace(year=year)
 
 
 def german_date(day: date) -> str:
