@@ -18,7 +18,9 @@ from billing.market.receiving import import_messages
 
 logger = logging.getLogger(__name__)
 GATEWAY = Actor(None, "inbox")
-DONE, REJECTED, REASON_SUFFIX = "processed", "rejected", ".reason.txt"
+DONE = "processed"
+REJECTED = "rejected"
+REASON_SUFFIX = ".reason.txt"
 SETTLING_SECONDS = 10  # A younger file may still be being written.
 NAME_BYTES = 200  # Leaves room for a time before a name and the suffix after it, in a file system's 255.
 
@@ -75,7 +77,8 @@ def _take_in(path: Path) -> str:
     else:
         _move(path, DONE)
         return ""
-    Path(f"{_move(path, REJECTED)}{REASON_SUFFIX}").write_text(f"{reason}\n", encoding="utf-8", errors="replace")
+    rejected = _move(path, REJECTED)
+    Path(f"{rejected}{REASON_SUFFIX}").write_text(f"{reason}\n", encoding="utf-8", errors="replace")
     return reason
 
 
@@ -83,11 +86,14 @@ def _move(path: Path, folder: str) -> Path:
     name = os.fsencode(path.name)[-NAME_BYTES:].decode(errors="ignore")
     target = path.parent / folder / name
     target.parent.mkdir(exist_ok=True)
-    return path.replace(target.with_name(f"{timezone.now():%Y%m%d%H%M%S%f}-{name}") if target.exists() else target)
+    if target.exists():
+        target = target.with_name(f"{timezone.now():%Y%m%d%H%M%S%f}-{name}")
+    return path.replace(target)
 
 
 def rejections() -> list[str]:
-    return [_reason(path) for path in sorted((settings.INBOX / REJECTED).glob(f"*{REASON_SUFFIX}"))[:200]]
+    reason_files = sorted((settings.INBOX / REJECTED).glob(f"*{REASON_SUFFIX}"))
+    return [_reason(path) for path in reason_files[:200]]
 
 
 def _reason(path: Path) -> str:

@@ -34,8 +34,8 @@ def _concerns(content: bytes, networks: list[Network]) -> bool:
     identifiers = {segment.at(1) for segment in segments if segment.tag in ("LOC", "DOC")} - {""}
     points = MeterPoint.objects.filter(network__in=networks)
     invoices = Invoice.objects.filter(network__in=networks)
-    return any(
-        points.filter(Q(market_location__in=batch) | Q(metering_point__in=batch)).exists()
-        or invoices.filter(number__in=batch).exists()
-        for batch in chunked(identifiers, 1000)
-    )
+    for batch in chunked(identifiers, 1000):
+        names_a_point = points.filter(Q(market_location__in=batch) | Q(metering_point__in=batch)).exists()
+        if names_a_point or invoices.filter(number__in=batch).exists():
+            return True
+    return False

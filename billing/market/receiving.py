@@ -9,6 +9,7 @@ from django.utils import timezone
 
 from backoffice import audit, storage
 from backoffice.access.actors import Actor
+from backoffice.decoding import is_garbled
 from backoffice.errors import UserError, quoted
 from backoffice.values.money import german_euros
 from billing import models
@@ -24,8 +25,9 @@ from billing.receivables.disputes import open_dispute
 from billing.receivables.payments import record_payment, unbooked_part
 from tariffs.models import Network
 
+_WITH_VALUES = (mscons.READINGS, mscons.LOAD_PROFILE, mscons.ENERGY)
 _USE_CASES = {
-    "MSCONS": (mscons.READINGS, mscons.LOAD_PROFILE, mscons.ENERGY, mscons.WITHDRAWAL),
+    "MSCONS": (*_WITH_VALUES, mscons.WITHDRAWAL),
     "REMADV": (remadv.PAYMENT, remadv.REJECTION),
 }
 
@@ -35,22 +37,26 @@ def import_messages(actor: Actor, name: str, content: bytes) -> Changes:
     try:
         messages = read_messages(content)
         with transaction.atomic():
-            records = [record for message in messages if (record := _take_in(message, changes))]
+            record_ids = [_take_in(message, changes) for message in messages]
             changes.finish()
-            if records:
-                stored = storage.store(
-                    f"messages/{timezone.localdate():%Y/%m}/{storage.sha256(content)[:24]}.edi", content
-                )
-                models.Message.objects.filter(pk__in=records).update(**stored)
+            _keep_original(content, [record_id for record_id in record_ids if record_id])
     except UserError as error:
         raise error.within(changes.source) from None
     return changes
 
 
+def _keep_original(content: bytes, record_ids: list[int]) -> None:
+    if record_ids:
+        path = f"messages/{timezone.localdate():%Y/%m}/{storage.sha256(content)[:24]}.edi"
+        models.Message.objects.filter(pk__in=record_ids).update(**storage.store(path, content))
+
+
 def _networks(message: Message, actor: Actor) -> list[Network]:
     """An operator's own metering system may name it as the sender of measurements."""
-    codes = {message.receiver.at(1), message.sender.at(1) if message.type == "MSCONS" else ""} - {""}
-    networks = list(actor.visible(Network.objects.filter(market_code__in=codes)))
+    codes = {message.receiver.at(1)}
+    if message.type == "MSCONS":
+        codes.add(message.sender.at(1))
+    networks = list(actor.visible(Network.objects.filter(market_code__in=codes - {""})))
     if not networks:
         raise message.receiver.error(
             "Die Nachricht gilt einem anderen Empfänger: Keines Ihrer Netze hat die Codenummer "
@@ -59,7 +65,7 @@ def _networks(message: Message, actor: Actor) -> list[Network]:
     return networks
 
 
-def _take_in(message: Message, changes: Changes) -> int | None:
+def _use_case(message: Message) -> str:
     if message.type not in _USE_CASES:
         raise message.segments[0].error("Gelesen werden nur MSCONS und REMADV.")
     use_case = message.use_case.at(0, 1)
@@ -67,14 +73,19 @@ def _take_in(message: Message, changes: Changes) -> int | None:
         raise message.use_case.error(
             f"Dieser Prüfidentifikator wird nicht gelesen. Möglich: {', '.join(_USE_CASES[message.type])}."
         )
-    networks, sender = _networks(message, changes.actor), message.sender.at(1)[:35]
+    return use_case
+
+
+def _take_in(message: Message, changes: Changes) -> int | None:
+    """Returns the id of the message's record, or None if it was read before."""
+    use_case = _use_case(message)
+    networks = _networks(message, changes.actor)
+    sender = message.sender.at(1)[:35]
     if models.Message.objects.filter(digest=message.digest).exists():
         changes.unchanged += 1
         return None
-    if (
-        message.type == "REMADV"
-        and models.Message.objects.filter(sender=sender, number=message.number, use_case=use_case).exists()
-    ):
+    same_number = models.Message.objects.filter(sender=sender, number=message.number, use_case=use_case)
+    if message.type == "REMADV" and same_number.exists():
         raise require(message.segments, "BGM").error("Ein anderes Avis mit dieser Nummer ist bereits gebucht.")
     record = models.Message.objects.create(
         network=networks[0],
@@ -116,12 +127,12 @@ def _store(message: Message, networks: list[Network], changes: Changes) -> set[i
 
 def _point(location: mscons.Location, networks: list[Network]) -> Point:
     field = "market_location" if location.identifier.isdigit() else "metering_point"
-    found = find_points(network__in=networks, **{field: location.identifier}) if location.identifier else []
-    if not found:
+    points = find_points(network__in=networks, **{field: location.identifier}) if location.identifier else []
+    if not points:
         raise location.segment.error(
             f"Die Marktlokation oder der Zählpunkt {quoted(location.identifier)} ist in diesem Netz unbekannt."
         )
-    return found[0]
+    return points[0]
 
 
 def _withdraw(message: Message, networks: list[Network], changes: Changes) -> set[int]:
@@ -130,7 +141,7 @@ def _withdraw(message: Message, networks: list[Network], changes: Changes) -> se
         network__market_code__in={network.market_code for network in networks},
         sender=message.sender.at(1),
         number=reference.at(0, 1),
-        use_case__in=_USE_CASES["MSCONS"][:3],
+        use_case__in=_WITH_VALUES,
     )
     if not earlier.exists():
         raise reference.error("Die zurückgezogene Nachricht dieses Absenders wurde hier nicht eingelesen.")
@@ -138,11 +149,9 @@ def _withdraw(message: Message, networks: list[Network], changes: Changes) -> se
     values = Q(message__in=earlier)
     if place.at(1):
         values &= Q(meter_point=_point(mscons.Location(place), networks).id)
-    concerned = {
-        network_id
-        for model in (models.Consumption, models.Reading, models.LoadDay)
-        for network_id in model.objects.filter(values).values_list("meter_point__network", flat=True).distinct()
-    }
+    concerned: set[int] = set()
+    for kind in (models.Consumption, models.Reading, models.LoadDay):
+        concerned.update(kind.objects.filter(values).values_list("meter_point__network", flat=True).distinct())
     if not concerned <= {network.pk for network in networks}:
         raise reference.error("Die zurückgezogene Nachricht betrifft ein Netz, für das Sie nicht zuständig sind.")
     for model in (models.Consumption, models.Reading):
@@ -153,7 +162,8 @@ def _withdraw(message: Message, networks: list[Network], changes: Changes) -> se
 
 def _book(message: Message, networks: Iterable[Network], changes: Changes) -> set[int]:
     concerned = set()
-    dated = min(timezone.localdate(), timezone.localdate(require(message.segments, "DTM+137").moment()))
+    written_at = require(message.segments, "DTM+137").moment()
+    dated = min(timezone.localdate(), timezone.localdate(written_at))
     for advice in remadv.advices(message):
         invoice = models.Invoice.objects.filter(
             network__in=networks, number=advice.number, supplier__code=message.sender.at(1), replacement=None
@@ -162,7 +172,7 @@ def _book(message: Message, networks: Iterable[Network], changes: Changes) -> se
             raise advice.segment.error(f"Eine Rechnung {quoted(advice.number)} an diesen Absender ist unbekannt.")
         try:
             if message.use_case.at(0, 1) == remadv.REJECTION:
-                open_dispute(changes.actor, invoice, advice.reason or "Ohne Begründung", dated)
+                _dispute(invoice, advice.reason, dated, changes)
             elif advice.due != invoice.payable:
                 raise UserError(
                     f"Der Betrag {german_euros(advice.due)} ist nicht der der Rechnung "
@@ -175,6 +185,15 @@ def _book(message: Message, networks: Iterable[Network], changes: Changes) -> se
         changes.created += 1
         concerned.add(invoice.network_id)
     return concerned
+
+
+def _dispute(invoice: models.Invoice, reason: str, day: date, changes: Changes) -> None:
+    open_dispute(changes.actor, invoice, reason or "Ohne Begründung", day)
+    if is_garbled(reason):  # No cause to refuse the file: its numbers and amounts read alike in either encoding.
+        changes.remarks.append(
+            f"In der Begründung zu {invoice} sind Zeichen entstellt: "
+            "Die Datei mischt UTF-8 mit einer anderen Kodierung."
+        )
 
 
 def _pay(invoice: models.Invoice, day: date, reference: str, changes: Changes) -> None:

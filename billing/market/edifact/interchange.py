@@ -17,6 +17,12 @@ from backoffice.values.periods import gas_day_start
 
 # Some senders use UTF-8 although they announce Latin-1. In both, `originals` finds a Codenummer among the bytes.
 _ENCODINGS = ("utf_8", "latin_1")
+# By the code of a date's format. The seconds of 304 are dropped.
+_MOMENT_FORMATS = {
+    "303": re.compile(r"([0-9]{12})([-+][01][0-9])"),
+    "304": re.compile(r"([0-9]{12})[0-9]{2}([-+][01][0-9])"),
+    "102": re.compile(r"([0-9]{8})"),
+}
 
 
 class Segment(NamedTuple):
@@ -25,8 +31,8 @@ class Segment(NamedTuple):
     elements: list[list[str]]
 
     def at(self, element: int, component: int = 0) -> str:
-        own = self.elements[element] if element < len(self.elements) else []
-        return own[component] if component < len(own) else ""
+        components = self.elements[element] if element < len(self.elements) else []
+        return components[component] if component < len(components) else ""
 
     @property
     def name(self) -> str:
@@ -34,7 +40,8 @@ class Segment(NamedTuple):
 
     @property
     def place(self) -> str:
-        return f"Segment {self.number} {quoted('+'.join([self.tag, *map(':'.join, self.elements)]))}"
+        written = "+".join([self.tag, *map(":".join, self.elements)])
+        return f"Segment {self.number} {quoted(written)}"
 
     def error(self, message: object) -> UserError:
         return UserError(f"{self.place}: {message}")
@@ -47,28 +54,30 @@ class Segment(NamedTuple):
 
     def moment(self) -> datetime:
         """A bare date stands for the start of that gas day."""
-        text, shape = self.at(0, 1), self.at(0, 2)
-        match = re.fullmatch(
-            {
-                "303": r"([0-9]{12})([-+][01][0-9])",
-                "304": r"([0-9]{12})[0-9]{2}([-+][01][0-9])",
-                "102": "([0-9]{8})",
-            }.get(shape, "(?!)"),
-            text,
-        )
         try:
-            if not match or int(text[:4]) not in limits.YEARS:
-                raise ValueError
-            if shape == "102":
-                return gas_day_start(date.fromisoformat(text))
-            return datetime.strptime(f"{match[1]}{match[2]}00", "%Y%m%d%H%M%z").astimezone(UTC)
+            return _moment(self.at(0, 1), format_code=self.at(0, 2))
         except ValueError:
             raise self.error("Das ist keine Zeitangabe im Format 303 (mit Zeitzone) oder 102.") from None
 
 
+def _moment(text: str, format_code: str) -> datetime:
+    pattern = _MOMENT_FORMATS.get(format_code)
+    match = pattern.fullmatch(text) if pattern else None
+    if not match or int(text[:4]) not in limits.YEARS:
+        raise ValueError
+    if format_code == "102":
+        return gas_day_start(date.fromisoformat(text))
+    local_time, offset_hours = match.groups()
+    return datetime.strptime(f"{local_time}{offset_hours}00", "%Y%m%d%H%M%z").astimezone(UTC)
+
+
 def find(segments: Sequence[Segment], name: str) -> Segment | None:
     """`name` is a tag, or a tag and its qualifier such as "DTM+163"."""
-    return next((each for each in segments if each.tag == name or (each.tag == name[:3] and each.name == name)), None)
+    tag = name[:3]
+    for segment in segments:
+        if segment.tag == name or (segment.tag == tag and segment.name == name):
+            return segment
+    return None
 
 
 def require(segments: Sequence[Segment], name: str) -> Segment:
@@ -115,7 +124,9 @@ class Message:
 
     @property
     def digest(self) -> str:
-        return sha256(repr([each[1:] for each in self.segments[1:]]).encode())
+        """Of the contents alone, since a message that is sent again has another envelope."""
+        contents = [(segment.tag, segment.elements) for segment in self.segments[1:]]
+        return sha256(repr(contents).encode())
 
 
 def _text(content: bytes) -> str:
@@ -128,19 +139,21 @@ def _text(content: bytes) -> str:
     return text
 
 
+def _components(element: list[str] | str | None) -> list[str]:
+    if isinstance(element, list):
+        return [component or "" for component in element]
+    return [element or ""]
+
+
 def _segments(text: str) -> Iterator[Segment]:
     from pydifact.parser import Parser
 
     number = 0
     try:
-        for each in Parser().parse(text):
-            if each.tag != "UNA":
+        for parsed in Parser().parse(text):
+            if parsed.tag != "UNA":
                 number += 1
-                yield Segment(
-                    number,
-                    each.tag,
-                    [[part or "" for part in own] if isinstance(own, list) else [own or ""] for own in each.elements],
-                )
+                yield Segment(number, parsed.tag, [_components(element) for element in parsed.elements])
     except Exception:  # pydifact raises several types for broken syntax.
         raise UserError(
             f"Segment {number + 1} ist nicht lesbar: Die Datei ist abgeschnitten oder beschädigt."
@@ -153,19 +166,24 @@ def read_messages(content: bytes) -> list[Message]:
         segments = list(_segments(text))
     if not segments or segments[0].tag != "UNB":
         raise UserError("Segment 1: UNB fehlt.")
-    head, tail = segments[0], segments[-1]
-    if tail.tag != "UNZ" or not text.endswith(text[8] if text.startswith("UNA") else "'"):
+    head = segments[0]
+    tail = segments[-1]
+    terminator = text[8] if text.startswith("UNA") else "'"
+    if tail.tag != "UNZ" or not text.endswith(terminator):
         raise tail.error("Die Datei ist abgeschnitten: Danach fehlt das Ende der Übertragung (UNZ).")
     if segments[1].tag != "UNH":
         raise segments[1].error("Hier wird der Beginn einer Nachricht (UNH) erwartet.")
-    messages = []
-    for own in groups(segments[1:-1], "UNH"):
-        if own[-1].tag != "UNT":
-            raise own[-1].error("Die Nachricht ist abgeschnitten: Danach fehlt ihr Ende (UNT).")
-        _check_closing(own[-1], len(own), "Segmente", own[0].at(0))
-        messages.append(Message(own[:-1]))
-    _check_closing(tail, len(messages), "Nachrichten", head.at(4))
+    messages = [_message(group) for group in groups(segments[1:-1], "UNH")]
+    _check_closing(tail, len(messages), "Nachrichten", reference=head.at(4))
     return messages
+
+
+def _message(segments: list[Segment]) -> Message:
+    closing = segments[-1]
+    if closing.tag != "UNT":
+        raise closing.error("Die Nachricht ist abgeschnitten: Danach fehlt ihr Ende (UNT).")
+    _check_closing(closing, len(segments), "Segmente", reference=segments[0].at(0))
+    return Message(segments[:-1])
 
 
 def _check_closing(closing: Segment, count: int, what: str, reference: str) -> None:

@@ -5,13 +5,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from backoffice.values.periods import DAY, HOUR, Period, gas_hour
 from billing.calculation.account import ACTUAL, ESTIMATED, PROVISIONAL
 from billing.market.edifact.interchange import Message, Segment, find, groups, require
 
-READINGS, LOAD_PROFILE, ENERGY, WITHDRAWAL = "13002", "13008", "13009", "13006"
+READINGS = "13002"
+LOAD_PROFILE = "13008"
+ENERGY = "13009"
+WITHDRAWAL = "13006"
 # Proposed values and forecasts are kept as provisional, which is never billed. Unusable ones (20) are left out.
 _STATUSES = {"220": ACTUAL, "67": ESTIMATED, "201": PROVISIONAL, "Z18": PROVISIONAL, "187": PROVISIONAL, "20": None}
 _MEANINGS = {
@@ -23,105 +26,146 @@ _MEANINGS = {
     r"7-\d+:33\.86\.0": "energy",
 }
 _ALLOWED = {READINGS: ("reading", "standard_reading"), LOAD_PROFILE: ("hour",), ENERGY: ("energy",)}
+_FACTORS = ("state_factor", "calorific_value")
+_PROVISIONAL_CHANNEL = "7-10:"
+
+
+class Measurement(NamedTuple):
+    segment: Segment
+    fields: dict[str, Any]  # Of a stored reading or consumption; only those that the message gives.
+
+
+class HourlyValue(NamedTuple):
+    kwh: Decimal
+    status: str
+
+
+class Factor(NamedTuple):
+    segment: Segment
+    name: str  # Of the reading's field that it fills.
+    period: Period
+    value: Decimal
 
 
 @dataclass
 class Location:
-    """Each value comes with the segment that it stood in."""
-
     segment: Segment
     meter_number: str = ""
-    readings: list[tuple[Segment, dict[str, Any]]] = field(default_factory=list)
-    consumptions: list[tuple[Segment, dict[str, Any]]] = field(default_factory=list)
-    hours: dict[tuple[date, int], tuple[Decimal, str]] = field(default_factory=dict)
-    factors: list[tuple[Segment, str, Period, Decimal]] = field(default_factory=list)
+    readings: list[Measurement] = field(default_factory=list)
+    consumptions: list[Measurement] = field(default_factory=list)
+    hours: dict[tuple[date, int], HourlyValue] = field(default_factory=dict)  # By gas day and index of the hour.
+    factors: list[Factor] = field(default_factory=list)
 
     @property
     def identifier(self) -> str:
         return self.segment.at(1)
 
 
-def _gas_day(segment: Segment) -> date:
-    day, hour = gas_hour(moment := segment.moment())
+def _day_that_holds(segment: Segment) -> date:
+    day, _ = gas_hour(segment.moment())
+    return day
+
+
+def _day_that_starts(segment: Segment) -> date:
+    moment = segment.moment()
+    day, hour = gas_hour(moment)
     if hour or moment.minute:
         raise segment.error("Erwartet wird der Beginn eines Gastages, 06:00 Uhr deutscher Zeit.")
     return day
 
 
-def _period(value: list[Segment]) -> Period:
-    period = Period(_gas_day(require(value, "DTM+163")), _gas_day(require(value, "DTM+164")))
-    if period.days < 1:
-        raise value[0].error("Das Ende des Zeitraums liegt nicht nach seinem Beginn.")
-    return period
-
-
 def _add_hour(location: Location, value: list[Segment], status: str) -> None:
-    start, end = require(value, "DTM+163").moment(), require(value, "DTM+164").moment()
-    if end - start != HOUR or start.minute:
-        raise value[0].error("Der Wert gilt nicht für genau eine volle Stunde.")
-    hour, known = gas_hour(start), location.hours.get(gas_hour(start))
-    if known and (known[1] == PROVISIONAL) == (status == PROVISIONAL):
-        raise value[0].error("Diese Stunde steht doppelt in der Nachricht.")
-    if not known or known[1] == PROVISIONAL:
-        location.hours[hour] = value[0].decimal(3), status
-
-
-def _add(location: Location, meaning: str, value: list[Segment], status: str) -> None:
     quantity = value[0]
-    if meaning == "hour":
-        _add_hour(location, value, status)
-    elif meaning == "energy":
-        if not location.identifier.isdigit():
-            raise quantity.error(
-                "Eine Energiemenge zu einem Zählpunkt ist eine Korrekturmenge. Bitte den Verbrauch von "
-                "Hand berichtigen."
-            )
-        period = _period(value)
-        location.consumptions.append(
-            (
-                quantity,
-                {"first_day": period.start, "last_day": period.last_day, "kwh": quantity.decimal(3), "status": status},
-            )
+    start = require(value, "DTM+163").moment()
+    end = require(value, "DTM+164").moment()
+    if end - start != HOUR or start.minute:
+        raise quantity.error("Der Wert gilt nicht für genau eine volle Stunde.")
+    hour = gas_hour(start)
+    known = location.hours.get(hour)
+    if known and (known.status == PROVISIONAL) == (status == PROVISIONAL):
+        raise quantity.error("Diese Stunde steht doppelt in der Nachricht.")
+    if not known or known.status == PROVISIONAL:
+        location.hours[hour] = HourlyValue(quantity.decimal(3), status)
+
+
+def _add_energy(location: Location, value: list[Segment], status: str) -> None:
+    quantity = value[0]
+    if not location.identifier.isdigit():
+        raise quantity.error(
+            "Eine Energiemenge zu einem Zählpunkt ist eine Korrekturmenge. Bitte den Verbrauch von Hand berichtigen."
         )
-    elif meaning.endswith("reading"):
-        counts_at = find(value, "DTM+7") or require(value, "DTM+9")
-        values = {
-            "day": gas_hour(counts_at.moment())[0] - DAY,
-            "value": quantity.decimal(3),
-            "status": status,
-            "meter_number": location.meter_number,
-        }
-        location.readings.append(
-            (quantity, values | ({"state_factor": Decimal(1)} if meaning == "standard_reading" else {}))
-        )
-    elif status != PROVISIONAL:
-        start, end = (gas_hour(require(value, name).moment())[0] for name in ("DTM+163", "DTM+164"))
-        location.factors.append((quantity, meaning, Period(start, end), quantity.decimal(6)))
+    start = _day_that_starts(require(value, "DTM+163"))
+    end = _day_that_starts(require(value, "DTM+164"))
+    if end <= start:
+        raise quantity.error("Das Ende des Zeitraums liegt nicht nach seinem Beginn.")
+    fields = {"first_day": start, "last_day": end - DAY, "kwh": quantity.decimal(3), "status": status}
+    location.consumptions.append(Measurement(quantity, fields))
+
+
+def _add_reading(location: Location, value: list[Segment], status: str, is_standard_volume: bool) -> None:
+    quantity = value[0]
+    counts_at = find(value, "DTM+7") or require(value, "DTM+9")
+    fields = {
+        "day": _day_that_holds(counts_at) - DAY,  # A reading is stored under the gas day that it ends.
+        "value": quantity.decimal(3),
+        "status": status,
+        "meter_number": location.meter_number,
+    }
+    if is_standard_volume:
+        fields["state_factor"] = Decimal(1)
+    location.readings.append(Measurement(quantity, fields))
+
+
+def _add_factor(location: Location, value: list[Segment], name: str) -> None:
+    quantity = value[0]
+    start = _day_that_holds(require(value, "DTM+163"))
+    end = _day_that_holds(require(value, "DTM+164"))
+    location.factors.append(Factor(quantity, name, Period(start, end), quantity.decimal(6)))
+
+
+def _meaning(obis: Segment, use_case: str) -> str:
+    allowed = (*_ALLOWED[use_case], *_FACTORS)
+    for pattern, meaning in _MEANINGS.items():
+        if meaning in allowed and re.fullmatch(pattern, obis.at(1)):
+            return meaning
+    raise obis.error("Diese OBIS-Kennzahl wird hier nicht gelesen; Lastgänge müssen in kWh kommen.")
+
+
+def _status(quantity: Segment) -> str | None:
+    if quantity.at(0) not in _STATUSES:
+        raise quantity.error("Dieser Status ist unbekannt.")
+    return _STATUSES[quantity.at(0)]
+
+
+def _add_position(location: Location, position: list[Segment], use_case: str) -> None:
+    obis = require(position, "PIA")
+    meaning = _meaning(obis, use_case)
+    is_provisional_channel = obis.at(1).startswith(_PROVISIONAL_CHANNEL)
+    for value in groups(position, "QTY"):
+        status = _status(value[0])
+        if status is None:
+            continue
+        if meaning == "hour":
+            _add_hour(location, value, PROVISIONAL if is_provisional_channel else status)
+        elif meaning == "energy":
+            _add_energy(location, value, status)
+        elif meaning in ("reading", "standard_reading"):
+            _add_reading(location, value, status, is_standard_volume=meaning == "standard_reading")
+        elif use_case != LOAD_PROFILE and status != PROVISIONAL:  # A load profile is in kWh, and needs no factors.
+            _add_factor(location, value, meaning)
 
 
 def locations(message: Message) -> Iterator[Location]:
     use_case = message.use_case.at(0, 1)
     require(message.segments, "LOC+172")
-    if (head := require(message.segments, "BGM")).at(0) != "7":
+    head = require(message.segments, "BGM")
+    if head.at(0) != "7":
         raise head.error("Gelesen werden nur Messwerte für die Netznutzung (BGM+7).")
     for place in groups(message.segments, "LOC"):
-        meter = find(place, "RFF+MG")
-        location = Location(place[0], meter.at(0, 1)[:70] if meter else "")
         require(place, "QTY")
-        for position in groups(place, "LIN") or [[require(place, "LIN")]]:
-            code = require(position, "PIA")
-            meaning = next((name for pattern, name in _MEANINGS.items() if re.fullmatch(pattern, code.at(1))), "")
-            if meaning not in (*_ALLOWED[use_case], "state_factor", "calorific_value"):
-                raise code.error("Diese OBIS-Kennzahl wird hier nicht gelesen; Lastgänge müssen in kWh kommen.")
-            for value in groups(position, "QTY"):
-                if value[0].at(0) not in _STATUSES:
-                    raise value[0].error("Dieser Status ist unbekannt.")
-                status = _STATUSES[value[0].at(0)]
-                if status and (use_case != LOAD_PROFILE or meaning == "hour"):
-                    _add(
-                        location,
-                        meaning,
-                        value,
-                        PROVISIONAL if meaning == "hour" and code.at(1).startswith("7-10:") else status,
-                    )
+        require(place, "LIN")
+        meter = find(place, "RFF+MG")
+        location = Location(place[0], meter_number=meter.at(0, 1)[:70] if meter else "")
+        for position in groups(place, "LIN"):
+            _add_position(location, position, use_case)
         yield location

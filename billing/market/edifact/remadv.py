@@ -5,7 +5,8 @@ from typing import NamedTuple
 from backoffice.values.money import german_euros, to_cents
 from billing.market.edifact.interchange import Message, Segment, groups, require
 
-PAYMENT, REJECTION = "33001", "33002"
+PAYMENT = "33001"
+REJECTION = "33002"
 # Codes of the gas lists. Those of other lists, and unknown ones, are shown as they are.
 _REASONS = {
     "5": "Preis oder Rechenregel falsch",
@@ -37,36 +38,43 @@ def _cents(segments: list[Segment], name: str) -> int:
 
 
 def _reason(adjustment: list[Segment]) -> str:
-    code, code_list = adjustment[0].at(0), adjustment[0].at(1)
-    meaning = "" if code_list.startswith("E_") else _REASONS.get(code, "")
-    texts = ["".join(each.elements[3]) for each in adjustment if each.tag == "FTX" and len(each.elements) > 3]
-    return ": ".join(
-        filter(
-            None, [f"{meaning} (Code {code}, {code_list})" if meaning else f"Code {code} {code_list}".strip(), *texts]
-        )
+    code = adjustment[0].at(0)
+    code_list = adjustment[0].at(1)
+    if code in _REASONS and not code_list.startswith("E_"):
+        parts = [f"{_REASONS[code]} (Code {code}, {code_list})"]
+    else:
+        parts = [f"Code {code} {code_list}".strip()]
+    for segment in adjustment:
+        if segment.tag == "FTX" and len(segment.elements) > 3:
+            parts.append("".join(segment.elements[3]))
+    return ": ".join(filter(None, parts))
+
+
+def _advice(segments: list[Segment], is_payment: bool) -> Advice:
+    document = segments[0]
+    advice = Advice(
+        segment=document,
+        number=document.at(1),
+        due=_cents(segments, "MOA+9"),
+        paid=_cents(segments, "MOA+12"),
+        reason="; ".join(map(_reason, groups(segments, "AJT"))),
     )
+    expected = advice.due if is_payment else 0
+    if advice.paid != expected:
+        raise document.error(
+            "Teilzahlungen gibt es nicht: Überwiesen wird der ganze Betrag oder, bei einer Abweisung, nichts."
+        )
+    return advice
 
 
 def advices(message: Message) -> list[Advice]:
-    end = message.segments.index(require(message.segments, "UNS+S"))
-    require(message.segments[:end], "DOC")
-    is_payment, found = message.use_case.at(0, 1) == PAYMENT, []
-    for own in groups(message.segments[:end], "DOC"):
-        advice = Advice(
-            own[0],
-            own[0].at(1),
-            _cents(own, "MOA+9"),
-            _cents(own, "MOA+12"),
-            "; ".join(map(_reason, groups(own, "AJT"))),
-        )
-        if advice.paid != (advice.due if is_payment else 0):
-            raise own[0].error(
-                "Teilzahlungen gibt es nicht: Überwiesen wird der ganze Betrag oder, bei einer Abweisung, nichts."
-            )
-        found.append(advice)
-    total = sum(advice.paid for advice in found)
-    if _cents(message.segments[end:], "MOA+12") != total:
-        raise require(message.segments[end:], "MOA+12").error(
-            f"Die Summe stimmt nicht: Die Positionen ergeben {german_euros(total)}."
-        )
-    return found
+    summary_start = message.segments.index(require(message.segments, "UNS+S"))
+    details = message.segments[:summary_start]
+    summary = message.segments[summary_start:]
+    require(details, "DOC")
+    is_payment = message.use_case.at(0, 1) == PAYMENT
+    listed = [_advice(document, is_payment) for document in groups(details, "DOC")]
+    total = sum(advice.paid for advice in listed)
+    if _cents(summary, "MOA+12") != total:
+        raise require(summary, "MOA+12").error(f"Die Summe stimmt nicht: Die Positionen ergeben {german_euros(total)}.")
+    return listed

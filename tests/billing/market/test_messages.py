@@ -3,7 +3,6 @@
 import email
 import email.policy
 import re
-from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 
@@ -240,6 +239,20 @@ def test_a_rejection_is_work_to_do(invoice, admin_client):
     assert "Reklamationen, die auf eine Entscheidung warten: 1" in admin_client.get("/admin/").text
 
 
+def test_a_garbled_reason_is_pointed_out(invoice):
+    content = remadv(invoice, False, "AJT+5", "FTX+ABO+++Zähler", "FTX+ABO+++Größe").encode("latin-1")
+    [remark] = take(content.replace("Zähler".encode("latin-1"), "Zähler".encode())).remarks
+    assert "mischt UTF-8 mit einer anderen Kodierung" in remark
+    assert Dispute.objects.count() == 1
+
+
+def stored_rows():
+    return {
+        model: list(model.objects.order_by("pk").values())
+        for model in (Message, Consumption, Reading, LoadDay, Dispute)
+    }
+
+
 @settings(max_examples=250)
 @given(
     st.integers(0, 3),
@@ -265,11 +278,14 @@ def test_a_damaged_message_gives_a_result_or_a_clear_error(invoice, which, edits
     for index, text in edits:
         parts[(2 * index + 20) % len(parts) // 2 * 2] = text
     with transaction.atomic():
-        before = Message.objects.count()
-        with suppress(UserError):
+        before = stored_rows()
+        try:
             take("".join(parts))
-            before += 1
-        assert Message.objects.count() <= before
+        except UserError as error:
+            assert str(error).startswith("nachricht.edi: ")
+            assert stored_rows() == before
+        else:
+            assert Message.objects.count() == len(before[Message]) + 1
         transaction.set_rollback(True)
 
 
