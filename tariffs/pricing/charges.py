@@ -15,6 +15,7 @@ class Charge(Labelled):
     METERING = "metering", "Messstellenbetrieb und Messung"
     METER_OPERATION = "meter_operation", "Messstellenbetrieb"
     READING = "reading", "Messung"
+    BILLING = "billing", "Abrechnung"
     DEVICE = "device", "Zusatzgerät"
     CONCESSION = "concession", "Konzessionsabgabe"
     SERVICE = "service", "Dienstleistung"
@@ -56,6 +57,14 @@ KINDS_OF_FEE = {
             accusative="die Messung",
             bo4e_name="MESSDIENSTLEISTUNG",
             is_combinable=True,
+            is_due_for_third_party=True,
+        ),
+        FeeKind(
+            key="billing",
+            charge=Charge.BILLING,
+            heading="Abrechnung",
+            accusative="die Abrechnung",
+            bo4e_name="ABRECHNUNG",
             is_due_for_third_party=True,
         ),
         FeeKind(

@@ -36,6 +36,7 @@ ARTICLES = {
     "meter_operation": "9990001000623",
     "reading": "9990001000615",
     "metering": "9990001000798",
+    "billing": "9990001000532",
     "device volume_converter": "9990001000657",
     "device remote_reading": "9990001000433",
     "service": "9990001000186",
