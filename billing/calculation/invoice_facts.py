@@ -149,4 +149,5 @@ def _basis_in(stored: Json, kind: str, profile: str) -> type[Basis]:
         return BASES[stored["basis"]]
     if kind == REGULAR:
         return RlmBasis if profile == "rlm" else SlpBasis
-    return {INSTALMENT: InstalmentBasis, SERVICE: ServiceBasis, OPENING: Basis}[kind]
+    by_kind: dict[str, type[Basis]] = {INSTALMENT: InstalmentBasis, SERVICE: ServiceBasis, OPENING: Basis}
+    return by_kind[kind]

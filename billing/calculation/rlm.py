@@ -9,7 +9,6 @@ from backoffice.errors import UserError
 from backoffice.values.periods import DAY, OPEN_END, Period
 from billing.calculation.account import Account, BadMasterData, Billed, Supply, Tariff
 from billing.calculation.bills import MEND_VACANCY, REGULAR, Bill, Plan, Problem, charged_lines, overlap_problem
-from billing.calculation.facts import RlmBasis
 from billing.calculation.load import Load
 from billing.calculation.year_to_date import YearToDate
 from tariffs.pricing.lines import ONE, ZERO, Line, single_line
@@ -86,7 +85,8 @@ def _month_bill(year: YearToDate, period: Period, before: Sequence[Line] | None,
     carries = year.tariff.corrects_rlm_in_next_month
     correction = _kwh_correction(corrected, year.load) if carries else ZERO
     facts = replace(
-        RlmBasis.from_json(so_far.facts() | {"estimated": usage.is_estimated}),
+        so_far.facts(),
+        is_estimated=usage.is_estimated,
         opening_kwh=opening_kwh,
         carries_corrections=carries,
         kwh_correction=correction or None,

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from decimal import Decimal
 
 from backoffice.errors import UserError
 from backoffice.values.money import product
@@ -11,10 +10,9 @@ from backoffice.values.periods import Period
 from billing.calculation.account import Account, BadMasterData, ServiceOrder, Supply, Tariff
 from billing.calculation.bills import REGULAR, SERVICE, Bill, Plan, Problem
 from billing.calculation.facts import ServiceBasis
-from tariffs.pricing.lines import Line, NoPrice, single_line
-from tariffs.pricing.terms import SERVICES
+from tariffs.pricing.constructs.services import BY_EFFORT, Services
+from tariffs.pricing.lines import Line
 
-BY_EFFORT = "nach Aufwand"
 BILLED_APART = ("disconnection", "reconnection")
 
 
@@ -58,15 +56,6 @@ def service_difference(lines: Sequence[Line], tariff: Tariff) -> int:
 
 def _service_line(order: ServiceOrder, day: Period, tariff: Tariff) -> Line:
     sheet = tariff.timeline.final_on(order.day)
-    service = next((each for each in sheet.services if each.code.casefold() == order.code.casefold()), None)
-    name = SERVICES.get(order.code, order.code)
     with sheet.named_in_errors():
-        if service is None:
-            raise NoPrice(
-                f"Für „{name}“ gibt es keinen Preis. Bitte die Dienstleistung prüfen oder das Preisblatt ergänzen."
-            )
-        if order.effort is not None and not service.by_effort:
-            raise NoPrice(f"„{name}“ hat einen festen Preis. Bitte den Betrag nach Aufwand entfernen.")
-    tier, price = ("", service.price) if order.effort is None else (BY_EFFORT, order.effort)
-    line = single_line("service", service.code, service.label, day, Decimal(order.times), price, sheet.name)
-    return line._replace(tier=tier, service_id=order.id)
+        line = sheet.construct(Services).line(order.code, day, sheet.name, order.times, order.effort)
+    return line._replace(service_id=order.id)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
 
-from backoffice.values.money import Exact, plain
+from backoffice.values.money import Exact
 from backoffice.values.periods import Period, hour_text, shifted_years
 from billing.calculation.account import Account, BadMasterData, BadMeasurement, Supply, Tariff, Terms
 from billing.calculation.daily_capacity import daily_capacity_lines, peaks_by_month
+from billing.calculation.facts import RlmBasis
 from billing.calculation.load import Load, Usage
 from billing.calculation.slices import Slice, slices_of
 from tariffs.pricing.charges import Charge
@@ -91,18 +91,18 @@ class YearToDate:
             lines += self._earlier_months_top_up()
         return lines
 
-    def facts(self) -> dict[str, Any]:
+    def facts(self) -> RlmBasis:
         peak_day = self.usage.peak_day
-        return {
-            "year_to_date_from": self.period.start.isoformat(),
-            "year_to_date_kwh": plain(self.load.usage(self.period).kwh),
-            "deciding_kwh": plain(self.deciding_kwh),
-            "forecast": None if self.forecast is None else plain(self.forecast),
-            "peak": plain(self.usage.peak),
-            "peak_at": hour_text(peak_day.day, peak_day.peak_hour) if peak_day else "",
-            "ends_year": self.is_last,
-            "ends_supply": self.period.end == self.supply.period.end,
-        }
+        return RlmBasis(
+            year_to_date_from=self.period.start,
+            year_to_date_kwh=self.load.usage(self.period).kwh,
+            deciding_kwh=self.deciding_kwh,
+            forecast=self.forecast,
+            peak=self.usage.peak,
+            peak_at=hour_text(peak_day.day, peak_day.peak_hour) if peak_day else "",
+            ends_year=self.is_last,
+            ends_supply=self.period.end == self.supply.period.end,
+        )
 
     def _supplied(self, period: Period) -> list[tuple[Supply, Period]]:
         """The customer's RLM supplies, each with its part of the period."""
