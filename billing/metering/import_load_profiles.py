@@ -7,6 +7,7 @@ import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple, cast
@@ -42,7 +43,8 @@ _PADDINGS = (
 )
 
 
-class _Slot(NamedTuple):
+@dataclass(slots=True)  # Its fields are read for each row, and are quicker to read than those of a named tuple.
+class _Slot:
     day: date
     hour: int  # Counted from the start of the gas day.
     hours_in_day: int
