@@ -4,6 +4,7 @@ from datetime import date, timedelta
 from decimal import Decimal
 
 import pytest
+from django.contrib.sessions.models import Session
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.test import Client
 from django.utils import timezone
@@ -246,8 +247,9 @@ def test_a_payment_form_does_not_book_what_a_colleague_has_settled(clerk, collea
 
 def test_a_form_does_not_go_stale_at_midnight(clerk, monkeypatch):
     form = open_form(clerk, url_of(billed(), "pay"))
-    tomorrow = timezone.localdate() + timedelta(days=1)
-    monkeypatch.setattr(timezone, "localdate", lambda *_: tomorrow)
+    after_midnight = timezone.localtime().replace(hour=0, minute=1) + timedelta(days=1)
+    Session.objects.update(expire_date=after_midnight + timedelta(days=1))
+    monkeypatch.setattr(timezone, "now", lambda: after_midnight)
     assert form.send().status_code == 302 and Payment.objects.count() == 1
 
 
