@@ -50,9 +50,7 @@ def refresh_summaries(run_ids: Iterable[int | None]) -> None:
             "suppliers": sorted([name, *map(int, sums)] for name, *sums in by_supplier),
             "charges": {charge: int(cents) for charge, cents in by_charge},
             "parked": run.parked.count(),
-            "first_held": list(
-                invoices.filter(is_draft).exclude(hold_reason="").order_by("pk").values_list("pk", flat=True)[:50]
-            ),
+            "first_held": list(Invoice.objects.held().filter(run=run).order_by("pk").values_list("pk", flat=True)[:50]),
             **invoices.aggregate(
                 invoices=Count("pk"),
                 drafts=Count("pk", filter=is_draft),
@@ -90,7 +88,7 @@ def parked_json(run: Run) -> list[dict[str, str]]:
 
 
 def held_json(network: Network) -> list[dict[str, str]]:
-    drafts = Invoice.objects.drafts().filter(network=network).exclude(hold_reason="")
+    drafts = Invoice.objects.held().filter(network=network)
     rows = drafts.order_by("meter_point__market_location", "first_day").values_list(
         "meter_point__market_location", "first_day", "last_day", "hold_reason"
     )

@@ -35,6 +35,14 @@ class InvoiceQuerySet(models.QuerySet["Invoice"]):
     def drafts(self) -> "InvoiceQuerySet":
         return self.filter(number=None)
 
+    def held(self) -> "InvoiceQuerySet":
+        """Drafts that someone should look at first."""
+        return self.drafts().exclude(hold_reason="")
+
+    def ready(self) -> "InvoiceQuerySet":
+        """Drafts that nothing holds."""
+        return self.drafts().filter(hold_reason="")
+
     def issued(self) -> "InvoiceQuerySet":
         """Issued here, not taken over from the old system."""
         return self.filter(number__isnull=False, is_taken_over=False)

@@ -27,7 +27,7 @@ from billing.models import Invoice, Run
 
 
 def _ask_about_held(invoices: QuerySet[Invoice]) -> None:
-    held = invoices.filter(number=None).exclude(hold_reason="").select_related("meter_point").order_by("pk")
+    held = Invoice.objects.held().filter(pk__in=invoices).select_related("meter_point").order_by("pk")
     if count := held.count():
         reasons = [f"{draft.meter_point}, {draft.period}: {draft.hold_reason}" for draft in held[:SHOWN_MESSAGES]]
         raise Question(

@@ -8,7 +8,7 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 
 from backoffice.admin.base import ReadOnlyAdmin, list_url
-from backoffice.site import Todo
+from backoffice.todos import Todo
 from backoffice.values.money import german
 from billing.admin.common import FindsIdentifiers, money_column
 from billing.admin.invoicing.invoice_actions import InvoiceActions
@@ -29,7 +29,7 @@ class StatusFilter(admin.SimpleListFilter):
     def queryset(self, request: HttpRequest, queryset: Any) -> Any:
         return {
             "draft": queryset.drafts(),
-            "held": queryset.drafts().exclude(hold_reason=""),
+            "held": queryset.held(),
             "issued": queryset.filter(number__isnull=False, cancellation=None),
             "cancelled": queryset.filter(cancellation__isnull=False),
             "unsent": unsent(queryset),

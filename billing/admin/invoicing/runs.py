@@ -17,8 +17,8 @@ from backoffice.admin.pages import ask, page
 from backoffice.fields import DayInput
 from backoffice.grid import Grid, Link
 from backoffice.models import Job
-from backoffice.site import Todo
 from backoffice.templatetags.figures import cell
+from backoffice.todos import Todo
 from backoffice.values.money import euros, german
 from billing.admin.common import ISSUE, FindsIdentifiers, total_row
 from billing.admin.forms import NetworkChoiceForm, end_of_last_month
@@ -157,7 +157,7 @@ class RunAdmin(ReadOnlyAdmin):
 
     @page("ausstellen", ISSUE, "Alle ausstellen", when=_ready, primary=True)
     def issue(self, request: HttpRequest, run: Run) -> HttpResponse:
-        ready = run.invoices.filter(number=None, hold_reason="")
+        ready = Invoice.objects.ready().filter(run=run)
         intro = f"{german(ready.count())} Entwürfe erhalten ihre Nummer und lassen sich danach nur noch stornieren."
         warnings = []
         if run.summary["held"]:

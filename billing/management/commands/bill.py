@@ -6,6 +6,7 @@ from backoffice.access.actors import COMMAND_LINE
 from billing.invoicing.issuing import issue_job
 from billing.invoicing.runs import create_run, held_json, parked_json
 from billing.management.job_command import JobCommand
+from billing.models import Invoice
 from tariffs.models import Network
 from tariffs.pricing.document import iso_date
 
@@ -27,8 +28,8 @@ class Command(JobCommand):
         assert run.job
         drafted = self.work(run.job, options).get("count", 0)
         held = held_json(network)
-        drafts = network.invoices.filter(hold_reason="") if options["keep_held"] else network.invoices.all()
-        issued = self.work(issue_job(COMMAND_LINE, drafts), options) if options["issue"] else {}
+        drafts = Invoice.objects.ready() if options["keep_held"] else Invoice.objects.drafts()
+        issued = self.work(issue_job(COMMAND_LINE, drafts.filter(network=network)), options) if options["issue"] else {}
         count = issued.get("count", 0)
         parked = parked_json(run)
         refused = issued.get("errors", [])
