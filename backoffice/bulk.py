@@ -20,7 +20,8 @@ def _default(field: Any) -> Any:
 
 def insert_rows(model: type[Model], names: Sequence[str], rows: Iterable[tuple[Any, ...]]) -> None:
     """Rows hold text, numbers and dates, with JSON as text. Fields that are not named take their defaults."""
-    fields, quote = _fields(model), connection.ops.quote_name
+    fields = _fields(model)
+    quote = connection.ops.quote_name
     others = [name for name, field in fields.items() if name not in names and not field.primary_key]
     defaults = tuple(_default(fields[name]) for name in others)
     columns = [quote(str(fields[name].column)) for name in (*names, *others)]
@@ -40,7 +41,8 @@ def insert_rows(model: type[Model], names: Sequence[str], rows: Iterable[tuple[A
 
 def update_rows(model: type[Model], names: Sequence[str], rows: Sequence[tuple[Any, ...]]) -> None:
     """Each row holds the named values and then its id."""
-    fields, quote = _fields(model), connection.ops.quote_name
+    fields = _fields(model)
+    quote = connection.ops.quote_name
     settings = ", ".join(f"{quote(str(fields[name].column))} = %s" for name in names)
     if rows:
         with connection.cursor() as cursor:

@@ -1,7 +1,7 @@
 """The admin site: its menu, its start page and its door."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from django.conf import settings
 from django.contrib.admin import AdminSite
@@ -11,12 +11,6 @@ from django.urls import path, reverse
 from django_otp import user_has_device
 
 MENUS = ("Preise", "Abrechnung", "Stammdaten", "Messwerte", "Zahlungen", "Abschluss", "Verwaltung")
-
-
-class Todo(NamedTuple):
-    text: str
-    url: str
-    is_urgent: bool = False
 
 
 class OfficeSite(AdminSite):

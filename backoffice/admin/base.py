@@ -25,7 +25,7 @@ from backoffice.admin.pages import Page, report_errors, show
 from backoffice.admin.safe_forms import SafeForms
 from backoffice.errors import UserError
 from backoffice.grid import Link
-from backoffice.site import Todo
+from backoffice.todos import Todo
 
 
 def url_of(record: Model, page_name: str = "change") -> str:

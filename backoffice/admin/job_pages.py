@@ -20,7 +20,8 @@ from backoffice.grid import Link
 from backoffice.jobs import workers
 from backoffice.jobs.pulse import QUEUE_ERRORS
 from backoffice.models import Job
-from backoffice.site import OfficeSite, Todo
+from backoffice.site import OfficeSite
+from backoffice.todos import Todo
 
 # For programs written against release 1.0.0, which add to these. An admin uses `@job_result` and `@job_home`.
 RESULT_PAGES: dict[str, ResultPage] = {}

@@ -216,7 +216,9 @@ class _Profiles:
 
 
 class LoadProfileResource(BulkResource):
-    kind, model, columns = "load-profiles", LoadDay, (MARKET_LOCATION, START, KWH)
+    kind = "load-profiles"
+    model = LoadDay
+    columns = (MARKET_LOCATION, START, KWH)
     hint = (
         "Eine Zeile je Stunde. „Beginn“ ist deutsche Zeit, wenn keine Zeitzone dabeisteht; im Oktober "
         "gibt es 02:00 zweimal."

@@ -31,7 +31,8 @@ class MeasurementResource(BulkResource):
 
 
 class ConsumptionResource(MeasurementResource):
-    kind, model = "consumption", Consumption
+    kind = "consumption"
+    model = Consumption
     hint = "Ein neuer Wert für denselben Zeitraum ersetzt den bisherigen."
     columns = (
         MARKET_LOCATION,
@@ -44,7 +45,8 @@ class ConsumptionResource(MeasurementResource):
 
 
 class ReadingResource(MeasurementResource):
-    kind, model = "readings", Reading
+    kind = "readings"
+    model = Reading
     hint = "Ein Stand schließt seinen Tag ab: Der Anfangsstand einer Belieferung trägt das Datum des Vortags."
     columns = (
         MARKET_LOCATION,

@@ -41,7 +41,8 @@ def _optional(column: Column) -> Column:
 
 
 class SupplyChangeResource(BulkResource):
-    kind, model = "supply-changes", SupplyPeriod
+    kind = "supply-changes"
+    model = SupplyPeriod
     hint = (
         "Eine Zeile je Wechsel. Was leer bleibt, gilt weiter. Bei „Ende“ ist „Ab“ der erste Tag ohne Belieferung; "
         "„Rücknahme“ macht rückgängig, was zu diesem Tag begann, wechselte oder endete."

@@ -36,7 +36,9 @@ class _Fault(NamedTuple):
 
 
 class MeterPointResource(BulkResource):
-    kind, model, columns = "meter-points", MeterPoint, COLUMNS
+    kind = "meter-points"
+    model = MeterPoint
+    columns = COLUMNS
     hint = (
         "Eine Zeile je Belieferung. Eine Zeile mit einem bekannten „Von“ ändert diese Belieferung: So "
         "wird sie beendet, "

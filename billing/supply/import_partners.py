@@ -38,7 +38,8 @@ class _OneByOne(BulkResource):
 
 
 class NetworkResource(_OneByOne):
-    kind, model = "networks", Network
+    kind = "networks"
+    model = Network
     keeps_if_empty = ("weighting", "invoice_prefix")
     columns = (
         Parsed("Netz", "code", required=True, parse=identifiers.network_code),
@@ -70,7 +71,8 @@ def _country(text: str) -> str:
 
 
 class SupplierResource(_OneByOne):
-    kind, model = "suppliers", Supplier
+    kind = "suppliers"
+    model = Supplier
     hint = (
         "Ein Endkunde ohne Codenummer erhält in „Codenummer“ seine Kundennummer und in „Endkunde“ ein „ja“. "
         "„Land“ ist ein Kürzel wie AT oder der deutsche Name. Ohne Angabe gilt für einen neuen Lieferanten das Land "

@@ -72,7 +72,8 @@ class ComparingPages:
         form = Choice(request.GET or ({"other": usual.pk} if usual else None))
         context: dict[str, Any] = {"form": form, "submit": "Vergleichen", "method": "get", "intro": f"Neu: {record}"}
         if form.is_valid():
-            before, after = form.cleaned_data["other"].frozen(), record.frozen()
+            before = form.cleaned_data["other"].frozen()
+            after = record.frozen()
             if errors := sheet_errors(before) + sheet_errors(after):
                 raise UserError(*errors)
             charts = [

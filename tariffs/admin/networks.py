@@ -9,7 +9,7 @@ from django.utils.html import format_html
 from backoffice import limits
 from backoffice.admin.base import OfficeAdmin, list_url
 from backoffice.fields import as_validation_error
-from backoffice.site import Todo
+from backoffice.todos import Todo
 from tariffs.files.logo import logo_address
 from tariffs.models import Network, VatRate
 

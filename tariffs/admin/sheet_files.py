@@ -61,7 +61,8 @@ class FilePages:
     @page("einlesen", CHANGE, "Datei einlesen", when=lambda each: each.is_draft, locks=True)
     def upload_part(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
         def act(data: dict[str, Any]) -> HttpResponse:
-            upload, part = data["file"], data["part"]
+            upload = data["file"]
+            part = data["part"]
             if part == "all":
                 sheet = read_sheet(upload.name, _content(upload))
                 if sheet.network != record.network.code:
@@ -80,7 +81,8 @@ class FilePages:
 
     @page("export", VIEW, "Exportieren")
     def export(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
-        part, kind = request.GET.get("part"), request.GET.get("format")
+        part = request.GET.get("part")
+        kind = request.GET.get("format")
         if part in PARTS and kind in FORMATS:
             dataset = PartResource(part).export(record.frozen())
             return download(f"{record.file_stem}-{part}.{kind}", FORMATS[kind]().export_data(dataset))

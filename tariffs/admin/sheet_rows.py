@@ -68,7 +68,8 @@ class _OfOneTable(RowInline):
         return super().get_queryset(request).filter(table=self.table)
 
     def get_formset(self, request: HttpRequest, obj: Any = None, **kwargs: Any) -> Any:
-        table, prefix = self.table, f"{self.table}_{self.model._meta.model_name}"
+        table = self.table
+        prefix = f"{self.table}_{self.model._meta.model_name}"
 
         class FormSet(forms.BaseInlineFormSet):
             @classmethod
@@ -86,7 +87,8 @@ def _table_inlines(name: str) -> list[type[RowInline]]:
     unit = terms.unit_of(name)
 
     class Settings(_OfOneTable):
-        model, table = models.PriceTable, name
+        model = models.PriceTable
+        table = name
         template = "admin/edit_inline/stacked.html"
         verbose_name = verbose_name_plural = terms.TABLES[name]
         fields = (("model", "base_price", "fixed_per"), "open_ended", ("a", "b", "c", "d"), "decimals")
@@ -95,7 +97,8 @@ def _table_inlines(name: str) -> list[type[RowInline]]:
         can_delete = False
 
     class Tiers(_OfOneTable):
-        model, table = models.Tier, name
+        model = models.Tier
+        table = name
         verbose_name_plural = f"{terms.TABLES[name]}: Zeilen"
         classes = ("tiers",)
         max_num = limits.TIERS
@@ -112,16 +115,39 @@ def _table_inlines(name: str) -> list[type[RowInline]]:
     return [Settings, Tiers]
 
 
-def _inline(model: Any, **open_choices: dict[str, str]) -> type[RowInline]:
-    return type(f"{model.__name__}Inline", (RowInline,), {"model": model, "open_choices": open_choices})
+class MeteringFeeInline(RowInline):
+    model = models.MeteringFee
+    open_choices = {"meter_type": terms.METER_TYPES, "device": terms.DEVICES}
+
+
+class ConcessionRateInline(RowInline):
+    model = models.ConcessionRate
+
+
+class ServicePriceInline(RowInline):
+    model = models.ServicePrice
+    open_choices = {"code": terms.SERVICES}
+
+
+class SpecialChargeInline(RowInline):
+    model = models.SpecialCharge
+
+
+class NoteInline(RowInline):
+    model = models.Note
+    open_choices = {"section": terms.NOTE_SECTIONS}
+
+
+class ExampleInline(RowInline):
+    model = models.Example
 
 
 INLINES = [
     *(inline for name in terms.TABLES for inline in _table_inlines(name)),
-    _inline(models.MeteringFee, meter_type=terms.METER_TYPES, device=terms.DEVICES),
-    _inline(models.ConcessionRate),
-    _inline(models.ServicePrice, code=terms.SERVICES),
-    _inline(models.SpecialCharge),
-    _inline(models.Note, section=terms.NOTE_SECTIONS),
-    _inline(models.Example),
+    MeteringFeeInline,
+    ConcessionRateInline,
+    ServicePriceInline,
+    SpecialChargeInline,
+    NoteInline,
+    ExampleInline,
 ]

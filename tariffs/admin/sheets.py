@@ -17,8 +17,8 @@ from backoffice.admin.base import OfficeAdmin, ReadOnlyAdmin, link_to, list_url,
 from backoffice.admin.pages import page
 from backoffice.errors import UserError
 from backoffice.grid import Link
-from backoffice.site import Todo
-from backoffice.values.periods import german_date
+from backoffice.todos import Todo
+from backoffice.values.periods import Period, german_date
 from tariffs.admin.comparing import ComparingPages
 from tariffs.admin.sheet_files import FilePages
 from tariffs.admin.sheet_rows import INLINES
@@ -40,6 +40,16 @@ def _findings(draft: PriceSheet) -> dict[str, Any]:
         "tally": (errors or warnings)
         and f"Fehler: {len(errors)}, Warnungen: {len(warnings)}. Nur Fehler verhindern die Freigabe.",
     }
+
+
+def _badge(period: Period | None) -> tuple[str, str]:
+    """The style and the text for a released sheet that holds for this period."""
+    today = timezone.localdate()
+    if period is None:
+        return "", "ersetzt"
+    if today < period.start:
+        return "coming", "künftig"
+    return ("good", "gilt heute") if period.holds(today) else ("", "abgelaufen")
 
 
 @admin.register(PriceSheet)
@@ -95,7 +105,8 @@ class PriceSheetAdmin(FilePages, ComparingPages, WorkflowPages, OfficeAdmin):
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
         if change:
             stored = locked_draft(obj)
-            obj.status, obj.submitted_by = stored.status, stored.submitted_by
+            obj.status = stored.status
+            obj.submitted_by = stored.submitted_by
         super().save_model(request, obj, form, change)
 
     def after_change(self, request: HttpRequest, record: PriceSheet) -> None:
@@ -106,21 +117,14 @@ class PriceSheetAdmin(FilePages, ComparingPages, WorkflowPages, OfficeAdmin):
 
     @admin.display(description="Stand")
     def standing(self, record: PriceSheet) -> str:
-        style, text = "warning", record.get_status_display()
-        if record.is_released:
-            period, today = self._period(record), timezone.localdate()
-            style, text = (
-                ("", "ersetzt") if not period else ("good", "gilt heute") if period.holds(today) else ("", "abgelaufen")
-            )
-            if period and today < period.start:
-                style, text = "coming", "künftig"
+        style, text = _badge(self._period(record)) if record.is_released else ("warning", record.get_status_display())
         return format_html('<span class="badge {}">{}</span>', style, text)
 
     @admin.display(description="Gilt")
     def holds(self, record: PriceSheet) -> str:
         return str(self._period(record) or "–")
 
-    def _period(self, record: PriceSheet) -> Any:
+    def _period(self, record: PriceSheet) -> Period | None:
         return record.network.timeline().period_of(record.frozen()) if record.is_released else None
 
     def panels(self, request: HttpRequest, record: PriceSheet) -> dict[str, Any]:
@@ -175,7 +179,8 @@ class PriceSheetAdmin(FilePages, ComparingPages, WorkflowPages, OfficeAdmin):
                     list_url(PriceSheet, "add", network=network.pk),
                 )
                 continue
-            new_year, deadline = date(today.year + 1, 1, 1), provisional_deadline(today.year + 1)
+            new_year = date(today.year + 1, 1, 1)
+            deadline = provisional_deadline(today.year + 1)
             if network.timeline().find(today) is None:
                 yield Todo(f"{network}: Für heute gibt es kein Preisblatt.", url_of(latest), is_urgent=True)
             elif today.month >= 9 and latest.valid_from < new_year:

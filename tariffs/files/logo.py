@@ -20,7 +20,8 @@ def logo_address(content: bytes) -> str:
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
         raise UserError("Bitte das Logo als PNG oder JPEG hochladen.") from None
     drawn.thumbnail((720, 240))
-    on_paper, png = Image.new("RGB", drawn.size, "white"), io.BytesIO()
+    on_paper = Image.new("RGB", drawn.size, "white")
+    png = io.BytesIO()
     on_paper.paste(drawn, mask=drawn)
     on_paper.save(png, "PNG", optimize=True)
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()

@@ -26,7 +26,8 @@ def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def load_json(content: bytes, number: Callable[[str], Any] = Decimal) -> Any:
     """`number` gets each number's text."""
-    text, depth = decoded(content), 0
+    text = decoded(content)
+    depth = 0
     for token in _TOKENS.finditer(text):
         depth += bool(token[1]) - bool(token[2])
         if depth > limits.JSON_DEPTH:

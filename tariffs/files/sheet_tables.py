@@ -19,7 +19,8 @@ EUROS = ("€", "€/a", "€/Monat")
 
 
 def _tier_columns(table: str) -> list[Column]:
-    unit, price_unit = terms.unit_of(table), terms.price_unit_of(table)
+    unit = terms.unit_of(table)
+    price_unit = terms.price_unit_of(table)
     prices = (price_unit, price_unit.split("/")[0], f"{price_unit}/a")
     return [
         Number(f"bis {unit}", "up_to", units=(unit,), aliases=("bis", "Obergrenze"), open_words=("offen", "∞")),
@@ -144,7 +145,8 @@ class PartResource(ColumnResource):
         table = TableFile(name, sources, self.columns, 10 * limits.SHEET_LIST_ROWS)
         entries = []
         for number, row in table.read():
-            smallest, largest = row.pop("size_from", None), row.pop("size_to", None)
+            smallest = row.pop("size_from", None)
+            largest = row.pop("size_to", None)
             if smallest is None and largest is not None:
                 table.errors.add(number, "Größe von", "Bitte auch die kleinste Größe angeben.")
             entries.append(given(row) | ({} if smallest is None else {"sizes": [smallest, largest]}))

@@ -102,7 +102,8 @@ def read_workbook(content: bytes) -> Sheet:
 
 def _read_head(name: str, source: Source, document: Document) -> None:
     table = TableFile(name, [source], _HEAD_COLUMNS, 1000)
-    entries, values = {key_of(entry.heading): entry for entry in _HEAD_ENTRIES}, {}
+    entries = {key_of(entry.heading): entry for entry in _HEAD_ENTRIES}
+    values = {}
     for number, row in table.read():
         entry = entries.pop(key_of(row["name"]), None)
         value = (

@@ -30,7 +30,8 @@ def _refuse_errors(draft: PriceSheet) -> None:
 def submit(actor: Actor, record: PriceSheet) -> None:
     draft = locked_draft(record)
     _refuse_errors(draft)
-    draft.status, draft.submitted_by = SUBMITTED, actor.user
+    draft.status = SUBMITTED
+    draft.submitted_by = actor.user
     draft.save()
     audit.record(actor, draft, "Zur Freigabe eingereicht")
 
@@ -75,7 +76,9 @@ def _release(actor: Actor, draft: PriceSheet) -> list[str]:
     pdf = render_preisblatt(draft, is_draft=False)
     draft.document = json_text(draft.frozen())
     draft.sha256 = storage.sha256(draft.document.encode())
-    draft.status, draft.released_by, draft.released_at = RELEASED, actor.name, timezone.now()
+    draft.status = RELEASED
+    draft.released_by = actor.name
+    draft.released_at = timezone.now()
     draft.save()
     SheetDocument.objects.create(sheet=draft, **storage.store(f"sheets/{draft.file_stem}-{draft.pk}.pdf", pdf))
     audit.record(actor, draft, "Freigegeben über die Kommandozeile" if actor.user is None else "Freigegeben")

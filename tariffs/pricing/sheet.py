@@ -72,9 +72,18 @@ class Sheet:
 
     @cached_property
     def name(self) -> str:
-        revision = f", Revision {self.revision}" if self.revision > 1 else ""
         provisional = " (vorläufig)" if self.is_provisional else ""
-        return f"ab {german_date(self.valid_from)}{revision}{provisional}"
+        return f"ab {german_date(self.valid_from)}{self._revision_text}{provisional}"
+
+    @property
+    def validity_text(self) -> str:
+        if self.valid_to:
+            return f"Gültig vom {german_date(self.valid_from)} bis {german_date(self.valid_to)}{self._revision_text}"
+        return f"Gültig ab {german_date(self.valid_from)}{self._revision_text}"
+
+    @property
+    def _revision_text(self) -> str:
+        return f", Revision {self.revision}" if self.revision > 1 else ""
 
     @cached_property
     def constructs(self) -> tuple[Construct, ...]:

@@ -190,7 +190,8 @@ def _drop_impossible_prices(block: Block, roles: list[str], table: str, problems
 
 
 def _gaps(proposal: Proposal) -> list[str]:
-    roles, gaps = proposal.roles, []
+    roles = proposal.roles
+    gaps = []
     if "price" not in roles:
         gaps.append(
             "Es fehlt die Spalte mit den Preisen. Ist die Tabelle geteilt? Bitte beide Teile zusammen einfügen."

@@ -183,6 +183,7 @@ def _upper_bound_place(full_rows: list[list[str]], style: Style) -> int:
     first = 1 if len(columns) > 1 and is_numbering(columns[0]) else 0
     if len(columns) <= first + 1:
         return 0
-    lower, upper = columns[first], columns[first + 1]
+    lower = columns[first]
+    upper = columns[first + 1]
     has_lower = follows(lower, upper) if len(lower) > 1 else (lower[0] or 0) < (upper[0] or 0)
     return first + has_lower

@@ -16,8 +16,8 @@ from backoffice.admin.pages import ask, page, report_errors, show
 from backoffice.errors import UserError
 from backoffice.grid import Link
 from backoffice.models import Job
-from backoffice.site import Todo
 from backoffice.templatetags.figures import cell
+from backoffice.todos import Todo
 from backoffice.values.money import german
 from billing.admin.common import ISSUE, FindsIdentifiers, money_column
 from billing.admin.forms import NetworkChoiceForm

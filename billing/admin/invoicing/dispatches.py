@@ -15,7 +15,7 @@ from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, show
 from backoffice.grid import Link
 from backoffice.models import Job
-from backoffice.site import Todo
+from backoffice.todos import Todo
 from backoffice.values.money import german
 from billing.admin.common import ISSUE
 from billing.admin.of_invoice import OfInvoiceAdmin

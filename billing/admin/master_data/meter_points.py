@@ -10,7 +10,7 @@ from django.http import HttpRequest
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import OfficeAdmin, list_url, url_of
 from backoffice.admin.pages import SHOWN_MESSAGES
-from backoffice.site import Todo
+from backoffice.todos import Todo
 from billing.accounts.loading import find_points
 from billing.admin.common import (
     FindsIdentifiers,

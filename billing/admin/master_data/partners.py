@@ -8,7 +8,7 @@ from django.contrib import admin
 from django.http import HttpRequest
 
 from backoffice.admin.base import OfficeAdmin, url_of
-from backoffice.site import Todo
+from backoffice.todos import Todo
 from backoffice.values.countries import GERMANY
 from billing.admin.common import report_corrections
 from billing.admin.files import FileAdmin

@@ -12,7 +12,7 @@ from backoffice.admin.base import ReadOnlyAdmin, list_url
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, show
 from backoffice.responses import download
-from backoffice.site import Todo
+from backoffice.todos import Todo
 from billing.market.inbox import rejections
 from billing.market.originals import original_file
 from billing.models import Message

@@ -12,7 +12,7 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import link_to, list_url, url_of
 from backoffice.admin.pages import ask, page
 from backoffice.grid import Grid
-from backoffice.site import Todo
+from backoffice.todos import Todo
 from backoffice.values.money import german
 from billing.admin.common import ISSUE
 from billing.admin.forms import reason_input

@@ -18,9 +18,9 @@ from backoffice.admin.pages import page, report_errors, show
 from backoffice.errors import UserError
 from backoffice.fields import PastDayInput
 from backoffice.grid import Cell, Grid, Link
-from backoffice.site import Todo
 from backoffice.tables.columns import Day, Text
 from backoffice.tables.resources import ColumnResource
+from backoffice.todos import Todo
 from backoffice.values.money import euros, german, german_euros
 from billing.admin.common import money_column, total_row
 from billing.admin.files import FileAdmin
