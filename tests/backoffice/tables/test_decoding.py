@@ -1,7 +1,5 @@
 """German files, in each encoding that programs save them in."""
 
-from contextlib import suppress
-
 import pytest
 
 from backoffice.decoding import decode
@@ -54,16 +52,19 @@ def test_the_only_umlaut_is_found_after_ten_megabytes(encoding, last_line):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        ("Straße", "cp1252"),
         ("{}", "utf-16-le"),
+        ("Netto;Umsatzsteuer\n100,00\u00a0€;19,00\u00a0€\n", "utf-8"),
         ("Preis €/kW\tOrt\n12,50 €\tKöln\n", "utf-8"),
         ("Name\nGas\u200b", "utf-8"),
     ],
 )
-def test_too_little_text_to_tell_its_encoding_is_never_misread(text, encoding):
-    with suppress(UserError):
-        assert decoded(text.encode(encoding)) == text
-    assert decoded(text.encode("utf-8-sig")) == text
+def test_a_few_words_with_many_signs_read_as_they_were_written(text, encoding):
+    assert decoded(text.encode(encoding)) == text
+
+
+def test_a_lone_word_in_windows_1252_is_refused_and_not_misread():
+    with pytest.raises(UserError, match="Bitte als UTF-8 speichern"):
+        decoded("Straße".encode("cp1252"))
 
 
 def test_names_from_abroad_stay_in_utf_8():
@@ -95,3 +96,8 @@ def test_an_interchange_reads_as_it_was_written(remark, encoding):
     text = f"UNA:+.? 'UNB+UNOC:3+A+B+230105:0900+R1'UNH+1+REMADV'FTX+ABO+++{remark}'UNT+3+1'UNZ+1+R1'"
     [message] = read_messages(text.encode(encoding))
     assert require(message.segments, "FTX").at(3) == remark
+
+
+@pytest.mark.parametrize("remark", ["12 €", "5 °C"])
+def test_a_short_interchange_in_utf_8_is_not_taken_for_latin_1(remark):
+    test_an_interchange_reads_as_it_was_written(remark, "utf-8")
