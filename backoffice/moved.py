@@ -104,7 +104,7 @@ MODULES = {
 # Names that have left a module, by that module's path of today.
 NAMES: dict[str, dict[str, str]] = {
     "backoffice.site": {"Todo": "backoffice.todos:Todo"},
-    "backoffice.bulk": {"batches": "more_itertools:chunked"},
+    "backoffice.bulk": {"batches": "backoffice.former:batches"},
     "billing.admin.closing.months": {
         "BookkeepingAdmin": "billing.admin.closing.bookkeeping:BookkeepingAdmin",
         "YearEndAdmin": "billing.admin.closing.year_ends:YearEndAdmin",

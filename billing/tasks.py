@@ -8,10 +8,13 @@ from backoffice.storage import remove_leftovers
 from billing.market.inbox import read_inbox
 from billing.uploads.jobs import remove_old_transfers
 
-db_periodic_task(crontab(), name="read_inbox")(read_inbox)
-db_periodic_task(crontab(minute="30", hour="3"), name="remove_old_transfers")(remove_old_transfers)
+NIGHTLY = crontab(minute="30", hour="3")
+
+# Huey queues a task under its module and name, and a queue outlives an update.
+db_periodic_task(crontab(), name="read_inbox", __module__="billing.imports.inbox")(read_inbox)
+db_periodic_task(NIGHTLY, name="remove_old_transfers", __module__="billing.imports.uploads")(remove_old_transfers)
 
 
-@db_periodic_task(crontab(minute="30", hour="3"))
+@db_periodic_task(NIGHTLY)
 def remove_outbox_leftovers() -> None:
     remove_leftovers(settings.OUTBOX, ".txt")

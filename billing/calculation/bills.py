@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from backoffice.errors import UserError
 from backoffice.values.periods import Period
@@ -27,11 +27,16 @@ class Bill(Totals):
     period: Period
     terms: Terms  # Those of its last day.
     kwh: Decimal = ZERO
-    facts: Basis = field(default_factory=Basis)
+    facts: dict[str, Any] = field(default_factory=dict)  # `basis` as JSON values.
     deducted: tuple[Instalment, ...] = ()
     voided: tuple[Instalment, ...] = ()  # Those unpaid or of another supplier, which issuing cancels.
     follows_draft: bool = False  # It takes back the lines of a bill that is not issued yet.
     is_lone_first_day: bool = False  # A measurement has cut off the first day of a longer supply.
+    basis: Basis = field(default_factory=Basis)
+
+    def __post_init__(self) -> None:
+        if not self.facts:
+            self.facts.update(self.basis.as_json())
 
     @property
     def prepaid(self) -> int:

@@ -1,6 +1,5 @@
 """The inputs behind a bill's lines: a type for each way of billing, with its stored form."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -17,8 +16,8 @@ def _decimal(text: str | None) -> Decimal | None:
 
 
 @dataclass(frozen=True, slots=True)
-class Basis(Mapping[str, Any]):
-    """No inputs at all, as for an item of the old system. As a mapping, each basis is its stored form."""
+class Basis:
+    """No inputs at all, as for an item of the old system."""
 
     name: ClassVar[str] = "none"
 
@@ -29,18 +28,6 @@ class Basis(Mapping[str, Any]):
     def as_json(self) -> Json:
         """A draft's fingerprint covers this, in this order."""
         return {}
-
-    def __getitem__(self, key: str) -> Any:
-        return self.as_json()[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.as_json())
-
-    def __len__(self) -> int:
-        return len(self.as_json())
-
-    def __bool__(self) -> bool:
-        return True
 
 
 class ReadingStep(NamedTuple):

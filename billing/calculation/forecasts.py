@@ -25,9 +25,9 @@ class NewForecast(NamedTuple):
 def new_forecast(account: Account, bills: Iterable[Bill]) -> NewForecast | None:
     """From the latest yearly SLP bill, if no issued invoice is later and its customer stays."""
     yearly_kwh = {
-        bill.period: bill.facts.yearly_kwh
+        bill.period: bill.basis.yearly_kwh
         for bill in bills
-        if isinstance(bill.facts, SlpBasis) and bill.period.days >= SHORTEST_YEAR_DAYS
+        if isinstance(bill.basis, SlpBasis) and bill.period.days >= SHORTEST_YEAR_DAYS
     }
     latest = max(yearly_kwh, default=None)
     if latest is None or any(invoice.period.end > latest.end for invoice in account.billed):

@@ -40,7 +40,7 @@ def plan_instalments(account: Account, supplies: Sequence[Supply], tariff: Tarif
 
 
 def _instalment(month: Period, terms: Terms, tariff: Tariff) -> Bill:
-    facts = InstalmentBasis()
+    basis = InstalmentBasis()
     sheet_name = ""
     amount = terms.instalment_amount
     if amount is None:
@@ -50,10 +50,10 @@ def _instalment(month: Period, terms: Terms, tariff: Tariff) -> Bill:
         yearly = sum(line.amount for line in sheet.year_lines(terms.connection, terms.forecast, ZERO, month.start.year))
         amount = euros(divide(yearly, 12))
         sheet_name = sheet.name
-        facts = InstalmentBasis(terms.forecast, euros(yearly))
+        basis = InstalmentBasis(terms.forecast, euros(yearly))
     label = f"Abschlag {MONTH_NAMES[month.start.month - 1]} {month.start.year}"
     line = single_line("service", "instalment", label, month, ONE, amount, sheet_name)
-    return Bill([line], tariff.vat.on(month.last_day), INSTALMENT, month, terms, facts=facts)
+    return Bill([line], tariff.vat.on(month.last_day), INSTALMENT, month, terms, basis=basis)
 
 
 def with_instalments(bill: Bill, account: Account) -> Bill:

@@ -120,7 +120,11 @@ class InvoiceFacts:
         return stored
 
     def as_json(self) -> Json:
-        return self.content() | {"version": VERSION, "basis": self.basis.name}
+        return self.content() | version_of(self.basis)
+
+
+def version_of(basis: Basis) -> Json:
+    return {"version": VERSION, "basis": basis.name}
 
 
 def read_facts(stored: Json, kind: str, profile: str) -> InvoiceFacts:

@@ -84,8 +84,8 @@ def _month_bill(year: YearToDate, period: Period, before: Sequence[Line] | None,
     lines = [*reversals, *so_far.lines()]
     carries = year.tariff.corrects_rlm_in_next_month
     correction = _kwh_correction(corrected, year.load) if carries else ZERO
-    facts = replace(
-        so_far.facts(),
+    basis = replace(
+        so_far.basis(),
         is_estimated=usage.is_estimated,
         opening_kwh=opening_kwh,
         carries_corrections=carries,
@@ -93,7 +93,7 @@ def _month_bill(year: YearToDate, period: Period, before: Sequence[Line] | None,
     )
     vat_percent = year.tariff.vat.on(period.last_day)
     terms = year.supply.terms_on(period.last_day)
-    return Bill(lines, vat_percent, REGULAR, period, terms, usage.kwh + correction, facts)
+    return Bill(lines, vat_percent, REGULAR, period, terms, usage.kwh + correction, basis=basis)
 
 
 def _kwh_correction(billed: Sequence[Billed], load: Load) -> Decimal:

@@ -30,9 +30,9 @@ def plan_services(account: Account, supplies: Sequence[Supply], tariff: Tariff, 
                 )
             line = _service_line(order, day, tariff)
             if order.code in BILLED_APART or not day.without(account.settled_periods()):
-                facts = ServiceBasis(order.order_reference)
+                basis = ServiceBasis(order.order_reference)
                 plan.bills.append(
-                    Bill([line], tariff.vat.on(order.day), SERVICE, day, supply.terms_on(order.day), facts=facts)
+                    Bill([line], tariff.vat.on(order.day), SERVICE, day, supply.terms_on(order.day), basis=basis)
                 )
                 continue
         except UserError as error:

@@ -36,7 +36,7 @@ def slp_bill(span: Span, supply: Supply, tariff: Tariff) -> Bill:
     slices = slices_of(period, supply, tariff, lambda sheet, terms: (sheet.rates(terms.connection, yearly), yearly))
     shares = share(span.kwh, [each.period for each in slices], weighting, span.running_totals())
     lines = [line for each, kwh in zip(slices, shares, strict=True) for line in each.lines(kwh, ZERO)]
-    facts = SlpBasis(
+    basis = SlpBasis(
         yearly_kwh=computed_quantity(yearly),
         by_degree_days=weighting is not None,
         is_estimated=span.is_estimated,
@@ -45,7 +45,7 @@ def slp_bill(span: Span, supply: Supply, tariff: Tariff) -> Bill:
         ends_supply=period.end == supply.period.end,
     )
     vat_percent = tariff.vat.on(period.last_day)
-    return Bill(lines, vat_percent, REGULAR, period, supply.terms_on(period.last_day), span.kwh, facts)
+    return Bill(lines, vat_percent, REGULAR, period, supply.terms_on(period.last_day), span.kwh, basis=basis)
 
 
 def _as_printed(step: Step) -> ReadingStep:

@@ -10,7 +10,7 @@ from backoffice.values.money import Exact
 from backoffice.values.periods import Period, hour_text, shifted_years
 from billing.calculation.account import Account, BadMasterData, BadMeasurement, Supply, Tariff, Terms
 from billing.calculation.daily_capacity import daily_capacity_lines, peaks_by_month
-from billing.calculation.facts import RlmBasis
+from billing.calculation.facts import Json, RlmBasis
 from billing.calculation.load import Load, Usage
 from billing.calculation.slices import Slice, slices_of
 from tariffs.pricing.charges import Charge
@@ -91,7 +91,11 @@ class YearToDate:
             lines += self._earlier_months_top_up()
         return lines
 
-    def facts(self) -> RlmBasis:
+    def facts(self) -> Json:
+        """`basis` as JSON values. Whether a month is estimated is not a fact of the year."""
+        return {key: value for key, value in self.basis().as_json().items() if key != "estimated"}
+
+    def basis(self) -> RlmBasis:
         peak_day = self.usage.peak_day
         return RlmBasis(
             year_to_date_from=self.period.start,

@@ -91,7 +91,7 @@ class Comparison:
         charged = invoice.net - sum(line.amount for line in services)
         change = sum(bill.net for bill in bills) - charged + service_change
         if [bill.period for bill in bills] != [invoice.period] or _year_begins(invoice.facts.basis) != _year_begins(
-            bills[0].facts
+            bills[0].basis
         ):
             return Difference(invoice, change, OTHER_PERIOD)
         [bill] = bills
@@ -110,14 +110,14 @@ class Comparison:
 
     def _is_carried_forward(self, invoice: Invoice, bill: Bill) -> bool:
         """Whether a later month of the RLM year has taken up this one's corrections, or will."""
-        if not isinstance(bill.facts, RlmBasis):
+        if not isinstance(bill.basis, RlmBasis):
             return False
-        if self.tariff.corrects_rlm_in_next_month and not bill.facts.ends_year:
+        if self.tariff.corrects_rlm_in_next_month and not bill.basis.ends_year:
             return True
         return any(
             later.first_day > invoice.last_day
             and later.facts.carries_corrections
-            and _year_begins(later.facts.basis) == bill.facts.year_to_date_from
+            and _year_begins(later.facts.basis) == bill.basis.year_to_date_from
             for later in self.invoices
         )
 
@@ -158,7 +158,7 @@ def _other_figures(invoice: Invoice, lines: list[Line], bill: Bill) -> list[str]
         reasons.append(_other_quantity("Der Verbrauch", invoice.kwh, bill.kwh, "kWh"))
     has_other_lines = _figures(lines) != _figures(bill.lines)
     before = invoice.facts.rlm
-    if before and isinstance(now := bill.facts, RlmBasis):
+    if before and isinstance(now := bill.basis, RlmBasis):
         if not reasons and before.year_to_date_kwh != now.year_to_date_kwh:
             reasons.append(
                 _other_quantity("Der Verbrauch des Jahres", before.year_to_date_kwh, now.year_to_date_kwh, "kWh")

@@ -27,7 +27,7 @@ from billing.calculation.facts import InstalmentBasis
 from billing.calculation.forecasts import new_forecast
 from billing.calculation.holds import hold_reason
 from billing.calculation.instalments import instalment_horizon
-from billing.calculation.invoice_facts import DeductedInstalment, InvoiceFacts, Place
+from billing.calculation.invoice_facts import DeductedInstalment, InvoiceFacts, Place, version_of
 from billing.calculation.kinds import kind_named
 from billing.calculation.planning import plan_bills
 from billing.invoicing import parties
@@ -77,14 +77,13 @@ class Draft(NamedTuple):
     bill: Bill
     row: DraftRow
     fingerprint: str
-    facts: InvoiceFacts
 
     @property
     def payable(self) -> int:
         return self.row.payable
 
     def as_stored(self) -> DraftRow:
-        return self.row._replace(details=json.dumps(self.facts.as_json()))
+        return self.row._replace(details=json.dumps(json.loads(self.row.details) | version_of(self.bill.basis)))
 
 
 def _facts(point: Point, bill: Bill, choices: str, tax: str) -> InvoiceFacts:
@@ -96,7 +95,7 @@ def _facts(point: Point, bill: Bill, choices: str, tax: str) -> InvoiceFacts:
         place=place_of(point),
         customer=bill.terms.customer,
         meter=str(bill.terms.connection.meter),
-        basis=bill.facts,
+        basis=bill.basis,
         choices=choices,
         tax=tax,
         levy_exemption=bill.terms.exemption,
@@ -164,7 +163,7 @@ class Drafter:
             prepaid=prepaid,
             payable=net + vat - discount - prepaid,
         )
-        return Draft(point, bill, row, _fingerprint(row, bill.lines), facts)
+        return Draft(point, bill, row, _fingerprint(row, bill.lines))
 
     def draft(self, ids: Collection[int], until: date, run_id: int | None) -> tuple[int, list[tuple[Point, Problem]]]:
         """Keeps drafts that are still right, replaces the others, and returns how many are new.
@@ -198,7 +197,7 @@ class Drafter:
         is_forecast_in_doubt = False
         for bill in bills:
             if bill.kind != REGULAR:
-                rests_on_forecast = isinstance(bill.facts, InstalmentBasis) and bill.facts.forecast is not None
+                rests_on_forecast = isinstance(bill.basis, InstalmentBasis) and bill.basis.forecast is not None
                 yield FORECAST_HELD if is_forecast_in_doubt and rests_on_forecast else ""
                 continue
             own = hold_reason(bill, account.billed, bills, self.network.hold_above_percent, self.tariff.weighting)
