@@ -213,6 +213,13 @@ def _instalments(ids: Collection[int]) -> Iterator[tuple[int, facts.Instalment]]
         yield point_id, facts.Instalment(period=period, **values)
 
 
+def _other_invoices(ids: Collection[int]) -> Iterator[tuple[int, facts.Issued]]:
+    invoices = models.Invoice.objects.standing().filter(meter_point__in=ids).exclude(kind__in=(REGULAR, INSTALMENT))
+    rows = invoices.order_by("first_day").values_list("meter_point", "kind", "first_day", "last_day", "supplier")
+    for point_id, kind, first_day, last_day, supplier_id in rows:
+        yield point_id, facts.Issued(kind, _period(first_day, last_day), supplier_id)
+
+
 def _unbilled_services(ids: Collection[int]) -> Iterator[tuple[int, facts.ServiceOrder]]:
     lines = models.InvoiceLine.objects.filter(service=OuterRef("pk"), **_ON_A_STANDING_INVOICE)
     is_billed = Exists(lines.exclude(invoice__kind=CANCELLATION))
@@ -239,6 +246,7 @@ def load_accounts(ids: Collection[int], with_invoices: bool = True) -> list[tupl
     billed = _by_point(_billed(ids) if with_invoices else ())
     instalments = _by_point(_instalments(ids) if with_invoices else ())
     services = _by_point(_unbilled_services(ids) if with_invoices else ())
+    other_invoices = _by_point(_other_invoices(ids) if with_invoices else ())
 
     def account_of(point_id: int) -> facts.Account:
         return facts.Account(
@@ -251,6 +259,7 @@ def load_accounts(ids: Collection[int], with_invoices: bool = True) -> list[tupl
             billed=billed.get(point_id, ()),
             instalments=instalments.get(point_id, ()),
             written_off=written_off.get(point_id, ()),
+            other_invoices=other_invoices.get(point_id, ()),
         )
 
     return [(point, account_of(point.id)) for point in points.values()]

@@ -184,6 +184,14 @@ class Instalment(NamedTuple):
     is_deducted: bool = False
 
 
+class Issued(NamedTuple):
+    """An issued, uncancelled invoice that is neither regular nor an instalment."""
+
+    kind: str
+    period: Period
+    supplier_id: int
+
+
 @dataclass(frozen=True, slots=True)
 class Account:
     """Each sequence is in order of date. `services` are those not yet billed."""
@@ -200,6 +208,7 @@ class Account:
     past_forecasts: Mapping[date, Decimal | None] = field(default_factory=dict)
 
     written_off: Sequence[Period] = ()  # Vacancies whose gas nobody is billed for.
+    other_invoices: Sequence[Issued] = ()  # So that the planner of a further kind bills nothing twice.
 
     def settled_periods(self) -> list[Period]:
         periods = [invoice.period for invoice in self.billed]

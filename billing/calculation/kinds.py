@@ -97,6 +97,7 @@ _TABLE = (
 )
 KINDS = {kind.key: kind for kind in _TABLE}
 BASES = {basis.name: basis for kind in _TABLE for basis in kind.bases}
+assert len(BASES) == len({basis for kind in _TABLE for basis in kind.bases}), "Each basis needs a name of its own"
 
 
 def kind_named(key: str) -> InvoiceKind:

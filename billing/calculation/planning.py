@@ -41,7 +41,9 @@ def plan_bills(account: Account, tariff: Tariff, until: date, last_instalment: d
 def plan_afresh(account: Account, tariff: Tariff, until: date) -> Plan:
     """The regular bills as if none had been issued, to hold against those that were."""
     terms = [each._replace(instalments_from=None) for each in account.terms]
-    return plan_bills(replace(account, terms=terms, billed=(), instalments=(), services=()), tariff, until)
+    return plan_bills(
+        replace(account, terms=terms, billed=(), instalments=(), services=(), other_invoices=()), tariff, until
+    )
 
 
 def reason_for(plan: Plan, period: Period) -> str:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from backoffice.values.money import german, trimmed
 from billing.accounts.loading import Point
 from billing.calculation.account import Account, Tariff, Terms
-from billing.calculation.bills import REGULAR, Bill, Plan, charged_lines
+from billing.calculation.bills import REGULAR, SERVICE, Bill, Plan, charged_lines
 from billing.calculation.facts import Basis, RlmBasis
 from billing.calculation.invoice_facts import InvoiceFacts
 from billing.calculation.planning import plan_afresh, reason_for
@@ -30,7 +30,7 @@ class Difference(NamedTuple):
 
 
 class Comparison:
-    """`invoices` are the standing regular and service ones, in order of date; `lines` are by invoice."""
+    """`invoices` are the standing ones other than instalments, in order of date; `lines` are by invoice."""
 
     def __init__(
         self,
@@ -50,8 +50,9 @@ class Comparison:
         self._plans: dict[str, Plan] = {}
 
     def differences(self) -> Iterator[Difference]:
+        by_kind = {REGULAR: self._of_regular, SERVICE: self._of_service}
         for invoice in self.invoices:
-            compare = self._of_regular if invoice.kind == REGULAR else self._of_service
+            compare = by_kind.get(invoice.kind, self._of_planned)
             if difference := compare(invoice):
                 yield difference
 
@@ -75,9 +76,19 @@ class Comparison:
         reasons += _other_vat(invoice, self.tariff.vat.on(invoice.last_day))
         return self._with_wording(invoice, terms, change, reasons)
 
+    def _of_planned(self, invoice: Invoice) -> Difference | None:
+        """A further kind holds for as long as its planner would make the same again."""
+        same = (invoice.kind, invoice.period, invoice.supplier_id)
+        bills = self._plan_for(invoice).bills
+        bill = next((each for each in bills if (each.kind, each.period, each.terms.supplier_id) == same), None)
+        if bill is None:
+            return Difference(invoice, -invoice.net, OTHER_PERIOD)
+        reasons = _other_figures(invoice, self.lines[invoice.pk], bill) + _other_vat(invoice, bill.vat_percent)
+        return self._with_wording(invoice, bill.terms, bill.net - invoice.net, reasons)
+
     def _of_regular(self, invoice: Invoice) -> Difference | None:
         plan = self._plan_for(invoice)
-        overlapping = [bill for bill in plan.bills if bill.period.overlaps(invoice.period)]
+        overlapping = [bill for bill in plan.bills if bill.kind == REGULAR and bill.period.overlaps(invoice.period)]
         is_blocked = any(problem.period.overlaps(invoice.period) for problem in plan.problems)
         if not overlapping or (is_blocked and invoice.period.without(bill.period for bill in overlapping)):
             return Difference(invoice, None, reason_for(plan, invoice.period))

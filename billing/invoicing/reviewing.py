@@ -16,7 +16,7 @@ from backoffice.models import Job
 from backoffice.values.money import german_euros
 from billing.accounts.loading import load_accounts, lock_points, stored_lines, tariff_of
 from billing.calculation.account import Tariff
-from billing.calculation.bills import REGULAR, SERVICE
+from billing.calculation.bills import INSTALMENT
 from billing.invoicing.differences import OTHER_SUPPLY, Comparison, Difference
 from billing.invoicing.stranded import stranded_instalments
 from billing.models import AcceptedDifference, Correction, Invoice, Supplier
@@ -30,7 +30,7 @@ BILLED_WITHOUT_IT = "Der Zeitraum ist ohne diesen Abschlag abgerechnet."
 def _of_invoices(point_ids: Collection[int], tariffs: dict[int, Tariff]) -> Iterator[Difference]:
     by_point = defaultdict(list)
     standing = Invoice.objects.standing().filter(meter_point__in=point_ids, is_taken_over=False)
-    for invoice in standing.filter(kind__in=(REGULAR, SERVICE)).prefetch_related("buyer").order_by("first_day"):
+    for invoice in standing.exclude(kind=INSTALMENT).prefetch_related("buyer").order_by("first_day"):
         by_point[invoice.meter_point_id].append(invoice)
     if not by_point:
         return

@@ -34,7 +34,7 @@ class OpeningBalanceResource(BulkResource):
     model = OpeningBalance
     hint = (
         "Nichts bis einschließlich „Abgerechnet bis“ wird noch einmal berechnet. Mengen und Nettobeträge braucht "
-        "nur ein laufendes RLM-Jahr."
+        "nur ein laufendes RLM-Jahr. „Messung“ umfasst Messstellenbetrieb, Messung, Zusatzgeräte und Abrechnung."
     )
     columns = (
         MARKET_LOCATION,
