@@ -60,6 +60,7 @@ def test_the_billing_fee_goes_from_the_sheet_file_to_the_books(admin_client, tmp
     assert json.loads(sheet_file(record, "json"))["metering"][10:] == [FOR_SLP | {"price": "12.00"}, FOR_ALL]
 
     preisblatt = pdf_text(sheet_file(record, "pdf"))
+    assert "Messstellenbetrieb, Messung und Abrechnung" in preisblatt
     assert "Abrechnung Zähler €/Jahr Jahresrechnung (SLP) 12,00 Monatsrechnung 150,00" in preisblatt
 
     objects = json.loads(sheet_file(record, "bo4e"))

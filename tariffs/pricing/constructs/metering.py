@@ -94,7 +94,9 @@ class MeteringFees(Construct):
                     yield size
 
     def sections(self, columns: PriceColumns) -> Iterator[Section]:
-        section = Section("Messstellenbetrieb und Messung", ("metering", "slp_metering", "rlm_metering"))
+        has_billing_fee = self._of_kind(KINDS_OF_FEE["billing"])
+        title = "Messstellenbetrieb, Messung und Abrechnung" if has_billing_fee else "Messstellenbetrieb und Messung"
+        section = Section(title, ("metering", "slp_metering", "rlm_metering"))
         for kind in KINDS_OF_FEE.values():
             if not self._of_kind(kind):
                 continue
