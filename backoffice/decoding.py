@@ -34,8 +34,9 @@ def _is_foreign(text: str) -> bool:
 
 def _rank(match: "CharsetMatch") -> tuple[bool, bool]:
     """The library ranks by how much a text looks like prose. In a short table, "12 €" can lose to "12 â‚¬"."""
-    is_utf_8 = match.encoding == "utf_8" and "\0" not in str(match)
-    return not is_utf_8, _is_foreign(str(match))
+    beginning = match.raw[:1000].decode(match.encoding, "ignore")  # A large file is decoded whole only once.
+    is_utf_8 = match.encoding == "utf_8" and "\0" not in beginning
+    return not is_utf_8, _is_foreign(beginning)
 
 
 def decode(content: bytes, encodings: Sequence[str] = ENCODINGS, save_as: str = "UTF-8") -> Decoded:
