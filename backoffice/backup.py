@@ -15,9 +15,10 @@ from django.core.management import call_command
 from django.core.management.color import no_style
 from django.db import connection, transaction
 from django.db.migrations.executor import MigrationExecutor
+from django.db.migrations.loader import MigrationLoader
 from django.db.models import JSONField, Model
 
-from backoffice import guards, jobs
+from backoffice import guards, jobs, schema
 from backoffice.bulk import insert_rows
 from backoffice.errors import UserError
 from backoffice.snapshots import snapshot
@@ -108,19 +109,28 @@ def restore_backup(path: Path) -> list[str]:
     return remarks
 
 
-def _restore(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> None:
-    targets = [(app, name) for app, name in manifest["migrations"]]
-    if manifest["format"] != FORMAT or not set(targets) <= set(MigrationExecutor(connection).loader.graph.nodes):
-        raise UserError("Die Sicherung stammt aus einer neueren Version. Bitte zuerst das Programm aktualisieren.")
+def _require_no_data() -> None:
     call_command("migrate", verbosity=0)
     if any(m._base_manager.exists() for m in _models(apps) if not m._meta.label_lower.startswith(_FILLED_BY_MIGRATE)):
         raise UserError("Die Installation enthält bereits Daten. Bitte in ein leeres Datenverzeichnis zurückspielen.")
+    guards.remove()
+
+
+def _restore(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> None:
+    targets = [(app, name) for app, name in manifest["migrations"]]
+    graph = MigrationLoader(None).graph
+    if manifest["format"] != FORMAT or not set(targets) <= set(graph.nodes):
+        raise UserError("Die Sicherung stammt aus einer neueren Version. Bitte zuerst das Programm aktualisieren.")
+    if not schema.is_empty():
+        _require_no_data()
+        schema.drop_tables()
     try:
         # The rows go into the schema that they came from; `migrate` then brings them up to date.
-        guards.remove()
-        for target in targets:
-            MigrationExecutor(connection).migrate([target])
-        models = _models(MigrationExecutor(connection).loader.project_state(targets).apps)
+        if set(targets) == set(graph.leaf_nodes()):
+            schema.create_tables()
+            models = _models(apps)
+        else:
+            models = _models(MigrationExecutor(connection).migrate(targets).apps)
         with transaction.atomic(), connection.cursor() as cursor:
             for model in models:
                 cursor.execute(f"DELETE FROM {connection.ops.quote_name(model._meta.db_table)}")

@@ -1,4 +1,5 @@
 import re
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -248,6 +249,9 @@ class Network(models.Model):
         return next(
             prefix for number in range(1, 9999) if (prefix := f"{stem}{number if number > 1 else ''}") not in taken
         )
+
+
+FIRST_VAT_RATES = {date(1998, 4, 1): 16, date(2007, 1, 1): 19, date(2020, 7, 1): 16, date(2021, 1, 1): 19}
 
 
 class VatRate(models.Model):
