@@ -128,6 +128,7 @@ class OfficeAdmin(ScopedFields, SafeForms):
         members = {name: member for owner in reversed(type(self).__mro__) for name, member in vars(owner).items()}
         return {name: getattr(member, mark) for name, member in members.items() if hasattr(member, mark)}
 
+    @cached_property
     def pages(self) -> list[Page]:
         return [page for page in self._marked("page").values() if isinstance(page, Page)]
 
@@ -148,7 +149,7 @@ class OfficeAdmin(ScopedFields, SafeForms):
                 self.admin_site.admin_view(self._serving(each)),
                 name=f"{self.opts.app_label}_{self.opts.model_name}_{each.name}",
             )
-            for each in self.pages()
+            for each in self.pages
         ]
         return own + super().get_urls()
 
@@ -198,7 +199,7 @@ class OfficeAdmin(ScopedFields, SafeForms):
         return [link_to_list(self.model), *map(link_to, records)]
 
     def buttons(self, request: HttpRequest, record: Model | None) -> Iterator[tuple[str, str, bool]]:
-        for page in self.pages():
+        for page in self.pages:
             if not page.label or page.in_menu or page.is_for_record != (record is not None):
                 continue
             if page.when and not page.when(record):
@@ -208,7 +209,7 @@ class OfficeAdmin(ScopedFields, SafeForms):
                 yield page.label, url, page.is_primary
 
     def menu_pages(self, request: HttpRequest) -> list[tuple[str, str]]:
-        listed = (each for each in self.pages() if each.in_menu and self._may_open(request, each))
+        listed = (each for each in self.pages if each.in_menu and self._may_open(request, each))
         return [(each.label, list_url(self.model, each.name)) for each in listed]
 
     def changelist_view(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:

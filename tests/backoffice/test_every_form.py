@@ -144,7 +144,7 @@ def candidates(url, model):
     """The route with each record that it is meant for."""
     if model is None or not re.search(r"/\d+/", url):
         return [(url, None)]
-    pages = (each for each in admin.site.get_model_admin(model).pages() if url.endswith(f"/{each.route}/"))
+    pages = (each for each in admin.site.get_model_admin(model).pages if url.endswith(f"/{each.route}/"))
     is_meant = next((each.when for each in pages if each.when and each.is_for_record), bool)
     records = [record for record in model._default_manager.order_by("-pk") if is_meant(record)]
     assert records, f"No record in the fixture `world` opens {url}"

@@ -88,7 +88,7 @@ def test_each_labelled_page_has_its_button_or_menu_entry(admin_client, admin_use
     build_world(admin_user)
     expected = []
     for model, model_admin in admin.site._registry.items():
-        for page in (each for each in model_admin.pages() if each.label):
+        for page in (each for each in model_admin.pages if each.label):
             if not page.is_for_record:
                 expected.append((list_url(model), list_url(model, page.name)))
             elif model_admin.list_display_links is not None:
