@@ -19,6 +19,7 @@ from tariffs.files.sheet_json import read_json
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
+FAULTS = CASES / "faults"
 SHEET_FILES = {
     path.stem: path
     for folder in (ROOT / "billing/demo/sheets", CASES / "sheets")

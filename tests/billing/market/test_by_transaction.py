@@ -23,7 +23,7 @@ from billing.models import Consumption, Dispute, Interchange, Invoice, LoadDay, 
 from tariffs.models import Network
 from tests.billing.market.exchange import METER_OPERATOR, receive, sent, switch_on
 from tests.billing.market.test_messages import POINT, YEAR, edifact, energy, hour, mscons, reading, remadv
-from tests.support import FIRST, RLM, SECOND, A, B, bill, command, consume, load, shared, supply, with_file
+from tests.support import FAULTS, FIRST, RLM, SECOND, A, B, bill, command, consume, load, shared, supply, with_file
 
 pytestmark = pytest.mark.django_db
 
@@ -35,7 +35,7 @@ def supplied():
 
 
 def fault_file(name, *options):
-    return command("import_message", shared(f"faults/{name}"), *options)
+    return command("import_message", FAULTS / name, *options)
 
 
 def current(model, *fields):
@@ -52,7 +52,7 @@ def test_an_unknown_meter_point_waits_and_goes_through_when_it_is_there():
     assert (Consumption.objects.count(), open_transactions().count()) == (1, 1)
     supply(location="41373559241")
     assert (Consumption.objects.count(), open_transactions().count()) == (2, 0)
-    assert storage.content_of(Interchange.objects.get()) == shared("faults/one-unknown-location.edi").read_bytes()
+    assert storage.content_of(Interchange.objects.get()) == (FAULTS / "one-unknown-location.edi").read_bytes()
 
 
 @pytest.mark.parametrize(("name", "count"), [("two-interchanges.edi", 2), ("packed.txt.gz", 1)])

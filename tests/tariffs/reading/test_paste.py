@@ -4,7 +4,7 @@ import pytest
 
 from backoffice.errors import UserError
 from tariffs.reading.paste import propose
-from tests.support import shared, sheet
+from tests.support import FAULTS, shared, sheet
 
 
 def between(name, start, end):
@@ -107,7 +107,7 @@ MUSTERSTADT = [(1000, "3.366", 12), (4000, "2.166", 24), (50_000, "1.566", 48), 
     "name", ["cell-a-line", "column-by-column", "euros-per-kwh", "per-month", "steps-called-zones"]
 )
 def test_the_layout_and_the_headings_do_not_matter(name):
-    proposal, rows = read(shared(f"faults/paste/{name}.txt").read_text())
+    proposal, rows = read((FAULTS / f"paste/{name}.txt").read_text())
     times = 12 if proposal.fixed_per == "month" else 1
     assert [(up_to, price, fixed * times) for up_to, price, fixed, _ in rows] == [
         (up_to, Decimal(price), fixed) for up_to, price, fixed in MUSTERSTADT
@@ -116,7 +116,7 @@ def test_the_layout_and_the_headings_do_not_matter(name):
 
 
 def test_of_two_tables_side_by_side_the_unit_picks_one():
-    text = shared("faults/paste/side-by-side.txt").read_text()
+    text = (FAULTS / "paste/side-by-side.txt").read_text()
     energy, energy_rows = read(text, "rlm_energy")
     capacity, capacity_rows = read(text, "rlm_capacity")
     assert [row[:2] for row in energy_rows] == [
@@ -172,4 +172,4 @@ def test_a_grundpreis_below_the_table_is_proposed_for_all_rows():
 
 
 def test_a_table_in_kwh_is_no_capacity_table():
-    assert "braucht kW" in propose(shared("faults/paste/per-month.txt").read_text(), "rlm_capacity").problems[0]
+    assert "braucht kW" in propose((FAULTS / "paste/per-month.txt").read_text(), "rlm_capacity").problems[0]
