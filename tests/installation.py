@@ -5,12 +5,14 @@ import os
 import re
 import socket
 import subprocess
-import sys
+import tarfile
 import time
 import uuid
 from contextlib import ExitStack, closing
 from pathlib import Path
 from urllib.parse import urlsplit
+
+from tests.forking import Process
 
 ROOT = Path(__file__).parent.parent
 
@@ -49,11 +51,8 @@ class Installation(ExitStack):
             self.callback(_on_server, server, f"DROP DATABASE {name} WITH (FORCE)")
             self.env["DATABASE_URL"] = urlsplit(server)._replace(path=f"/{name}").geturl()
 
-    def spawn(self, *args, **options):
-        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        process = subprocess.Popen(
-            [sys.executable, ROOT / "manage.py", *map(str, args)], env=self.env, **pipes | options
-        )
+    def spawn(self, *args, prepare=None):
+        process = Process([str(each) for each in (ROOT / "manage.py", *args)], self.env, prepare)
         self.callback(_stop, process)
         return process
 
@@ -83,16 +82,15 @@ class Installation(ExitStack):
         return self.run("shell", "--verbosity=0", "--command", code).strip()
 
     def worker(self):
-        return self.spawn("run_huey", "--quiet", stdout=subprocess.DEVNULL, stderr=None)
+        return self.spawn("run_huey", "--quiet")
 
     def serve(self, *options):
         """Returns the server's address and the first login's password."""
-        port, said = free_port(), ""
-        process = self.spawn("start", "--port", port, *options, stderr=None)
-        self.server = process
-        while "läuft auf" not in said:
-            said += process.stdout.readline()
-            assert process.poll() is None, said
+        port = free_port()
+        self.server = self.spawn("start", "--port", port, *options)
+        wait_until(lambda: "läuft auf" in self.server.said()[0] or self.server.returncode is not None, seconds=300)
+        said, complaints = self.server.said()
+        assert self.server.returncode is None, complaints
         password = re.search(r"Passwort: (\S+)", said)
         return f"http://127.0.0.1:{port}", password and password[1]
 
@@ -110,10 +108,15 @@ class Installation(ExitStack):
         return self.sql(f"SELECT COUNT(*) FROM {source}")[0][0]
 
 
+def unpack(archive, folder):
+    """A data directory that an earlier release left."""
+    with tarfile.open(archive) as files:
+        files.extractall(folder)
+
+
 def _stop(process):
-    if process.poll() is None:
-        process.terminate()
-    process.communicate(timeout=30) if process.returncode is None else None
+    process.terminate()
+    process.wait(30)
 
 
 def _on_server(url, statement):

@@ -1,8 +1,10 @@
 """A backup that is made, or killed, on a bad day."""
 
+import os
 import signal
 import time
 import zipfile
+from functools import partial
 
 from tests.installation import Installation, wait_until
 from tests.system.test_processes import BILL, PERIODS
@@ -75,7 +77,7 @@ def test_a_killed_backups_file_is_private_and_the_next_backup_clears_it(city, tm
     folder.mkdir()
     foreign = folder / ".notes.txt.1.tmp"
     foreign.touch()
-    victim = city.spawn("backup", folder / "monday.zip", umask=0o022)
+    victim = city.spawn("backup", folder / "monday.zip", prepare=partial(os.umask, 0o022))
 
     def is_caught_writing():
         victim.send_signal(signal.SIGSTOP)
@@ -85,11 +87,11 @@ def test_a_killed_backups_file_is_private_and_the_next_backup_clears_it(city, tm
         victim.send_signal(signal.SIGCONT)
         return []
 
-    [partial] = wait_until(is_caught_writing)
+    [unfinished] = wait_until(is_caught_writing)
     try:
-        assert partial.stat().st_mode & 0o777 == 0o600
+        assert unfinished.stat().st_mode & 0o777 == 0o600
         city.run("backup", folder / "tuesday.zip")
-        assert partial.exists()  # Its writer still lives.
+        assert unfinished.exists()  # Its writer still lives.
     finally:
         victim.kill()
         victim.wait()

@@ -2,14 +2,35 @@
 
 import hashlib
 import json
-import tarfile
 from pathlib import Path
 
 import pytest
 
-from tests.installation import Installation
+from tests.installation import Installation, unpack
 
 RELEASES = sorted((Path(__file__).parent / "releases").glob("*.tar.xz"))
+
+SCHEMA = """
+import json
+from django.db import connection
+from tariffs.models import VatRate
+schema, database = {"rates": str(list(VatRate.objects.values_list("valid_from", "percent")))}, connection.introspection
+with connection.cursor() as cursor:
+    for table in database.table_names():
+        columns = [(each.name, each.type_code, each.null_ok) for each in database.get_table_description(cursor, table)]
+        rules = [str(sorted(each.items())) for each in database.get_constraints(cursor, table).values()]
+        schema[table] = sorted(columns), sorted(rules)
+print(json.dumps(schema))
+"""
+
+
+@pytest.fixture(scope="module")
+def fresh_schema(tmp_path_factory):
+    """A new installation makes its tables from the models, and an upgrade must arrive at the same."""
+    with Installation(tmp_path_factory.mktemp("fresh"), sqlite=True) as fresh:
+        fresh.run("migrate")
+        fresh.run("makemigrations", "--check", "--dry-run")
+        return json.loads(fresh.python(SCHEMA))
 
 
 def contents(installation, out):
@@ -32,12 +53,12 @@ def holds(found, expected):
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
-def test_a_releases_data_opens_whole_and_moves_to_another_installation(release, tmp_path):
-    with tarfile.open(release) as archive:
-        archive.extractall(tmp_path, filter="data")
+def test_a_releases_data_opens_whole_and_moves_to_another_installation(release, tmp_path, fresh_schema):
+    unpack(release, tmp_path)
     expected = json.loads((tmp_path / "expected.json").read_text())
     with Installation(tmp_path / "data", sqlite=True) as old, Installation(tmp_path / "new") as new:
         old.run("migrate")
+        assert json.loads(old.python(SCHEMA)) == fresh_schema
         assert holds(contents(old, tmp_path / "old-files"), expected)
         old.run("verify")
         assert old.run("corrections", "--check", "--json") == []

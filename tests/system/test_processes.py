@@ -4,13 +4,14 @@ import resource
 import signal
 import time
 import zipfile
+from functools import partial
 
 from tests.benchmarks.generator import NETWORK, UNTIL, generate
 from tests.installation import Installation, wait_until
 from tests.system.conftest import SIZE
 
 BILL = ("bill", "--network", NETWORK, "--until", UNTIL)
-PERIODS = SIZE - 2 + 2 * 12  # Two of the meter points are RLM.
+PERIODS = SIZE - 1 + 12  # One of the meter points is RLM.
 
 
 def assert_billed_once_without_gaps(city):
@@ -75,7 +76,7 @@ def test_a_kill_while_issuing_leaves_whole_invoices_and_a_backup_meanwhile_is_wh
 def test_a_full_disk_or_a_kill_leaves_nothing_half_stored(city_backup, tmp_path):
     def with_full_disk(*args):
         """No file may grow past 300 kB, which SQLite's log reaches in mid-transaction."""
-        done = city.attempt(*args, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000)))
+        done = city.attempt(*args, prepare=partial(resource.setrlimit, resource.RLIMIT_FSIZE, (300_000, 300_000)))
         assert (done.returncode, "Traceback" in done.stderr.splitlines()[-1]) == (1, False)
 
     larger = generate(tmp_path / "files", 12_000)["meter-points"]

@@ -40,7 +40,7 @@ def freeze_in_a_chunk(city, process):
 
 def test_a_lost_chunk_is_enqueued_once_though_the_queue_is_not_empty(city):
     run = city.spawn(*BILL, "--workers")
-    # 600 meter points in chunks of 20.
+    # 300 meter points in chunks of 10.
     wait_until(lambda: city.python(QUEUE + "print(HUEY.pending_count())") == "30")
     lose_and_recover = "HUEY.dequeue(); from backoffice.jobs import recover; recover(); recover(); "
     queued = city.python(QUEUE + lose_and_recover + "print(*[task.args[0] for task in HUEY.pending()])")
@@ -51,7 +51,7 @@ def test_a_lost_chunk_is_enqueued_once_though_the_queue_is_not_empty(city):
 
 
 def test_a_worker_that_starts_within_the_lease_takes_up_the_killed_ones_chunk_later(city):
-    city.env["NETZENTGELT_JOB_LEASE_SECONDS"] = "8"
+    city.env["NETZENTGELT_JOB_LEASE_SECONDS"] = "4"
     victim = city.worker()
     run = city.spawn(*BILL, "--workers", "--issue")
     freeze_in_a_chunk(city, victim)

@@ -4,11 +4,10 @@ faults-of-1.0.0.tar.xz was written by that release. At A, twelve instalments of 
 change to 1 July was billed again. At B, the supply before that change has lost its end, as a stale form left it.
 """
 
-import tarfile
 from decimal import Decimal
 from pathlib import Path
 
-from tests.installation import Installation
+from tests.installation import Installation, unpack
 from tests.support import FIRST, SECOND, A, B
 
 START_PAGE = """
@@ -32,8 +31,7 @@ print(form.send(**{{"supply_periods-0-last_day": "30.06.2022"}}).status_code)
 
 
 def test_stranded_instalments_and_overlapping_supplies_are_named_and_mended(tmp_path):
-    with tarfile.open(Path(__file__).parent / "faults-of-1.0.0.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
+    unpack(Path(__file__).parent / "faults-of-1.0.0.tar.xz", tmp_path)
     with Installation(tmp_path / "data", sqlite=True) as old:
         old.run("migrate")
         done = old.attempt("verify")

@@ -66,7 +66,7 @@ def test_start_restarts_a_killed_worker_and_leaves_none_behind_when_killed_itsel
 
 
 def test_a_busy_worker_is_alive_and_finishes_its_chunk_before_it_stops(tmp_path, city_backup):
-    with Installation(tmp_path / "data", sqlite=True, CHUNK_SIZE=20, JOB_LEASE_SECONDS=1) as city:
+    with Installation(tmp_path / "data", sqlite=True, CHUNK_SIZE=10, JOB_LEASE_SECONDS=1) as city:
         city.run("restore", city_backup)
         address, _ = city.serve()
         city.spawn(*BILL, "--workers")

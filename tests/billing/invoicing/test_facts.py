@@ -25,7 +25,7 @@ from tests.support import ROOT, bill, consume, supply
 def released_rows(tmp_path_factory):
     folder = tmp_path_factory.mktemp("release")
     with tarfile.open(ROOT / "tests/system/releases/1.0.0.tar.xz") as archive:
-        archive.extract("data/netzentgelt.sqlite3", folder, filter="data")
+        archive.extract("data/netzentgelt.sqlite3", folder)
     with closing(sqlite3.connect(folder / "data/netzentgelt.sqlite3")) as database:
         rows = database.execute("SELECT details, kind, profile FROM billing_invoice ORDER BY id").fetchall()
     return [(json.loads(details), kind, profile) for details, kind, profile in rows]
