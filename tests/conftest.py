@@ -1,5 +1,6 @@
 import pytest
 from django.contrib.auth.models import Group, User
+from django.db import transaction
 from hypothesis import HealthCheck, settings
 
 from tariffs.models import Network
@@ -19,6 +20,21 @@ def django_db_setup(django_db_setup, django_db_blocker):
         for path in SHEET_FILES.values():
             command("import_sheet", path, "--release")
         load_partners()
+
+
+@pytest.fixture(autouse=True)
+def preisblatt_only_where_it_is_read(request, monkeypatch):
+    """A PDF takes far longer than the rest of a release. The seven sheets above have theirs."""
+    if not request.node.get_closest_marker("renders"):
+        monkeypatch.setattr("tariffs.operations.releasing.render_preisblatt", lambda *_, **__: b"not rendered")
+
+
+@pytest.fixture(scope="module")
+def module_db(django_db_setup, django_db_blocker):
+    """What is stored inside this block serves all tests of a module, and is rolled back after the last."""
+    with django_db_blocker.unblock(), transaction.atomic():
+        yield
+        transaction.set_rollback(True)
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from django.apps import apps
 from django.contrib import admin
+from django.contrib.auth.models import User
 from django.db import transaction
 from django.test import Client
 from django.urls import URLResolver, get_resolver
@@ -84,9 +85,13 @@ def client_of(user):
     return client
 
 
+@pytest.fixture(scope="module")
+def world(module_db):
+    build_world(User.objects.create_superuser("admin"))
+
+
 @pytest.fixture
-def routes(db, admin_user):
-    build_world(admin_user)
+def routes(world, db):
     return [(url, model) for url, model in urls() if "logout" not in url]
 
 

@@ -73,6 +73,7 @@ def test_an_oversized_upload_is_refused_unread(admin_client):
     assert admin_client.post("/admin/billing/meterpoint/import/", CONTENT_LENGTH=too_long).status_code == 413
 
 
+@pytest.mark.renders
 def test_markup_in_names_and_notes_stays_text_in_pdfs(admin_user):
     build_world(admin_user)
     release(

@@ -156,6 +156,7 @@ def test_a_simulation_earns_what_the_invoices_do():
     assert sum(map(Decimal, capacity_by_month())) == Decimal("2632.58")
 
 
+@pytest.mark.renders
 def test_the_preisblatt_and_bo4e_have_them_and_the_reader_finds_them(record):
     content = sheet_file(record, "pdf")
     text = pdf_text(content)

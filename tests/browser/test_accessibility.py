@@ -3,7 +3,7 @@
 import json
 import re
 
-from axe_playwright_python.sync_playwright import Axe
+from axe_playwright_python.base import AXE_SCRIPT
 
 PAGES = """
 import json, logging, re
@@ -27,6 +27,14 @@ for url, _ in urls():
             pages[alike[1] if alike else re.sub("[0-9]+", "", url)] = url
 print(json.dumps(list(pages.values())))
 """
+SERIOUS_VIOLATIONS = """async context => {
+    const isSerious = rule => rule.enabled && !rule.tags.some(tag => axe._audit.tagExclude.includes(tag))
+        && !["minor", "moderate"].includes(rule.impact);
+    const runOnly = axe._audit.rules.filter(isSerious).map(rule => rule.id);
+    const options = {runOnly, resultTypes: ["violations"], preload: false, selectors: false};
+    const {violations} = await axe.run(context || document, options);
+    return violations.map(found => `${found.id} ${found.nodes[0].html.slice(0, 150)}`);
+}"""
 CUT_OFF = """() => [...document.querySelectorAll("#result_list .figure")]
     .some(cell => cell.getBoundingClientRect().right > cell.closest(".results").getBoundingClientRect().right)"""
 WIDTHS = "[document.documentElement.scrollWidth, (document.querySelector('#content') || document.body).offsetWidth]"
@@ -35,12 +43,12 @@ WIDTHS = "[document.documentElement.scrollWidth, (document.querySelector('#conte
 def test_no_page_has_a_serious_violation_or_leaves_the_screen(installation, browser, open_page):
     installation.run("migrate")
     pages = json.loads(installation.python(PAGES).splitlines()[-1])
-    address, _ = installation.serve()
+    address, _ = installation.serve("--no-worker")
     logged_in = open_page(address, "admin", "ein-langes-Passwort")
     logged_in.wait_for_url("**/admin/")
     # axe-core copies styled elements, which the content security policy would report.
     page = browser.new_page(base_url=address, storage_state=logged_in.context.storage_state(), bypass_csp=True)
-    axe = Axe()
+    page.add_init_script(AXE_SCRIPT)
     faults = []
     for url in [*pages, "/admin/suche/?q=500", "/admin/login/"]:
         if "login" in url:
@@ -48,9 +56,7 @@ def test_no_page_has_a_serious_violation_or_leaves_the_screen(installation, brow
         page.set_viewport_size({"width": 1280, "height": 850})
         page.goto(url)
         seen = {"exclude": ["#nav-sidebar", "#header"]} if url in pages[10:] else None  # They are the same on each.
-        for found in axe.run(page, seen, {"resultTypes": ["violations"], "preload": False}).response["violations"]:
-            if found["impact"] in ("serious", "critical"):
-                faults.append(f"{url} {found['id']} {found['nodes'][0]['html'][:150]}")
+        faults += [f"{url} {found}" for found in page.evaluate(SERIOUS_VIOLATIONS, seen)]
         if page.evaluate(CUT_OFF):
             faults.append(f"{url} cuts off an amount")
         if re.search(r"\bKWh?\b", page.inner_text("body")):

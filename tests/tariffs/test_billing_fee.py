@@ -48,6 +48,7 @@ def quoted(*options):
     return charges(command("quote", "hilden", *options, "--json"))
 
 
+@pytest.mark.renders
 def test_the_billing_fee_goes_from_the_sheet_file_to_the_books(admin_client, tmp_path):
     # The sheet file becomes a workbook, that a draft, and the clerk raises 9.00 € to 12.00 €.
     with_file(workbook_bytes(hilden_2023(FOR_SLP, FOR_ALL)), "import_sheet", ..., name="preisblatt.xlsx")

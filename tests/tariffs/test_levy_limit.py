@@ -68,6 +68,7 @@ def test_the_invoice_follows_the_limit(agreed):
     assert levies == {A: None, B: "900.00"}  # 3,000,000 kWh × 0.03 ct
 
 
+@pytest.mark.renders
 def test_the_preisblatt_and_the_form_show_it(agreed, admin_client):
     assert "in Kleinau, entfällt über 2.000.000 kWh im Jahr" in pdf_text(sheet_file(agreed, "pdf"))
     draft = drafts.follow_up(COMMAND_LINE, agreed, date(2026, 1, 1), None, "final", {})

@@ -120,6 +120,7 @@ def flat_sheet(year, cents_per_kwh, **changes):
     return document | {"tables": {"slp_energy": {"model": "steps", "rows": [row]}}} | changes
 
 
+@pytest.mark.renders
 def test_the_comparison_is_the_same_on_the_page_as_in_the_pdf_whatever_happens_later(client):
     release(flat_sheet(2030, "1.0000"))
     set_networks(compares_with_last_year=True)
@@ -133,6 +134,7 @@ def test_the_comparison_is_the_same_on_the_page_as_in_the_pdf_whatever_happens_l
         assert "300.000 kWh" not in text
 
 
+@pytest.mark.renders
 def test_there_is_no_comparison_unless_it_is_wanted_and_a_sheet_held_a_year_before(client):
     release(flat_sheet(2030, "1.0000", valid_to="2030-12-31"))
     release(flat_sheet(2031, "1.1000", valid_to="2031-12-31"))

@@ -45,6 +45,7 @@ def test_one_submits_and_another_releases(draft, staff):
     ]
 
 
+@pytest.mark.renders
 def test_a_provisional_sheet_is_quoted_but_not_billed_until_it_is_final(draft):
     releasing.release(COMMAND_LINE, draft)
     supply(Von="01.01.2023")

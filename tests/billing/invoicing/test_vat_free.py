@@ -117,6 +117,7 @@ def test_a_revision_that_taxes_the_fee_flags_its_invoice():
     assert "der Umsatzsteuer unterliegt" in Correction.objects.get().remark
 
 
+@pytest.mark.renders
 def test_the_preisblatt_and_bo4e_say_so():
     sheet_with_fee()
     record = Network.named("hilden").sheets.in_force().get()
