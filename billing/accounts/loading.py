@@ -56,16 +56,15 @@ def tariff_of(network: Network, settles: bool = False) -> facts.Tariff:
     by_temperature = network.weighting == "temperatures"
     weighting = None if network.weighting == "days" else number_list(network.degree_days) or DEGREE_DAYS
     return facts.Tariff(
-        network.timeline(),
-        VatRate.rates(),
-        weighting,
-        network.later_supplier_pays_peak,
-        network.corrects_rlm_in_next_month,
-        network.forecast_follows_consumption,
-        by_temperature,
-        gas.weather_of(network) if settles or by_temperature else Weather(),
-        gas.settlement_terms(network) if settles else facts.SettlementTerms(),
-        (network.air_formula or facts.USUAL_AIR[0], network.rounds_air_pressure),
+        timeline=network.timeline(),
+        vat=VatRate.rates(),
+        weighting=weighting,
+        corrects_rlm_in_next_month=network.corrects_rlm_in_next_month,
+        forecast_follows_consumption=network.forecast_follows_consumption,
+        splits_by_temperature=by_temperature,
+        weather=gas.weather_of(network) if settles or by_temperature else Weather(),
+        settlement=gas.settlement_terms(network) if settles else facts.SettlementTerms(),
+        air=(network.air_formula or facts.USUAL_AIR[0], network.rounds_air_pressure),
     )
 
 
@@ -242,6 +241,15 @@ def _billed(horizons: Horizons) -> Iterator[tuple[int, facts.Billed]]:
         yield invoice.meter_point_id, facts.Billed(invoice.period, invoice.supplier_id, *figures)
 
 
+def _leaving_forecasts(terms: dict[int, list[facts.Terms]]) -> Iterator[tuple[int, tuple[date, Decimal | None]]]:
+    """What a leaving RLM supplier's last month was priced by. The next supplier pays the difference to that."""
+    with_changes = [pk for pk, own in terms.items() if sum(each.connection.profile == "rlm" for each in own) > 1]
+    months = models.Invoice.objects.standing().filter(meter_point__in=with_changes, kind=REGULAR, profile="rlm")
+    for month in months.filter(details__ends_supply=True):
+        assert month.facts.rlm
+        yield month.meter_point_id, (month.last_day, month.facts.rlm.forecast)
+
+
 _ON_A_STANDING_INVOICE = {"invoice__number__isnull": False, "invoice__cancellation": None}
 
 
@@ -314,6 +322,7 @@ def load_accounts(
     written_off = _by_point(_written_off(ids))
     billed = _by_point(_billed(horizons) if with_invoices else ())
     instalments = _by_point(_instalments(horizons) if with_invoices else ())
+    past_forecasts = _by_point(_leaving_forecasts(terms) if with_invoices else ())
     orders = list(_services(ids) if with_invoices else ())
     services = _by_point((point_id, order) for point_id, order in orders if not order.is_billed)
     billed_services = _by_point((point_id, order) for point_id, order in orders if order.is_billed)
@@ -329,6 +338,7 @@ def load_accounts(
             services=services.get(point_id, ()),
             billed=billed.get(point_id, ()),
             instalments=instalments.get(point_id, ()),
+            past_forecasts=dict(past_forecasts.get(point_id, ())),
             written_off=written_off.get(point_id, ()),
             other_invoices=other_invoices.get(point_id, ()),
             billed_services=billed_services.get(point_id, ()),

@@ -46,7 +46,6 @@ class Tariff:
     timeline: Timeline
     vat: VatRates
     weighting: Weighting
-    later_supplier_pays_peak: bool = False
     corrects_rlm_in_next_month: bool = False
     forecast_follows_consumption: bool = False
     splits_by_temperature: bool = False
@@ -56,8 +55,8 @@ class Tariff:
 
     @cached_property
     def choices(self) -> str:
-        """As an invoice records them. Later ones are named, and left out where they are the usual."""
-        choices = [" ".join(map(str, self.weighting or ())), str(int(self.later_supplier_pays_peak))]
+        """As an invoice records them. The second place is unused; later ones are named, unless they are the usual."""
+        choices = [" ".join(map(str, self.weighting or ())), "1"]
         if self.splits_by_temperature:
             choices.append("temperatures=")
         if self.air != USUAL_AIR:
@@ -67,13 +66,12 @@ class Tariff:
         return ";".join(choices)
 
     def with_choices(self, recorded: str) -> "Tariff":
-        weights, pays_peak, *later = recorded.split(";")
+        weights, _, *later = recorded.split(";")
         named = dict(each.split("=") for each in later)
         formula, *rounding = named.get("air", USUAL_AIR[0]).split()
         return replace(
             self,
             weighting=tuple(map(Decimal, weights.split())) or None,
-            later_supplier_pays_peak=pays_peak == "1",
             splits_by_temperature="temperatures" in named,
             air=(formula, bool(rounding)),
             weather=self.weather.with_holidays(named.get("holidays", "")),

@@ -1,7 +1,7 @@
 """The lines of an RLM year so far."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
@@ -16,7 +16,7 @@ from billing.calculation.monthly_capacity import month_peaks
 from billing.calculation.slices import Slice, slices_of
 from tariffs.pricing.charges import Charge
 from tariffs.pricing.constructs.monthly_capacity import MONTHLY, MonthPeak
-from tariffs.pricing.lines import KW, ONE, ZERO, Line, Rate, single_line
+from tariffs.pricing.lines import ONE, ZERO, Line, Rate, single_line
 from tariffs.pricing.sheet import Sheet
 from tariffs.pricing.terms import Profile, TableName
 
@@ -78,17 +78,18 @@ class YearToDate:
 
     def lines(self) -> list[Line]:
         self._check_capacity_choice()
+        return [*self._lines_of(self.supply, self.period), *self._monthly_capacity_taken_over(), *self._made_good()]
+
+    def _lines_of(self, supply: Supply, part: Period) -> list[Line]:
+        """One supply's days of the year, priced by the customer's figures so far."""
         lines = []
         kwh_before = ZERO
-        for piece in slices_of(self.period, self.supply, self.tariff, self._price):
-            kwh_so_far = self.load.usage(Period(self.period.start, piece.period.end)).kwh
+        for piece in slices_of(part, supply, self.tariff, self._price):
+            kwh_so_far = self.load.usage(Period(part.start, piece.period.end)).kwh
             charged = piece.lines(kwh_so_far - kwh_before, self.usage.peak)
             kwh_before = kwh_so_far
             charged += self._short_term_capacity(piece)
             lines += charged + piece.interruptible_lines(charged)
-        lines += self._monthly_capacity_taken_over()
-        if self.tariff.later_supplier_pays_peak:
-            lines += self._earlier_months_top_up()
         return lines
 
     def facts(self) -> Json:
@@ -178,7 +179,7 @@ class YearToDate:
         return self.deciding_kwh
 
     def _daily_capacity(self, piece: Slice) -> list[Line]:
-        taken_over = [row.period for row in self.load.opening_rows if row.period.overlaps(self.period)]
+        taken_over = [row.period for row in self.load.opening_rows if row.period.overlaps(piece.period)]
         brought_forward = self._daily_kw_brought_forward(piece) if taken_over else ZERO
         days = (day for part in piece.period.without(taken_over) for day in self.load.whole_days(part))
         try:
@@ -190,13 +191,13 @@ class YearToDate:
         return piece.discounted(lines)
 
     def _daily_kw_brought_forward(self, piece: Slice) -> Decimal:
-        """What the old system had billed by day. It goes into the first slice."""
+        """What the old system had billed by day. It goes into the first slice of the supply that was taken over."""
         opening = self.account.opening
         if opening is None or opening.daily_capacity_kw is None:
             raise BadMasterData(
                 "Im Anfangsbestand fehlt „Tagesleistung kW“, die bisher berechnete Menge. Bitte ergänzen."
             )
-        return opening.daily_capacity_kw if piece.period.start == self.period.start else ZERO
+        return opening.daily_capacity_kw if piece.period.start == self.load.opening_rows[-1].period.start else ZERO
 
     def _peak_for_daily_price(self) -> Decimal:
         """Last year's peak stands in until the year's last invoice."""
@@ -220,25 +221,31 @@ class YearToDate:
             peaks += filter(None, [opening.kw or opening.previous_year_kw])
         return max(peaks, default=None)
 
-    def _earlier_months_top_up(self) -> Iterator[Line]:
-        """Earlier suppliers' months at the new peak, less the same months at the peak that they paid for."""
-        earlier = self._supplied(Period(self.year.start, self.period.start))
-        paid_peak = max((self.load.usage(part).peak for _, part in earlier), default=self.usage.peak)
-        if paid_peak >= self.usage.peak:
+    def _made_good(self) -> Iterator[Line]:
+        """Earlier suppliers' months by today's figures, less those months as the last of them left them priced."""
+        earlier = self._earlier_supplies()
+        if not earlier:
             return
+        leaver, last_part = earlier[-1]
+        at_leaving = replace(self, period=last_part, supply=leaver)
         for supply, part in earlier:
-            yield from self._capacity_lines(supply, part, self.usage.peak, "Nachberechnung Vormonate")
-            for paid in self._capacity_lines(supply, part, paid_peak, "bereits berechnet"):
-                yield paid.negated()
+            due = self._lines_of(supply, part)
+            paid = at_leaving._lines_of(supply, part)
+            yield from (_remarked(line, "Nachberechnung Vormonate") for line in due if line not in paid)
+            yield from (_remarked(line.negated(), "bereits berechnet") for line in paid if line not in due)
 
-    def _capacity_lines(self, supply: Supply, part: Period, peak: Decimal, remark: str) -> Iterator[Line]:
-        def price(sheet: Sheet, terms: Terms) -> tuple[tuple[Rate, ...], Exact]:
-            charges = () if terms.pays_short_term else (Charge.CAPACITY,)
-            rates = sheet.network_rates(terms.connection, ZERO, peak)
-            is_special = bool(sheet.special_charge_for(terms.connection.metering_point))
-            return tuple(rate for rate in rates if rate.charge in charges or (is_special and rate.unit == KW)), ZERO
+    def _earlier_supplies(self) -> list[tuple[Supply, Period]]:
+        """Those of this year. Where the first release stored a supply, another name is another customer."""
+        earlier: list[tuple[Supply, Period]] = []
+        following = self.supply.terms[0]
+        for supply, part in reversed(self._supplied(Period(self.year.start, self.period.start))):
+            names = {following.customer.casefold(), supply.terms[-1].customer.casefold()} - {""}
+            if following.is_new_customer is None and len(names) > 1:
+                break
+            earlier.insert(0, (supply, part))
+            following = supply.terms[0]
+        return earlier
 
-        for piece in slices_of(part, supply, self.tariff, price):
-            charged = piece.lines(ZERO, peak)
-            for line in charged + piece.interruptible_lines(charged):
-                yield line._replace(label=f"{line.label} ({remark})")
+
+def _remarked(line: Line, remark: str) -> Line:
+    return line._replace(label=f"{line.label} ({remark})")

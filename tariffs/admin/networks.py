@@ -83,7 +83,6 @@ class NetworkAdmin(OfficeAdmin):
                     "dispatch_margin_days",
                     "forecast_follows_consumption",
                     "corrects_rlm_in_next_month",
-                    "later_supplier_pays_peak",
                     "payment_source",
                     "automation",
                     "is_dormant",

@@ -107,9 +107,6 @@ class Network(models.Model):
         validators=[_degree_days],
         help_text="Zwölf Promillewerte mit Semikolon, Januar zuerst. Leer: 170; 150; 130; …",
     )
-    later_supplier_pays_peak = models.BooleanField(
-        "Späterer Lieferant zahlt eine neue Spitze auch für die Vormonate", default=False
-    )
     hold_above_percent = models.PositiveSmallIntegerField(
         "Rechnung zurückhalten ab (%)",
         default=50,

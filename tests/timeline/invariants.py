@@ -1,16 +1,19 @@
 """What must hold after each correction run. It reads the stored rows, and adds them up by itself."""
 
 from collections import Counter, defaultdict
-from datetime import timedelta
+from dataclasses import replace
+from datetime import date, timedelta
 
 from django.db import transaction
 
 from backoffice.models import AuditEntry
 from backoffice.values.identifiers import check_digit
 from billing import models
-from billing.accounts.loading import load_accounts
+from billing.accounts.loading import load_accounts, tariff_of
 from billing.books.verification import faults
+from billing.calculation.account import supplies_of
 from billing.calculation.kinds import kinds_of
+from billing.calculation.planning import plan_afresh
 from billing.invoicing.drafts import Drafter
 
 FACTS = (models.SupplyPeriod, models.WrittenOffVacancy, models.Consumption, models.Reading, models.LoadDay)
@@ -157,3 +160,26 @@ def planning_everything_agrees(drafter, ids, until, problems):
 def stored_state():
     tables = (models.Invoice, models.OpenItem, models.Payment, models.Correction, models.SupplyPeriod, AuditEntry)
     return [(model.objects.count(), model.objects.order_by("-pk").values_list("pk").first()) for model in tables]
+
+
+def suppliers_together_pay_what_one_would(network, point):
+    """Holds each whole RLM year with several suppliers against a twin that kept the first. Returns how many."""
+    [(_, account)] = load_accounts([point.pk], with_invoices=False)
+    supplies = supplies_of(account.terms)
+    if len(supplies) < 2 or any(terms.is_new_customer for terms in account.terms):
+        return 0
+    twin = replace(account, terms=[terms._replace(supplier_id=supplies[0].supplier_id) for terms in account.terms])
+    twins_bills = [bill for bill in plan_afresh(twin, tariff_of(network), date.max).bills if bill.kind == "regular"]
+    compared = 0
+    for year in {bill.period.start.year for bill in twins_bills if bill.period.last_day.strftime("%m%d") == "1231"}:
+        months = point.invoices.filter(kind="regular", cancellation=None, first_day__year=year)
+        if not months.filter(last_day=date(year, 12, 31)).exists():
+            continue
+        lines = [line for month in months for line in month.lines()]
+        twins_lines = [line for bill in twins_bills if bill.period.start.year == year for line in bill.lines]
+        for charge in {line.charge for line in (*lines, *twins_lines)}:
+            own, twins = ([line for line in each if line.charge == charge] for each in (lines, twins_lines))
+            difference = sum(line.amount for line in own) - sum(line.amount for line in twins)
+            assert abs(difference) <= len({(line.first_day, line.part, line.tier) for line in own})  # A cent a line.
+        compared += months.values("supplier").distinct().count() > 1
+    return compared

@@ -92,23 +92,26 @@ class Year(RuleBasedStateMachine):
     @initialize(
         carries=st.booleans(),
         follows=st.booleans(),
-        pays_peak=st.booleans(),
         weighting=st.sampled_from(["days", "degree_days"]),
         months=st.integers(0, len(MONTHS)),
         is_paid=st.booleans(),
+        switches_on=st.sampled_from([None, date(2022, 8, 16), date(2022, 11, 1)]),
     )
-    def begin_tidily(self, carries, follows, pays_peak, weighting, months, is_paid):
+    def begin_tidily(self, carries, follows, weighting, months, is_paid, switches_on):
         Network.objects.filter(code=NETWORK).update(
             corrects_rlm_in_next_month=carries,
             forecast_follows_consumption=follows,
-            later_supplier_pays_peak=pays_peak,
             weighting=weighting,
         )
         self.network = Network.named(NETWORK)
         self.read(START - DAY, 100, "actual")
+        if switches_on:
+            self.change_supplier(HOURLY, switches_on, SECOND, "")
         if not months:
             return
-        rows = [f"{HOURLY};{each.start};{each.last_day};100000;500" for each in MONTHS[:months]]
+        rows = [
+            f"{HOURLY};{each.start};{each.last_day};100000;{400 + 10 * each.start.month}" for each in MONTHS[:months]
+        ]
         load("consumption", "Marktlokation;Von;Bis;kWh;kW", *rows)
         last_day = MONTHS[months - 1].last_day
         self.run(last_day, issues=True)
@@ -316,6 +319,8 @@ class Year(RuleBasedStateMachine):
         else:
             compared = [point for point in points if point != hourly or self.has_no_month_to_come(hourly)]
             invariants.billed_as_a_fresh_installation_would(self.network, compared, UNTIL, summed=[hourly])
+        if not self.network.corrects_rlm_in_next_month or self.has_no_month_to_come(hourly):
+            SEEN["twin"] += invariants.suppliers_together_pay_what_one_would(self.network, hourly)
         paid_by_supplier = Counter()
         for invoice, cents in self.paid.items():
             paid_by_supplier[invoice.supplier_id] += cents
@@ -346,10 +351,7 @@ class Year(RuleBasedStateMachine):
 
 
 @pytest.mark.django_db
-def test_after_any_year_each_supplier_is_billed_what_the_final_facts_say(monkeypatch):
-    monkeypatch.setattr(
-        releasing, "render_preisblatt", lambda *args, **kwargs: b"%PDF"
-    )  # It would take most of the time.
+def test_after_any_year_each_supplier_is_billed_what_the_final_facts_say():
     terms = {"network": NETWORK, "Von": str(START), "Kunde": "Anna"}
     instalments = {"Prognose kWh": "20000", "Abschlag ab": str(START), "Ablesemonat": "12"}
     supply(location=READ, **terms, **instalments, **gas.PROFILED, **gas.SITE)
@@ -366,4 +368,5 @@ def test_after_any_year_each_supplier_is_billed_what_the_final_facts_say(monkeyp
     )
     run_state_machine_as_test(machine, settings=options)
     print(dict(SEEN))
+    assert SEEN["twin"]
     assert SEEN["timeline"] >= timelines and SEEN["cancelled by a correction"] and SEEN["settled"] and SEEN["horizon"]

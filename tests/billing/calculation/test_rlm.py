@@ -7,8 +7,8 @@ import pytest
 from backoffice.errors import UserError
 from billing.invoicing.rendering import invoice_pdf
 from billing.models import Invoice, LoadDay
-from tariffs.models import Network
 from tests.support import (
+    FIRST,
     RLM,
     SECOND,
     A,
@@ -47,17 +47,42 @@ def change_supplier():
 
 
 def test_two_suppliers_share_a_year():
-    first, second = change_supplier()
+    first, _ = change_supplier()
     # The forecast chooses zone 2: 750,000 × 0.235 ct + 250,000 × 0.216 ct. 400 kW × 16.69 × 181/365.
     assert (charges(first)["energy"], charges(first)["capacity"]) == ("2302.50", "3310.56")
-    # The year's 3 GWh: 1,000,000 × 0.235 ct + 1,000,000 × 0.216 ct. 500 kW × 16.69 × 184/365.
-    assert (charges(second)["energy"], charges(second)["capacity"]) == ("4510.00", "4206.79")
+    # The year's 3 GWh: 1,500,000 × 0.235 ct + 1,500,000 × 0.216 ct. 500 kW × 16.69 for the whole year.
+    assert (total("energy"), total("capacity")) == ("6765.00", "8345.00")
+    made_good = [line for line in Invoice.objects.latest("pk").lines() if line.first_day.month == 1]
+    assert {line.label.partition(" (")[2] for line in made_good} == {"Nachberechnung Vormonate)", "bereits berechnet)"}
+    assert {line.charge for line in made_good} == {"energy", "capacity"}
 
 
-def test_a_network_may_have_the_later_supplier_pay_for_the_new_peak():
-    Network.objects.update(later_supplier_pays_peak=True)
-    change_supplier()
-    assert total("capacity") == "8345.00"  # 500 kW × 16.69 for the whole year.
+def switching(*last_days, **terms):
+    starts = ["01.01.2022", *(f"01.{int(day[3:5]) + 1:02}.2022" for day in last_days)]
+    periods = zip(starts, [*last_days, ""], [FIRST, SECOND, FIRST], strict=False)
+    supply(*({"Von": start, "Bis": end, "Lieferant": code} for start, end, code in periods), **RLM | terms)
+
+
+@pytest.mark.parametrize(
+    ("forecast", "second_half", "levy"), [("4.000.000", "4.000.000", "0.00"), ("6.000.000", "1.000.000", "900.00")]
+)
+def test_the_levys_limit_is_made_good_in_both_directions(forecast, second_half, levy):
+    switching("30.06.2022", **{"Prognose kWh": forecast})
+    consume("01.01.2022;30.06.2022;2.000.000;700", f"01.07.2022;31.12.2022;{second_half};700")
+    bill()
+    assert Decimal(total("concession")) == Decimal(levy)  # None above 5 GWh; 3,000,000 × 0.03 ct.
+
+
+def test_a_third_supplier_pays_only_what_the_second_has_not_and_a_later_forecast_changes_nothing():
+    switching("31.03.2022", "30.06.2022", network="duesseldorf", **{"Prognose kWh": "2.000.000"})
+    consume("01.01.2022;31.03.2022;500.000;300", "01.04.2022;30.06.2022;500.000;400")
+    bill("duesseldorf")
+    load("supply-changes", "Marktlokation;Ab;Prognose kWh", f"{A};01.01.2022;9.000.000")
+    consume("01.07.2022;31.12.2022;2.000.000;500")
+    bill("duesseldorf")
+    assert abs(Decimal(total("energy")) - 6765) <= Decimal("0.03")  # As above.
+    assert abs(Decimal(total("capacity")) - 8345) <= Decimal("0.03")
+    assert command("corrections", "--check", "--json") == []
 
 
 def test_twelve_months_of_history_beat_the_forecast_at_an_early_end():
