@@ -107,8 +107,9 @@ def hourly(first_day, end, kwh=100, location=A, **peaks):
     ]
 
 
-def bill(network="hilden", until="2024-12-31", issue=True):
-    return command("bill", "--network", network, "--until", until, "--json", *(["--issue"] if issue else []))
+def bill(network="hilden", until="2024-12-31", issue=True, even_held=False):
+    options = ["--issue"] * issue + ["--no-keep-held"] * even_held
+    return command("bill", "--network", network, "--until", until, "--json", *options)
 
 
 def invoices(**conditions):

@@ -60,7 +60,6 @@ def tariff_of(network: Network, settles: bool = False) -> facts.Tariff:
         vat=VatRate.rates(),
         weighting=weighting,
         corrects_rlm_in_next_month=network.corrects_rlm_in_next_month,
-        forecast_follows_consumption=network.forecast_follows_consumption,
         splits_by_temperature=by_temperature,
         weather=gas.weather_of(network) if settles or by_temperature else Weather(),
         settlement=gas.settlement_terms(network) if settles else facts.SettlementTerms(),

@@ -47,7 +47,6 @@ class Tariff:
     vat: VatRates
     weighting: Weighting
     corrects_rlm_in_next_month: bool = False
-    forecast_follows_consumption: bool = False
     splits_by_temperature: bool = False
     weather: Weather = field(default_factory=Weather)
     settlement: SettlementTerms = SettlementTerms()  # noqa: RUF009

@@ -37,7 +37,7 @@ def instalments(planning: Planning, plan: Plan) -> None:
     account = planning.account
     if not any(terms.instalments_from for terms in account.terms):
         return
-    if planning.tariff.forecast_follows_consumption and (forecast := new_forecast(account, plan.bills)):
+    if forecast := new_forecast(account, plan.bills):
         account = with_forecast(account, forecast)
     until = min(planning.until, planning.last_instalment)
     plan_instalments(account, supplies_of(account.terms), planning.tariff, until, plan)

@@ -234,7 +234,7 @@ class Drafter:
                 continue
             own = hold_reason(bill, account.billed, bills, self.network.hold_above_percent, self.tariff.weighting)
             previous = own or (FOLLOWS_HELD if previous and bill.follows_draft else "")
-            if own and self.tariff.forecast_follows_consumption and new_forecast(account, [bill]):
+            if own and new_forecast(account, [bill]):
                 is_forecast_in_doubt = True
             yield previous
 

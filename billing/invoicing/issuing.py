@@ -124,8 +124,7 @@ def issue(actor: Actor, network: Network, ids: Collection[int], day: date | None
         ready_at_point, refused_at_point = _still_right(point, planned, waiting[point.id])
         ready |= ready_at_point
         refusals += refused_at_point
-        if network.forecast_follows_consumption:
-            forecasts += _forecasts(point, account, ready_at_point)
+        forecasts += _forecasts(point, account, ready_at_point)
     numbers = number_invoices(network, list(ready), day)
     _follow_up(actor, network, ready, numbers, day)
     for listener in ON_NEW_FORECASTS:

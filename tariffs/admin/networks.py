@@ -81,7 +81,6 @@ class NetworkAdmin(OfficeAdmin):
                     "degree_days",
                     "hold_above_percent",
                     "dispatch_margin_days",
-                    "forecast_follows_consumption",
                     "corrects_rlm_in_next_month",
                     "payment_source",
                     "automation",
@@ -98,9 +97,6 @@ class NetworkAdmin(OfficeAdmin):
 
     def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         return db_field.formfield(widget=forms.CheckboxSelectMultiple)
-
-    def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
-        return {"forecast_follows_consumption": True, **super().get_changeform_initial_data(request)}
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
         # Released sheets and public addresses hold the code.

@@ -119,11 +119,6 @@ class Network(models.Model):
         validators=[MaxValueValidator(20)],
         help_text="Die Zahlungsfrist von zehn Werktagen beginnt erst mit dem Zugang; diese Tage kommen hinzu.",
     )
-    forecast_follows_consumption = models.BooleanField(
-        "Prognose folgt dem Verbrauch",
-        default=False,
-        help_text="Eine Jahresrechnung setzt die Prognose, und damit die nächsten Abschläge, auf ihre Jahresmenge.",
-    )
     corrects_rlm_in_next_month = models.BooleanField(
         "RLM-Korrekturen mit dem nächsten Monat abrechnen",
         default=False,

@@ -91,16 +91,14 @@ class Year(RuleBasedStateMachine):
 
     @initialize(
         carries=st.booleans(),
-        follows=st.booleans(),
         weighting=st.sampled_from(["days", "degree_days"]),
         months=st.integers(0, len(MONTHS)),
         is_paid=st.booleans(),
         switches_on=st.sampled_from([None, date(2022, 8, 16), date(2022, 11, 1)]),
     )
-    def begin_tidily(self, carries, follows, weighting, months, is_paid, switches_on):
+    def begin_tidily(self, carries, weighting, months, is_paid, switches_on):
         Network.objects.filter(code=NETWORK).update(
             corrects_rlm_in_next_month=carries,
-            forecast_follows_consumption=follows,
             weighting=weighting,
         )
         self.network = Network.named(NETWORK)

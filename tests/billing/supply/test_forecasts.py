@@ -1,4 +1,4 @@
-"""With the network's setting, a yearly invoice sets the forecast."""
+"""A yearly invoice sets the forecast."""
 
 from decimal import ROUND_HALF_UP, Decimal
 
@@ -6,17 +6,11 @@ import pytest
 
 from backoffice.models import AuditEntry
 from billing.models import Correction, SupplyPeriod
-from tariffs.models import Network
 from tests.support import SECOND, bill, command, consume, invoices, supply
 
 pytestmark = pytest.mark.django_db
 TERMS = {"network": "duesseldorf", "Prognose kWh": "20.000", "Abschlag ab": "01.01.2023"}
 YEAR = "01.01.2022;31.12.2022"
-
-
-@pytest.fixture(autouse=True)
-def following(db):
-    Network.objects.update(forecast_follows_consumption=True)
 
 
 def forecasts():
@@ -40,14 +34,6 @@ def test_the_next_instalment_rests_on_the_yearly_quantity(runs):
     assert (forecasts(), Correction.objects.count()) == ([24000], 0)
     assert Decimal(instalment["net"]) == instalment_of(24000) != instalment_of(20000)
     assert AuditEntry.objects.filter(action__contains="Prognose aus der Jahresrechnung").count() == 1
-
-
-def test_without_the_setting_the_forecast_stays():
-    Network.objects.update(forecast_follows_consumption=False)
-    supply(**TERMS)
-    consume(f"{YEAR};24.000")
-    bill("duesseldorf", "2023-01-31")
-    assert forecasts() == [20000]
 
 
 def test_a_set_amount_stays():
@@ -78,7 +64,7 @@ def test_correcting_an_earlier_year_leaves_the_later_years_forecast():
 def test_instalments_wait_with_the_implausible_invoice_that_they_rest_on():
     supply(**TERMS)
     consume(f"{YEAR};240.000")
-    result = command("bill", "--network=duesseldorf", "--until=2023-01-31", "--issue", "--keep-held", "--json")
+    result = command("bill", "--network=duesseldorf", "--until=2023-01-31", "--issue", "--json")
     assert (result["issued"], len(result["held"]), forecasts()) == (0, 2, [20000])
 
 
@@ -86,7 +72,7 @@ def test_instalments_wait_with_the_implausible_invoice_that_they_rest_on():
 def test_cancelling_the_invoice_brings_the_forecast_back(typed_since, left):
     supply(**TERMS)
     consume(f"{YEAR};200.000")
-    bill("duesseldorf", "2022-12-31")
+    bill("duesseldorf", "2022-12-31", even_held=True)
     if typed_since:
         supply(**TERMS | {"Prognose kWh": typed_since})
     command("cancel_invoice", invoices()[0]["number"], "--reason=Eine Null zu viel")
