@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -167,9 +167,9 @@ def _rlm_cases(
         peak = terms.forecast_kw or latest_peak(account)
         return [Case("rlm", part, kwh, terms.forecast, peak, is_interruptible=terms.is_interruptible)]
     account = completed(account, supplies, supply, part)
-    year = YearToDate(part, supply, supplies, account, Load(account, supplies), tariff)
+    year = _final_figures(YearToDate(part, supply, supplies, account, Load(account, supplies), tariff))
     month_peaks = peaks_by_month(year.load.whole_days(part)) if terms.daily_capacity else None
-    kwh = year.usage.kwh if part.start == year.year.start else year.load.usage(part).kwh
+    kwh = year.usage.kwh if part == year.year else year.load.usage(part).kwh
     if terms.monthly_capacity and account.opening and part.holds(account.opening.billed_until):
         raise BadMasterData(
             "Für die Monatsleistung fehlen die Spitzen der Monate, die das Vorsystem abgerechnet hat. "
@@ -178,6 +178,18 @@ def _rlm_cases(
     months = tuple(year.month_peaks([part])) if terms.monthly_capacity else None
     case = Case("rlm", part, kwh, year.deciding_kwh, year.usage.peak, month_peaks=month_peaks, months=months)
     return [case._replace(is_interruptible=terms.is_interruptible)]
+
+
+def _final_figures(own: YearToDate) -> YearToDate:
+    """The customer's last supplier of the year makes good the months before it, so its figures price them all."""
+    for later in reversed(own.supplies):
+        part = later.period.intersection(Period(own.period.end, own.year.end))
+        if part is None or later.profile != Profile.RLM:
+            continue
+        if (own.supply, own.period) in replace(own, period=part, supply=later).earlier_supplies():
+            account = completed(own.account, own.supplies, later, part)
+            return YearToDate(part, later, own.supplies, account, Load(account, own.supplies), own.tariff)
+    return own
 
 
 class Position(NamedTuple):

@@ -223,7 +223,7 @@ class YearToDate:
 
     def _made_good(self) -> Iterator[Line]:
         """Earlier suppliers' months by today's figures, less those months as the last of them left them priced."""
-        earlier = self._earlier_supplies()
+        earlier = self.earlier_supplies()
         if not earlier:
             return
         leaver, last_part = earlier[-1]
@@ -234,7 +234,7 @@ class YearToDate:
             yield from (_remarked(line, "Nachberechnung Vormonate") for line in due if line not in paid)
             yield from (_remarked(line.negated(), "bereits berechnet") for line in paid if line not in due)
 
-    def _earlier_supplies(self) -> list[tuple[Supply, Period]]:
+    def earlier_supplies(self) -> list[tuple[Supply, Period]]:
         """Those of this year. Where the first release stored a supply, another name is another customer."""
         earlier: list[tuple[Supply, Period]] = []
         following = self.supply.terms[0]

@@ -11,6 +11,7 @@ from tests.support import (
     FIRST,
     RLM,
     SECOND,
+    SHEET_FILES,
     A,
     B,
     bill,
@@ -55,6 +56,13 @@ def test_two_suppliers_share_a_year():
     made_good = [line for line in Invoice.objects.latest("pk").lines() if line.first_day.month == 1]
     assert {line.label.partition(" (")[2] for line in made_good} == {"Nachberechnung Vormonate)", "bereits berechnet)"}
     assert {line.charge for line in made_good} == {"energy", "capacity"}
+
+
+def test_the_simulation_prices_a_shared_year_as_its_invoices_do():
+    change_supplier()
+    sheet = SHEET_FILES["duesseldorf-2022-01"]
+    simulated = command("simulate", "duesseldorf", "--year=2022", "--sheet", sheet, "--json")
+    assert Decimal(simulated["revenue"]) == 6765 + 8345
 
 
 def switching(*last_days, **terms):
