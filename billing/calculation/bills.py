@@ -30,6 +30,7 @@ ALL_CHARGES = {**CHARGES, SHORTFALL: "Mindermenge", SURPLUS: "Mehrmenge", ENERGY
 # VAT treatments that follow from what is billed, not from the recipient's country.
 GAS_REVERSE_CHARGE, NO_SUPPLY = "gas_reverse_charge", "no_supply"
 
+VACANCY = "vacancy"
 MEND_VACANCY = "Bitte unter „Leerstand“ einen eintragen oder das Gas ausbuchen."
 
 
@@ -59,7 +60,7 @@ class Bill(Totals):
 class Problem(NamedTuple):
     period: Period
     reason: str
-    mend_at: str  # "sheets", "measurements" or "meter_point"
+    mend_at: str  # "sheets", "measurements", "meter_point" or VACANCY
 
     @classmethod
     def of(cls, period: Period, error: UserError) -> "Problem":

@@ -2,23 +2,25 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
+from enum import StrEnum
 from fractions import Fraction
 from typing import NamedTuple
 
 from backoffice.values.identifiers import meter_size_text
 from backoffice.values.money import german, german_euros, product
 from backoffice.values.periods import DAY, Period, german_date
-from billing.calculation.account import Billed
+from billing.calculation import peaks
+from billing.calculation.account import Account, Billed
 from billing.calculation.bills import REGULAR, Bill
-from billing.calculation.facts import SlpBasis
+from billing.calculation.facts import RlmBasis, SlpBasis
+from billing.calculation.peaks import FLOW_PER_SIZE, RICHEST_GAS, HoursByDay
 from billing.calculation.weights import DEGREE_DAYS, Weighting, weight
+from tariffs.pricing.terms import ABOVE_LOW_PRESSURE
 
 SMALLEST_DIFFERENCE = 2000  # Cents. Below this, a large percentage is not worth a look.
 SMALLEST_DIFFERENCE_KWH = 1000  # About as much.
 SMALLEST_EXPECTED_KWH = 100  # Below this, no gas at all is no surprise.
 SHORTEST_TELLING_DAYS = 120  # A shorter period says little about a year.
-FLOW_PER_SIZE = Fraction(13, 8)  # A meter passes at most 1.6 times its size, in m³ an hour; 65 for a G40.
-RICHEST_GAS = 13  # kWh/m³
 HOUSEHOLD_SIZE = 25  # Meters up to this size stand in low pressure,
 HOUSEHOLD_STATE_FACTOR = 2  # where the Zustandszahl is near 1.
 
@@ -33,17 +35,52 @@ class Expectation(NamedTuple):
     source: str
 
 
-def hold_reason(
-    bill: Bill, billed: Sequence[Billed], planned: Sequence[Bill], percent: int, weighting: Weighting = DEGREE_DAYS
-) -> str:
-    earlier: list[Earlier] = [*billed, *(each for each in planned if each.kind == REGULAR and each is not bill)]
+class HoldKind(StrEnum):
+    FIRST_DAY = "first_day"
+    DISCOUNT = "discount"
+    METER = "meter"
+    PEAK = "peak"
+    CATCH_UP = "catch_up"
+    AMOUNT = "amount"
+    QUANTITY = "quantity"
+    ALLOCATION = "allocation"
+    VAT_ID = "vat_id"
+    FOLLOWS = "follows"  # It builds on a held draft.
+    ROUTINE = "routine"  # Only the routine lifts it.
+
+
+class Hold(NamedTuple):
+    kind: str
+    reason: str
+
+
+def hold_of(
+    bill: Bill, account: Account, planned: Sequence[Bill], hours: HoursByDay, percent: int, weighting: Weighting
+) -> Hold | None:
+    """The first doubt about a regular bill. `hours` are those of an RLM bill's days, and of the week before."""
+    earlier: list[Earlier] = [*account.billed, *(each for each in planned if each.kind == REGULAR and each is not bill)]
     year_before = _a_year_before(bill.period, earlier)
-    return (
-        _opening_reading_a_day_late(bill)
-        or _beyond_the_meter(bill)
-        or (_far_in_amount(bill, year_before, percent) if year_before else "")
-        or _far_in_quantity(bill, _expectation(bill, year_before, earlier, weighting), percent)
-    )
+    reasons = {
+        HoldKind.FIRST_DAY: _opening_reading_a_day_late(bill),
+        HoldKind.DISCOUNT: _discount_above_low_pressure(bill, account),
+        HoldKind.METER: _beyond_the_meter(bill),
+        HoldKind.AMOUNT: _far_in_amount(bill, year_before, percent) if year_before else "",
+        HoldKind.QUANTITY: _far_in_quantity(bill, _expectation(bill, year_before, earlier, weighting), percent),
+    }
+    if isinstance(bill.basis, RlmBasis):
+        reasons = {
+            HoldKind.CATCH_UP: peaks.catching_up(bill.period, hours),
+            HoldKind.PEAK: peaks.implausible_peak(bill, account),
+        } | reasons
+    return next((Hold(kind.value, reason) for kind, reason in reasons.items() if reason), None)
+
+
+def _discount_above_low_pressure(bill: Bill, account: Account) -> str:
+    for terms in account.terms:
+        pressure = terms.connection.meter.pressure if terms.connection.meter else ""
+        if terms.discount_percent and pressure in ABOVE_LOW_PRESSURE and terms.period.overlaps(bill.period):
+            return "Kommunalrabatt gibt es nur im Niederdruck (§ 3 Abs. 1 Nr. 1 KAV)"
+    return ""
 
 
 def _a_year_before(period: Period, earlier: Sequence[Earlier]) -> Earlier | None:

@@ -8,7 +8,16 @@ from decimal import Decimal
 from backoffice.errors import UserError
 from backoffice.values.periods import DAY, OPEN_END, Period
 from billing.calculation.account import Account, BadMasterData, Billed, Supply, Tariff
-from billing.calculation.bills import MEND_VACANCY, REGULAR, Bill, Plan, Problem, charged_lines, overlap_problem
+from billing.calculation.bills import (
+    MEND_VACANCY,
+    REGULAR,
+    VACANCY,
+    Bill,
+    Plan,
+    Problem,
+    charged_lines,
+    overlap_problem,
+)
 from billing.calculation.load import Load
 from billing.calculation.year_to_date import YearToDate
 from tariffs.pricing.lines import ONE, ZERO, Line, single_line
@@ -41,7 +50,7 @@ def unsupplied_load(account: Account, supplies: Sequence[Supply], until: date) -
     # Values from before the first supply are history, such as the previous year's peak.
     if days := [day for day in days if not supplies or day > supplies[0].period.start]:
         reason = f"Es gibt einen Lastgang, aber keinen Lieferanten. {MEND_VACANCY}"
-        yield Problem(Period.inclusive(days[0], days[-1]), reason, "meter_point")
+        yield Problem(Period.inclusive(days[0], days[-1]), reason, VACANCY)
 
 
 def _plan_year(year: YearToDate, until: date, plan: Plan) -> None:

@@ -8,7 +8,7 @@ from backoffice.errors import UserError
 from backoffice.values.money import computed_quantity, rounded
 from backoffice.values.periods import DAY, Period
 from billing.calculation.account import ESTIMATED, Account, Supply, Tariff
-from billing.calculation.bills import MEND_VACANCY, REGULAR, Bill, Plan, Problem, overlap_problem
+from billing.calculation.bills import MEND_VACANCY, REGULAR, VACANCY, Bill, Plan, Problem, overlap_problem
 from billing.calculation.facts import ReadingStep, SlpBasis
 from billing.calculation.slices import slices_of
 from billing.calculation.volume import Span, Step, measured_spans
@@ -121,7 +121,7 @@ def plan_slp(account: Account, supplies: Sequence[Supply], tariff: Tariff, until
         vacant = [(piece, is_exact) for piece, is_exact in pieces if _is_vacant(piece.period, supplies, cleared)]
         for piece, is_exact in vacant:
             if (piece.kwh or not is_exact) and piece.period.start <= until:
-                plan.problems.append(Problem(piece.period, NO_SUPPLIER, "meter_point"))
+                plan.problems.append(Problem(piece.period, NO_SUPPLIER, VACANCY))
         # Sharing by weight would put gas on days when nobody took any.
         obstacle = "" if all(is_exact for _, is_exact in vacant) else BESIDE_VACANCY
         for piece, _ in pieces:

@@ -14,7 +14,7 @@ from backoffice.errors import UserError
 from billing.accounts.loading import load_accounts
 from billing.clearing.causes import CAUSES, Found, parked_now
 from billing.invoicing.drafts import Drafter
-from billing.invoicing.runs import parked_reason
+from billing.invoicing.runs import mending_place, parked_reason
 from billing.models import Case, Parked, Run
 
 CHECKED_UNASKED = 200  # So many parked meter points, others each time, are planned again as the list is opened.
@@ -48,7 +48,9 @@ def check_parked(parked: Iterable[Parked]) -> None:
                 if not problems:
                     Parked.objects.filter(pk=row.pk).update(is_mended=True)
                 elif parked_reason(problems) != row.reason:
-                    Parked.objects.filter(pk=row.pk).update(reason=parked_reason(problems), mend_at=problems[0].mend_at)
+                    Parked.objects.filter(pk=row.pk).update(
+                        reason=parked_reason(problems), mend_at=mending_place(problems)
+                    )
 
 
 def refresh(plans_again: bool = True) -> None:

@@ -12,7 +12,7 @@ from backoffice.values.money import german_euros
 from backoffice.values.periods import DAY, Period, german_date
 from billing.banking.advices import unpaid_advices
 from billing.banking.statements import gap_text, with_gaps
-from billing.calculation.bills import MEND_VACANCY
+from billing.calculation.bills import VACANCY
 from billing.market.deadlines import working_days_after
 from billing.market.processing import open_transactions
 from billing.market.resending import rejected_messages, unconfirmed_files
@@ -207,8 +207,8 @@ CAUSES = {
     Kind.UNSENT: Cause(lambda: Transaction.objects.filter(state=Transaction.State.BLOCKED), _transactions),
     Kind.UNWRITTEN_FILE: Cause(_unwritten_files, _files("")),
     Kind.UNCLEAR_DISPATCH: Cause(lambda: Dispatch.objects.filter(state="sending"), _dispatches),
-    Kind.PARKED: Cause(lambda: _unbilled().exclude(reason__contains=MEND_VACANCY), _parked),
-    Kind.VACANCY: Cause(lambda: _unbilled().filter(reason__contains=MEND_VACANCY), _parked),
+    Kind.PARKED: Cause(lambda: _unbilled().exclude(mend_at=VACANCY), _parked),
+    Kind.VACANCY: Cause(lambda: _unbilled().filter(mend_at=VACANCY), _parked),
     Kind.UNSETTLED: Cause(lambda: parked_now().filter(run__is_settlement=True), _parked),
     Kind.UNCONVERTED: Cause(
         lambda: MeterPoint.objects.filter(pk__in=_unconverted_days().values("meter_point")), _unconverted

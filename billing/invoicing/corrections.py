@@ -94,7 +94,7 @@ def _left_unbilled(point_id: int, cancellations: Sequence[Invoice], problems: Se
 
 
 @transaction.atomic
-def rebill_point(actor: Actor, point_id: int, day: date | None = None, keep_held: bool = False) -> Rebilled:
+def rebill_point(actor: Actor, point_id: int, day: date | None = None, keep_held: bool = True) -> Rebilled:
     """Cancels a meter point's flagged invoices and bills their days again."""
     lock_points([point_id])
     [(point, account)] = load_accounts([point_id], with_invoices=False)
@@ -131,15 +131,9 @@ def _bill_again(
     result.warnings += [f"Marktlokation {point}, {text}" for text in warnings]
 
 
-def rebill(actor: Actor, point_id: int, day: date | None = None) -> tuple[list[str], list[str]]:
-    """Returns the new numbers, and what is left to mend."""
-    result = rebill_point(actor, point_id, day)
-    return result.numbers, [*result.errors, *result.warnings]
-
-
 def _rebill_work(work: jobs.Work) -> jobs.Result:
     lock_points(work.params["ids"])
-    keep_held = work.params.get("keep_held", False)
+    keep_held = work.params.get("keep_held", True)
     results = [rebill_point(work.actor, point_id, keep_held=keep_held) for point_id in work.params["ids"]]
     return {
         "count": sum(len(each.numbers) for each in results),
@@ -152,7 +146,7 @@ def _rebill_work(work: jobs.Work) -> jobs.Result:
 REBILL = jobs.Kind("rebill", _rebill_work, counted="Neu ausgestellte Rechnungen")
 
 
-def rebill_job(actor: Actor, corrections: QuerySet[Correction], keep_held: bool = False) -> Job:
+def rebill_job(actor: Actor, corrections: QuerySet[Correction], keep_held: bool = True) -> Job:
     ids = sorted(set(corrections.values_list("invoice__meter_point", flat=True)))
     chunks = jobs.id_chunks(ids, 25, weight=10)
     return jobs.create(REBILL, "Stornieren und neu abrechnen", actor, None, chunks, keep_held=keep_held)

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -24,26 +24,19 @@ from billing.accounts.horizons import store_horizons
 from billing.accounts.loading import Point, load_accounts, lock_points, tariff_of
 from billing.calculation.account import Account
 from billing.calculation.attention import horizon_after
-from billing.calculation.bills import REGULAR, Bill, Plan, Problem
-from billing.calculation.facts import InstalmentBasis, SettlementBasis
-from billing.calculation.forecasts import new_forecast
-from billing.calculation.holds import hold_reason
+from billing.calculation.bills import Bill, Plan, Problem
+from billing.calculation.holds import Hold, HoldKind
 from billing.calculation.instalments import instalment_horizon
 from billing.calculation.invoice_facts import DeductedInstalment, InvoiceFacts, Place, version_of
 from billing.calculation.kinds import Family, kind_named, kinds_of
 from billing.calculation.planning import plan_bills
-from billing.calculation.settlement import doubt_about
 from billing.invoicing import parties
 from billing.invoicing.appointments import make_appointments
+from billing.invoicing.holding import NOT_HELD, Holding
 from billing.invoicing.parties import missing_letterhead
 from billing.models import Deduction, Invoice, InvoiceLine, Supplier
 from tariffs.models import Network
 from tariffs.pricing.lines import ZERO, Line
-
-FOLLOWS_HELD = "Ein früherer Monat des Jahres war zur Prüfung zurückgehalten"
-NO_VAT_ID = "Für eine Gutschrift fehlt die USt-IdNr des Lieferanten"
-BY_ROUTINE = "Automatik: "  # Begins a reason that only the routine lifts.
-FORECAST_HELD = "Die Prognose stammt aus einer Jahresrechnung, die zur Prüfung zurückgehalten war"
 
 
 def place_of(point: Point) -> Place:
@@ -197,22 +190,25 @@ class Drafter:
         horizons = {}
         is_network = self.family == Family.NETWORK
         accounts = load_accounts(ids, is_open_only=is_network)
+        plans = {point.id: self.plan(point, account, until) for point, account in accounts}
+        all_bills = {point_id: [draft.bill for draft in drafts] for point_id, (drafts, _) in plans.items()}
+        holding = Holding(all_bills, self.network, self.tariff, self.suppliers)
         for point, account in accounts:
-            drafts, own_problems = self.plan(point, account, until)
+            drafts, own_problems = plans[point.id]
             problems += [(point, problem) for problem in own_problems]
             unmatched = stored[point.id]
-            bills = [draft.bill for draft in drafts]
-            for draft, held in zip(drafts, self._hold_reasons(bills, account), strict=True):
+            bills = all_bills[point.id]
+            for draft, hold in zip(drafts, holding.holds(point.id, account), strict=True):
                 if old := unmatched.pop(draft.fingerprint, None):
-                    stays_held = grace_days is None and old.hold_reason.startswith(BY_ROUTINE)
-                    kept.append((run_id or old.run_id, held or (old.hold_reason if stays_held else ""), old.id))
+                    stays_held = hold == NOT_HELD and grace_days is None and old.hold.kind == HoldKind.ROUTINE
+                    kept.append((run_id or old.run_id, *(old.hold if stays_held else hold), old.id))
                 else:
-                    fresh.append((draft, held))
+                    fresh.append((draft, hold))
             if is_network and (horizon := horizon_after(account, Plan(bills, own_problems), until)):
                 horizons[point.id] = horizon
             stale += [old.id for old in unmatched.values() if old.is_replaced_by(bills, until)]
         discard(stale)
-        update_rows(Invoice, ("run_id", "hold_reason"), kept)
+        update_rows(Invoice, ("run_id", "hold_kind", "hold_reason"), kept)
         _store(fresh, run_id)
         store_horizons(horizons)
         if grace_days is not None:
@@ -220,30 +216,12 @@ class Drafter:
             make_appointments(accounts, troubled, self.family, self.tariff, until, grace_days)
         return len(fresh), problems
 
-    def _hold_reasons(self, bills: list[Bill], account: Account) -> Iterator[str]:
-        previous = ""
-        is_forecast_in_doubt = False
-        for bill in bills:
-            if isinstance(bill.basis, SettlementBasis):
-                lacks_vat_id = bill.net < 0 and not self.suppliers[bill.terms.supplier_id].vat_id
-                yield NO_VAT_ID if lacks_vat_id else doubt_about(bill.basis, self.network.hold_above_percent)
-                continue
-            if bill.kind != REGULAR:
-                rests_on_forecast = isinstance(bill.basis, InstalmentBasis) and bill.basis.forecast is not None
-                yield FORECAST_HELD if is_forecast_in_doubt and rests_on_forecast else ""
-                continue
-            own = hold_reason(bill, account.billed, bills, self.network.hold_above_percent, self.tariff.weighting)
-            previous = own or (FOLLOWS_HELD if previous and bill.follows_draft else "")
-            if own and new_forecast(account, [bill]):
-                is_forecast_in_doubt = True
-            yield previous
-
 
 class _StoredDraft(NamedTuple):
     id: int
     run_id: int | None
     period: Period
-    hold_reason: str
+    hold: Hold
 
     def is_replaced_by(self, bills: list[Bill], until: date) -> bool:
         return self.period.last_day <= until or any(self.period.overlaps(bill.period) for bill in bills)
@@ -253,16 +231,16 @@ def _stored_drafts(point_ids: Collection[int], family: Family) -> dict[int, dict
     """By meter point and fingerprint."""
     stored: dict[int, dict[str, _StoredDraft]] = defaultdict(dict)
     drafts = Invoice.objects.drafts().filter(meter_point__in=point_ids, kind__in=kinds_of(family))
-    for point_id, fingerprint, pk, run_id, first_day, last_day, held in drafts.values_list(
-        "meter_point", "fingerprint", "pk", "run", "first_day", "last_day", "hold_reason"
+    for point_id, fingerprint, pk, run_id, first_day, last_day, *hold in drafts.values_list(
+        "meter_point", "fingerprint", "pk", "run", "first_day", "last_day", "hold_kind", "hold_reason"
     ):
-        stored[point_id][fingerprint] = _StoredDraft(pk, run_id, Period.inclusive(first_day, last_day), held)
+        stored[point_id][fingerprint] = _StoredDraft(pk, run_id, Period.inclusive(first_day, last_day), Hold(*hold))
     return stored
 
 
-def _store(fresh: list[tuple[Draft, str]], run_id: int | None) -> None:
-    rows = [(*draft.as_stored(), draft.fingerprint, held, run_id) for draft, held in fresh]
-    insert_rows(Invoice, (*DraftRow._fields, "fingerprint", "hold_reason", "run_id"), rows)
+def _store(fresh: list[tuple[Draft, Hold]], run_id: int | None) -> None:
+    rows = [(*draft.as_stored(), draft.fingerprint, *hold, run_id) for draft, hold in fresh]
+    insert_rows(Invoice, (*DraftRow._fields, "fingerprint", "hold_kind", "hold_reason", "run_id"), rows)
     ids = dict(
         Invoice.objects.drafts()
         .filter(meter_point__in={draft.point.id for draft, _ in fresh})

@@ -13,7 +13,7 @@ from backoffice.errors import UserError
 from backoffice.models import Job
 from backoffice.values.periods import Period, german_date
 from billing.accounts.loading import point_ids
-from billing.calculation.bills import Problem
+from billing.calculation.bills import VACANCY, Problem
 from billing.calculation.kinds import Family, kinds_of
 from billing.invoicing.drafts import Drafter
 from billing.invoicing.parties import missing_letterhead
@@ -27,6 +27,12 @@ def parked_reason(problems: list[Problem]) -> str:
     return " ".join(f"{each.period}: {each.reason}" for each in problems[:NAMED_PROBLEMS])
 
 
+def mending_place(problems: list[Problem]) -> str:
+    """A vacancy is mostly the cause of the problems beside it."""
+    places = [each.mend_at for each in problems[:NAMED_PROBLEMS]]
+    return VACANCY if VACANCY in places else places[0]
+
+
 def _work(work: jobs.Work) -> jobs.Result:
     run = Run.objects.select_related("network").get(pk=work.params["run"])
     count, problems = Drafter(run.network, run.family).draft(
@@ -37,7 +43,7 @@ def _work(work: jobs.Work) -> jobs.Result:
         by_point.setdefault(point.id, []).append(problem)
     rows = []
     for point_id, of_point in by_point.items():
-        rows.append((run.pk, point_id, parked_reason(of_point), of_point[0].mend_at))
+        rows.append((run.pk, point_id, parked_reason(of_point), mending_place(of_point)))
     insert_rows(Parked, ("run_id", "meter_point_id", "reason", "mend_at"), rows)
     return {"count": count}
 
@@ -104,9 +110,9 @@ def parked_json(run: Run) -> list[dict[str, str]]:
 def held_json(network: Network, family: Family = Family.NETWORK) -> list[dict[str, str]]:
     drafts = Invoice.objects.held().filter(network=network, kind__in=kinds_of(family))
     rows = drafts.order_by("meter_point__market_location", "first_day").values_list(
-        "meter_point__market_location", "first_day", "last_day", "hold_reason"
+        "meter_point__market_location", "first_day", "last_day", "hold_kind", "hold_reason"
     )
     return [
-        {"market_location": location, "reason": f"{Period.inclusive(first_day, last_day)}: {reason}"}
-        for location, first_day, last_day, reason in rows
+        {"market_location": location, "code": kind, "reason": f"{Period.inclusive(first_day, last_day)}: {reason}"}
+        for location, first_day, last_day, kind, reason in rows
     ]

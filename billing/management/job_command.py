@@ -1,5 +1,6 @@
 """The base of commands that run a job over a network's invoices."""
 
+from argparse import BooleanOptionalAction
 from typing import Any
 
 from django.core.management.base import CommandParser
@@ -18,6 +19,11 @@ def invoices_of(options: dict[str, Any]) -> QuerySet[Invoice]:
         if options["network"]
         else Invoice.objects.all()
     )
+
+
+def add_keep_held(parser: CommandParser) -> None:
+    meaning = "Entwürfe zur Prüfung bleiben liegen; --no-keep-held stellt auch sie aus"
+    parser.add_argument("--keep-held", action=BooleanOptionalAction, default=True, help=meaning)
 
 
 class JobCommand(commands.Command):

@@ -92,6 +92,7 @@ class Invoice(models.Model):
     details = models.JSONField()  # Read it through `facts`.
     # Of all that the calculation gave; issuing computes it again.
     fingerprint = models.CharField(max_length=64, blank=True)
+    hold_kind = models.CharField(max_length=12, blank=True)  # A `HoldKind`.
     hold_reason = models.CharField("Zur Prüfung", max_length=200, blank=True)
 
     vat_percent = ExactField("Umsatzsteuer %")

@@ -12,9 +12,9 @@ from backoffice.models import Job
 from backoffice.values.money import german_euros
 from billing.banking.matching import match_all, matchable
 from billing.banking.statements import networks_of
+from billing.calculation.holds import HoldKind
 from billing.calculation.kinds import Family, kinds_of
 from billing.invoicing.appointments import due_points
-from billing.invoicing.drafts import BY_ROUTINE
 from billing.invoicing.issuing import issue_job
 from billing.invoicing.runs import create_run, refresh_summaries
 from billing.market.dispatch import dispatch_job, unsent
@@ -97,7 +97,7 @@ class Day:
         for reason, condition in doubts:
             doubtful = self._ready(family).filter(condition)
             runs = set(doubtful.values_list("run", flat=True))
-            doubtful.update(hold_reason=f"{BY_ROUTINE}{reason}")
+            doubtful.update(hold_kind=HoldKind.ROUTINE.value, hold_reason=f"Automatik: {reason}")
             refresh_summaries(runs)
 
     def _issue(self, family: Family) -> int:

@@ -42,6 +42,7 @@ INTERVALS = {
     "hourly": "stündlich",
 }
 PRESSURES = {"low": "Niederdruck", "medium": "Mitteldruck", "high": "Hochdruck"}
+ABOVE_LOW_PRESSURE = ("medium", "high")
 METER_TYPES = {"temperature_compensated": "temperaturkompensiert", "smart": "Smart Meter"}
 DEVICES = {"volume_converter": "Mengenumwerter", "remote_reading": "Fernauslesung"}
 LEVY_GROUPS = LevyGroup.labels()

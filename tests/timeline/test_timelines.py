@@ -298,7 +298,7 @@ class Year(RuleBasedStateMachine):
 
     def correct_and_bill(self):
         for point_id in set(models.Correction.objects.values_list("invoice__meter_point", flat=True)):
-            SEEN["cancelled by a correction"] += rebill_point(CLERK, point_id).cancelled
+            SEEN["cancelled by a correction"] += rebill_point(CLERK, point_id, keep_held=False).cancelled
         self.run(UNTIL, issues=True)
         self.settle(UNTIL, issues=True)
         assert self.unsettled == []

@@ -6,7 +6,7 @@ from backoffice.access.actors import COMMAND_LINE
 from billing.calculation.kinds import kinds_of
 from billing.invoicing.issuing import issue_job
 from billing.invoicing.runs import create_run, held_json, parked_json
-from billing.management.job_command import JobCommand
+from billing.management.job_command import JobCommand, add_keep_held
 from billing.models import Invoice
 from tariffs.models import Network
 from tariffs.pricing.document import iso_date
@@ -20,8 +20,8 @@ class Command(JobCommand):
     def add_arguments(self, parser: CommandParser) -> None:
         super().add_arguments(parser)
         parser.add_argument("--until", required=True, metavar="JJJJ-MM-TT")
-        parser.add_argument("--issue", action="store_true", help="danach alle Entwürfe ausstellen")
-        parser.add_argument("--keep-held", action="store_true", help="Entwürfe zur Prüfung nicht ausstellen")
+        parser.add_argument("--issue", action="store_true", help="danach die Entwürfe ausstellen")
+        add_keep_held(parser)
         parser.add_argument("--json", action="store_true")
 
     def run(self, **options: Any) -> None:

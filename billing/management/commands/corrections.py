@@ -6,7 +6,7 @@ from backoffice.access.actors import COMMAND_LINE
 from backoffice.values.money import plain_euros
 from billing.invoicing.corrections import rebill_job
 from billing.invoicing.reviewing import correction_text, review_job
-from billing.management.job_command import JobCommand, invoices_of
+from billing.management.job_command import JobCommand, add_keep_held, invoices_of
 from billing.models import Correction
 from tariffs.models import Network
 
@@ -17,7 +17,7 @@ class Command(JobCommand):
     def add_arguments(self, parser: CommandParser) -> None:
         super().add_arguments(parser)
         parser.add_argument("--rebill", action="store_true", help="sie stornieren und neu abrechnen")
-        parser.add_argument("--keep-held", action="store_true", help="neue Entwürfe zur Prüfung nicht ausstellen")
+        add_keep_held(parser)
         parser.add_argument("--check", action="store_true", help="zuvor alle Rechnungen nachrechnen")
         parser.add_argument("--json", action="store_true")
 

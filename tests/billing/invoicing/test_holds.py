@@ -14,7 +14,7 @@ FORECAST = {"Prognose kWh": "20.000"}
 
 
 def held():
-    run = command("bill", "--network=duesseldorf", "--until=2024-12-31", "--issue", "--keep-held", "--json")
+    run = command("bill", "--network=duesseldorf", "--until=2024-12-31", "--issue", "--json")
     assert (len(run["held"]), run["refused"]) == (len(invoices(status="draft")), [])
     assert all(each["market_location"] == A for each in run["held"])
     return [each["reason"].partition(": ")[2] for each in run["held"]]
@@ -39,7 +39,7 @@ def test_a_first_year_is_held_against_the_forecast(kwh, reasons):
 def test_the_year_before_counts_and_not_the_forecast_even_for_a_part_of_a_year():
     supply({"Bis": "30.06.2023"}, {"Von": "01.07.2023", "Lieferant": SECOND}, network="duesseldorf", **FORECAST)
     consume("01.01.2022;31.12.2022;3.650")
-    bill("duesseldorf")
+    bill("duesseldorf", even_held=True)
     consume("01.01.2023;30.06.2023;10.000")
     # January to June have 583.04 per mille of the degree days: 2,128 kWh.
     assert held() == ["10.000 kWh gegenüber 2.128 kWh nach dem Vorjahr"]
@@ -56,7 +56,7 @@ def test_a_digit_too_many_is_held_without_any_forecast(closing, reason):
     supply(network="duesseldorf")
     read("31.12.2021;10.000", f"31.12.2022;{closing}")
     assert held() == [reason]
-    assert bill("duesseldorf")["issued"] == 1
+    assert [bill("duesseldorf", even_held=even_held)["issued"] for even_held in (False, True)] == [0, 1]
 
 
 def test_an_opening_reading_dated_a_day_late_holds_its_one_day():
@@ -93,3 +93,48 @@ def test_a_run_until_a_mistyped_year_stops_its_instalments():
     supply(network="duesseldorf", **{"Abschlag ab": "01.01.2022", "Abschlagsbetrag": "10"})
     bill("duesseldorf", until="2092-12-31", issue=False)
     assert 360 < (Invoice.objects.latest("last_day").last_day - date.today()).days < 400  # noqa: DTZ011
+
+
+def april(hours=(), **terms):
+    """90.5 kWh an hour, but for the given ones from the start of the 11th."""
+    supply(network="duesseldorf", Von="01.04.2022", **RLM | {"Zählergröße": "G100"} | terms)
+    heads, *rows = hourly("2022-04-01", "2022-05-01", kwh="90,5")
+    for place, kwh in enumerate(hours, 240):
+        rows[place] = rows[place].replace("90,5", str(kwh))
+    load("load-profiles", heads, *rows)
+    return [(each["code"], each["reason"].partition(": ")[2]) for each in bill("duesseldorf")["held"]]
+
+
+CONVERTER = {"Zusatzgeräte": "Mengenumwerter"}
+
+
+def test_a_peak_beyond_the_meter_is_held():
+    # 100 × 1.625 m³ × 13 kWh is 2,112.5 kW.
+    reason = "9.050 kW am 11.04.2022, 06:00 Uhr sind mehr, als ein G100 messen kann"
+    assert (april([9050], **{"Prognose kW": "9000"}), invoices(status="issued")) == ([("peak", reason)], [])
+
+
+@pytest.mark.parametrize(
+    ("hours", "forecast", "codes"),
+    [
+        ([901], "300", ["peak"]),
+        ([900], "300", []),
+        ([272], "", ["peak"]),  # 3 × 90.5 is 271.5.
+        ([271], "", []),
+        ([900, *[90] * 23, 800], "", []),  # A cold spell has a second day.
+        ([0, 0, 0, 362], "300", ["catch_up"]),
+        ([*[0] * 30, 2805], "3000", ["catch_up"]),
+        ([*[0] * 48, 130], "300", []),  # After a weekend, the ovens are cold.
+    ],
+)
+def test_a_peak_is_held_against_all_that_is_known_also_behind_a_converter(hours, forecast, codes):
+    assert [code for code, _ in april(hours, **CONVERTER, **{"Prognose kW": forecast})] == codes
+
+
+@pytest.mark.parametrize(("peak", "codes"), [(1500, []), (1501, ["peak"])])
+def test_last_years_peak_counts_for_a_consumption_row(peak, codes):
+    supply(network="duesseldorf", **RLM)
+    consume("01.01.2022;31.12.2022;1.000.000;500")
+    bill("duesseldorf")
+    consume(f"01.01.2023;31.01.2023;150.000;{peak}")
+    assert [each["code"] for each in bill("duesseldorf")["held"]] == codes

@@ -1,0 +1,78 @@
+"""Decides which of a chunk's drafts wait for a look."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+
+from billing.calculation.account import Account, Tariff
+from billing.calculation.bills import REGULAR, Bill
+from billing.calculation.facts import InstalmentBasis, RlmBasis, SettlementBasis
+from billing.calculation.forecasts import new_forecast
+from billing.calculation.holds import Hold, HoldKind, hold_of
+from billing.calculation.peaks import LEAD, HoursByDay
+from billing.calculation.settlement import doubt_about
+from billing.models import LoadDay, Supplier
+from billing.models.measurements import CURRENT, hours_of
+from tariffs.models import Network
+
+FOLLOWS_HELD = Hold(HoldKind.FOLLOWS.value, "Ein früherer Monat des Jahres war zur Prüfung zurückgehalten")
+FORECAST_HELD = Hold(
+    HoldKind.FOLLOWS.value, "Die Prognose stammt aus einer Jahresrechnung, die zur Prüfung zurückgehalten war"
+)
+NO_VAT_ID = Hold(HoldKind.VAT_ID.value, "Für eine Gutschrift fehlt die USt-IdNr des Lieferanten")
+NOT_HELD = Hold("", "")
+
+
+class Holding:
+    def __init__(
+        self,
+        bills_by_point: Mapping[int, Sequence[Bill]],
+        network: Network,
+        tariff: Tariff,
+        suppliers: Mapping[int, Supplier],
+    ) -> None:
+        self._bills = bills_by_point
+        self._percent = network.hold_above_percent
+        self._weighting = tariff.weighting
+        self._suppliers = suppliers
+        self._stored_hours = _stored_hours(bills_by_point)
+
+    def holds(self, point_id: int, account: Account) -> Iterator[Hold]:
+        """One for each of the meter point's bills."""
+        bills = self._bills[point_id]
+        hours: HoursByDay = {day: hours_of(text) for day, text in self._stored_hours.get(point_id, ())}
+        previous = NOT_HELD
+        is_forecast_in_doubt = False
+        for bill in bills:
+            if isinstance(bill.basis, SettlementBasis):
+                yield self._of_settlement(bill, bill.basis)
+            elif bill.kind == REGULAR:
+                own = hold_of(bill, account, bills, hours, self._percent, self._weighting)
+                previous = own or (FOLLOWS_HELD if previous != NOT_HELD and bill.follows_draft else NOT_HELD)
+                is_forecast_in_doubt |= bool(own and new_forecast(account, [bill]))
+                yield previous
+            else:
+                rests_on_forecast = isinstance(bill.basis, InstalmentBasis) and bill.basis.forecast is not None
+                yield FORECAST_HELD if is_forecast_in_doubt and rests_on_forecast else NOT_HELD
+
+    def _of_settlement(self, bill: Bill, basis: SettlementBasis) -> Hold:
+        if bill.net < 0 and not self._suppliers[bill.terms.supplier_id].vat_id:
+            return NO_VAT_ID
+        doubt = doubt_about(basis, self._percent)
+        return Hold(HoldKind.ALLOCATION.value, doubt) if doubt else NOT_HELD
+
+
+def _stored_hours(bills_by_point: Mapping[int, Sequence[Bill]]) -> dict[int, list[tuple[date, str]]]:
+    """Of the meter points with RLM bills, as text until each one's turn."""
+    starts = {
+        point_id: bill.period.start
+        for point_id, bills in bills_by_point.items()
+        for bill in reversed(bills)
+        if isinstance(bill.basis, RlmBasis)
+    }
+    hours = defaultdict(list)
+    if starts:
+        days = LoadDay.objects.filter(meter_point__in=starts, state=CURRENT, day__gte=min(starts.values()) - LEAD)
+        for point_id, day, watt_hours in days.values_list("meter_point", "day", "watt_hours"):
+            hours[point_id].append((day, watt_hours))
+    return hours
