@@ -3,8 +3,10 @@
 import copy
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
+from django import forms
 from django.contrib import admin
 from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.contrib.admin.utils import lookup_field, unquote
@@ -20,7 +22,7 @@ from backoffice.admin.fingerprints import SEEN_FIELD, Sight, fingerprint, sight_
 from backoffice.admin.pages import report_errors, show
 from backoffice.admin.questions import refusal_context, rewind_uploads, with_answer
 from backoffice.admin.typed_values import BEFORE_FIELD, Blank, Typed
-from backoffice.errors import Stale, UserError
+from backoffice.errors import Question, Stale, UserError
 
 ROWS_FIELD = "_rows"
 WHOLE_LIST = "all"
@@ -183,13 +185,24 @@ class SafeForms(admin.ModelAdmin):
             if ROWS_FIELD in request.POST and not self._is_as_listed(request, queryset):
                 raise Stale(LIST_CHANGED)
             submissions.note_outcome(request, has_acted=True)
-            response = super().response_action(request, queryset, *args, **kwargs)
+            response = with_answer(request, partial(super().response_action, request, queryset, *args, **kwargs))
+        except Question as question:
+            response = self._ask_about_selection(request, question)
         except UserError as error:
             report_errors(request, error.messages)
             return redirect(request.get_full_path())
         if response is None or "Location" not in response:  # It may have asked for more.
             submissions.note_outcome(request, has_acted=False)
         return response
+
+    def _ask_about_selection(self, request: HttpRequest, question: Question) -> HttpResponse:
+        """The form sends the action and its selection once more, under Django's names."""
+        form = forms.Form(initial=dict(request.POST.lists()))
+        for name in (*self.action_form.base_fields, ACTION_CHECKBOX_NAME, ROWS_FIELD):
+            form.fields[name] = forms.Field(widget=forms.MultipleHiddenInput)
+        label = str(self.get_actions(request)[request.POST["action"]][2])  # type: ignore[index]
+        context: dict[str, Any] = refusal_context(request, question)
+        return show(request, label, form=form, submit="Ausführen", **context)
 
     def _is_as_listed(self, request: HttpRequest, queryset: QuerySet[Any]) -> bool:
         selected = request.POST.getlist(ACTION_CHECKBOX_NAME)

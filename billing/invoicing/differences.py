@@ -30,6 +30,7 @@ class Difference(NamedTuple):
     cents: int | None  # None if it cannot be billed again as things are.
     remark: str
     may_stand: bool = False  # It was right when it was issued, if the change is a new one and no correction.
+    has_same_days: bool = False  # Nothing else gets billed for its days if it stands.
 
 
 class Comparison:
@@ -104,7 +105,7 @@ class Comparison:
         reasons = [_other_quantity("Die Menge", invoice.kwh, bill.kwh, "kWh")] if invoice.kwh != bill.kwh else []
         if invoice.vat_percent != bill.vat_percent:
             reasons.append(_other_quantity("Die Umsatzsteuer", invoice.vat_percent, bill.vat_percent, "%"))
-        return Difference(invoice, bill.net - invoice.net, " ".join(reasons)) if reasons else None
+        return Difference(invoice, bill.net - invoice.net, " ".join(reasons), has_same_days=True) if reasons else None
 
     def _of_settlement(self, invoice: Invoice) -> Difference | None:
         """Certificates come and lapse, so its taxes are not compared."""
@@ -124,7 +125,7 @@ class Comparison:
                     _other_quantity(what, *pair, unit) for (what, unit), pair in figures.items() if pair[0] != pair[1]
                 ]
                 if reasons:
-                    return Difference(invoice, bill.net - invoice.net, " ".join(reasons))
+                    return Difference(invoice, bill.net - invoice.net, " ".join(reasons), has_same_days=True)
                 return Difference(invoice, -invoice.net, WITHOUT_INVOICE) if source is invoice else None
         problems = (each.reason for each in plan.problems if each.period == invoice.period)
         reason = next(problems, "")
@@ -185,7 +186,7 @@ class Comparison:
         wording += _other_tax(invoice, self.taxes[invoice.supplier_id])
         if not reasons and not wording:
             return None
-        return Difference(invoice, change, " ".join([*reasons, *wording]), may_stand=not reasons)
+        return Difference(invoice, change, " ".join([*reasons, *wording]), may_stand=not reasons, has_same_days=True)
 
 
 def _past_forecasts(invoices: Iterable[Invoice]) -> dict[date, Decimal | None]:

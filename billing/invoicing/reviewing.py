@@ -63,8 +63,8 @@ def find_corrections(
 ) -> list[Correction]:
     """Unsaved. `tariffs` holds, by network, prices to use in place of the released ones."""
     found = [*_of_invoices(point_ids, dict(tariffs or {})), *_of_instalments(point_ids)]
-    reworded = [each.invoice for each in found if each.may_stand]
-    accepted = set(AcceptedDifference.objects.filter(invoice__in=reworded).values_list("invoice", "remark"))
+    decided = AcceptedDifference.objects.filter(invoice__in=[each.invoice for each in found if each.has_same_days])
+    accepted = set(decided.values_list("invoice", "remark", "difference"))
     return [
         Correction(
             invoice=each.invoice,
@@ -72,9 +72,10 @@ def find_corrections(
             difference=each.cents,
             remark=each.remark,
             may_stand=each.may_stand,
+            has_same_days=each.has_same_days,
         )
         for each in found
-        if (each.invoice.pk, each.remark) not in accepted
+        if (each.invoice.pk, each.remark, None if each.may_stand else each.cents) not in accepted
     ]
 
 
@@ -177,17 +178,25 @@ def review_after_release(actor: Actor, sheet: PriceSheet) -> list[str]:
 
 
 @transaction.atomic
-def let_stand(actor: Actor, corrections: QuerySet[Correction]) -> int:
-    """Lets invoices stand that were right in their time, such as those of a street that has been renamed since."""
+def let_stand(actor: Actor, corrections: QuerySet[Correction], reason: str = "") -> int:
+    """An invoice that was right in its time, such as one for a street that has been renamed since, needs no reason."""
     lock_points(set(corrections.values_list("invoice__meter_point", flat=True)))
     chosen = list(corrections.select_related("invoice"))
-    if wrong := next((each for each in chosen if not each.may_stand), None):
+    reason = " ".join(reason.split())
+    if wrong := next((each for each in chosen if not each.has_same_days), None):
         raise UserError(
-            f"Die Rechnung {wrong.invoice} lässt sich nicht belassen: {wrong.remark} Das geht nur, wenn sich allein "
-            "Name, Anschrift, Land oder Beschreibung geändert haben."
+            f"Die Rechnung {wrong.invoice} lässt sich nicht belassen: {wrong.remark} Das geht nur, solange Zeitraum, "
+            "Lieferant und Messwerte zu ihr passen."
+        )
+    if not reason and (other := next((each for each in chosen if not each.may_stand), None)):
+        raise UserError(
+            f"Die Rechnung {other.invoice} lässt sich nicht belassen, ohne dass ein Grund dabeisteht: {other.remark} "
+            "Bitte ihn neben der Aktion eintragen."
         )
     for correction in chosen:
-        AcceptedDifference.objects.create(invoice=correction.invoice, remark=correction.remark)
-        audit.record(actor, correction.invoice, f"Ohne Storno belassen. {correction.remark}")
+        cents = None if correction.may_stand else correction.difference
+        AcceptedDifference.objects.create(invoice=correction.invoice, remark=correction.remark, difference=cents)
+        why = f" Grund: {reason}" if reason else ""
+        audit.record(actor, correction.invoice, f"Ohne Storno belassen. {correction.remark}{why}")
         correction.delete()
     return len(chosen)

@@ -62,6 +62,7 @@ class Correction(models.Model):
     difference = models.BigIntegerField("Änderung netto", null=True)  # None if it cannot be billed again as things are.
     remark = models.TextField("Hinweis", blank=True)
     may_stand = models.BooleanField(default=False)  # Only a name, an address, a country or a description has changed.
+    has_same_days = models.BooleanField(default=False)  # And the same supplier. So it may stand with a reason.
 
     class Meta:
         verbose_name = "Korrektur"
@@ -77,6 +78,7 @@ class AcceptedDifference(models.Model):
 
     invoice = models.ForeignKey(Invoice, models.PROTECT, related_name="+")
     remark = models.TextField()
+    difference = models.BigIntegerField(null=True)  # None where only the wording differs.
 
     class Meta:
         default_permissions = ()

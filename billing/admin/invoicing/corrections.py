@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from django import forms
 from django.contrib import admin, messages
+from django.contrib.admin.helpers import ActionForm
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 
@@ -12,8 +14,9 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, link_to, link_to_list, list_url
 from backoffice.admin.job_hooks import job_home, job_result
 from backoffice.admin.job_pages import follow
-from backoffice.admin.pages import ask, page, report_errors, show
-from backoffice.errors import UserError
+from backoffice.admin.pages import SHOWN_MESSAGES, ask, page, show
+from backoffice.admin.questions import is_confirmed
+from backoffice.errors import Question, UserError
 from backoffice.grid import Link
 from backoffice.models import Job
 from backoffice.templatetags.figures import cell
@@ -27,6 +30,23 @@ from billing.invoicing.reviewing import REVIEW, let_stand, review_job
 from billing.models import Correction, Invoice
 
 
+class ReasonedActionForm(ActionForm):
+    reason = forms.CharField(
+        label=" Grund ", required=False, max_length=200, widget=forms.TextInput(attrs={"placeholder": "zum Belassen"})
+    )
+
+
+def _only_cancelled(flagged: QuerySet[Correction]) -> list[str]:
+    stuck = flagged.filter(difference=None).select_related("invoice").order_by("pk")
+    if count := stuck.count():
+        reasons = [f"{each.invoice}: {each.remark}" for each in stuck[:SHOWN_MESSAGES]]
+        return [
+            f"Rechnungen, die sich zurzeit nicht neu abrechnen lassen und nur storniert werden: {german(count)}.",
+            *reasons,
+        ]
+    return []
+
+
 @admin.register(Correction)
 class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
     menu = ("Abrechnung", 3)
@@ -38,6 +58,7 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
     list_filter = ("invoice__network",)
     list_select_related = ("invoice",)
     search_fields = ("cause",)
+    action_form = ReasonedActionForm
     actions = ("rebill", "accept")
     shown_difference = money_column("difference", "Änderung netto")
 
@@ -55,36 +76,31 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
 
     @admin.action(description="Stornieren und neu abrechnen (alle der Marktlokation)", permissions=["issue"])
     def rebill(self, request: HttpRequest, queryset: QuerySet[Correction]) -> HttpResponse:
-        return follow(rebill_job(actor_of(request), queryset, keep_held=True))
+        of_their_points = Correction.objects.filter(invoice__meter_point__in=queryset.values("invoice__meter_point"))
+        if not is_confirmed(request) and (warnings := _only_cancelled(of_their_points)):
+            raise Question(*warnings, "Trotzdem stornieren?")
+        return follow(rebill_job(actor_of(request), queryset))
 
-    @admin.action(description="Ohne Storno belassen (nur bei Name, Anschrift oder Land)", permissions=["issue"])
+    @admin.action(description="Ohne Storno belassen", permissions=["issue"])
     def accept(self, request: HttpRequest, queryset: QuerySet[Correction]) -> None:
-        try:
-            count = let_stand(actor_of(request), queryset)
-        except UserError as error:
-            report_errors(request, error.messages)
-        else:
-            messages.success(request, f"Rechnungen, die bleiben, wie sie sind: {german(count)}")
+        count = let_stand(actor_of(request), queryset, request.POST.get("reason", ""))
+        messages.success(request, f"Rechnungen, die bleiben, wie sie sind: {german(count)}")
 
     @page("alle", ISSUE, "Alle stornieren und neu abrechnen", for_record=False, primary=True)
     def rebill_all(self, request: HttpRequest) -> HttpResponse:
         flagged = self.get_queryset(request)
-        stuck = flagged.filter(difference=None).count()
         intro = (
             f"Betroffene Rechnungen: {german(flagged.count())}. "
             "Sie werden storniert und mit den heutigen Daten neu ausgestellt, bei "
             "RLM auch die späteren Monate des Jahres. Ein unplausibler neuer Entwurf wartet auf Ihre Prüfung."
         )
-        warnings = []
-        if stuck:
-            warnings.append(f"Davon lassen sich zurzeit nicht neu abrechnen und werden nur storniert: {german(stuck)}.")
         return ask(
             request,
             "Stornieren und neu abrechnen",
             "Ausführen",
-            lambda _: self.rebill(request, flagged),
+            lambda _: follow(rebill_job(actor_of(request), flagged)),
             intro=intro,
-            warnings=warnings,
+            warnings=_only_cancelled(flagged),
             shown=flagged,
         )
 

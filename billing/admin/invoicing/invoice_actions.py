@@ -1,8 +1,5 @@
 """What the list does with the selected invoices."""
 
-from typing import Any
-
-from django import forms
 from django.contrib import admin, messages
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
@@ -12,8 +9,7 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import list_url, url_of
 from backoffice.admin.job_hooks import job_result
 from backoffice.admin.job_pages import follow
-from backoffice.admin.pages import SHOWN_MESSAGES, is_confirmed, report_errors, show
-from backoffice.admin.questions import refusal_context, with_answer
+from backoffice.admin.pages import SHOWN_MESSAGES, is_confirmed, report_errors
 from backoffice.errors import Question
 from backoffice.models import Job
 from backoffice.values.money import german
@@ -35,32 +31,16 @@ def _ask_about_held(invoices: QuerySet[Invoice]) -> None:
         )
 
 
-class SelectionForm(forms.Form):
-    """Sends a list's action and its selection once more, under Django's names."""
-
-    action = forms.Field(widget=forms.MultipleHiddenInput)
-    select_across = forms.Field(widget=forms.MultipleHiddenInput)
-    _selected_action = forms.Field(widget=forms.MultipleHiddenInput)
-
-
 class InvoiceActions:
     def has_issue_permission(self, request: HttpRequest) -> bool:
         return request.user.has_perm(ISSUE)
 
     @admin.action(description="Ausgewählte Entwürfe ausstellen", permissions=["issue"])
     def issue_selected(self, request: HttpRequest, queryset: QuerySet[Invoice]) -> HttpResponse:
-        def act() -> HttpResponse:
-            if not is_confirmed(request):
-                _ask_about_held(chosen)
-            return follow(issuing.issue_job(actor_of(request), chosen))
-
         chosen = queryset.prefetch_related(None)
-        try:
-            return with_answer(request, act)
-        except Question as question:
-            context: dict[str, Any] = refusal_context(request, question)
-            form = SelectionForm(initial=dict(request.POST.lists()))
-            return show(request, "Entwürfe ausstellen", form=form, submit="Ausstellen", **context)
+        if not is_confirmed(request):
+            _ask_about_held(chosen)
+        return follow(issuing.issue_job(actor_of(request), chosen))
 
     @admin.action(description="Ausgewählte Entwürfe verwerfen", permissions=["issue"])
     def discard_selected(self, request: HttpRequest, queryset: QuerySet[Invoice]) -> None:

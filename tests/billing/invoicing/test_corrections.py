@@ -6,15 +6,17 @@ import pytest
 from django.core.management import CommandError
 from django.utils import timezone
 
+from backoffice.access.actors import COMMAND_LINE
 from backoffice.access.actors import COMMAND_LINE as CLERK
-from backoffice.admin.base import url_of
+from backoffice.admin.base import list_url, url_of
 from backoffice.errors import UserError
+from backoffice.models import AuditEntry
 from billing.invoicing.reviewing import let_stand, review
 from billing.metering.measurements import withdraw
 from billing.models import Consumption, Correction, Invoice, OpenItem, ServiceOrder, Supplier, SupplyPeriod
 from billing.receivables.payments import settle
 from tariffs.models import VatRate
-from tests.backoffice.pages import open_form
+from tests.backoffice.pages import forms_on, open_form
 from tests.support import FIRST, RLM, SECOND, A, bill, command, consume, invoices, load, supply
 
 pytestmark = pytest.mark.django_db
@@ -185,3 +187,33 @@ def test_giving_a_supplier_its_first_country_flags_nothing():
     billed()
     set_country("CH")
     assert command("corrections", "--check", "--json") == []
+
+
+def test_another_amount_stands_with_a_reason_until_it_changes_again(admin_client):
+    supply()
+    consume("01.01.2022;31.12.2022;35.000")
+    bill()
+    consume("01.01.2022;31.12.2022;35.001")
+    chosen = {"action": "accept", "_selected_action": Correction.objects.get().pk}
+    admin_client.post(list_url(Correction), chosen)
+    assert Correction.objects.exists()
+    admin_client.post(list_url(Correction), chosen | {"reason": "Ein Cent"})
+    assert command("corrections", "--check", "--json") == []
+    assert AuditEntry.objects.filter(action__endswith="Grund: Ein Cent").exists()
+    consume("01.01.2022;31.12.2022;36.000")
+    assert Correction.objects.exists()
+
+
+def test_the_lists_action_asks_before_it_only_cancels_and_such_an_invoice_cannot_stand(admin_client):
+    supply()
+    consume("01.01.2022;31.12.2022;35.000")
+    bill()
+    withdraw(COMMAND_LINE, Consumption.objects.all())
+    form = open_form(admin_client, list_url(Correction)).type(index="0", _selected_action=[Correction.objects.get().pk])
+    form.type(action="accept", reason="Egal").send()
+    question = open_form(admin_client, list_url(Correction))
+    question = question.type(action="rebill", index="0", _selected_action=[Correction.objects.get().pk]).send()
+    assert "nur storniert werden: 1" in question.text and invoices(status="cancelled") == []
+    [answer] = forms_on(admin_client, question)
+    answer.type(_confirmed=answer.element.xpath(".//input[@name='_confirmed']/@value")[0]).send()
+    assert len(invoices(status="cancelled")) == 1
