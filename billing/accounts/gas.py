@@ -12,9 +12,11 @@ from django.utils import timezone
 from backoffice.values.periods import Period
 from billing import models
 from billing.calculation.account import Consumption, FurtherMeter, Reading, SettlementTerms
+from billing.calculation.bills import GAS_BEYOND_THE_EU, GAS_IN_THE_EU
 from billing.calculation.conversion import Month, Site
 from billing.calculation.weather import Weather
 from billing.models.measurements import CURRENT
+from billing.models.suppliers import REVERSE_CHARGE
 from tariffs.models import Network
 
 
@@ -91,6 +93,12 @@ def settlement_terms(network: Network) -> SettlementTerms:
         is_reseller=network.is_reseller,
         resellers={each.pk for each in suppliers if each.is_reseller},
         foreign_suppliers={each.pk for each in suppliers if each.tax_treatment},
+        # A supplier sells gas on by its trade. Only a German one can have the tax office's certificate of that.
+        resellers_abroad={
+            each.pk: GAS_IN_THE_EU if each.tax_treatment == REVERSE_CHARGE else GAS_BEYOND_THE_EU
+            for each in suppliers
+            if each.tax_treatment and (each.is_reseller or not each.is_end_customer)
+        },
         free_of_energy_tax={each.pk for each in suppliers if each.is_free_of_energy_tax},
     )
 

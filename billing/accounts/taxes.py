@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from backoffice.values.countries import GERMANY
 from backoffice.values.money import german
-from billing.calculation.bills import GAS_REVERSE_CHARGE, NO_SUPPLY
+from billing.calculation.bills import GAS_BEYOND_THE_EU, GAS_IN_THE_EU, GAS_REVERSE_CHARGE, NO_SUPPLY
 from billing.models import Invoice
 from billing.models.suppliers import NOT_TAXABLE, REVERSE_CHARGE
 
@@ -20,7 +20,7 @@ class Treatment(NamedTuple):
     @property
     def is_out_of_scope(self) -> bool:
         """As a whole invoice can be."""
-        return self in (OUT_OF_SCOPE, NO_TURNOVER)
+        return self in (OUT_OF_SCOPE, NO_TURNOVER, GAS_OUT_OF_SCOPE)
 
 
 STANDARD = Treatment("S", "Deutsche Umsatzsteuer")
@@ -35,10 +35,16 @@ VAT_FREE = Treatment("O", "Ohne Umsatzsteuer", "nicht umsatzsteuerbar (kein Entg
 BUYER_PAYS = Treatment(
     "AE", "Reverse Charge", "Steuerschuldnerschaft des Leistungsempfängers (§ 13b Abs. 2 Nr. 5 UStG)."
 )
+RESELLER_PAYS = Treatment(
+    "AE", "Reverse Charge", "Steuerschuldnerschaft des Leistungsempfängers (Reverse Charge, § 3g Abs. 1 UStG)."
+)
+GAS_OUT_OF_SCOPE = Treatment("O", "Nicht steuerbar", "Nicht im Inland steuerbare Lieferung (§ 3g Abs. 1 UStG).")
 NO_TURNOVER = Treatment("O", "Nicht steuerbar", "Nicht umsatzsteuerbar (kein Entgelt für eine Leistung, § 1 UStG).")
 _BY_KEY = {
     "": STANDARD,
     GAS_REVERSE_CHARGE: BUYER_PAYS,
+    GAS_IN_THE_EU: RESELLER_PAYS,
+    GAS_BEYOND_THE_EU: GAS_OUT_OF_SCOPE,
     NO_SUPPLY: NO_TURNOVER,
     REVERSE_CHARGE: RECIPIENT_PAYS,
     NOT_TAXABLE: OUT_OF_SCOPE,

@@ -14,7 +14,7 @@ from more_itertools import chunked
 
 from backoffice.tables.writer import csv_bytes
 from backoffice.values.money import euros, german
-from billing.calculation.bills import ALL_CHARGES, SHORTFALL, SURPLUS
+from billing.calculation.bills import ALL_CHARGES, GAS_ABROAD, SHORTFALL, SURPLUS
 from billing.calculation.kinds import Ledger, kind_named
 from billing.models import Bookkeeping, Invoice, InvoiceLine, Payment
 from billing.models.suppliers import REVERSE_CHARGE
@@ -51,7 +51,7 @@ class _Credit(NamedTuple):
 
 
 def _vat(books: Bookkeeping, percent: Decimal, cents: int, remark: str = "") -> _Credit:
-    account = books.vat if percent == 19 else books.other_vat
+    account = books.account({19: "vat", 7: "reduced_vat"}.get(int(percent), "other_vat"))
     return _Credit(account, VAT, f"Umsatzsteuer {german(percent)} %{remark}", cents)
 
 
@@ -65,7 +65,7 @@ def _net(invoice: Invoice, charges: dict[str, int], books: Bookkeeping, accounts
     tax = invoice.facts.tax
     if kind.ledger == Ledger.GAS:
         fields = {
-            SHORTFALL: "gas_resold" if tax else "gas_sold",
+            SHORTFALL: "not_taxable_revenue" if tax in GAS_ABROAD else "gas_resold" if tax else "gas_sold",
             SURPLUS: "gas_bought_reversed" if tax else "gas_bought",
         }
         for charge, cents in charges.items():
@@ -82,7 +82,8 @@ def _net(invoice: Invoice, charges: dict[str, int], books: Bookkeeping, accounts
 
 def _vat_and_deductions(invoice: Invoice, books: Bookkeeping) -> Iterator[_Credit]:
     if kind_named(invoice.subject_kind).is_self_billed:
-        yield _Credit(books.account("input_vat"), VAT, f"Vorsteuer {german(invoice.vat_percent)} %", invoice.vat)
+        account = books.account("reduced_input_vat" if invoice.vat_percent == 7 else "input_vat")
+        yield _Credit(account, VAT, f"Vorsteuer {german(invoice.vat_percent)} %", invoice.vat)
         return
     yield _vat(books, invoice.vat_percent, invoice.vat)
     yield _Credit(books.discount, DISCOUNT, CHARGES["municipal_discount"], -invoice.discount)

@@ -37,6 +37,7 @@ class SettlementTerms(NamedTuple):
     resellers: Collection[int] = ()  # Suppliers.
     foreign_suppliers: Collection[int] = ()
     free_of_energy_tax: Collection[int] = ()
+    resellers_abroad: Mapping[int, str] = {}  # Each one's VAT treatment.
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,8 @@ ALL_CHARGES = {**CHARGES, SHORTFALL: "Mindermenge", SURPLUS: "Mehrmenge", ENERGY
 # VAT treatments that follow from what is billed, not from the recipient's country.
 GAS_REVERSE_CHARGE, NO_SUPPLY = "gas_reverse_charge", "no_supply"
 
+GAS_IN_THE_EU, GAS_BEYOND_THE_EU = "gas_in_the_eu", "gas_beyond_the_eu"  # A reseller is supplied at its seat.
+GAS_ABROAD = (GAS_IN_THE_EU, GAS_BEYOND_THE_EU)
 VACANCY = "vacancy"
 MEND_VACANCY = "Bitte unter „Leerstand“ einen eintragen oder das Gas ausbuchen."
 

@@ -7,7 +7,7 @@ from decimal import Decimal
 from backoffice.errors import UserError
 from backoffice.values.money import german, product, rounded
 from backoffice.values.periods import DAY, Period
-from billing.calculation.account import Account, BadMeasurement, Billed, Supply, Tariff
+from billing.calculation.account import Account, BadMeasurement, Billed, SettlementTerms, Supply, Tariff
 from billing.calculation.allocation import allocated
 from billing.calculation.bills import (
     ALL_CHARGES,
@@ -25,6 +25,7 @@ from billing.calculation.holds import SMALLEST_DIFFERENCE_KWH
 from tariffs.pricing.lines import KWH, ZERO, Line
 
 ENERGY_TAX_PRICE = Decimal("0.55")  # ct/kWh, § 2 Abs. 3 Nr. 4 EnergieStG
+GAS_VAT = {Period(date(2022, 10, 1), date(2024, 4, 1)): Decimal(7)}  # § 28 Abs. 5 UStG. Otherwise the usual rate.
 WINDOW_MONTH = 3  # After the one in which the period ends.
 OUTDATED = (
     "Die Mehr- oder Mindermenge dieser Tage ist nach einer anderen Rechnung abgerechnet. Bitte „Korrekturen“ prüfen."
@@ -92,19 +93,30 @@ def _bill(invoice: Billed, whole: Period, balancing: Period, account: Account, s
     lines = [_line(kind, whole, kwh, rules.prices[month], f"Preis für {month_name(month)}")]
     if kind == SHORTFALL and supplier_id not in rules.free_of_energy_tax:
         lines.append(_line(ENERGY_TAX, whole, kwh, ENERGY_TAX_PRICE))
-    # Whoever buys the gas owes the VAT if it resells gas, or buys it from abroad.
-    we_owe = rules.is_reseller or supplier_id in rules.foreign_suppliers
-    is_reversed = we_owe if kind == SURPLUS else supplier_id in rules.resellers
+    tax = _tax_of(kind, supplier_id, rules)
     return Bill(
         lines,
-        ZERO if is_reversed else tariff.vat.on(whole.last_day),
+        ZERO if tax else gas_vat_on(whole.last_day, tariff),
         kind,
         whole,
         supply.terms_on(invoice.period.last_day),
         abs(kwh),
         basis=SettlementBasis(invoice.period, invoice.kwh, balancing, allocation.kwh, allocation.origin),
-        tax=GAS_REVERSE_CHARGE if is_reversed else "",
+        tax=tax,
     )
+
+
+def gas_vat_on(day: date, tariff: Tariff) -> Decimal:
+    return next((percent for days, percent in GAS_VAT.items() if days.holds(day)), None) or tariff.vat.on(day)
+
+
+def _tax_of(kind: str, supplier_id: int, rules: SettlementTerms) -> str:
+    """Whoever buys the gas owes the VAT if it resells gas, or buys it from abroad. Empty: the seller owes it."""
+    if kind == SURPLUS:
+        return GAS_REVERSE_CHARGE if rules.is_reseller or supplier_id in rules.foreign_suppliers else ""
+    if supplier_id in rules.resellers_abroad:
+        return rules.resellers_abroad[supplier_id]
+    return GAS_REVERSE_CHARGE if supplier_id in rules.resellers else ""
 
 
 def doubt_about(basis: SettlementBasis, percent: int) -> str:

@@ -6,10 +6,23 @@ from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from backoffice.values.countries import GERMANY
 from backoffice.values.money import german, trimmed
 from billing.accounts.loading import Point
+from billing.accounts.taxes import country_of
 from billing.calculation.account import Account, Tariff, Terms
-from billing.calculation.bills import BIOGAS, FREE, REGULAR, SERVICE, SHORTFALL, SURPLUS, Bill, Plan, charged_lines
+from billing.calculation.bills import (
+    BIOGAS,
+    FREE,
+    GAS_ABROAD,
+    REGULAR,
+    SERVICE,
+    SHORTFALL,
+    SURPLUS,
+    Bill,
+    Plan,
+    charged_lines,
+)
 from billing.calculation.conversion import Site, with_other_air
 from billing.calculation.facts import Basis, RlmBasis, SettlementBasis
 from billing.calculation.invoice_facts import InvoiceFacts
@@ -108,7 +121,6 @@ class Comparison:
         return Difference(invoice, bill.net - invoice.net, " ".join(reasons), has_same_days=True) if reasons else None
 
     def _of_settlement(self, invoice: Invoice) -> Difference | None:
-        """Certificates come and lapse, so its taxes are not compared."""
         before = invoice.facts.basis
         assert isinstance(before, SettlementBasis)
         source = next((each for each in self.invoices if (each.kind, each.period) == (REGULAR, before.use)), invoice)
@@ -124,6 +136,7 @@ class Comparison:
                 reasons = [
                     _other_quantity(what, *pair, unit) for (what, unit), pair in figures.items() if pair[0] != pair[1]
                 ]
+                reasons += _other_gas_vat(invoice, bill)
                 if reasons:
                     return Difference(invoice, bill.net - invoice.net, " ".join(reasons), has_same_days=True)
                 return Difference(invoice, -invoice.net, WITHOUT_INVOICE) if source is invoice else None
@@ -236,6 +249,14 @@ def _other_vat(invoice: Invoice, percent: Decimal) -> list[str]:
     if invoice.facts.tax or percent == invoice.vat_percent:
         return []
     return [_other_quantity("Die Umsatzsteuer", invoice.vat_percent, percent, "%")]
+
+
+def _other_gas_vat(invoice: Invoice, bill: Bill) -> list[str]:
+    """Certificates come and lapse, and a supplier may move. Neither makes an issued settlement wrong."""
+    was_abroad = country_of(invoice.buyer.content) != GERMANY
+    if bill.tax in GAS_ABROAD and was_abroad and invoice.facts.tax not in GAS_ABROAD:
+        return ["Gas für einen Wiederverkäufer im Ausland wird an seinem Sitz versteuert (§ 3g UStG)."]
+    return [] if bill.tax else _other_vat(invoice, bill.vat_percent)
 
 
 def _other_tax(invoice: Invoice, treatment: str) -> list[str]:

@@ -18,12 +18,14 @@ _STANDARD_ACCOUNTS = {
         "reverse_charge_revenue": 8336, "not_taxable_revenue": 8338, "vat_free_revenue": 8603,
         "gas_sold": 8200, "gas_resold": 8337, "gas_bought": 3200, "biogas": 3100, "energy_tax": 1700, "input_vat": 1576,
         "gas_bought_reversed": 3160, "bank": 1360, "offsets": 1590, "waived": 8700, "bad_debt": 2400,
+        "reduced_vat": 1771, "reduced_input_vat": 1571,
     },
     "04": {
         "revenue": 4200, "vat": 3806, "other_vat": 3805, "prepayments": 3250, "discount": 4700,
         "reverse_charge_revenue": 4336, "not_taxable_revenue": 4338, "vat_free_revenue": 4830,
         "gas_sold": 4200, "gas_resold": 4337, "gas_bought": 5200, "biogas": 5900, "energy_tax": 3500, "input_vat": 1406,
         "gas_bought_reversed": 5960, "bank": 1460, "offsets": 1370, "waived": 4700, "bad_debt": 6930,
+        "reduced_vat": 3801, "reduced_input_vat": 1401,
     },
 }  # fmt: skip
 _RANGES_OF_SKR_03 = ("8", "17")  # Its revenue, and its VAT and prepayments. SKR 04 has none of these there.
@@ -64,7 +66,7 @@ class Bookkeeping(models.Model):
     debtor = _account("Sammeldebitor", 10000)
     revenue = _account("Erlöse", 8200, help_text="Kein Automatikkonto: Die Umsatzsteuer wird eigens gebucht.")
     vat = _account("Umsatzsteuer", 1776)
-    other_vat = _account("Umsatzsteuer, wenn nicht 19 %", 1775)
+    other_vat = _account("Umsatzsteuer, wenn nicht 19 oder 7 %", 1775)
     prepayments = _account("Erhaltene Abschläge", 1710)
     discount = _account("Kommunalrabatt", 8700)
     reverse_charge_revenue = _optional_account("Erlöse im EU-Ausland (Reverse Charge)", "Leer: 8336, im SKR 04 4336.")
@@ -77,6 +79,8 @@ class Bookkeeping(models.Model):
     biogas = _optional_account("Biogasgutschriften", "Leer: 3100, im SKR 04 5900.")
     energy_tax = _optional_account("Energiesteuer", "Leer: 1700, im SKR 04 3500.")
     input_vat = _optional_account("Vorsteuer aus Gutschriften", "Leer: 1576, im SKR 04 1406.")
+    reduced_vat = _optional_account("Umsatzsteuer 7 %", "Leer: 1771, im SKR 04 3801.")
+    reduced_input_vat = _optional_account("Vorsteuer 7 %", "Leer: 1571, im SKR 04 1401.")
     fiscal_month = models.PositiveSmallIntegerField(
         "Wirtschaftsjahr ab", choices=list(enumerate(MONTH_NAMES, 1)), default=1, blank=True
     )

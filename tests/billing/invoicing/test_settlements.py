@@ -12,7 +12,10 @@ from backoffice.access.actors import COMMAND_LINE as CLERK
 from backoffice.access.actors import Actor
 from backoffice.admin.base import list_url
 from backoffice.errors import UserError
+from billing.accounts.loading import tariff_of
+from billing.accounts.taxes import treatment_of
 from billing.books.verification import faults
+from billing.calculation.settlement import gas_vat_on
 from billing.invoicing.cancelling import cancel
 from billing.invoicing.corrections import rebill_point
 from billing.invoicing.reviewing import review
@@ -43,7 +46,7 @@ def standing():
 
 
 def billed(kwh="20.000"):
-    """18,250 kWh are allocated, and 1,000 kWh cost 40 € before VAT."""
+    """18,250 kWh are allocated, and 1,000 kWh cost 40 € before the 7 % of VAT on gas in December 2022."""
     Supplier.objects.update(is_free_of_energy_tax=True)
     supply(**PROFILED)
     consume(f"{YEAR};{kwh}")
@@ -75,7 +78,7 @@ def test_the_worked_example(is_reseller, is_registered, payable):
 
 @pytest.mark.parametrize(
     ("kwh", "expected"),
-    [("19.250", ("shortfall", 1000, 4760)), ("17.250", ("surplus", 1000, -4760)), ("18.250", ("shortfall", 0, 0))],
+    [("19.250", ("shortfall", 1000, 4280)), ("17.250", ("surplus", 1000, -4280)), ("18.250", ("shortfall", 0, 0))],
 )
 def test_each_invoice_is_settled_once(kwh, expected):
     billed(kwh)
@@ -115,10 +118,10 @@ def test_a_far_difference_is_held():
 @pytest.mark.parametrize(
     ("change", "expected"),
     [
-        (lambda: consume(f"{YEAR};17.250"), ("surplus", 1000, -4760)),
-        (lambda: prices("12.2022;5"), ("shortfall", 1000, 5950)),
-        (lambda: allocate(f"{YEAR};18.750"), ("shortfall", 500, 2380)),
-        (lambda: temperatures(days=1, value="0"), ("shortfall", 951, 4527)),  # 50 × 0.987948 more are allocated.
+        (lambda: consume(f"{YEAR};17.250"), ("surplus", 1000, -4280)),
+        (lambda: prices("12.2022;5"), ("shortfall", 1000, 5350)),
+        (lambda: allocate(f"{YEAR};18.750"), ("shortfall", 500, 2140)),
+        (lambda: temperatures(days=1, value="0"), ("shortfall", 951, 4070)),  # 50 × 0.987948 more are allocated.
     ],
 )
 def test_a_change_corrects_the_settlement(change, expected):
@@ -138,7 +141,7 @@ def test_cancelling_the_network_invoice_flags_its_settlement():
     consume(f"{YEAR};19.250")
     bill()
     rebill_point(CLERK, Correction.objects.get().invoice.meter_point_id)
-    assert standing() == [("shortfall", 1000, 4760)]
+    assert standing() == [("shortfall", 1000, 4280)]
 
 
 def test_a_reading_period_dates_the_next_kundenwert_ahead():
@@ -239,3 +242,29 @@ def test_a_credit_note_without_a_vat_id_is_held():
     billed("17.250")
     Supplier.objects.update(vat_id="")
     assert "USt-IdNr" in str(settle()["held"])
+
+
+@pytest.mark.parametrize(
+    ("day", "percent"), [((2022, 9, 30), 19), ((2022, 10, 1), 7), ((2024, 3, 31), 7), ((2024, 4, 1), 19)]
+)
+def test_gas_bore_seven_percent_for_eighteen_months(day, percent):
+    assert gas_vat_on(date(*day), tariff_of(Network.named("hilden"))) == percent
+
+
+@pytest.mark.parametrize(("country", "vat_id", "category"), [("AT", "ATU13585627", "AE"), ("CH", "", "O")])
+def test_a_supplier_abroad_is_sold_the_gas_at_its_seat(country, vat_id, category):
+    Supplier.objects.update(country=country, vat_id=vat_id)
+    billed("19.250")
+    settle("--issue")
+    treatment = treatment_of(Invoice.objects.latest("pk"))
+    assert (standing(), treatment.category) == ([("shortfall", 1000, 4000)], category)
+    assert "§ 3g" in treatment.legal_note
+
+
+def test_a_settlement_that_was_issued_at_nineteen_percent_is_flagged(monkeypatch):
+    billed("19.250")
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr("billing.calculation.settlement.GAS_VAT", {})
+        settle("--issue")
+    [flagged] = command("corrections", "--check", "--json")
+    assert flagged["remark"] == "Die Umsatzsteuer beträgt 7 statt 19 %."
