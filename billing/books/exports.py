@@ -183,6 +183,9 @@ class Export:
                 yield f"{network.code}_{first_day.year}{month}", books, entries
 
     def _datev(self) -> Iterator[Named]:
+        for network in self._networks() | self._paid_networks():
+            if errors := Bookkeeping.of(network).automatic_account_errors():
+                raise UserError(*errors)
         self.warnings += filter(None, map(_datev_warning, self._networks()))
         for name, books, entries in self._by_year():
             for number, batch in enumerate(chunked(entries, datev.MOST_BOOKINGS), 1):

@@ -9,7 +9,7 @@ from decimal import Decimal
 from typing import NamedTuple
 from uuid import NAMESPACE_OID, uuid5
 
-from django.db.models import QuerySet, Sum
+from django.db.models import Q, QuerySet, Sum
 from more_itertools import chunked
 
 from backoffice.tables.writer import csv_bytes
@@ -126,19 +126,21 @@ def document_guid(invoice: Invoice) -> str:
 
 
 def payment_bookings(payments: QuerySet[Payment], books: Bookkeeping) -> Iterator[Booking]:
-    """Of the kinds that the network wants. A reversal goes where its payment went."""
+    """Write-offs always, since no bank statement brings them; other kinds if the network wants them.
+
+    A reversal goes where its payment went.
+    """
     wanted = {
         **dict.fromkeys(("payment", "refund"), books.exports_payments and "bank"),
         "offset": books.exports_offsets and "offsets",
-        **{kind: books.exports_write_offs and kind for kind in Payment.WRITE_OFFS},
+        **{kind: kind for kind in Payment.WRITE_OFFS},
     }
-    if not any(wanted.values()):
-        return
-    debtors = dict(books.debtor_accounts.values_list("supplier", "account"))
+    kinds = [kind for kind, field in wanted.items() if field]
+    payments = payments.filter(Q(kind__in=kinds) | Q(reverses__kind__in=kinds))
+    debtors = dict(books.debtor_accounts.values_list("supplier", "account")) if books.pk else {}
     ordered = payments.select_related("reverses", "invoice__supplier", "invoice__meter_point").order_by("day", "pk")
     for payment in ordered.iterator(500):
-        if not (field := wanted.get((payment.reverses or payment).kind)):
-            continue
+        field = str(wanted[(payment.reverses or payment).kind])
         invoice = payment.invoice
         about = payment.day, payment.day, str(invoice), invoice.supplier.name, invoice.meter_point.market_location
         credits = (

@@ -20,6 +20,7 @@ from billing.books.findings import Finding
 from billing.calculation.bills import CANCELLATION, INSTALMENT
 from billing.invoicing.parties import party_digest
 from billing.models import (
+    Bookkeeping,
     Correction,
     FixedAccount,
     Invoice,
@@ -127,6 +128,8 @@ def _findings() -> Iterator[Finding]:
     yield from balance_checks.instalments()
     yield from day_checks.billed_twice()
     yield from day_checks.days()
+    for books in Bookkeeping.objects.all():
+        yield from (Finding(error, "Automatikkonten") for error in books.automatic_account_errors())
     for number in Correction.objects.exclude(invoice__kind=INSTALMENT).values_list("invoice__number", flat=True):
         yield Finding(f"Rechnung {number} fiele heute anders aus. {balance_checks.REBILL}", "Korrekturen")
 

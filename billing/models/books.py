@@ -1,3 +1,4 @@
+import re
 from datetime import date
 from typing import Any
 
@@ -29,6 +30,11 @@ _STANDARD_ACCOUNTS = {
     },
 }  # fmt: skip
 _RANGES_OF_SKR_03 = ("8", "17")  # Its revenue, and its VAT and prepayments. SKR 04 has none of these there.
+# DATEV takes the VAT out of each booking on these. The journal books it by itself.
+_AUTOMATIC_ACCOUNTS = {
+    "03": re.compile(r"171[178]|240[16]|310[68]|3[34]0\d|8[34]0\d|834\d|8410|87[12][01]|873[16]|87[5689]0"),
+    "04": re.compile(r"326[01]|327[02]|4[34]0\d|434\d|4410|47[12][01]|473[16]|47[5689]0|5[34]0\d|590[68]|693[16]"),
+}
 
 
 def _account(label: str, default: int, **options: Any) -> Any:
@@ -86,7 +92,6 @@ class Bookkeeping(models.Model):
     )
     exports_payments = models.BooleanField("Zahlungen exportieren", default=False)
     exports_offsets = models.BooleanField("Verrechnungen exportieren", default=False)
-    exports_write_offs = models.BooleanField("Ausbuchungen exportieren", default=False)
     exports_debtors = models.BooleanField("Stammdaten der eigenen Debitoren exportieren", default=False)
     links_documents = models.BooleanField("Belege mitgeben und verknüpfen", default=False)
     bank = _optional_account("Zahlungen", "Leer: Geldtransit 1360, im SKR 04 1460.")
@@ -126,8 +131,23 @@ class Bookkeeping(models.Model):
     def _standard_account(self, field: str) -> int:
         return int(str(_STANDARD_ACCOUNTS[self.chart][field]).ljust(self.account_length, "0"))
 
+    def is_automatic(self, account: int | None) -> bool:
+        """A longer account belongs to the one that its first four digits name."""
+        return bool(_AUTOMATIC_ACCOUNTS[self.chart].fullmatch(str(account).zfill(self.account_length)[:4]))
+
+    def automatic_account_errors(self) -> list[str]:
+        """Earlier releases took such accounts."""
+        used = [(field, getattr(self, field)) for field in _STANDARD_ACCOUNTS["03"]]
+        used += [("revenue", each.account) for each in self.revenue_accounts.all()] if self.pk else []
+        return [f"{self}: {self.chart_error(field, account)}" for field, account in used if self.is_automatic(account)]
+
     def chart_error(self, field: str, account: int | None) -> str:
-        """What is wrong with `account` in the role of `field`, if it belongs to the other chart."""
+        """What is wrong with `account` in the role of `field`, if it is automatic or of the other chart."""
+        if self.is_automatic(account):
+            return (
+                f"{account} ist ein Automatikkonto; DATEV zöge die Umsatzsteuer ein zweites Mal ab. Bitte ein Konto "
+                f"ohne Automatik angeben, etwa {self._standard_account(field)}."
+            )
         if self.chart == "04" and str(account).startswith(_RANGES_OF_SKR_03):
             other_chart = "03"
         elif self.chart == "03" and account == _STANDARD_ACCOUNTS["04"][field]:

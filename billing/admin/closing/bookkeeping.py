@@ -1,8 +1,12 @@
 """The numbers and accounts for the DATEV export."""
 
-from django.contrib import admin
+from collections.abc import Iterator
 
-from backoffice.admin.base import OfficeAdmin
+from django.contrib import admin
+from django.http import HttpRequest
+
+from backoffice.admin.base import OfficeAdmin, url_of
+from backoffice.todos import Todo
 from billing.models import Bookkeeping, DebtorAccount, RevenueAccount
 
 
@@ -22,3 +26,7 @@ class BookkeepingAdmin(OfficeAdmin):
     intro = "Berater- und Mandantennummer und die Konten für den DATEV-Export, je Netz."
     list_display = ("network", "consultant", "client", "chart")
     inlines = (RevenueAccountInline, DebtorAccountInline)
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        for books in self.get_queryset(request):
+            yield from (Todo(error, url_of(books), True) for error in books.automatic_account_errors()[:1])

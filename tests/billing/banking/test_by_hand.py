@@ -8,7 +8,9 @@ from importlib.resources import files
 
 import pytest
 import time_machine
+from django.core.exceptions import ValidationError
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.core.management import CommandError
 from django.utils import timezone
 from lxml import etree
 
@@ -142,7 +144,7 @@ def test_the_account_and_the_ageing_list_count_unallocated_money(admin_client, a
 def test_datev_gets_money_debtors_and_documents_by_fiscal_year(tmp_path):
     invoice = short_paid(119)
     write_off(CLERK, OpenItem.objects.all(), "waived", timezone.localdate())
-    wanted = dict.fromkeys(("exports_payments", "exports_write_offs", "exports_debtors", "links_documents"), True)
+    wanted = dict.fromkeys(("exports_payments", "exports_debtors", "links_documents"), True)
     today = timezone.localdate()
     books = Bookkeeping.objects.create(network=invoice.network, fiscal_month=today.month, **wanted)
     books.debtor_accounts.create(supplier=invoice.supplier, account=10001)
@@ -163,6 +165,25 @@ def test_datev_gets_money_debtors_and_documents_by_fiscal_year(tmp_path):
     package = zipfile.ZipFile(io.BytesIO(next(tmp_path.glob("*.zip")).read_bytes()))
     document = etree.fromstring(package.read("document.xml")).find(".//{*}document")
     assert bookings[0][19] == f'BEDI "{document.get("guid")}"' and package.read(document[0].get("name"))[:4] == b"%PDF"
+
+
+def test_datev_gets_write_offs_with_nothing_set(tmp_path):
+    short_paid(119)
+    write_off(CLERK, OpenItem.objects.all(), "waived", timezone.localdate())
+    command("export_invoices", "--format=datev", "--out", tmp_path)
+    *_, net, vat = csv.reader(next(tmp_path.glob("*stapel*")).read_text("cp1252").splitlines(), delimiter=";")
+    assert [(row[0], row[1], row[7]) for row in (net, vat)] == [("1,00", "H", "8700"), ("0,19", "H", "1776")]
+
+
+@pytest.mark.parametrize(("length", "account"), [(4, 8400), (6, 840010)])
+def test_an_automatic_account_is_refused_and_a_stored_one_stops_the_export(tmp_path, length, account):
+    [invoice] = invoiced(5000)
+    books = Bookkeeping.objects.create(network=invoice.network, revenue=account, account_length=length)
+    with pytest.raises(ValidationError, match="Automatikkonto"):
+        books.clean()
+    with pytest.raises(CommandError, match="Automatikkonto"):
+        command("export_invoices", "--format=datev", "--out", tmp_path)
+    assert "Automatikkonto" in command("verify")
 
 
 def test_a_month_with_a_missing_statement_does_not_balance():
