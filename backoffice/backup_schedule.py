@@ -16,6 +16,7 @@ from django.utils import timezone
 from backoffice.backup import write_backup
 from backoffice.commands import explained
 from backoffice.errors import UserError
+from backoffice.models import AuditEntry
 
 logger = logging.getLogger(__name__)
 FIRST_HOUR = 4
@@ -42,8 +43,17 @@ def _write_note(name: str, text: str) -> None:
 
 def trouble() -> str:
     newest = max(backups(), default=None)
-    is_stale = newest and newest < timezone.localdate() - LONGEST_GAP
-    return _note(TROUBLE) or (f"Die letzte ist vom {newest:%d.%m.%Y}. Läuft der Worker?" if is_stale else "")
+    if noted := _note(TROUBLE):
+        return noted
+    if newest is None:
+        first_work = AuditEntry.objects.order_by("pk").values_list("at", flat=True).first()
+        is_late = first_work and first_work < timezone.now() - LONGEST_GAP
+        return "Es gibt noch keine. Läuft der Worker?" if is_late else ""
+    return (
+        f"Die letzte ist vom {newest:%d.%m.%Y}. Läuft der Worker?"
+        if newest < timezone.localdate() - LONGEST_GAP
+        else ""
+    )
 
 
 def prove(path: Path) -> None:

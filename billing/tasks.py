@@ -46,8 +46,7 @@ db_periodic_task(crontab(minute="*/5"))(renew_overviews)
 
 @db_periodic_task(crontab(minute="40"))
 def back_up_on_schedule() -> None:
-    if settings.BACKUP_DIR_IS_SET or Network.objects.filter(automation=True).exists():
-        back_up_if_due()
+    back_up_if_due()
 
 
 @db_periodic_task(crontab(minute="*/5"))

@@ -84,7 +84,6 @@ CHUNK_SIZE = int(option("CHUNK_SIZE", "500"))
 INBOX = Path(option("INBOX", str(DATA_DIR / "inbox")))
 OUTBOX = Path(option("OUTBOX", str(DATA_DIR / "outbox")))
 BACKUP_DIR = Path(option("BACKUP_DIR", str(DATA_DIR / "backups")))
-BACKUP_DIR_IS_SET = bool(option("BACKUP_DIR"))
 
 EMAIL_HOST = option("SMTP_HOST")
 EMAIL_PORT = int(option("SMTP_PORT", "25"))
