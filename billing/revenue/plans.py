@@ -20,7 +20,7 @@ from billing.models import Consumption, KeptProof, ProofBasis, Reading, SupplyPe
 from billing.revenue.reports import RevenueReport
 from billing.revenue.simulating import Simulation, basis_text, simulate
 from tariffs.models import Network, PriceSheet
-from tariffs.operations.drafts import locked_draft
+from tariffs.operations.drafts import locked_draft, withdraw_submission
 from tariffs.pricing.charges import Charge
 from tariffs.pricing.lines import KW, KWH
 from tariffs.pricing.terms import PROFILES
@@ -73,8 +73,13 @@ def _store_basis(record: PriceSheet, basis: Basis) -> None:
 
 @transaction.atomic
 def choose_basis(actor: Actor, draft: PriceSheet, basis: Basis) -> None:
-    _store_basis(locked_draft(draft), basis)
-    audit.record(actor, draft, f"Grundlage der Verprobung: {basis_text(basis)}")
+    """The quantities decide whether the prices keep to the cap, so another choice is an edit."""
+    draft = locked_draft(draft)
+    changes = audit.differences({"Verprobung": basis_text(basis_of(draft))}, {"Verprobung": basis_text(basis)})
+    _store_basis(draft, basis)
+    audit.record(actor, draft, f"Grundlage der Verprobung: {basis_text(basis)}", changes)
+    if changes:
+        withdraw_submission(actor, draft)
 
 
 def _sales(earnings: Earnings, year: Period) -> Iterator[Sale]:

@@ -55,7 +55,7 @@ def solved_draft(actor: Actor, asked: Asked, progress: jobs.Progress = jobs.no_p
     sheet, target = solved_for(record.network, _simulation(asked, progress), aim)
     with transaction.atomic():
         action = f"Berechnet für {german_euros(target)} aus {record}"
-        draft = create_draft(actor, record.network, sheet, action, record.corrects if record.is_draft else None)
+        draft = create_draft(actor, record.network, sheet, action, record.corrects if record.is_draft else None, record)
         choose_basis(actor, draft, basis_in(asked))
     return draft
 

@@ -1,7 +1,9 @@
 """A sheet's steps: submit, release, revise, follow up."""
 
+from collections.abc import Callable
 from datetime import date
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from django import forms
 from django.contrib import messages
@@ -46,6 +48,22 @@ def _lacks_final(record: PriceSheet) -> bool:
     return record.kind == "provisional" and record.is_in_force and not finals.exists()
 
 
+class _Review(NamedTuple):
+    """What a person sees before any release."""
+
+    problems: list[str]
+    warnings: list[str]
+    facts: list[tuple[str, str]]
+    lost_days: list[str]
+
+
+class _Texts(NamedTuple):
+    title: str
+    submit: str
+    intro: str
+    success: str
+
+
 class WorkflowPages:
     @page(
         "einreichen",
@@ -68,25 +86,48 @@ class WorkflowPages:
 
     @page("freigeben", RELEASE, "Freigeben", when=lambda each: each.is_draft, primary=True, locks=True)
     def release(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
+        review = self._review(record)
+        review.problems.extend(filter(None, [releasing.four_eyes_objection(actor_of(request), record)]))
+        texts = _Texts(
+            title="Preisblatt freigeben",
+            submit="Jetzt freigeben",
+            intro=f"{record} wird sofort veröffentlicht und lässt sich danach nur noch durch eine Revision korrigieren.",
+            success="Das Preisblatt ist freigegeben und veröffentlicht.",
+        )
+        return self._ask_to_release(
+            request, record, review, texts, lambda: (record, releasing.release(actor_of(request), record))
+        )
+
+    def _review(self, draft: PriceSheet) -> _Review:
+        errors, warnings = check_draft(draft)
+        if errors:
+            return _Review(errors, warnings, [], [])
+        lost = [str(days) for days in days_lost_by(draft) if days.period.start <= timezone.localdate()]
+        return _Review([], warnings, self.release_remarks(draft), lost)
+
+    def _ask_to_release(
+        self,
+        request: HttpRequest,
+        record: PriceSheet,
+        review: _Review,
+        texts: _Texts,
+        release: Callable[[], tuple[PriceSheet, list[str]]],
+    ) -> HttpResponse:
         def act(_: dict[str, Any]) -> HttpResponse:
-            today = timezone.localdate()
-            lost = [str(days) for days in days_lost_by(record) if days.period.start <= today]
-            if lost and not is_confirmed(request):
-                raise Question(*lost, "Trotzdem freigeben?")
-            remarks = releasing.release(actor_of(request), record)
-            messages.success(request, "Das Preisblatt ist freigegeben und veröffentlicht.")
+            if review.lost_days and not is_confirmed(request):
+                raise Question(*review.lost_days, "Trotzdem freigeben?")
+            released, remarks = release()
+            messages.success(request, texts.success)
             for remark in remarks:
                 messages.warning(request, remark)
-            return self.after_release(request, record)
+            return self.after_release(request, released)
 
-        errors, warnings = check_draft(record)
-        if problems := [*errors, *filter(None, [releasing.four_eyes_objection(actor_of(request), record)])]:
-            return show(
-                request, "Freigabe nicht möglich", problems=problems, buttons=[("Zurück", url_of(record), False)]
-            )
-        intro = f"{record} wird sofort veröffentlicht und lässt sich danach nur noch durch eine Revision korrigieren."
-        facts = self.release_remarks(record)
-        return ask(request, "Preisblatt freigeben", "Jetzt freigeben", act, intro=intro, warnings=warnings, facts=facts)
+        if review.problems:
+            back = [("Zurück", url_of(record), False)]
+            return show(request, "Freigabe nicht möglich", problems=review.problems, buttons=back)
+        return ask(
+            request, texts.title, texts.submit, act, intro=texts.intro, warnings=review.warnings, facts=review.facts
+        )
 
     def release_remarks(self, record: PriceSheet) -> list[tuple[str, str]]:
         return []
@@ -94,23 +135,25 @@ class WorkflowPages:
     def after_release(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
         return redirect(url_of(record))
 
-    @page("endgueltig", RELEASE, "Endgültig machen", when=_lacks_final, primary=True)
+    @page("endgueltig", RELEASE, "Endgültig machen", when=_lacks_final, primary=True, locks=True)
     def make_final(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
-        def act(_: dict[str, Any]) -> HttpResponse:
-            final = releasing.make_final(actor_of(request), record)
-            messages.success(request, "Das endgültige Preisblatt ist freigegeben und veröffentlicht.")
-            return redirect(url_of(final))
-
-        intro = (
-            "Dieselben Preise werden als endgültig freigegeben. Ändern sich Preise, legen Sie ein Folgepreisblatt an."
+        with releasing.final_on_trial(actor_of(request), record) as draft:
+            review = self._review(draft)
+        texts = _Texts(
+            title="Preisblatt endgültig machen",
+            submit="Endgültig freigeben",
+            intro="Dieselben Preise werden als endgültig freigegeben. Ändern sich Preise, legen Sie ein Folgepreisblatt an.",
+            success="Das endgültige Preisblatt ist freigegeben und veröffentlicht.",
         )
-        return ask(request, "Preisblatt endgültig machen", "Endgültig freigeben", act, intro=intro)
+        return self._ask_to_release(
+            request, record, review, texts, partial(releasing.make_final, actor_of(request), record)
+        )
 
     @page(
         "folgepreisblatt",
         "tariffs.add_pricesheet",
         "Folgepreisblatt anlegen",
-        when=lambda each: each.is_released,
+        when=lambda each: each.is_in_force,
         primary=True,
     )
     def follow_up(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:

@@ -87,6 +87,7 @@ class PriceSheet(models.Model):
     status = models.CharField("Status", max_length=10, choices=STATUSES, default=DRAFT, editable=False)
     corrects = models.ForeignKey("self", models.PROTECT, null=True, editable=False, related_name="corrections")
     revision = models.PositiveSmallIntegerField("Revision", default=1, editable=False)
+    earlier_editors = models.JSONField(default=list, editable=False)  # Of the draft that this one was made from.
     submitted_by = models.ForeignKey(
         settings.AUTH_USER_MODEL, models.PROTECT, null=True, editable=False, related_name="+"
     )

@@ -7,6 +7,7 @@ from django.utils import timezone
 
 from backoffice.errors import UserError
 from tariffs.models import PriceSheet, VatRate
+from tariffs.models.sheet import DRAFT, SUBMITTED
 from tariffs.pricing.checks import overlap_errors, sheet_errors
 from tariffs.pricing.lost_days import LostDays, lost_days
 from tariffs.pricing.sheet import Sheet
@@ -55,6 +56,13 @@ def check_contents(draft: PriceSheet, sheet: Sheet) -> Findings:
         findings.errors.append(
             "Das korrigierte Preisblatt hat inzwischen eine andere Revision. Bitte von dieser ausgehen."
         )
+    revised = draft.network.sheets.filter(valid_from=sheet.valid_from, corrects__kind="provisional")
+    if not sheet.is_provisional and revised.filter(status=SUBMITTED).exclude(pk=draft.pk).exists():
+        findings.errors.append(
+            "Eine Revision des vorläufigen Preisblatts wartet auf die Freigabe. Bitte sie zuerst freigeben oder löschen."
+        )
+    elif not sheet.is_provisional and revised.filter(status=DRAFT).exclude(pk=draft.pk).exists():
+        findings.warnings.append("Zum vorläufigen Preisblatt ist eine Revision in Arbeit. Ist sie hier berücksichtigt?")
     return findings
 
 

@@ -26,10 +26,21 @@ REVISED = "Als Revision angelegt"
 
 @transaction.atomic
 def create_draft(
-    actor: Actor, network: Network, sheet: Sheet, action: str, corrects: PriceSheet | None = None
+    actor: Actor,
+    network: Network,
+    sheet: Sheet,
+    action: str,
+    corrects: PriceSheet | None = None,
+    source: PriceSheet | None = None,
 ) -> PriceSheet:
+    """`source` is the stored sheet whose figures it takes over."""
+    if sheet.valid_to and sheet.valid_to < sheet.valid_from and source:
+        raise UserError("„Gültig bis“ liegt vor „Gültig ab“.")
+    if source and source.is_released and not source.is_in_force:
+        raise UserError(f"{source} ist durch eine Revision ersetzt. Bitte von der jüngsten ausgehen.")
     draft = PriceSheet(network=network, corrects=corrects, revision=corrects.revision + 1 if corrects else 1)
     draft.name = Truncator(action).chars(100)
+    draft.earlier_editors = sorted(editors_of(source)) if source and source.is_draft else []
     fill(draft, sheet)
     audit.record(actor, draft, action, audit.differences({}, audit.state_of(draft)))
     return draft
@@ -118,7 +129,8 @@ def undo_replacement(actor: Actor, record: PriceSheet) -> None:
 def editors_of(draft: PriceSheet) -> set[str]:
     """The names of all who have put a figure or a text into it. Opening a revision only copies released ones."""
     entries = audit.history_of(draft).exclude(action=REVISED).values_list("user_name", "changes")
-    return {name for name, changes in entries if any(label != NAME_LABEL for label, _, _ in changes)}
+    own = {name for name, changes in entries if any(label != NAME_LABEL for label, _, _ in changes)}
+    return own | set(draft.earlier_editors)
 
 
 def revise(actor: Actor, record: PriceSheet) -> PriceSheet:
@@ -139,4 +151,4 @@ def follow_up(
     changes = [
         f", {ADJUSTABLE[key]} {'+' if percent > 0 else ''}{german(percent)} %" for key, percent in percents.items()
     ]
-    return create_draft(actor, record.network, sheet, f"Kopiert aus {record}{''.join(changes)}")
+    return create_draft(actor, record.network, sheet, f"Kopiert aus {record}{''.join(changes)}", source=record)

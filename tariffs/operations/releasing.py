@@ -1,6 +1,7 @@
 """Submitting and releasing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from django.db import transaction
@@ -60,17 +61,27 @@ def release(actor: Actor, record: PriceSheet) -> list[str]:
     return remarks
 
 
-@transaction.atomic
-def make_final(actor: Actor, provisional: PriceSheet) -> PriceSheet:
-    """These figures have passed a release already, so one person may do this."""
-    provisional.network.lock()
+def _final_draft(actor: Actor, provisional: PriceSheet) -> PriceSheet:
     if not (provisional.is_in_force and provisional.kind == "provisional"):
         raise UserError("Nur ein freigegebenes vorläufiges Preisblatt lässt sich endgültig machen.")
-    final = create_draft(
-        actor, provisional.network, replace(provisional.frozen(), kind="final"), f"Übernommen aus {provisional}"
-    )
-    _release(actor, final)
-    return final
+    sheet = replace(provisional.frozen(), kind="final")
+    return create_draft(actor, provisional.network, sheet, f"Übernommen aus {provisional}", source=provisional)
+
+
+@contextmanager
+def final_on_trial(actor: Actor, provisional: PriceSheet) -> Iterator[PriceSheet]:
+    """The draft that `make_final` would release, so that it gets the checks of any other. It is rolled back."""
+    with transaction.atomic():
+        yield _final_draft(actor, provisional)
+        transaction.set_rollback(True)
+
+
+@transaction.atomic
+def make_final(actor: Actor, provisional: PriceSheet) -> tuple[PriceSheet, list[str]]:
+    """These figures have passed a release already, so one person may do this. Returns the remarks too."""
+    provisional.network.lock()
+    final = _final_draft(actor, provisional)
+    return final, _release(actor, final)
 
 
 def _release(actor: Actor, draft: PriceSheet) -> list[str]:

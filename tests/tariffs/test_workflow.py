@@ -14,6 +14,7 @@ from tariffs.documents.preisblatt import sheet_file
 from tariffs.models import Network, PriceSheet
 from tariffs.operations import drafts, releasing
 from tariffs.pricing.sheet import Sheet
+from tests.backoffice.pages import said
 from tests.support import bill, command, consume, pdf_text, release, sheet_document, supply
 
 
@@ -107,3 +108,22 @@ def test_the_comparison_shows_changed_and_unchanged_prices(draft, admin_client):
     page = admin_client.get(url_of(draft, "compare")).text
     # 1.1449 + 10 % = 1.2594; Hilden's G400 fee stays 787.64.
     assert all(each in page for each in ("1,2594", "+0,1145", "+10,0", "787,64", "<svg", "5.000.000 kWh bei 1.500 kW"))
+
+
+def test_a_submitted_revision_is_not_passed_over_by_making_final(draft, admin_client):
+    releasing.release(COMMAND_LINE, draft)
+    revision = drafts.revise(COMMAND_LINE, draft)
+    assert "Revision in Arbeit" in said(admin_client.get(url_of(draft, "make_final")))
+    releasing.submit(COMMAND_LINE, revision)
+    assert "wartet auf die Freigabe" in said(admin_client.post(url_of(draft, "make_final")))
+    with pytest.raises(UserError, match="wartet auf die Freigabe"):
+        releasing.make_final(COMMAND_LINE, draft)
+    assert not PriceSheet.objects.filter(network=draft.network, valid_from=draft.valid_from, kind="final").exists()
+
+
+def test_no_follow_up_of_a_replaced_revision_or_with_an_end_before_its_start(hilden):
+    with pytest.raises(UserError, match="liegt vor"):
+        drafts.follow_up(COMMAND_LINE, hilden, date(2023, 1, 1), date(2022, 12, 31), "final", {})
+    releasing.release(COMMAND_LINE, drafts.revise(COMMAND_LINE, hilden))
+    with pytest.raises(UserError, match="durch eine Revision ersetzt"):
+        drafts.follow_up(COMMAND_LINE, hilden, date(2023, 1, 1), None, "final", {})

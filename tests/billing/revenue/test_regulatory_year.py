@@ -11,15 +11,19 @@ from django.core.management import CommandError
 from django.db import DatabaseError, transaction
 
 from backoffice import jobs
-from backoffice.access.actors import COMMAND_LINE
+from backoffice.access import roles
+from backoffice.access.actors import COMMAND_LINE, Actor
 from backoffice.admin.base import list_url, url_of
+from backoffice.errors import UserError
 from backoffice.models import Chunk
 from billing.books.levy import levy_report, levy_statement
 from billing.books.year_end import freeze
+from billing.calculation.simulation import Basis
 from billing.invoicing.cancelling import cancel
 from billing.invoicing.issuing import issue
 from billing.models import ClosedMonth, FixedAccount, Invoice, KeptProof, LevyPayment, MeterPoint, RevenueCap
 from billing.revenue.outlook import outlook_report
+from billing.revenue.plans import choose_basis
 from tariffs.models import Network, PriceSheet
 from tariffs.operations import drafts, releasing
 from tests.backoffice.pages import form_on, open_form, said
@@ -158,6 +162,30 @@ def test_a_release_stops_when_the_cap_has_changed_since_its_page_was_opened(admi
     assert "3.000,00" in said(shown_again)
     form_on(admin_client, shown_again).send()
     assert sheet_of(2024).is_released
+
+
+def test_making_final_shows_the_excess_before_and_after(admin_client):
+    cap(3000, year=2024)
+    draft = drafts.follow_up(COMMAND_LINE, sheet_of(2023), date(2024, 1, 1), None, "provisional", {})
+    [excess] = releasing.release(COMMAND_LINE, draft)
+    page = admin_client.get(url_of(draft, "make_final"))
+    assert " ".join(excess.split()) in said(page)
+    assert excess in said(form_on(admin_client, page).send())
+
+
+def test_a_solved_draft_keeps_its_sources_editors_and_another_basis_is_an_edit(admin_client, staff):
+    Network.objects.update(four_eyes=True)
+    editor, submitter, third = (Actor(staff(roles.TARIFF_CLERK, roles.RELEASER), "browser") for _ in range(3))
+    draft = drafts.follow_up(editor, sheet_of(2023), date(2024, 1, 1), None, "final", {"slp_energy": 5})
+    open_form(admin_client, url_of(draft, "solve")).send(revenue="5000")
+    draft.delete()
+    solved = sheet_of(2024)
+    releasing.submit(submitter, solved)
+    with pytest.raises(UserError, match="mitgeschrieben"):
+        releasing.release(editor, solved)
+    choose_basis(third, solved, Basis(2023, use_forecasts=True))
+    with pytest.raises(UserError, match="zuerst von einer anderen Person eingereicht"):
+        releasing.release(third, solved)
 
 
 def released_for_2024(client, **typed):
