@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter, defaultdict
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import date
 from decimal import Decimal
@@ -20,7 +21,9 @@ from billing.calculation.bills import REGULAR
 from billing.calculation.regulatory_account import AccountYear, annuities, schedule
 from billing.models import Correction, FixedAccount, Invoice, RevenueCap, YearEnd
 from billing.revenue.accruing import ESTIMATED, Accrued, accrue, gaps_of
+from billing.revenue.billed_lines import billed_by_charge
 
+MOST_RECOMPUTED = 400  # Meter points. More take too long for a page.
 _CHARGE, _CENTS = 3, 6  # In a frozen accrual's rows.
 
 
@@ -136,11 +139,19 @@ def stored_account(fixed: FixedAccount) -> Account:
 
 
 def outdated_text(cap: RevenueCap, today: Account | None = None) -> str:
-    """Empty while the fixed account holds. Without today's account, only what is typed at the cap is compared."""
+    """Empty while the fixed account holds. Without today's account, it goes by the cap and the year's invoices."""
     latest = cap.accounts.last()
     if latest is None:
         return ""
     fixed = stored_account(latest)
+    if today is None and _is_billed_otherwise(cap, fixed):
+        if cap.network.meter_points.all()[MOST_RECOMPUTED:].exists():
+            return (
+                f"Seit das Regulierungskonto {cap.year} festgeschrieben ist, wurde für dieses Jahr abgerechnet oder "
+                "storniert. Bitte es erneut festschreiben."
+            )
+        with suppress(UserError):  # What it lacks is typed at the cap, and compared below.
+            today = account_of(cap)
     today = today or replace(fixed, **_entered(cap))
     if today.interest_percent is not None and annuities_of(today) == annuities_of(fixed):
         return ""
@@ -148,6 +159,11 @@ def outdated_text(cap: RevenueCap, today: Account | None = None) -> str:
         f"Das Regulierungskonto {cap.year} ist mit anderen Zahlen festgeschrieben (Differenz "
         f"{german_euros(fixed.difference)}). Bitte es erneut festschreiben."
     )
+
+
+def _is_billed_otherwise(cap: RevenueCap, fixed: Account) -> bool:
+    billed = billed_by_charge(cap.network, cap.year)
+    return any(billed[charge] != fixed.billed.get(charge, 0) for charge in cap.counted)
 
 
 def fix_account(

@@ -10,6 +10,7 @@ from backoffice.errors import UserError
 from billing.calculation.regulatory_account import ANNUITIES
 from billing.models import RevenueCap
 from billing.revenue.account import annuities_of, outdated_text, stored_account
+from tariffs.models import Network
 
 
 class Proposal(NamedTuple):
@@ -50,6 +51,12 @@ def doubts_about(cap: RevenueCap) -> list[str]:
             doubts.append(f"{name} ist unvollständig festgeschrieben.")
         doubts.append(outdated_text(earlier))
     return [doubt for doubt in doubts if doubt]
+
+
+def outdated_accounts(network: Network, year: int) -> list[tuple[int, str]]:
+    """The caps, by id, whose accounts no longer hold, although their annuities reach into this year or a later one."""
+    caps = (cap for cap in network.caps.all() if cap.year + cap.first_annuity_after + ANNUITIES > year)
+    return [(cap.pk, text) for cap in caps if (text := outdated_text(cap))]
 
 
 def require_sound(cap: RevenueCap) -> None:

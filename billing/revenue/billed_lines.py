@@ -1,6 +1,7 @@
 """The lines that invoices have charged for a period, one by one or summed by the database."""
 
-from collections.abc import Collection, Iterator
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -19,6 +20,7 @@ from billing.calculation.kinds import KINDS, Ledger, kind_named
 from billing.calculation.weights import weight
 from billing.models import Invoice, InvoiceLine
 from tariffs.models import Network
+from tariffs.pricing.charges import Charge
 from tariffs.pricing.lines import KWH, ZERO, Line
 
 _REVENUE_KINDS = [kind.key for kind in KINDS.values() if kind.ledger == Ledger.REVENUE]
@@ -84,7 +86,7 @@ class LineGroup(NamedTuple):
     signs: int  # How many have a positive quantity, less those with a negative one.
 
 
-def _overlapping(point_ids: Collection[int], period: Period) -> Any:
+def _overlapping(point_ids: Iterable[object], period: Period) -> Any:
     return InvoiceLine.objects.filter(
         Q(invoice__kind__in=_REVENUE_KINDS) | Q(invoice__cancels__kind__in=_REVENUE_KINDS),
         invoice__meter_point__in=point_ids,
@@ -93,6 +95,17 @@ def _overlapping(point_ids: Collection[int], period: Period) -> Any:
         invoice__first_day__lt=period.end,
         invoice__last_day__gte=period.start,
     ).order_by()
+
+
+def billed_by_charge(network: Network, year: int) -> Counter[str]:
+    """The cents that invoices and cancellations have charged for the year's days, in one query."""
+    days = Period.year(year)
+    lines = _overlapping(network.meter_points.values("pk"), days).filter(first_day__range=(days.start, days.last_day))
+    cents: Counter[str] = Counter()
+    for charge, amount, discount in lines.values_list("charge").annotate(Sum("amount"), Sum("discount")):
+        cents[charge] += int(amount)
+        cents[Charge.MUNICIPAL_DISCOUNT.value] -= int(discount)
+    return cents
 
 
 def needing_a_look(point_ids: Collection[int], period: Period) -> set[int]:

@@ -11,6 +11,7 @@ from backoffice.errors import UserError
 from backoffice.values.periods import DAY, german_date
 from billing.metering.overdue_readings import overdue_readings
 from billing.models import Outlook
+from billing.revenue.annuities import outdated_accounts
 from billing.revenue.outlook import outlook_report
 from tariffs.models import Network
 
@@ -30,7 +31,11 @@ def _overdue(network: Network) -> dict[str, Any]:
     return {"count": ilen(overdue_readings(network, timezone.localdate()))}
 
 
-PARTS = {"revenue": _revenue, "overdue": _overdue}
+def _accounts(network: Network) -> dict[str, Any]:
+    return {"outdated": outdated_accounts(network, timezone.localdate().year)}
+
+
+PARTS = {"revenue": _revenue, "overdue": _overdue, "accounts": _accounts}
 
 
 def _is_small(network: Network) -> bool:
@@ -42,7 +47,7 @@ def outlook_of(network: Network, part: str) -> tuple[dict[str, Any], str]:
     if _is_small(network):
         return PARTS[part](network), ""
     kept = Outlook.objects.filter(network=network, day__gte=timezone.localdate() - DAY).first()
-    return (kept.figures[part], f" (Stand {german_date(kept.day)}, früh)") if kept else ({}, "")
+    return (kept.figures.get(part, {}), f" (Stand {german_date(kept.day)}, früh)") if kept else ({}, "")
 
 
 def renew_outlooks() -> None:

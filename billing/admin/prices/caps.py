@@ -18,7 +18,7 @@ from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page
 from backoffice.grid import Grid, Link
 from backoffice.models import Job
-from backoffice.todos import Tile
+from backoffice.todos import Tile, Todo
 from backoffice.values.money import euros, german, german_euros
 from billing.admin.files import FileAdmin
 from billing.admin.forms import last_year
@@ -31,6 +31,7 @@ from billing.revenue.annuities import doubts_about, proposals_for, require_sound
 from billing.revenue.import_caps import RevenueCapResource
 from billing.routine.outlooks import outlook_of
 from tariffs.admin.sheet_rows import RowInline
+from tariffs.models import Network
 
 VIEW, CHANGE = "billing.view_revenuecap", "billing.change_revenuecap"
 
@@ -135,6 +136,13 @@ class RevenueCapAdmin(FileAdmin, OfficeAdmin):
     @page("verlauf", VIEW, "Erlösverlauf")
     def outlook(self, request: HttpRequest, cap: RevenueCap) -> HttpResponse:
         return report_page(request, cap.network, f"Erlösverlauf {cap.year}", "outlook", {"year": cap.year})
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        with_accounts = self.get_queryset(request).filter(accounts__isnull=False).values("network")
+        for network in Network.objects.filter(pk__in=with_accounts):
+            figures, as_of = outlook_of(network, "accounts")
+            for cap_id, text in figures.get("outdated", ()):
+                yield Todo(f"{network}: {text}{as_of}", record_url(RevenueCap, cap_id), True)
 
     def tiles(self, request: HttpRequest) -> Iterator[Tile]:
         for cap in self.get_queryset(request).filter(year=timezone.localdate().year).select_related("network"):

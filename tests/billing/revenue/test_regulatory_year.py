@@ -136,6 +136,11 @@ def test_a_fixed_account_says_when_it_no_longer_holds(network, admin_client):
     assert warned() == [False, False, False]
     consume("01.01.2023;31.12.2023;103000")
     assert warned() == [False, False, True]
+    bill(even_held=True)
+    assert warned() == [True, True, True]
+    assert "mit anderen Zahlen festgeschrieben" in said(admin_client.get("/admin/"))
+    command("regulatory_account", "hilden", "--year=2023", "--fix")
+    assert warned() == [False, False, False]
     cap(WHOLE + 600)
     assert warned() == [True, True, True]
 
