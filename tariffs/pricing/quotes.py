@@ -35,7 +35,9 @@ class Enquiry:
 
     @property
     def peak(self) -> Decimal | None:
-        """None means SLP."""
+        """None means SLP. Whoever takes gas at 0 kW has no measured peak."""
+        if self.kwh and not self.kw and not self.month_peaks:
+            return None
         return max(self.month_peaks) if self.month_peaks else self.kw
 
     @classmethod

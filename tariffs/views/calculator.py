@@ -7,6 +7,7 @@ from typing import Any
 from django import forms
 
 from backoffice.values import identifiers
+from backoffice.values.money import german
 from tariffs.origins import EMBEDDED
 from tariffs.pricing import terms
 from tariffs.pricing.quotes import Enquiry, devices_of, meter_types_of
@@ -14,6 +15,7 @@ from tariffs.pricing.sheet import Sheet
 from tariffs.views.visitors import QuantityInput
 
 UNKNOWN_SHEET = "Das gesuchte Preisblatt steht nicht zur Wahl. Bitte wählen Sie eines aus der Liste."
+MOST_HOURS = 366 * 24
 
 
 def _choice(label: str, nothing: str, choices: dict[str, str]) -> forms.ChoiceField:
@@ -70,6 +72,16 @@ class CalculatorForm(forms.Form):
         if points:
             label = "Zählpunkt mit gesondertem Entgelt"
             self.fields["metering_point"] = _choice(label, "keiner", {point: point for point in points})
+
+    def clean(self) -> None:
+        kwh = self.cleaned_data.get("kwh")
+        peak = self.cleaned_data.get("kw")
+        if kwh and peak and kwh > peak * MOST_HOURS:
+            self.add_error(
+                "kw",
+                f"Mit {german(peak)} kW lassen sich im Jahr keine {german(kwh)} kWh entnehmen. Ohne Leistungsmessung "
+                "bitte das Feld leer lassen.",
+            )
 
     def clean_month_kw(self) -> tuple[Decimal, ...]:
         peak = QuantityInput(unit="kW")

@@ -7,7 +7,7 @@ from lxml import html
 
 from tariffs.models import Network
 from tests.backoffice.pages import open_form, said
-from tests.support import release, sheet_document
+from tests.support import command, release, sheet_document
 
 CALCULATOR = "/preisblaetter/hilden/rechner/"
 
@@ -108,3 +108,10 @@ def test_the_pages_take_the_colour_and_darken_it_for_text(client, admin_client, 
     set_network(admin_client, colour=typed)
     address = html.fromstring(client.get(CALCULATOR).text).xpath("//link/@href")[-1]
     assert client.get(address).text == f":root {{ --brand: {text}; --link: {text}; --accent: {accent}; }}"
+
+
+def test_a_household_that_types_no_kilowatts_gets_a_households_price(db, client):
+    # 20,000 kWh × 1.1449 ct + 96.00, and 19 % of VAT.
+    assert "386,73" in said(client.get(CALCULATOR, {"kwh": "20.000", "kw": "0"}))
+    assert command("quote", "hilden", "--on=2022-01-01", "--kwh=20000", "--kw=0", "--json")["gross"] == "386.73"
+    assert "keine 20.000 kWh" in said(client.get(CALCULATOR, {"kwh": "20.000", "kw": "2"}))
