@@ -4,13 +4,14 @@ import re
 from collections.abc import Sequence
 from decimal import Decimal
 
+from backoffice.values.money import german
 from tariffs.pricing.fees import Fee
 from tariffs.pricing.terms import METER_SIZES
 from tariffs.reading import vocabulary
 from tariffs.reading.column_heads import TOTAL
 from tariffs.reading.entries import Entry
 from tariffs.reading.scanning import SIZE_NUMBER
-from tariffs.reading.vocabulary import FEE_KINDS, TOPICS, mentioned, mentions, normal, says
+from tariffs.reading.vocabulary import FEE_KINDS, TOPICS, is_sentence, mentioned, mentions, normal, says
 
 COMBINED = "combined"  # Operation and reading in one amount.
 
@@ -22,6 +23,9 @@ _SIZE = re.compile(
 )
 
 Sizes = tuple[Decimal, Decimal | None]
+
+
+_DEVICE_NAME = rf"\w*(?:{'|'.join([*vocabulary.DEVICES.values(), vocabulary.OTHER_DEVICES])})\w*"
 
 
 def topic_of(entry: Entry) -> tuple[set[str], list[str]]:
@@ -52,6 +56,9 @@ def kind_of(entry: Entry) -> str:
     own_kinds = set(by_head or by_label)
     if entry.is_prose:
         return "device" if is_device and entry.unit.time == "year" else ""
+    is_nameless = "device" in topics and is_sentence(entry.label) and not (is_device or own_kinds)
+    if is_nameless:
+        return ""
     if not is_in_metering and (topics or not (own_kinds or is_device or sizes_in(entry.label))):
         return ""
     kinds = own_kinds or topics & set(FEE_KINDS)
@@ -70,6 +77,14 @@ def kind_of(entry: Entry) -> str:
     return kinds.pop() if len(kinds) == 1 else ""
 
 
+def _meters_in(sentence: str) -> str:
+    sizes = sizes_in(sentence)
+    if sizes is None:
+        return "Alle Zähler"
+    lowest, highest = sizes
+    return f"G{german(lowest)} bis G{german(highest)}" if highest else f"ab G{german(lowest)}"
+
+
 def _names_a_device(text: str) -> bool:
     return bool(mentions(vocabulary.DEVICES, text)) or says(vocabulary.OTHER_DEVICES, text)
 
@@ -80,12 +95,14 @@ def fee_of(entry: Entry, kind: str, price: Decimal) -> Fee:
     if kind == "device":
         if entry.head and _names_a_device(entry.head) and not _names_a_device(entry.label):
             label = entry.head[:200]
+        if is_sentence(label) and (name := re.search(_DEVICE_NAME, label, re.I)):
+            label = name[0]
         device = mentioned(vocabulary.DEVICES, label) or label[:60]
         return Fee(kind, label, price, profile=mentioned(vocabulary.PROFILES, entry.own_words), device=device)
     about_meters = [caption for caption in entry.captions if mentions(FEE_KINDS, caption)]
     return Fee(
         kind,
-        label,
+        _meters_in(label) if is_sentence(label) else label,
         price,
         profile=entry.nearest(vocabulary.PROFILES, [*captions, *about_meters[:2]]),
         sizes=sizes_in(entry.head or "") or sizes_in(entry.label),

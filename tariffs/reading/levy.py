@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 
+from backoffice.errors import quoted
 from tariffs.pricing.constructs.concession import Levy
 from tariffs.pricing.terms import LEVY_GROUPS
 from tariffs.reading import vocabulary
@@ -11,9 +12,11 @@ from tariffs.reading.entries import Entry
 from tariffs.reading.fee_conditions import topic_of
 from tariffs.reading.gathering import Gathering
 from tariffs.reading.gross import Pair
-from tariffs.reading.vocabulary import mentions, says
+from tariffs.reading.vocabulary import is_sentence, mentions, says
 
 _SECTION = "Konzessionsabgabe"
+_LONGEST_NAME = 6  # Words, as in "Stadt Bad Homburg vor der Höhe".
+_WHOLE_AREA = r"netzgebiet|versorgungsgebiet|alle gemeinden"
 _EXEMPTION = r"5[ .]000[ .]000|5 mio|5 gwh|grenzpreis|abs\S* 5"  # § 2 Abs. 5 KAV, which the product applies itself.
 
 
@@ -49,8 +52,15 @@ def read_levy(entries: Sequence[Entry], gathering: Gathering) -> tuple[Levy, ...
             gathering.prove(entry, f"{_SECTION}, {name}")
         else:
             kept.append(levy)
+            _note_sentence(entry, gathering)
             gathering.accept(entry, _SECTION, name, "ct/kWh", levy.price)
     return tuple(kept)
+
+
+def _note_sentence(entry: Entry, gathering: Gathering) -> None:
+    if entry.head and is_sentence(entry.head):
+        note = f"{quoted(entry.head)} ist kein Name einer Gemeinde. Die Konzessionsabgabe darunter gilt im ganzen Netz."
+        gathering.notes += [] if note in gathering.notes else [note]
 
 
 def _is_levy(entry: Entry) -> bool:
@@ -84,4 +94,5 @@ def _levy(entry: Entry) -> Levy | None:
 def _town(text: str) -> str:
     filler = r"ct|cent|€|eur|[km]wh|netto|brutto|preis|satz|abgabe|betrag|entgelt|einwohner|\d"
     words = [word for word in text.split() if not says(filler, word) and word not in ("in", "je", "/", "und")]
-    return "" if says("einwohner", text) else " ".join(words)[:100]
+    is_a_name = len(words) <= _LONGEST_NAME and not is_sentence(" ".join(words)) and not says(_WHOLE_AREA, text)
+    return " ".join(words)[:100] if is_a_name and not says("einwohner", text) else ""

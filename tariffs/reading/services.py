@@ -9,7 +9,7 @@ from tariffs.reading.fee_conditions import topic_of
 from tariffs.reading.gathering import Gathering
 from tariffs.reading.gross import Pair
 from tariffs.reading.remarks import VAT_FREE
-from tariffs.reading.vocabulary import says
+from tariffs.reading.vocabulary import is_sentence, says
 
 _SECTION = "Dienstleistungen"
 _DISCONNECTION = r"(?<!ent)sperr(?:en|ung)|unterbrechung"
@@ -70,12 +70,14 @@ def _other_code(entry: Entry) -> list[str]:
         return ["manual_reading"]
     if says(r"(sonder|zusatz|zwischen)ables|(zusätzliche|außerplanmäßige|außerturnus\w*) \w*ables", entry.own_words):
         return ["special_reading"]
+    if is_sentence(entry.label):
+        return ["Mahnung"] if says(r"\bmahn", entry.label) else []
     is_listed = "services" in topic_of(entry)[0] and not entry.is_prose
     return [entry.label[:60]] if entry.label and (is_listed or says("^mahn", entry.label)) else []
 
 
 def _service(entry: Entry, code: str, is_shared: bool) -> Service:
-    label = SERVICES.get(code, code) if entry.is_prose or is_shared else entry.label[:200]
+    label = SERVICES.get(code, code) if entry.is_prose or is_shared or is_sentence(entry.label) else entry.label[:200]
     words = f"{entry.own_words} {entry.remark}"
     has_no_more_gross = bool(entry.gross and entry.value and entry.gross.value == entry.value)
     is_vat_free = says(_VAT_FREE, words) or says(VAT_FREE, entry.footnotes) or has_no_more_gross

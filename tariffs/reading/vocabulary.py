@@ -76,3 +76,16 @@ def mentioned(words: Words, text: str) -> str:
 
 def says(pattern: str, text: str) -> bool:
     return bool(re.search(pattern, normal(text)))
+
+
+_VERBS = (
+    r"gelten|gilt|betr[aä]gt|betragen|wird|werden|ist|sind|wir|folgende\w*|berechnen|erheben|kostet|kosten wir|fällt"
+    r"|fallen|entspricht|ergibt|ergeben|kann|können|muss|hat|haben|entsteh\w+|erfolgt|stellen|zahlt|zahlen|entfällt"
+)
+_LOOSE_END = r"(?:von|mit|für|bei|in|zu|auf|und|oder|der|die|das|des|dem|den|eine?[mnrs]?|jeweils)\W*$"
+
+
+def is_sentence(text: str) -> bool:
+    """Or a piece of one. Nouns are capitalised, so the case tells "Kosten" from "kosten"."""
+    outside_brackets = re.sub(r"\([^)]*\)?", "", text)
+    return bool(re.search(rf"\b(?:(?:{_VERBS})\b|{_LOOSE_END})", outside_brackets))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 
+from backoffice.errors import quoted
 from backoffice.grid import Grid
 from backoffice.values.money import Exact, german, plain
 from tariffs.pricing.bo4e_parts import Part, flat_position
@@ -95,7 +96,19 @@ class ConcessionLevy(Construct):
                     "Sondervertragskunden (§ 2 Abs. 5 KAV). Bitte das Feld leeren."
                 )
 
+    def _gaps(self) -> Iterator[str]:
+        """A group's rate for some towns only, where the other groups have one everywhere or in further towns."""
+        towns = {levy.municipality for levy in self.concession}
+        for group, label in LEVY_GROUPS.items():
+            own = [levy.municipality for levy in self.concession if levy.group == group]
+            if own and any(self._levy_for(group, town) is None for town in towns):
+                yield (
+                    f"Die Konzessionsabgabe „{label}“ gilt nur für {', '.join(map(quoted, own))}. In jeder anderen "
+                    "Gemeinde lässt sich diese Gruppe nicht abrechnen."
+                )
+
     def warnings(self) -> Iterator[str]:
+        yield from self._gaps()
         for levy in self.concession:
             if levy.price > HIGHEST_LEVY[levy.group]:
                 yield (

@@ -8,6 +8,7 @@ from backoffice import limits
 from backoffice.errors import UserError
 from tariffs.documents.preisblatt import sheet_file
 from tariffs.models import PriceSheet
+from tariffs.pricing.constructs.concession import ConcessionLevy, Levy
 from tariffs.pricing.document import from_document
 from tariffs.reading.findings import Verdict
 from tariffs.reading.published import read_published
@@ -135,6 +136,25 @@ def test_the_levy_is_read_for_each_town():
         ("Bad Tal", "cooking"): Decimal("0.51"),
         ("Bad Tal", "tariff"): Decimal("0.22"),
     }
+
+
+def test_a_sentence_above_the_levy_is_no_town():
+    reading = read_published("hilden.pdf", shared("faults/levy-in-prose.pdf").read_bytes())
+    rates = {(levy["group"], levy.get("municipality") or "", levy["price"]) for levy in reading.sheet["concession"]}
+    assert rates == {("tariff", "", "0.27"), ("special", "", "0.03")}
+    assert any("kein Name einer Gemeinde" in note for note in reading.notes)
+
+
+def test_half_a_sentence_is_no_services_name_and_its_amount_is_listed():
+    reading = read(STEPS + "Sonstige Leistungen\nFür eine Zweitschrift berechnen wir\t5,00 €\nZählerprüfung\t90,00 €")
+    assert [each["label"] for each in reading.sheet["services"]] == ["Zählerprüfung"]
+    assert "Zweitschrift" in reading.problems[-1]
+
+
+def test_a_group_with_a_rate_for_one_town_only_is_warned_of():
+    levies = (Levy("tariff", Decimal("0.27"), "Oberau"), Levy("special", Decimal("0.03")))
+    [warning] = ConcessionLevy(levies).warnings()
+    assert "„Tarif“ gilt nur für „Oberau“" in warning
 
 
 def test_a_scan_without_text_is_called_one():
