@@ -91,7 +91,7 @@ class WorkflowPages:
         texts = _Texts(
             title="Preisblatt freigeben",
             submit="Jetzt freigeben",
-            intro=f"{record} wird sofort veröffentlicht und lässt sich danach nur noch durch eine Revision korrigieren.",
+            intro=f"{record} wird sofort veröffentlicht und lässt sich dann nur noch durch eine Revision korrigieren.",
             success="Das Preisblatt ist freigegeben und veröffentlicht.",
         )
         return self._ask_to_release(
@@ -142,7 +142,7 @@ class WorkflowPages:
         texts = _Texts(
             title="Preisblatt endgültig machen",
             submit="Endgültig freigeben",
-            intro="Dieselben Preise werden als endgültig freigegeben. Ändern sich Preise, legen Sie ein Folgepreisblatt an.",
+            intro="Dieselben Preise werden als endgültig freigegeben. Für andere legen Sie ein Folgepreisblatt an.",
             success="Das endgültige Preisblatt ist freigegeben und veröffentlicht.",
         )
         return self._ask_to_release(

@@ -59,7 +59,7 @@ def check_contents(draft: PriceSheet, sheet: Sheet) -> Findings:
     revised = draft.network.sheets.filter(valid_from=sheet.valid_from, corrects__kind="provisional")
     if not sheet.is_provisional and revised.filter(status=SUBMITTED).exclude(pk=draft.pk).exists():
         findings.errors.append(
-            "Eine Revision des vorläufigen Preisblatts wartet auf die Freigabe. Bitte sie zuerst freigeben oder löschen."
+            "Eine Revision des vorläufigen Preisblatts wartet auf die Freigabe. Bitte sie freigeben oder löschen."
         )
     elif not sheet.is_provisional and revised.filter(status=DRAFT).exclude(pk=draft.pk).exists():
         findings.warnings.append("Zum vorläufigen Preisblatt ist eine Revision in Arbeit. Ist sie hier berücksichtigt?")

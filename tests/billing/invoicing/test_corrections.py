@@ -133,7 +133,7 @@ def test_a_cancellation_says_what_changed():
 def test_a_cancellation_without_a_new_invoice_is_reported(admin_client):
     invoice = billed()
     withdraw(CLERK, Consumption.objects.all())
-    assert "werden nur storniert: 1" in admin_client.get("/admin/billing/correction/alle/").text
+    assert "nur storniert werden: 1" in admin_client.get("/admin/billing/correction/alle/").text
     page = admin_client.post("/admin/billing/correction/alle/", follow=True).text
     assert f"Die Rechnung {invoice} ist storniert, aber für diese Tage gibt es keine neue" in page
 

@@ -173,7 +173,7 @@ def test_the_allocation_leaves_before_the_invoice_that_cites_it(settings, tmp_pa
     invoic = messages[cases.index(use_case)]
     assert invoic[1].startswith(head) and f"RFF+ACE:{number}" in invoic
     total = next(D(each[7:]) for each in invoic if each.startswith("MOA+77:"))
-    assert total == (40 if is_reseller else D("47.60"))
+    assert total == (40 if is_reseller else D("42.80"))
     assert ("FTX+REG++RCH" in invoic) == is_reseller
     (quantity,) = (each for each in messages[cases.index("13014")] if each.startswith("QTY+"))
     assert round(D(quantity.split(":")[1])) == 18250
@@ -188,7 +188,7 @@ def test_datev_books_gas_sold_with_its_energy_tax(tmp_path):
     command("export_invoices", "--format=datev", "--out", tmp_path)
     rows = csv.reader(next(tmp_path.iterdir()).read_text("cp1252").splitlines()[2:], delimiter=";")
     booked = [(row[0], row[7]) for row in rows if row[10] == Invoice.objects.latest("pk").number]
-    assert sorted(booked) == [("40,00", "8200"), ("5,50", "1700"), ("8,65", "1776")]
+    assert sorted(booked) == [("3,19", "1771"), ("40,00", "8200"), ("5,50", "1700")]
 
 
 def test_the_report_sums_the_month(admin_client):

@@ -228,7 +228,7 @@ def test_a_release_keeps_the_verprobung_with_the_solvers_quantities(admin_client
     assert "Erlösobergrenze 4.000,00" in text
     assert "Entwurf" not in text
     assert f"{A};SLP;G4;01.01.2023;31.12.2023;110000;" in admin_client.get(url, {"do": "csv"}).text
-    final = releasing.make_final(COMMAND_LINE, provisional)
+    final, _ = releasing.make_final(COMMAND_LINE, provisional)
     assert "um 10 % verändert" in final.kept_proof.document
     assert "In Ordnung" in command("verify")
 
