@@ -35,9 +35,7 @@ class Enquiry:
 
     @property
     def peak(self) -> Decimal | None:
-        """None means SLP. Whoever takes gas at 0 kW has no measured peak."""
-        if self.kwh and not self.kw and not self.month_peaks:
-            return None
+        """None means SLP."""
         return max(self.month_peaks) if self.month_peaks else self.kw
 
     @classmethod
@@ -62,7 +60,13 @@ class Enquiry:
         month_peaks = tuple(read_plain(each.strip()) for listed in month_kw for each in listed.split(","))
         point = identifiers.metering_point(metering_point) if metering_point else ""
         usual = (size, meter_type, interval, tuple(device), concession, municipality)
-        return cls(read_plain(str(kwh)), peak, *usual, pressure, point, month_peaks, interruptible)
+        quantity = read_plain(str(kwh))
+        return cls(quantity, typed_peak(quantity, peak), *usual, pressure, point, month_peaks, interruptible)
+
+
+def typed_peak(kwh: Decimal, kw: Decimal | None) -> Decimal | None:
+    """Whoever takes gas and types 0 kW has no measured peak."""
+    return None if kwh and not kw else kw
 
 
 def meter_types_of(sheet: Sheet) -> dict[str, str]:

@@ -10,7 +10,7 @@ from backoffice.values import identifiers
 from backoffice.values.money import german
 from tariffs.origins import EMBEDDED
 from tariffs.pricing import terms
-from tariffs.pricing.quotes import Enquiry, devices_of, meter_types_of
+from tariffs.pricing.quotes import Enquiry, devices_of, meter_types_of, typed_peak
 from tariffs.pricing.sheet import Sheet
 from tariffs.views.visitors import QuantityInput
 
@@ -107,7 +107,7 @@ class CalculatorForm(forms.Form):
         meter = (size, data.get("meter_type", ""), data.get("interval", ""), tuple(data.get("devices", ())))
         return self.sheets[data["ab"]], Enquiry(
             data["kwh"],
-            data["kw"],
+            typed_peak(data["kwh"], data["kw"]),
             *meter,
             levy_group=data.get("concession", ""),
             municipality=data.get("municipality", ""),
