@@ -59,6 +59,7 @@ class Changes:
     changed: int = 0
     unchanged: int = 0
     remarks: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # A form asks about them; any other door lists them as remarks.
     corrections: list[Correction] = field(default_factory=list)
     estimates: Reestimation = field(default_factory=Reestimation)
     is_from_message: bool = False
@@ -154,6 +155,8 @@ class Changes:
         for completion in BEFORE_REVIEW:
             completion(self)
         self.write_audit()
+        self.remarks += self.doubts
+        self.doubts = []
         self.remarks += self.estimates.carry_out(self.actor, self._touched)
         affected = self._to_review()
         self.corrections = review(affected, self.source)

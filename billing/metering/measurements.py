@@ -23,6 +23,7 @@ from billing.calculation import account as facts
 from billing.calculation.account import ACTUAL, ESTIMATED, PROVISIONAL
 from billing.intake.changes import Changes, Refuse, refuse_at_once
 from billing.metering.further_meters import FurtherMeters, store_further
+from billing.metering.reading_doubts import reading_doubts
 from billing.models import Consumption, FurtherMeter, Reading
 from billing.models.measurements import CURRENT, STATUSES, SUPERSEDED, WITHDRAWN
 
@@ -202,6 +203,8 @@ class MeasurementBatch:
         in_the_way = [row.period for row in touched if row is not same_days and row.status == ACTUAL]
         # What the input does not speak of stays as it is, except for the status: a value given anew is a measured one.
         kept = same_days.values if same_days else DEFAULTS[self._model]
+        if same_days and same_days.status == ESTIMATED and entry.values.get("status", ACTUAL) != ESTIMATED:
+            kept = kept | {name: None for name in USUAL_FACTORS if name in kept}  # An estimate's factors die with it.
         values = kept | {"status": ACTUAL} | entry.values
         fault = _fault(values, period) or self._overlap(entry.point, period, values["status"], in_the_way)
         return _Placed(period, values, touched, same_days, in_the_way, fault)
@@ -225,6 +228,9 @@ class MeasurementBatch:
             self._changes.unchanged += 1
             self._changes.remarks.append(_passed_over(point, in_the_way[0]))
         else:
+            if self._model is Reading and not (same_days and same_days.values["value"] == values["value"]):
+                doubts = reading_doubts(point, values, self.current(point.id))
+                self._changes.doubts += [f"Marktlokation {point.market_location}: {doubt}" for doubt in doubts]
             self._accept(Entry(entry.place, point, values), period, same_days, touched)
         self._given_periods[point.id].append(period)
 
@@ -369,6 +375,8 @@ def enter(
     if replaced and (replaced.meter_point_id != point_id or _period(vars(replaced)) != _period(values)):
         withdraw_rows([replaced], changes)
     store_measurements(model, [Entry(0, point, values)], changes, refuse_at_once)
+    doubts += [] if is_confirmed else changes.doubts
+    changes.doubts.clear()
     if doubts:  # Asked last, so that nobody confirms what is then refused. It rolls back.
         raise Question(*doubts)
     changes.finish()

@@ -20,9 +20,10 @@ from billing.calculation.account import Account, Tariff, supplies_of
 from billing.calculation.estimates import expected_kwh, reading_due
 from billing.calculation.volume import measured_spans
 from billing.intake.resources import MARKET_LOCATION, BulkResource
-from billing.metering.further_meters import meter_numbers
+from billing.metering.further_meters import FurtherMeters, meter_numbers
 from billing.metering.measurements import Entry, store_measurements
 from billing.metering.overdue_readings import kwh_per_unit
+from billing.metering.reading_doubts import is_same_number
 from billing.models import Reading
 from tariffs.models import Network
 
@@ -49,7 +50,20 @@ class ReadingRoundResource(BulkResource):
 
     def store(self, rows: list[Numbered]) -> None:
         entries = []
-        for number, point, row in self.with_points([each for each in rows if each[1]["value"] is not None]):
+        filled_in = list(self.with_points([each for each in rows if each[1]["value"] is not None]))
+        points = {point for _, point, _ in filled_in}
+        installed = meter_numbers(points)
+        further = FurtherMeters([point.id for point in points])
+        for number, point, row in filled_in:
+            named = row.get("meter_number")
+            own = installed[point.id]
+            if named and own and not is_same_number(named, own) and not further.named(point, row):
+                message = (
+                    f"An dieser Marktlokation ist der Zähler {own} eingebaut. Bitte die Zeile prüfen, oder einen "
+                    "Wechsel unter „Zählerstand erfassen“ eintragen."
+                )
+                self.errors.add(number, "Zählernummer", message)
+                continue
             if row["day"] is None:
                 self.errors.add(number, "Datum", "Zu diesem Stand fehlt der Tag der Ablesung.")
                 continue

@@ -23,12 +23,12 @@ from backoffice.values.periods import Period, hour_text
 from billing.admin.common import FindsIdentifiers, MarketLocationInput, number_column, report_corrections
 from billing.admin.files import FileAdmin, UploadForm
 from billing.admin.forms import NetworkChoiceForm
-from billing.calculation.account import ACTUAL
+from billing.calculation.account import ACTUAL, ESTIMATED
 from billing.intake.changes import Changes
 from billing.metering.import_load_profiles import LoadProfileResource
 from billing.metering.import_measurements import ConsumptionResource, ReadingResource
 from billing.metering.load_profiles import kwh_text
-from billing.metering.measurements import DEFAULTS, enter, withdraw
+from billing.metering.measurements import DEFAULTS, USUAL_FACTORS, enter, withdraw
 from billing.metering.reading_rounds import ReadingRoundResource, round_xlsx
 from billing.models import Consumption, FurtherMeter, LoadDay, Reading, VolumeDay
 from billing.models.measurements import CURRENT, hours_of
@@ -127,6 +127,8 @@ class TypedMeasurementAdmin(MeasurementAdmin):
     def correct(self, request: HttpRequest, record: Any) -> HttpResponse:
         # What is typed over an estimate is mostly the real value.
         initial = vars(record) | {"meter_point": str(record.meter_point), "status": ACTUAL}
+        if record.status == ESTIMATED:
+            initial |= dict.fromkeys(USUAL_FACTORS)
         return self._ask(request, f"{record} berichtigen", initial, record)
 
 

@@ -10,6 +10,8 @@ from backoffice.errors import UserError
 from billing.metering.overdue_readings import estimate_readings
 from billing.models import Consumption, Correction, MeterPoint, Reading
 from tariffs.models import Network
+from tests.backoffice.pages import open_form, said
+from tests.billing import gas
 from tests.billing.calculation.test_slp import read
 from tests.support import RLM, SECOND, A, bill, command, consume, hourly, invoices, load, supply
 
@@ -24,8 +26,8 @@ def estimate(today=date(2023, 1, 15)):
 
 def billed():
     """After the corrections and a run, which must park nothing."""
-    command("corrections", "--rebill")
-    assert bill("duesseldorf")["parked"] == []
+    command("corrections", "--rebill", "--no-keep-held")
+    assert bill("duesseldorf", even_held=True)["parked"] == []
     standing = sorted(invoices(kind="regular", status="issued"), key=lambda each: each["to"])
     return [(each["to"], each["kwh"]) for each in standing]
 
@@ -166,3 +168,42 @@ def test_only_a_provisional_quantity_may_lie_in_the_future():
     assert load("consumption", "Marktlokation;Von;Bis;kWh;Status", f"{A};01.01.2062;31.12.2062;5;vorläufig").created
     with pytest.raises(UserError, match="Zukunft"):
         estimate_readings(COMMAND_LINE, Network.named("hilden"), [], date(2062, 1, 1))
+
+
+def by_file(client):
+    load("readings", "Marktlokation;Datum;Zählerstand", f"{A};31.12.2022;2.800")
+
+
+def by_round(client):
+    load("reading-rounds", "Marktlokation;Datum;Zählerstand", f"{A};31.12.2022;2.800")
+
+
+def by_correcting(client):
+    open_form(client, url_of(Reading.objects.get(status="estimated"), "correct")).send(value="2.800")
+
+
+@pytest.mark.parametrize("door", [by_file, by_round, by_correcting])
+def test_an_estimates_factors_die_with_it(door, admin_client):
+    supply(**FORECAST, **gas.SITE)
+    gas.steady_months(years=(2021, 2022), network="duesseldorf")
+    read("31.12.2021;1.000;10,5;0,95")
+    estimate()
+    door(admin_client)
+    assert current(Reading, "day", "value", "calorific_value", "state_factor")[-1][1:] == (2800, None, None)
+
+
+def test_a_falling_reading_is_asked_about_and_a_file_remarks_on_it(admin_client):
+    supply()
+    read("31.12.2021;2.800")
+    form = open_form(admin_client, list_url(Reading, "enter", meter_point=A))
+    assert "fällt von 2.800 m³" in said(form.send(day="31.12.2022", value="280"))
+    assert Reading.objects.count() == 1
+    assert "fällt von 2.800 m³" in read("31.12.2022;280").remarks[0]
+
+
+def test_the_round_refuses_another_meters_number():
+    supply(Zählernummer="007 123")
+    heads = "Marktlokation;Zählernummer;Datum;Zählerstand"
+    with pytest.raises(UserError, match="Zähler 007 123 eingebaut"):
+        load("reading-rounds", heads, f"{A};7124;31.12.2022;2.800")
+    assert load("reading-rounds", heads, f"{A};7123;31.12.2022;2.800").created == 1
