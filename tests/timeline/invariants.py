@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from dataclasses import replace
 from datetime import date, timedelta
+from itertools import groupby
 
 from django.db import transaction
 
@@ -11,7 +12,6 @@ from backoffice.values.identifiers import check_digit
 from billing import models
 from billing.accounts.loading import load_accounts, tariff_of
 from billing.books.verification import faults
-from billing.calculation.account import supplies_of
 from billing.calculation.kinds import kinds_of
 from billing.calculation.planning import plan_afresh
 from billing.invoicing.drafts import Drafter
@@ -163,23 +163,25 @@ def stored_state():
 
 
 def suppliers_together_pay_what_one_would(network, point):
-    """Holds each whole RLM year with several suppliers against a twin that kept the first. Returns how many."""
+    """Holds each RLM year so far against a twin that kept its first supplier. Returns how many had a change."""
     [(_, account)] = load_accounts([point.pk], with_invoices=False)
-    supplies = supplies_of(account.terms)
-    if len(supplies) < 2 or any(terms.is_new_customer for terms in account.terms):
+    if any(terms.is_new_customer for terms in account.terms):
         return 0
-    twin = replace(account, terms=[terms._replace(supplier_id=supplies[0].supplier_id) for terms in account.terms])
-    twins_bills = [bill for bill in plan_afresh(twin, tariff_of(network), date.max).bills if bill.kind == "regular"]
+    twin = replace(account, terms=[terms._replace(supplier_id=account.terms[0].supplier_id) for terms in account.terms])
+    twins_bills = plan_afresh(twin, tariff_of(network), date.max).bills
+    standing = point.invoices.filter(kind="regular", cancellation=None).order_by("first_day")
     compared = 0
-    for year in {bill.period.start.year for bill in twins_bills if bill.period.last_day.strftime("%m%d") == "1231"}:
-        months = point.invoices.filter(kind="regular", cancellation=None, first_day__year=year)
-        if not months.filter(last_day=date(year, 12, 31)).exists():
-            continue
+    for year, months in groupby(standing, key=lambda month: month.first_day.year):
+        months = list(months)
+        twins_months = [bill for bill in twins_bills if date(year, 1, 1) <= bill.period.last_day <= months[-1].last_day]
+        is_left = months[-1].facts.rlm.ends_supply and not (twins_months and twins_months[-1].basis.ends_supply)
+        if is_left or not twins_months or twins_months[-1].period.last_day != months[-1].last_day:
+            continue  # The next supplier's first month is still to come.
         lines = [line for month in months for line in month.lines()]
-        twins_lines = [line for bill in twins_bills if bill.period.start.year == year for line in bill.lines]
+        twins_lines = [line for bill in twins_months for line in bill.lines]
         for charge in {line.charge for line in (*lines, *twins_lines)}:
             own, twins = ([line for line in each if line.charge == charge] for each in (lines, twins_lines))
             difference = sum(line.amount for line in own) - sum(line.amount for line in twins)
             assert abs(difference) <= len({(line.first_day, line.part, line.tier) for line in own})  # A cent a line.
-        compared += months.values("supplier").distinct().count() > 1
+        compared += len({month.supplier_id for month in months}) > 1
     return compared
