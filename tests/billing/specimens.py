@@ -32,12 +32,12 @@ def issue_foreign_specimens():
     suppliers = {"reverse charge": (ALPEN, "50000000055"), "not taxable": (HELVETIA, "50000000063")}
     for code, location in suppliers.values():
         supply(location=location, Lieferant=code, **{"Abschlag ab": "01.12.2022", "Abschlagsbetrag": "100"})
-    bill(until="2022-12-31")
+    bill(until="2022-12-31", even_held=True)
     foreign = Invoice.objects.filter(supplier__code__in=(ALPEN, HELVETIA))
     settle(COMMAND_LINE, OpenItem.objects.filter(invoice__in=foreign), timezone.localdate())
     for _, location in suppliers.values():
         consume("01.01.2022;31.12.2022;35.000", location=location)
-    bill(until="2022-12-31")
+    bill(until="2022-12-31", even_held=True)
     specimens = {}
     for name, (code, _) in suppliers.items():
         invoice = foreign.get(supplier__code=code, kind="regular")
@@ -51,10 +51,10 @@ def issue_foreign_specimens():
 def issue_specimens():
     Supplier.objects.filter(code=SECOND).update(name=ODD_NAME, channel="email")
     supply(Lieferant=SECOND, **{"Kommunalrabatt %": "10", "Abschlag ab": "01.01.2022", "Prognose kWh": "35.000"})
-    bill(until="2022-02-28")
+    bill(until="2022-02-28", even_held=True)
     settle(COMMAND_LINE, OpenItem.objects.filter(invoice__first_day=date(2022, 1, 1)), timezone.localdate())
     consume("01.01.2022;15.03.2022;9.000")
-    bill(until="2022-03-15")
+    bill(until="2022-03-15", even_held=True)
 
     # The new forecast lowers the price of January's gas and ends the levy, so February is negative.
     months = (
@@ -78,7 +78,7 @@ def issue_specimens():
         order_reference="A-1",
     )
     for network in ("beispielheim", "duesseldorf", "musterstadt"):
-        bill(network)
+        bill(network, even_held=True)
 
     regular = Invoice.objects.filter(kind="regular")
     discounted = regular.get(discount__gt=0)
@@ -115,7 +115,7 @@ def issue_gas_specimens():
     FeedIn.objects.create(meter_point=point, supplier=invoice.supplier, connected_on=day).months.create(
         month=day, kwh=777
     )
-    bill(until="2022-12-31")
+    bill(until="2022-12-31", even_held=True)
     specimens["biogas"] = Invoice.objects.get(kind="biogas")
     point.free_orders.create(supplier=invoice.supplier, day=day, subject=ODD_NAME).lines.create(
         label="Kulanz", price=-9

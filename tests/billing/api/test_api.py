@@ -44,9 +44,8 @@ def test_from_meter_point_to_invoice(api):
     assert api(f"invoices/{invoice['number']}/pdf").content.startswith(b"%PDF")
     assert b"xrechnung_3.0" in api(f"invoices/{invoice['number']}/xml").content
     assert api("invoices?offset=1").json() == {"count": 1, "items": []}
-    assert {(entry.user_name, entry.channel) for entry in audit.history_of(MeterPoint.objects.get())} == {
-        ("edm", "api")
-    }
+    sent = audit.history_of(MeterPoint.objects.get()).exclude(action__contains="Prognose aus der Jahresrechnung")
+    assert {(entry.user_name, entry.channel) for entry in sent} == {("edm", "api")}
 
 
 def test_sheets_and_quotes(api):

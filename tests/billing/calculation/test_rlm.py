@@ -159,7 +159,7 @@ def test_an_impossible_hour_refuses_the_file(hours, message):
 def test_cancelling_a_month_cancels_the_later_ones_and_the_invoice_explains_itself():
     supply(**RLM)
     load("load-profiles", *hourly("2022-01-01", "2022-04-01", d2022_02_10=900))
-    bill()
+    bill(even_held=True)
     before = invoices()
     text = pdf_text(invoice_pdf(Invoice.objects.get(number=before[2]["number"])))
     assert all(
@@ -167,7 +167,7 @@ def test_cancelling_a_month_cancels_the_later_ones_and_the_invoice_explains_itse
     )
     command("cancel_invoice", before[1]["number"], "--reason=Test")
     assert [each["status"] for each in invoices(kind="regular")] == ["issued", "cancelled", "cancelled"]
-    bill()
+    bill(even_held=True)
     assert [each["net"] for each in invoices(kind="regular", status="issued")] == [each["net"] for each in before]
 
 

@@ -70,7 +70,7 @@ def test_the_house_number_has_its_component_and_a_german_recipient_no_vat_id(tmp
 def test_the_type_says_why_the_period_ends(tmp_path, columns, periods, types):
     supply(**columns)
     consume(*periods)
-    bill()
+    bill(even_held=True)
     [messages] = map(messages_of, exported(tmp_path))
     assert [each[5:] for message in messages for each in message if each.startswith("IMD")] == types
 

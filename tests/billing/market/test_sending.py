@@ -139,7 +139,7 @@ def test_readings_that_lack_their_metering_point_follow_once_it_is_there():
 def test_a_load_profile_has_every_hour_of_a_month_with_a_clock_change():
     supply(**RLM, Von="01.03.2022", **{"Prognose kWh": "2000000"})
     load("load-profiles", *hourly("2022-03-01", "2022-04-01", kwh=7))
-    bill(until="2022-03-31")
+    bill(until="2022-03-31", even_held=True)
     profile, _ = dispatched()
     assert named(profile, "QTY") == ["QTY+220:7"] * (31 * 24 - 1)
     assert profile[-2] == "DTM+164:202204010400+00:303"
@@ -241,7 +241,7 @@ def test_blocked_readings_of_two_meters_stay_two_cases():
 def test_hours_that_changed_after_the_invoice_are_not_sent_as_its_values():
     supply(**RLM, Von="01.03.2022", **{"Prognose kWh": "2000000"})
     load("load-profiles", *hourly("2022-03-01", "2022-04-01", kwh=7))
-    bill(until="2022-03-31")
+    bill(until="2022-03-31", even_held=True)
     load("load-profiles", *hourly("2022-03-01", "2022-04-01", kwh=9))
     assert named(dispatched()[0], "QTY") == ["QTY+220:5201"]  # 743 hours × 7
 
