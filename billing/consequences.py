@@ -50,7 +50,7 @@ CONSEQUENCES = [
         Consequence(
             name, f"billing_{name}", _ANY, (_APPOINTMENTS,), lock="billing_meterpoint WHERE id = ROW.meter_point_id"
         )
-        for name in ("serviceorder", "feedin")
+        for name in ("serviceorder", "feedin", "keptbalancing")
     ),
     Consequence(
         "fedmonth",

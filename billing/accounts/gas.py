@@ -11,7 +11,7 @@ from django.utils import timezone
 
 from backoffice.values.periods import Period
 from billing import models
-from billing.calculation.account import Consumption, FurtherMeter, Reading, SettlementTerms
+from billing.calculation.account import Balanced, Consumption, FurtherMeter, Reading, SettlementTerms
 from billing.calculation.bills import GAS_BEYOND_THE_EU, GAS_IN_THE_EU
 from billing.calculation.conversion import Month, Site
 from billing.calculation.weather import Weather
@@ -107,6 +107,14 @@ def allocations(point_ids: Collection[int]) -> Iterator[tuple[int, Consumption]]
     rows = models.Allocation.objects.filter(meter_point__in=point_ids).order_by("first_day")
     for point_id, first_day, last_day, kwh in rows.values_list("meter_point", "first_day", "last_day", "kwh"):
         yield point_id, Consumption(Period.inclusive(first_day, last_day), kwh)
+
+
+def kept_balancings(point_ids: Collection[int]) -> Iterator[tuple[int, Balanced]]:
+    rows = models.KeptBalancing.objects.filter(meter_point__in=point_ids).order_by("first_day")
+    for point_id, first_day, last_day, supplier_id in rows.values_list(
+        "meter_point", "first_day", "last_day", "supplier"
+    ):
+        yield point_id, Balanced(Period.inclusive(first_day, last_day), supplier_id)
 
 
 def customer_values(point_ids: Collection[int]) -> dict[int, list[tuple[date, Decimal]]]:

@@ -120,6 +120,7 @@ class _SupplyColumns(NamedTuple):
     customer_value: Decimal | None
     balancing_from: date | None
     balancing_to: date | None
+    is_for_cooking: bool
 
 
 def _terms(supply: _SupplyColumns, point: Point) -> facts.Terms:
@@ -149,6 +150,7 @@ def _terms(supply: _SupplyColumns, point: Point) -> facts.Terms:
         is_new_customer=supply.is_new_customer,
         monthly_capacity=supply.monthly_capacity,
         is_interruptible=supply.interruptible,
+        is_for_cooking=supply.is_for_cooking,
         profiling=facts.Profiling(
             supply.load_profile, supply.station, supply.customer_value, supply.balancing_from, supply.balancing_to
         ),
@@ -313,6 +315,7 @@ def load_accounts(
             own[:] = list(with_factors(own, sites.of(points[point_id]), terms.get(point_id, ())))
     further_meters = gas.further_meters(ids)
     allocations = _by_point(gas.allocations(ids))
+    kept_balancings = _by_point(() if is_open_only else gas.kept_balancings(ids))
     customer_values = gas.customer_values(ids)
     fed_months = _by_point(credits.fed_months(ids))
     free_orders = _by_point(credits.free_orders(ids) if with_invoices else ())
@@ -346,6 +349,7 @@ def load_accounts(
             customer_values=customer_values.get(point_id, ()),
             fed_months=fed_months.get(point_id, ()),
             free_orders=free_orders.get(point_id, ()),
+            kept_balancings=kept_balancings.get(point_id, ()),
             open_from=horizons.of(point_id).open_from,
         )
 

@@ -106,6 +106,7 @@ class Terms(NamedTuple):
     monthly_capacity: bool = False
     is_interruptible: bool = False
     profiling: Profiling = Profiling()
+    is_for_cooking: bool = False
 
     @property
     def pays_short_term(self) -> bool:
@@ -269,6 +270,13 @@ class Issued(NamedTuple):
     supplier_id: int
 
 
+class Balanced(NamedTuple):
+    """Months that were balanced for a supplier whose supply has lapsed."""
+
+    period: Period
+    supplier_id: int
+
+
 class FedMonth(NamedTuple):
     period: Period
     supplier_id: int
@@ -311,6 +319,7 @@ class Account:
     fed_months: Sequence[FedMonth] = ()
     free_orders: Sequence[FreeOrder] = ()
     open_from: date = date.min  # All before it is settled, and most of its facts are left out.
+    kept_balancings: Sequence[Balanced] = ()
 
     def settled_periods(self) -> list[Period]:
         periods = [invoice.period for invoice in self.billed]

@@ -9,6 +9,7 @@ from more_itertools import split_when
 
 from backoffice.errors import UserError
 from backoffice.values.periods import DAY, OPEN_END, Period, german_date
+from billing.calculation.levy_groups import base_row
 from billing.calculation.supply_history import (
     OF_THE_CONTRACT,
     History,
@@ -18,11 +19,9 @@ from billing.calculation.supply_history import (
     differing_terms,
     following,
     in_order,
-    row_before,
-    row_on,
 )
 
-_FROM_YEAR_TO_YEAR = ("forecast_kwh", "customer_value")
+_NO_CHANGE_OF_THE_METER = ("forecast_kwh", "customer_value", "is_for_cooking")
 
 
 class Assignment(NamedTuple):
@@ -61,6 +60,11 @@ def assignment_on(history: History, day: date) -> Assignment | None:
     return next((each for each in assignments_of(history) if each.period.holds(day)), None)
 
 
+def change_days(history: History) -> set[date]:
+    """On which a supplier or a customer begins, or has ended."""
+    return {day for each in assignments_of(history) for day in each.period}
+
+
 def gaps_in(history: History) -> Iterator[Period]:
     """After the first supply."""
     for row, start in zip(history, [*(row.first_day for row in history[1:]), OPEN_END], strict=False):
@@ -70,8 +74,7 @@ def gaps_in(history: History) -> Iterator[Period]:
 
 def first_row(history: History, day: date, named: Named) -> SupplyRow:
     """Of a supply that begins on this day, whoever holds it now."""
-    base = row_on(history, day) or row_before(history, day) or next(iter(history), None)
-    return following(base, {**named, "first_day": day})
+    return following(base_row(history, day), {**named, "first_day": day})
 
 
 def _technical_change(earlier: SupplyRow, later: SupplyRow) -> Named:
@@ -81,6 +84,7 @@ def _technical_change(earlier: SupplyRow, later: SupplyRow) -> Named:
 def _cut(history: History, assignment: Assignment, day: date, balancing_end: date) -> list[SupplyRow]:
     kept = [row for row in assignment.rows if row.first_day < day]
     if kept:
+        balancing_end = min(balancing_end, max(day, assignment.balancing.end))  # It gains no month by losing days.
         balancing_to = None if balancing_end == day else balancing_end - DAY
         kept[-1] = kept[-1]._replace(last_day=day - DAY, balancing_to=balancing_to)
     return in_order([*(row for row in history if row not in assignment.rows), *kept])
@@ -93,7 +97,7 @@ def cut_off(history: History, day: date, balancing_end: date) -> list[SupplyRow]
         return list(history)
     for earlier, later in pairwise(history):
         is_dropped = later in assignment.rows and later.first_day >= day
-        if is_dropped and set(_technical_change(earlier, later)) - set(_FROM_YEAR_TO_YEAR):
+        if is_dropped and set(_technical_change(earlier, later)) - set(_NO_CHANGE_OF_THE_METER):
             raise UserError(
                 f"Zum {german_date(later.first_day)} ist eine Änderung an Zähler oder Anschluss gespeichert, die mit "
                 "der Belieferung verloren ginge. Bitte sie zurücknehmen und danach neu erfassen."

@@ -8,7 +8,7 @@ from backoffice.values.periods import DAY, OPEN_END, Period
 from billing.calculation.account import ACTUAL, Account, Tariff, supplies_of
 from billing.calculation.bills import INSTALMENT, SHORTFALL, SURPLUS, Plan
 from billing.calculation.estimates import reading_due
-from billing.calculation.settlement import window_opens
+from billing.calculation.settlement import unsettled_balancings, window_opens
 from billing.calculation.volume import measured_spans
 
 
@@ -78,4 +78,5 @@ def next_settling_day(account: Account, tariff: Tariff, today: date) -> date:
     slp = [terms.period for terms in account.terms if terms.connection.profile == "slp"]
     periods = (each.period for each in account.billed if each.period.last_day >= tariff.settlement.settles_from)
     waiting = [window_opens(each) for each in periods if each not in settled and any(map(each.overlaps, slp))]
+    waiting += [window_opens(each.period) for each in unsettled_balancings(account, tariff)]
     return max(today, min(waiting, default=OPEN_END))

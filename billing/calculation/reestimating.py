@@ -85,6 +85,31 @@ def with_agreeing_estimates(account: Account, tariff: Tariff, arrivals: Arrivals
     return replace(account, readings=revision.readings(), consumptions=revision.consumptions())
 
 
+def without_estimates_for(account: Account, undone_changes: Sequence[date]) -> Account:
+    """An estimate that closed the day before a change of supply goes with that change."""
+    readings = list(account.readings)
+    rows = list(account.consumptions)
+    for day in sorted(undone_changes):
+        readings = readings[:1] + [each for each in readings[1:] if not _is_plain_estimate(each, day - DAY)]
+        ending = next(
+            (row for row in rows if row.period.end == day and row.status == ESTIMATED and row.kw is None), None
+        )
+        following = next((row for row in rows if row.period.start == day), None)
+        if ending and following and following.status == ESTIMATED:
+            joined = Consumption(
+                Period(ending.period.start, following.period.end), ending.kwh + following.kwh, None, ESTIMATED
+            )
+            rows = [joined if row is ending else row for row in rows if row is not following]
+        elif ending and all(row.period.start < day for row in rows):
+            rows.remove(ending)
+    return replace(account, readings=readings, consumptions=rows)
+
+
+def _is_plain_estimate(reading: Reading, day: date) -> bool:
+    tells_more = reading.new_meter_value is not None or reading.rollover_at
+    return reading.day == day and reading.status == ESTIMATED and not tells_more
+
+
 def _kwh_per_cubic_metre(reading: Reading | None) -> Fraction | None:
     if reading is None or not reading.calorific_value or not reading.state_factor:
         return None

@@ -1,13 +1,13 @@
 """Mehr- und Mindermengen: each SLP invoice's quantity against what was allocated for it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 
 from backoffice.errors import UserError
 from backoffice.values.money import german, product, rounded
 from backoffice.values.periods import DAY, Period
-from billing.calculation.account import Account, BadMeasurement, Billed, SettlementTerms, Supply, Tariff
+from billing.calculation.account import Account, BadMeasurement, Balanced, Billed, SettlementTerms, Supply, Tariff
 from billing.calculation.allocation import allocated
 from billing.calculation.bills import (
     ALL_CHARGES,
@@ -53,7 +53,8 @@ def window_opens(period: Period) -> date:
 
 
 def plan_settlements(account: Account, supplies: Sequence[Supply], tariff: Tariff, until: date, plan: Plan) -> None:
-    settled = [each for each in account.other_invoices if each.kind in (SHORTFALL, SURPLUS)]
+    _plan_kept_balancings(account, tariff, until, plan)
+    settled = [each for each in account.other_invoices if each.kind in (SHORTFALL, SURPLUS) and each.period.days]
     for invoice in account.billed:
         use = invoice.period
         supply = next((each for each in supplies if each.period.holds(use.start)), None)
@@ -74,6 +75,29 @@ def plan_settlements(account: Account, supplies: Sequence[Supply], tariff: Tarif
             plan.bills.append(_bill(invoice, whole, balancing, account, supply, tariff))
         except UserError as error:
             plan.problems.append(Problem.of(whole, error))
+
+
+def unsettled_balancings(account: Account, tariff: Tariff) -> Iterator[Balanced]:
+    """Their settlements are known by a use without days, at the balancing's start."""
+    settled = {(each.period.end, each.supplier_id) for each in account.other_invoices if not each.period.days}
+    for kept in account.kept_balancings if account.terms else ():
+        is_ours = kept.period.last_day >= tariff.settlement.settles_from
+        if is_ours and (kept.period.start, kept.supplier_id) not in settled:
+            yield kept
+
+
+def _plan_kept_balancings(account: Account, tariff: Tariff, until: date, plan: Plan) -> None:
+    """Such a supplier has withdrawn nothing, so all that was allocated to it is a Mehrmenge."""
+    for balancing, supplier_id in unsettled_balancings(account, tariff):
+        if balancing.last_day > until or tariff.settlement.today < window_opens(balancing):
+            continue
+        nearest = next((each for each in account.terms if each.period.end > balancing.start), account.terms[-1])
+        supply = Supply(balancing, (nearest._replace(period=balancing, supplier_id=supplier_id, customer=""),))
+        nothing = Billed(Period(balancing.start, balancing.start), supplier_id)
+        try:
+            plan.bills.append(_bill(nothing, balancing, balancing, account, supply, tariff))
+        except UserError as error:
+            plan.problems.append(Problem.of(balancing, error))
 
 
 def _line(charge: str, period: Period, kwh: Decimal, price: Decimal, tier: str = "") -> Line:
@@ -99,7 +123,7 @@ def _bill(invoice: Billed, whole: Period, balancing: Period, account: Account, s
         ZERO if tax else gas_vat_on(whole.last_day, tariff),
         kind,
         whole,
-        supply.terms_on(invoice.period.last_day),
+        supply.terms_on(max(invoice.period.start, invoice.period.last_day)),
         abs(kwh),
         basis=SettlementBasis(invoice.period, invoice.kwh, balancing, allocation.kwh, allocation.origin),
         tax=tax,

@@ -25,7 +25,8 @@ def weighting_for(supplies: Sequence[Supply], period: Period, tariff: Tariff) ->
     """Gas for cooking does not follow the weather."""
     for supply in supplies:
         for terms in supply.terms:
-            if terms.connection.levy_group != "cooking" and terms.period.overlaps(period):
+            is_for_cooking = terms.is_for_cooking or terms.connection.levy_group == "cooking"
+            if not is_for_cooking and terms.period.overlaps(period):
                 return tariff.weighting
     return None
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from backoffice.errors import UserError
 from backoffice.values.periods import DAY, Period, german_date
+from tariffs.pricing.terms import LevyGroup
 
 Named = Mapping[str, Any]  # The fields of a SupplyRow that a change speaks of.
 
@@ -44,6 +45,7 @@ class SupplyRow(NamedTuple):
     # Where the balancing of a supply that begins or ends with this row differs from its days. Both are inclusive.
     balancing_from: date | None = None
     balancing_to: date | None = None
+    is_for_cooking: bool = False
 
     @property
     def period(self) -> Period:
@@ -52,6 +54,7 @@ class SupplyRow(NamedTuple):
 
 History = Sequence[SupplyRow]
 VACANT = "Leerstand"  # The Kunde of a vacancy that was given to a supplier.
+NO_LEVY = "none"
 _NO_TERMS = ("id", "first_day", "last_day", "is_new_customer", "own_terms", "balancing_from", "balancing_to")
 TERMS = tuple(name for name in SupplyRow._fields if name not in _NO_TERMS)
 _REQUIRED = {
@@ -61,7 +64,7 @@ _REQUIRED = {
     "levy_group": "Konzessionsgruppe",
 }
 _ENDING_WITH_THE_CUSTOMER = {"discount_percent": None, "levy_exemption": ""}
-_OF_THE_CUSTOMER = ("supplier_id", "customer", *_ENDING_WITH_THE_CUSTOMER)
+_OF_THE_CUSTOMER = ("supplier_id", "customer", "levy_group", *_ENDING_WITH_THE_CUSTOMER)
 OF_THE_CONTRACT = (*_OF_THE_CUSTOMER, "balancing_group")
 _FRESH: Named = {"id": None, "is_new_customer": False, "own_terms": "", "balancing_from": None}
 _NOT_FOR_PROFILE: dict[str, Named] = {
@@ -124,7 +127,13 @@ def amended(row: SupplyRow, previous: SupplyRow | None, named: Named) -> SupplyR
         ending["balancing_group"] = ""
     if new.profile != row.profile:
         ending |= _NOT_FOR_PROFILE[new.profile]
-    return new._replace(**{name: value for name, value in ending.items() if name not in named})
+    if (row.levy_group, new.levy_group) == (LevyGroup.COOKING, LevyGroup.TARIFF) and new.supplier_id == row.supplier_id:
+        ending["is_for_cooking"] = False  # The two groups differ in nothing else.
+    return _cooking_by_its_group(new._replace(**{name: value for name, value in ending.items() if name not in named}))
+
+
+def _cooking_by_its_group(row: SupplyRow) -> SupplyRow:
+    return row._replace(is_for_cooking=True) if row.levy_group == LevyGroup.COOKING else row
 
 
 def following(previous: SupplyRow | None, named: Named) -> SupplyRow:
@@ -134,24 +143,26 @@ def following(previous: SupplyRow | None, named: Named) -> SupplyRow:
     if missing := [label for name, label in _REQUIRED.items() if name not in named]:
         raise UserError(f"Für die erste Belieferung fehlt: {', '.join(missing)}. Bitte angeben.")
     values: Named = {"id": None, "last_day": None, **named}
-    return SupplyRow(**values)
+    return _cooking_by_its_group(SupplyRow(**values))
 
 
 def _passed_on(later: History, old: SupplyRow, new: SupplyRow) -> Iterator[SupplyRow]:
     """Later rows follow a change for as long as they had merely carried the old value over."""
     flowing = set(differing_terms(old, new))
     previous = old
+    # Whether any levy is due at all is the municipality's matter, and outlasts the contract.
+    lasting = {"levy_group"} if NO_LEVY in (old.levy_group, new.levy_group) else set()
     for row in later:
         if row.is_new_customer or row.first_day != previous.period.end:
-            flowing -= set(_OF_THE_CUSTOMER)
+            flowing -= set(_OF_THE_CUSTOMER) - lasting
         if row.supplier_id != old.supplier_id:
-            flowing.discard("balancing_group")
+            flowing -= {"balancing_group", "levy_group"} - lasting
         flowing = {name for name in flowing if getattr(row, name) == getattr(old, name)}
         flowing -= set(row.own_terms.split(","))
         if row.profile != old.profile:
             flowing -= set(_NOT_FOR_PROFILE[row.profile])
         previous = row
-        yield row._replace(**{name: getattr(new, name) for name in flowing})
+        yield _cooking_by_its_group(row._replace(**{name: getattr(new, name) for name in flowing}))
 
 
 def differing_terms(one: SupplyRow, other: SupplyRow) -> list[str]:
@@ -272,6 +283,16 @@ def undone(history: History, day: date) -> list[SupplyRow]:
     later = list(_passed_on(later, removed, before))
     joined = before._replace(last_day=removed.last_day, balancing_to=removed.balancing_to)
     return [*earlier[:-1], joined, *_moved_in_later(removed, later)]
+
+
+def reopened(history: History, day: date, ended: History) -> list[SupplyRow]:
+    """Takes back a closure from this day. `ended` are the rows that reached it, or lay after it, before then."""
+    last = row_on(history, day - DAY)
+    former = row_on(ended, day - DAY)
+    rows = list(history)
+    if last and former and last.period.end == day:
+        rows[rows.index(last)] = last._replace(last_day=former.last_day, balancing_to=former.balancing_to)
+    return in_order([*rows, *(row._replace(id=None) for row in ended if row.first_day >= day)])
 
 
 def _moved_in_later(removed: SupplyRow | None, later: list[SupplyRow]) -> list[SupplyRow]:

@@ -158,6 +158,10 @@ def _stuck() -> QuerySet[Transaction]:
     return open_transactions().filter(Q(state=Transaction.State.WAITING) | is_overdue)
 
 
+def _blocked() -> QuerySet[Transaction]:
+    return Transaction.objects.filter(state=Transaction.State.BLOCKED)
+
+
 def _proposed() -> QuerySet[Transaction]:
     return Transaction.objects.filter(state=Transaction.State.PROPOSED)
 
@@ -204,7 +208,8 @@ CAUSES = {
         lambda: unconfirmed_files(timezone.now()),
         _files("Die Empfangsbestätigung (CONTRL) ist seit über sechs Stunden ausgeblieben."),
     ),
-    Kind.UNSENT: Cause(lambda: Transaction.objects.filter(state=Transaction.State.BLOCKED), _transactions),
+    Kind.UNSENT: Cause(lambda: _blocked().filter(wait_kind=""), _transactions),
+    Kind.GAP: Cause(lambda: _blocked().filter(wait_kind=Transaction.WaitKind.GAP), _transactions),
     Kind.UNWRITTEN_FILE: Cause(_unwritten_files, _files("")),
     Kind.UNCLEAR_DISPATCH: Cause(lambda: Dispatch.objects.filter(state="sending"), _dispatches),
     Kind.PARKED: Cause(lambda: _unbilled().exclude(mend_at=VACANCY), _parked),

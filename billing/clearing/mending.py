@@ -46,7 +46,7 @@ def _retry(actor: Actor, cases: QuerySet[Case]) -> None:
         with suppress(Rejected):  # Its case then has the reason.
             import_messages(actor, file.file_name, storage.content_of(file), partial=True)
     processing.retry(actor, _causes(cases, Kind.MESSAGE) | _causes(cases, Kind.REQUEST))
-    _send(actor, cases, Kind.UNSENT, Kind.UNWRITTEN_FILE, Kind.REQUEST)
+    _send(actor, cases, Kind.UNSENT, Kind.GAP, Kind.UNWRITTEN_FILE, Kind.REQUEST)
     points = cases.filter(kind__in=(Kind.PARKED, Kind.VACANCY, Kind.UNSETTLED)).values("cause_id")
     check_parked(parked_now().filter(meter_point__in=points))
     entries = _causes(cases, Kind.MONEY)
@@ -132,6 +132,7 @@ ACTIONS = {
             Kind.REQUEST,
             Kind.REJECTED_FILE,
             Kind.UNSENT,
+            Kind.GAP,
             Kind.UNWRITTEN_FILE,
             Kind.PARKED,
             Kind.VACANCY,
@@ -166,6 +167,7 @@ ACTIONS = {
             Kind.REJECTED_MESSAGE,
             Kind.MISSING_RECEIPT,
             Kind.UNSENT,
+            Kind.GAP,
             Kind.MONEY,
             Kind.UNPAID_ADVICE,
             Kind.MISSING_STATEMENT,

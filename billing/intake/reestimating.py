@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from datetime import date
 from functools import cache
 
 from more_itertools import chunked
@@ -10,12 +11,12 @@ from more_itertools import chunked
 from backoffice import audit
 from backoffice.access.actors import Actor
 from backoffice.values.money import german, trimmed
-from backoffice.values.periods import Period, german_date
+from backoffice.values.periods import DAY, Period, german_date
 from billing import models
 from billing.accounts.loading import READING_COLUMNS, Point, load_accounts, tariff_of
 from billing.calculation.account import ESTIMATED, Account, Consumption, Reading
 from billing.calculation.planning import overlapping_terms
-from billing.calculation.reestimating import Arrivals, with_agreeing_estimates
+from billing.calculation.reestimating import Arrivals, with_agreeing_estimates, without_estimates_for
 from billing.models.measurements import CURRENT, SUPERSEDED
 from billing.models.meter_points import meter_point_subject
 from tariffs.models import Network
@@ -29,6 +30,10 @@ class Reestimation:
     def __init__(self) -> None:
         self._arrivals: dict[int, Arrivals] = defaultdict(lambda: Arrivals([], []))
         self._displaced: dict[int, list[Consumption]] = defaultdict(list)
+        self._undone_changes: dict[int, set[date]] = defaultdict(set)
+
+    def note_undone_changes(self, point_id: int, days: set[date]) -> None:
+        self._undone_changes[point_id] |= days
 
     def note_arrival(self, point_id: int, period: Period, status: str) -> None:
         arrivals = self._arrivals[point_id]
@@ -49,6 +54,8 @@ class Reestimation:
             for point, stored in self._with_estimates(ids):
                 rows = sorted([*stored.consumptions, *self._displaced[point.id]], key=lambda row: row.period)
                 known = replace(stored, consumptions=rows)
+                undone = self._undone_changes.get(point.id, ())
+                known = without_estimates_for(known, [day for day in undone if not _ends_reading_month(point, day)])
                 agreeing = with_agreeing_estimates(known, tariff_for(point.network_id), self._arrivals[point.id])
                 if changes := _store(point, stored, agreeing):
                     subject = meter_point_subject(point.market_location, point.network_id)
@@ -68,6 +75,11 @@ class Reestimation:
                 yield point, account
 
 
+def _ends_reading_month(point: Point, day: date) -> bool:
+    """Then the year's own reading is due, change or not."""
+    return day.day == 1 and (day - DAY).month == point.reading_month
+
+
 def _state(readings: Sequence[Reading], rows: Sequence[Consumption]) -> audit.State:
     state = {}
     for reading in readings:
@@ -79,7 +91,7 @@ def _state(readings: Sequence[Reading], rows: Sequence[Consumption]) -> audit.St
 
 def _remark(point: Point, changes: Sequence[audit.Change]) -> str:
     texts = (f"{label}: {old or 'bisher keiner'} → {new or 'entfällt'}" for label, old, new in changes)
-    return f"Marktlokation {point.market_location}: Die Schätzung weicht den Messwerten. {'; '.join(texts)}."
+    return f"Marktlokation {point.market_location}: Die Schätzung ist angepasst. {'; '.join(texts)}."
 
 
 def _store(point: Point, stored: Account, agreeing: Account) -> list[audit.Change]:

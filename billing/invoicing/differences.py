@@ -139,7 +139,11 @@ class Comparison:
                 reasons += _other_gas_vat(invoice, bill)
                 if reasons:
                     return Difference(invoice, bill.net - invoice.net, " ".join(reasons), has_same_days=True)
-                return Difference(invoice, -invoice.net, WITHOUT_INVOICE) if source is invoice else None
+                return (
+                    Difference(invoice, -invoice.net, WITHOUT_INVOICE)
+                    if source is invoice and before.use.days
+                    else None
+                )
         problems = (each.reason for each in plan.problems if each.period == invoice.period)
         reason = next(problems, "")
         return Difference(invoice, None, reason) if reason else Difference(invoice, -invoice.net, OTHER_PERIOD)

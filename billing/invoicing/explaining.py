@@ -92,7 +92,10 @@ def _of_service(basis: ServiceBasis, invoice: Invoice) -> Iterator[str]:
 
 @_sentences.register
 def _of_settlement(basis: SettlementBasis, invoice: Invoice) -> Iterator[str]:
-    yield f"Entnommen {basis.use}: {german(basis.withdrawn_kwh)} kWh."
+    if basis.use.days:
+        yield f"Entnommen {basis.use}: {german(basis.withdrawn_kwh)} kWh."
+    else:
+        yield "Ihre Belieferung ist entfallen, nachdem die Bestandsliste versandt war. Entnommen wurde nichts."
     if basis.balancing.days:
         yield f"Bilanziert {basis.balancing}: {german(basis.allocated_kwh)} kWh."
         yield from (f"Davon {text}" for text in basis.origin)

@@ -128,6 +128,10 @@ class Transaction(models.Model):
         REJECTED = "rejected", "abgewiesen"
         REPLACED = "replaced", "ersetzt"
 
+    class WaitKind(models.TextChoices):
+        STRANGER = "stranger"
+        GAP = "gap"
+
     network_path = "network"
 
     direction = models.CharField("Richtung", max_length=3, choices=Direction)
@@ -154,6 +158,7 @@ class Transaction(models.Model):
     summary = models.TextField("Inhalt")
     state = models.CharField("Stand", max_length=10, choices=State, db_index=True)
     reason = models.TextField("Grund", blank=True)
+    wait_kind = models.CharField(max_length=10, choices=WaitKind, blank=True)  # A reason with its own kind of case.
     deadline = models.DateField("Frist", null=True)
     segments = models.TextField(blank=True)  # As JSON, for as long as it waits. The file keeps them for ever.
     at = models.DateTimeField("Zeit", default=timezone.now)
@@ -182,6 +187,7 @@ class Case(models.Model):
         REJECTED_MESSAGE = "rejected_message", "Vom Partner abgewiesen"
         MISSING_RECEIPT = "missing_receipt", "Empfang nicht bestätigt"
         UNSENT = "unsent", "Nicht gesendet"
+        GAP = "gap", "Lücke ohne Ersatzversorgung"
         UNWRITTEN_FILE = "unwritten_file", "Postausgang gestört"
         UNCLEAR_DISPATCH = "unclear_dispatch", "Versand unklar"
         PARKED = "parked", "Zurückgestellt"

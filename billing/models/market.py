@@ -4,8 +4,9 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
 from backoffice import audit
-from backoffice.values.periods import german_date
+from backoffice.values.periods import Period, german_date
 from billing.models.meter_points import MeterPoint, OfMeterPoint
+from billing.models.suppliers import Supplier
 from tariffs.models import Network
 from tariffs.pricing import terms
 
@@ -88,3 +89,19 @@ class ReadingRequest(OfMeterPoint):
 
     def __str__(self) -> str:
         return f"Ablesung zum Wechsel am {german_date(self.day)}"
+
+
+class KeptBalancing(OfMeterPoint):
+    """Months that stay in a supplier's balancing group although its supply has lapsed: their lists had gone out."""
+
+    meter_point = models.ForeignKey(MeterPoint, models.CASCADE, related_name="kept_balancings")
+    supplier = models.ForeignKey(Supplier, models.PROTECT, verbose_name="Lieferant")
+    first_day = models.DateField("Von")
+    last_day = models.DateField("Bis")
+
+    class Meta:
+        verbose_name = "Bilanzierung ohne Belieferung"
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Bilanzierung ohne Belieferung {Period.inclusive(self.first_day, self.last_day)}"

@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 
@@ -82,6 +83,7 @@ class MeterPoint(models.Model):
         read=identifiers.partner_code,
         help_text="Seine Codenummer, wenn die Marktlokation nicht stillgelegt, sondern abgegeben ist.",
     )
+    ended_by_closing = models.JSONField(default=list, editable=False)  # The supply periods as they were, for an undo.
 
     class Meta:
         verbose_name = "Marktlokation"
@@ -151,6 +153,9 @@ class SupplyPeriod(OfMeterPoint):
     levy_exemption = models.CharField(
         "Befreiungsgrund", max_length=200, blank=True, help_text="Mit Grund entfällt die Konzessionsabgabe."
     )
+    is_for_cooking = models.BooleanField(
+        "Kochgas", default=False, help_text="Nur für Kochen und Warmwasser: Die Menge folgt nicht dem Wetter."
+    )
     forecast_kwh = optional_number("Prognose kWh")
     forecast_kw = optional_number("Prognose kW")
     daily_capacity = models.BooleanField("Tagesleistung", default=False)
@@ -196,7 +201,7 @@ class SupplyPeriod(OfMeterPoint):
         return Period.inclusive(self.first_day, self.last_day)
 
     def clean(self) -> None:
-        if errors := terms_errors(vars(self)):
+        if errors := terms_errors(vars(self)) | discount_errors(vars(self)):
             raise ValidationError(errors)
 
 
@@ -237,3 +242,13 @@ def terms_errors(values: dict[str, object]) -> dict[str, str]:
     if values.get("instalments_from") and values.get("profile") != "slp":
         errors["instalments_from"] = "Abschläge gibt es nur bei SLP."
     return errors
+
+
+def discount_errors(values: Mapping[str, object]) -> dict[str, str]:
+    """Apart from `terms_errors`, since earlier releases stored such a pair, and its other terms must stay editable."""
+    if values.get("discount_percent") and values.get("pressure") in terms.ABOVE_LOW_PRESSURE:
+        return {
+            "discount_percent": "Kommunalrabatt gibt es nur im Niederdruck (§ 3 Abs. 1 Nr. 1 KAV). Bitte den Rabatt "
+            "auf 0 setzen oder die Druckebene prüfen."
+        }
+    return {}

@@ -75,7 +75,8 @@ _BALANCING = (
     Day("Bilanzierung von", "balancing_from"),
     Day("Bilanzierung bis", "balancing_to", may_be_open=True),
 )
+_COOKING = replace(flag("Kochgas", "is_for_cooking"), default=None)
 POINT_COLUMNS = (*_PLACE, *_METER)
-SUPPLY_COLUMNS = (*_TERMS, *_LATER_TERMS, *_BALANCING)
+SUPPLY_COLUMNS = (*_TERMS, *_LATER_TERMS, *_BALANCING, _COOKING)
 FORMER_START = Day("Bisher von", "former_start")
-COLUMNS = (MARKET_LOCATION, NETWORK, *_TERMS, *_PLACE, FORMER_START, *_LATER_TERMS, *_METER, *_BALANCING)
+COLUMNS = (MARKET_LOCATION, NETWORK, *_TERMS, *_PLACE, FORMER_START, *_LATER_TERMS, *_METER, *_BALANCING, _COOKING)

@@ -3,7 +3,9 @@
 No issued invoice depends on a later forecast, so neither has anything to review.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from decimal import Decimal
 
 from backoffice.access.actors import Actor
 from backoffice.bulk import insert_rows
@@ -42,3 +44,18 @@ def restore_forecast(actor: Actor, cancelled: Invoice) -> None:
         supplies.change_terms(point, following.first_day, {"forecast_kwh": change.before})
         supplies.save()
         changes.write_audit()
+
+
+class FollowedForecasts:
+    """Of some meter points. A system that exports their master data again still has the forecast that it first gave."""
+
+    def __init__(self, point_ids: Collection[int]) -> None:
+        changes = ForecastChange.objects.filter(invoice__meter_point__in=point_ids, invoice__cancellation=None)
+        self._changes = defaultdict(list)
+        for point_id, before, after in changes.values_list("invoice__meter_point", "before", "after"):
+            self._changes[point_id].append((before, after))
+
+    def is_outdated(self, point_id: int, stated: Decimal | None, stored: Decimal | None) -> bool:
+        """Whether the stored forecast is an invoice's, and the stated one is what an invoice has replaced."""
+        own = self._changes[point_id]
+        return any(after == stored for _, after in own) and any(before == stated for before, _ in own)

@@ -1,9 +1,10 @@
 """Meter points with their supply periods. A row with a stored start changes that period; others add one."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date
-from functools import cached_property
+from decimal import Decimal
+from functools import cached_property, partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -19,9 +20,10 @@ from billing.calculation.supply_history import History, Named, SupplyRow, in_ord
 from billing.intake.changes import Before
 from billing.intake.resources import BATCH, BulkResource
 from billing.models import MeterPoint, Supplier, SupplyPeriod
-from billing.models.meter_points import default_reading_month, meter_point_subject, terms_errors
+from billing.models.meter_points import default_reading_month, discount_errors, meter_point_subject, terms_errors
 from billing.supply.columns import COLUMNS, POINT_COLUMNS, SUPPLY_COLUMNS
 from billing.supply.equipment import Equipment
+from billing.supply.forecasts import FollowedForecasts
 from billing.supply.store import Wording, as_stored, locked_histories, write_histories
 from tariffs.models import Network
 
@@ -115,11 +117,12 @@ class MeterPointResource(BulkResource):
         known = {point.market_location: point for point in find_points(market_location__in=by_location)}
         accepted = self._store_points(by_location, known)
         ids = dict(MeterPoint.objects.filter(market_location__in=accepted).values_list("market_location", "pk"))
+        followed = FollowedForecasts([point.id for point in known.values()])
         written = {}
         for location, point_values in accepted.items():
             point_id = ids[location]
             before = stored[point_id]
-            history = self._restated(by_location[location], before)
+            history = self._restated(by_location[location], before, partial(followed.is_outdated, point_id))
             if history is None:
                 continue
             written[point_id] = history
@@ -130,7 +133,7 @@ class MeterPointResource(BulkResource):
             about = meter_point_subject(location, self.networks[point_values["network"]].pk)
             for row in history:
                 self.changes.note(about, "Belieferung", None, self.wording.state(row) | self.state(point_values))
-        write_histories(stored, written, self.changes.source)
+        write_histories(stored, written, self.changes)
 
     def _note_changes(self, point: Point, rows: list[Numbered], before: History, after: History) -> None:
         states = {row.id: self.wording.state(row) for row in before}
@@ -174,11 +177,14 @@ class MeterPointResource(BulkResource):
 
     def _named(self, row: Row) -> Named:
         named = {key: row[key] for key in _SUPPLY_KEYS if key in row}
-        if named.get("is_new_customer") is None:
-            named.pop("is_new_customer", None)
+        for key in ("is_new_customer", "is_for_cooking"):
+            if named.get(key) is None:
+                named.pop(key, None)
         return named | {"supplier_id": self.suppliers[row["supplier"]]}
 
-    def _restated(self, rows: list[Numbered], stored: History) -> History | None:
+    def _restated(
+        self, rows: list[Numbered], stored: History, is_outdated: Callable[[Decimal | None, Decimal | None], bool]
+    ) -> History | None:
         """The meter point's periods with the file's rows among them, or None if they do not fit together."""
         unnamed = {old.first_day: old for old in stored}
         stated = []
@@ -188,10 +194,17 @@ class MeterPointResource(BulkResource):
             old = old or unnamed.pop(row["first_day"], None)
             if former and not old:
                 self.errors.add(number, "Bisher von", f"Es gibt keine Belieferung ab dem {german_date(former)}.")
-            stated.append((old, self._named(row)))
+            named = dict(self._named(row))
+            if old and "forecast_kwh" in named and is_outdated(named["forecast_kwh"], old.forecast_kwh):
+                del named["forecast_kwh"]
+            stated.append((old, named))
         changed_ids = {old.id for old, _ in stated if old}
         kept = [old for old in stored if old.id not in changed_ids]
         given = restated(kept, stated)
+        for (number, _), (old, _), new in zip(rows, stated, given, strict=True):
+            is_new_pair = new.discount_percent and not (old and discount_errors(old._asdict()))
+            for key, message in discount_errors(new._asdict()).items() if is_new_pair else ():
+                self.errors.add(number, _HEADINGS[key], message)
         if kept and len(rows) > 1:
             kept = [old for old in kept if not _is_replaced(old, given)]
         history = in_order([*kept, *given]) if kept else given

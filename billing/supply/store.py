@@ -15,7 +15,9 @@ from backoffice.values.identifiers import meter_size_text
 from backoffice.values.money import trimmed
 from backoffice.values.periods import DAY
 from billing.accounts.loading import lock_points
+from billing.calculation.assignments import change_days
 from billing.calculation.supply_history import History, SupplyRow, differing_terms, remembering
+from billing.intake.changes import Changes
 from billing.models import Supplier, SupplyPeriod
 from tariffs.pricing import terms
 
@@ -54,14 +56,17 @@ def overlapping_periods() -> QuerySet[SupplyPeriod]:
     return SupplyPeriod.objects.filter(Exists(earlier.exclude(pk=OuterRef("pk"))))
 
 
-def write_histories(before: Mapping[int, History], after: Mapping[int, History], source: str) -> None:
+def write_histories(before: Mapping[int, History], after: Mapping[int, History], changes: Changes) -> None:
     """Both are by meter point, and `before` was read under its lock."""
+    source = changes.source
     removed: list[int] = []
     moved: list[int] = []
     updated: list[SupplyRow] = []
     added = []
     for point_id, history in after.items():
         old_history = before.get(point_id, ())
+        if old_history and (lost := change_days(old_history) - change_days(history)):
+            changes.estimates.note_undone_changes(point_id, lost)
         unmatched = {row.id: row for row in old_history}
         for row in remembering(old_history, history):
             if row.id is None:

@@ -3,20 +3,21 @@
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
+from functools import cached_property
 
 from django.db import transaction
 from django.utils import timezone
 
 from backoffice import audit
-from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.values.periods import DAY, Period, german_date, shifted_years
 from billing.accounts.loading import Point, find_points
-from billing.calculation import assignments, supply_history
+from billing.calculation import assignments, levy_groups, supply_history
 from billing.calculation.supply_history import History, Named, SupplyRow
 from billing.intake.changes import Before, Changes
-from billing.models import MeterPoint, SupplyPeriod
-from billing.models.meter_points import terms_errors
+from billing.models import KeptBalancing, Supplier
+from billing.models.meter_points import discount_errors, terms_errors
+from billing.supply.closures import ended_by_closure, store_closure
 from billing.supply.equipment import Equipment
 from billing.supply.store import Wording, locked_histories, write_histories
 from tariffs.models import Network
@@ -33,6 +34,17 @@ def require_sound(history: History) -> None:
             errors.append("„Bis“ liegt vor „Von“.")
     if errors:
         raise UserError(*dict.fromkeys(errors))
+
+
+def _discount_errors(history: History) -> list[str]:
+    return [text for row in history if row.discount_percent for text in discount_errors(row._asdict()).values()]
+
+
+def deletion_text(row: SupplyRow) -> str:
+    return (
+        f"Die Belieferung {row.period} schließt an keine frühere an, die weiterlaufen könnte. Sie wird mit ihren "
+        "Angaben gelöscht, und ihre Tage haben keinen Lieferanten."
+    )
 
 
 def _require_near(day: date) -> None:
@@ -59,17 +71,18 @@ class Supplies:
         self._wording = Wording()
         self._is_collecting = False
         self._equipment: dict[int, Equipment] = {}
+        self._closures: dict[int, tuple[date | None, History]] = {}
 
     def history(self, point: Point) -> History:
         return self._changed.get(point.id, self._stored[point.id])
 
     def start_supply(self, point: Point, day: date, named: Named) -> None:
-        self._put(point, supply_history.started(self._sound(point), day, self._with_codes(point, named)))
+        self._put(point, supply_history.started(self._sound(point), day, self._completed(point, day, named)))
 
     def change_terms(self, point: Point, day: date, named: Named, last_day: date | None = None) -> None:
         """Starts a supply if nobody supplies that day. With `last_day`, the supply ends then."""
         _require_near(day)
-        history = supply_history.changed(self._sound(point), day, self._with_codes(point, named))
+        history = supply_history.changed(self._sound(point), day, self._completed(point, day, named))
         if last_day and last_day < day:
             raise UserError("„Bis“ liegt vor „Ab“.")
         if last_day:
@@ -93,6 +106,9 @@ class Supplies:
     def undo(self, point: Point, day: date, supplier_id: int | None = None) -> None:
         """Takes back what took effect on this day. A `supplier_id` must be the one who began, or else ended, then."""
         history = self._sound(point)
+        if point.closed_from == day:
+            self._reopen(point, day)
+            return
         beginning = [row for row in history if row.first_day == day]
         concerned = beginning or [row for row in history if row.period.end == day]
         if not concerned:
@@ -110,7 +126,29 @@ class Supplies:
                 f"Marktlokation {point.market_location}: Zurückgenommen ist alles, was sich zum {german_date(day)} "
                 f"geändert hatte ({self._wording.change(previous, beginning[0])})."
             )
+        if beginning and not previous:
+            self._changes.remarks.append(f"Marktlokation {point.market_location}: {deletion_text(beginning[0])}")
         self._put(point, supply_history.undone(history, day))
+
+    def close(self, point: Point, day: date, before: History) -> None:
+        """`before` is the history before the supplies were cut off for it."""
+        self._set_closure(point, day, [row for row in before if row.period.end >= day])
+
+    def _reopen(self, point: Point, day: date) -> None:
+        history = self.history(point)
+        if ended := ended_by_closure(point.id):
+            self._put(point, supply_history.reopened(history, day, ended))
+            for each in assignments.assignments_of(ended):
+                kept = {"supplier": each.supplier_id, "first_day": each.balancing.start}
+                KeptBalancing.objects.filter(meter_point=point.id, **kept).delete()
+        else:
+            self._put(point, supply_history.undone(history, day))
+        self._set_closure(point, None, [])
+
+    def _set_closure(self, point: Point, day: date | None, ended: History) -> None:
+        self._closures[point.id] = day, ended
+        before, after = ({"Stillgelegt ab": audit.shown(each)} for each in (point.closed_from, day))
+        self._changes.note(point, "Marktlokation", before, after)
 
     def hand_over(self, point: Point, period: Period, balancing: Period, named: Named) -> None:
         """As the market does it: those who held these days, or were to begin in them, lose their assignment."""
@@ -130,6 +168,7 @@ class Supplies:
         stored = {row.id: row for row in self.history(point)}
         in_order = sorted(stated, key=lambda each: each[1]["first_day"])
         pairs = [(stored[pk] if pk else None, self._with_codes(point, named)) for pk, named in in_order]
+        pairs = [(old, self._with_levy_group(point, old, named)) for old, named in pairs]
         self._put(point, supply_history.restated((), pairs))
 
     @contextmanager
@@ -148,7 +187,32 @@ class Supplies:
             self._put(point, after)
 
     def save(self) -> None:
-        write_histories(self._stored, self._changed, self._changes.source)
+        write_histories(self._stored, self._changed, self._changes)
+        for point_id, (day, ended) in self._closures.items():
+            store_closure(point_id, day, ended)
+
+    def default_supplier_id(self, point: Point) -> int | None:
+        return self._default_suppliers.get(point.network_id)
+
+    @cached_property
+    def _default_suppliers(self) -> dict[int, int | None]:
+        """By network. One that is named, but is no supplier here, has the id 0."""
+        ids = dict(Supplier.objects.values_list("code", "pk"))
+        named = Network.objects.exclude(default_supplier="").values_list("pk", "default_supplier")
+        return {network_id: ids.get(code, 0) for network_id, code in named}
+
+    def _completed(self, point: Point, day: date, named: Named) -> Named:
+        history = self.history(point)
+        base = levy_groups.base_row(history, day)
+        previous = supply_history.row_on(history, day - DAY)
+        if base and previous and base.supplier_id != previous.supplier_id == named.get("supplier_id"):
+            named = {"levy_group": previous.levy_group, **named}  # The change of that day did not take place.
+        return self._with_levy_group(point, base, self._with_codes(point, named))
+
+    def _with_levy_group(self, point: Point, base: SupplyRow | None, named: Named) -> Named:
+        if "supplier_id" not in named:
+            return named
+        return levy_groups.after_change(base, named, self.default_supplier_id(point))
 
     def _sound(self, point: Point) -> History:
         history = self.history(point)
@@ -169,6 +233,8 @@ class Supplies:
 
     def _put(self, point: Point, history: History) -> None:
         require_sound(history)
+        if (errors := _discount_errors(history)) and not _discount_errors(self.history(point)):
+            raise UserError(errors[0])
         if self._is_collecting:
             self._changed[point.id] = history
             return
@@ -200,10 +266,3 @@ def supply_of(point_id: int, changes: Changes) -> Iterator[tuple[Supplies, Point
         yield supplies, point
         supplies.save()
         changes.finish()
-
-
-def split_supply(actor: Actor, point: MeterPoint, day: date) -> SupplyPeriod:
-    """Returns the part from `day` on, with the same terms as before."""
-    with supply_of(point.pk, Changes(actor, "Geteilt")) as (supplies, locked_point):
-        supplies.split(locked_point, day)
-    return SupplyPeriod.objects.get(meter_point=point, first_day=day)

@@ -5,6 +5,7 @@ from datetime import date
 from backoffice.errors import UserError
 from backoffice.fields import require_past
 from backoffice.values.periods import Period
+from billing.calculation import levy_groups
 from billing.calculation.supply_history import VACANT, History
 from billing.intake.changes import Changes
 from billing.models import WrittenOffVacancy
@@ -23,6 +24,9 @@ def give_to_supplier(point_id: int, first_day: date, last_day: date, supplier_id
     with supply_of(point_id, changes) as (supplies, point):
         _require_vacant(supplies.history(point), Period.inclusive(first_day, last_day))
         ending = {"customer": VACANT, "discount_percent": None, "levy_exemption": "", "instalments_from": None}
+        base = levy_groups.base_row(supplies.history(point), first_day)
+        if base and supplier_id == supplies.default_supplier_id(point):
+            ending["levy_group"] = levy_groups.of_default_supply(base)
         supplies.start_supply(point, first_day, {"supplier_id": supplier_id, "last_day": last_day, **ending})
 
 

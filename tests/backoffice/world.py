@@ -65,6 +65,7 @@ def build_world(user):
     models.ForecastChange.objects.create(invoice=invoice, after=35000)
     models.Bookkeeping.objects.create(network=network)
     models.MarketRules.objects.create(network=network, station=MARKUP[:17])
+    invoice.meter_point.kept_balancings.create(supplier=invoice.supplier, first_day=today, last_day=today)
     invoice.meter_point.reading_requests.create(day=date(2023, 1, 1), due=date(2023, 1, 29))
     close_month(COMMAND_LINE, network, Period.month_of(date(2022, 12, 1)))
     freeze(COMMAND_LINE, network, date(2022, 12, 31))

@@ -50,7 +50,7 @@ Kind = Case.Kind
 # Where a case of each kind is looked into or mended.
 _PLACES: dict[str, tuple[str, type[Model]]] = {
     **dict.fromkeys((Kind.MESSAGE, Kind.PROPOSAL, Kind.REJECTED_MESSAGE, Kind.UNSENT), ("Vorgang", Transaction)),
-    **dict.fromkeys((Kind.REQUEST, Kind.ANSWER), ("Vorgang", Transaction)),
+    **dict.fromkeys((Kind.REQUEST, Kind.ANSWER, Kind.GAP), ("Vorgang", Transaction)),
     Kind.READING: ("Zählerstand erfassen", Reading),
     **dict.fromkeys((Kind.REJECTED_FILE, Kind.MISSING_RECEIPT, Kind.UNWRITTEN_FILE), ("Datei", Interchange)),
     Kind.UNCLEAR_DISPATCH: ("Versand klären", Dispatch),

@@ -129,7 +129,7 @@ class MeterPointAdmin(SupplyPages, SubstitutePages, OverduePages, FindsIdentifie
             request.changes.before[point.id] = Before(point, histories([point.id])[point.id])
         super().save_model(request, obj, form, change)
 
-    def save_formset(self, request: HttpRequest, form: Any, formset: Any, change: bool) -> None:
+    def save_formset(self, request: Any, form: Any, formset: Any, change: bool) -> None:
         """The form's own audit entry and `after_change` cover the periods too."""
         if formset.model is not SupplyPeriod:
             super().save_formset(request, form, formset, change)
@@ -139,9 +139,13 @@ class MeterPointAdmin(SupplyPages, SubstitutePages, OverduePages, FindsIdentifie
             return
         kept = [row for row in formset.forms if row.cleaned_data and row not in formset.deleted_forms]
         [point] = find_points(pk=form.instance.pk)
-        supplies = Supplies([point.id], Changes(actor_of(request), BY_HAND))
+        supplies = Supplies([point.id], Changes(actor_of(request), BY_HAND, estimates=request.changes.estimates))
         supplies.restate(point, [(row.instance.pk, row.stated()) for row in kept])
         supplies.save()
+        typed_groups = {row.instance.pk: row.cleaned_data["levy_group"] for row in kept}
+        for row in supplies.history(point):
+            if row.id and row.levy_group != typed_groups[row.id]:
+                messages.info(request, f"{row.period}: Mit dem neuen Lieferanten gilt die Gruppe „Sondervertrag“.")
 
     def after_change(self, request: Any, record: MeterPoint) -> None:
         changes = request.changes

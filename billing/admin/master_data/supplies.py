@@ -13,7 +13,8 @@ from django.shortcuts import redirect
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, link_to, url_of
 from backoffice.admin.pages import ask, page
-from backoffice.errors import UserError
+from backoffice.admin.questions import is_confirmed
+from backoffice.errors import Question, UserError
 from backoffice.grid import Grid
 from backoffice.templatetags.figures import cell
 from backoffice.values.periods import DAY, OPEN_END, Period, german_date
@@ -27,14 +28,15 @@ from billing.admin.master_data.supply_forms import (
     VacancyForm,
     filled_in,
 )
-from billing.calculation.supply_history import History, row_on
+from billing.calculation import levy_groups
+from billing.calculation.supply_history import NO_LEVY, History, Named, SupplyRow, row_on
 from billing.intake.changes import Changes
 from billing.market.switching import announcing
 from billing.models import MeterPoint, SupplyPeriod
 from billing.supply import vacancies
 from billing.supply.import_changes import SupplyChangeResource
 from billing.supply.store import Wording, histories
-from billing.supply.supplies import supply_of
+from billing.supply.supplies import deletion_text, supply_of
 
 CHANGE = "billing.change_meterpoint"
 BY_HAND = "Von Hand erfasst"
@@ -50,7 +52,7 @@ def _history_grid(history: History) -> Grid:
     return Grid("Belieferungen", ("Zeitraum", "Lieferant", "Kunde"), rows)
 
 
-def _undoable(history: History) -> list[tuple[str, str]]:
+def _undoable(history: History, closed_from: date | None) -> list[tuple[str, str]]:
     """Each day on which something took effect, latest first, with what it was."""
     wording = Wording()
     ends = {row.period.end for row in history} - {OPEN_END}
@@ -59,6 +61,8 @@ def _undoable(history: History) -> list[tuple[str, str]]:
         what = "Wechsel" if row.first_day in ends else "Lieferbeginn"
         change = wording.change(row_on(history, row.first_day - DAY), row)
         events[row.first_day] = f"{what} zum {german_date(row.first_day)} – {change}"
+    if closed_from:
+        events[closed_from] = f"Stilllegung ab dem {german_date(closed_from)}"
     return [(day.isoformat(), events[day]) for day in sorted(events, reverse=True)]
 
 
@@ -91,6 +95,28 @@ def _acting(
     return act_and_tell
 
 
+def _require_group(base: SupplyRow | None, named: Named, default_supplier_id: int | None) -> None:
+    """The default supplier has tariff customers and special contracts, and only the clerk can know which."""
+    if base is None or "levy_group" in named or base.levy_group == NO_LEVY or default_supplier_id is None:
+        return
+    if named.get("supplier_id") == default_supplier_id != base.supplier_id:
+        raise UserError(
+            "Der neue Lieferant ist der Grundversorger. Bitte die Konzessionsgruppe wählen: „Tarif“ oder „Kochen“ in "
+            "der Grund- und Ersatzversorgung, sonst „Sondervertrag“."
+        )
+
+
+def _ask_about_losses(point: MeterPoint, history: History, day: date) -> None:
+    beginning = next((row for row in history if row.first_day == day), None)
+    if point.closed_from == day and not point.ended_by_closing:
+        raise Question(
+            "Zu dieser Stilllegung ist nicht gespeichert, welche Belieferungen mit ihr entfielen; sie kommen nicht "
+            "zurück. Eine Belieferung, die am Tag davor endete, läuft ohne Ende weiter."
+        )
+    if beginning and row_on(history, day - DAY) is None:
+        raise Question(deletion_text(beginning))
+
+
 class SupplyPages:
     @page("teilen", CHANGE, "Wechsel ab Stichtag")
     def split(self, request: HttpRequest, point: MeterPoint) -> HttpResponse:
@@ -98,6 +124,9 @@ class SupplyPages:
             day = data["day"]
             with supply_of(point.pk, changes) as (supplies, own):
                 if named := filled_in(data):
+                    _require_group(
+                        levy_groups.base_row(supplies.history(own), day), named, supplies.default_supplier_id(own)
+                    )
                     supplies.change_terms(own, day, named)
                 else:
                     supplies.split(own, day)
@@ -111,7 +140,8 @@ class SupplyPages:
         history = _history(point)
         intro = (
             "Tragen Sie nur ein, was sich ändert; alles andere gilt weiter. Kommunalrabatt und Befreiung enden mit dem "
-            "Kunden. Läuft an dem Tag keine Belieferung, beginnt eine neue."
+            "Kunden. Bei einem anderen Lieferanten als dem Grundversorger gilt die Gruppe „Sondervertrag“. "
+            "Läuft an dem Tag keine Belieferung, beginnt eine neue."
         )
         form = partial(ChangeForm, latest=history[-1] if history else None)
         acting = _acting(request, point, act)
@@ -149,6 +179,8 @@ class SupplyPages:
     def undo(self, request: HttpRequest, point: MeterPoint) -> HttpResponse:
         def act(data: dict[str, Any], changes: Changes) -> str:
             with supply_of(point.pk, changes) as (supplies, own):
+                if not is_confirmed(request):
+                    _ask_about_losses(point, supplies.history(own), data["day"])
                 supplies.undo(own, data["day"])
             return f"Was zum {german_date(data['day'])} galt, ist zurückgenommen."
 
@@ -158,8 +190,9 @@ class SupplyPages:
             "Wechsel zurücknehmen",
             "Zurücknehmen",
             _acting(request, point, act),
-            partial(UndoForm, events=_undoable(history)),
-            intro="Die Belieferung davor läuft dann weiter, als hätte es den Wechsel oder das Ende nicht gegeben.",
+            partial(UndoForm, events=_undoable(history, point.closed_from)),
+            intro="Die Belieferung davor läuft dann weiter, und eine Schätzung für diesen Tag entfällt. Belieferungen, "
+            "die eine bestätigte Anmeldung verdrängt hatte, kommen nicht zurück.",
             grids=[_history_grid(history)],
         )
 

@@ -17,6 +17,7 @@ from billing.supply.store import LABELS, Wording, device_labels
 from tariffs.admin.sheet_rows import OpenChoice
 from tariffs.pricing import terms
 
+_LEVY_GROUPS = list(SupplyPeriod._meta.get_field("levy_group").flatchoices)
 _DEVICES_HINT = "Mit Komma, etwa: Mengenumwerter, Fernauslesung"
 
 
@@ -61,7 +62,7 @@ class SupplyRowForm(forms.ModelForm):
             named = _as_named({name: self.cleaned_data[name] for name in self.changed_data})
         else:
             named = filled_in(self.cleaned_data)
-            for box in ("third_party_meter", "daily_capacity", "monthly_capacity", "interruptible"):
+            for box in ("third_party_meter", "daily_capacity", "monthly_capacity", "interruptible", "is_for_cooking"):
                 if not named[box]:
                     del named[box]
         return named | dates
@@ -93,7 +94,7 @@ class SupplyInline(ScopedFields, admin.StackedInline):
                     ("meter_type", "interval", "pressure"),
                     "devices",
                     "third_party_meter",
-                    "levy_exemption",
+                    ("levy_exemption", "is_for_cooking"),
                     "discount_percent",
                     "instalment_amount",
                     "forecast_kw",
@@ -138,7 +139,7 @@ class ChangeForm(forms.Form):
     def __init__(self, *args: Any, latest: SupplyRow | None, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         so_far = Wording().state(latest) if latest else {}
-        for name in (*TERMS[:1], "customer", "is_new_customer", *TERMS[1:]):
+        for name in dict.fromkeys(("supplier_id", "customer", "is_new_customer", "levy_group", *TERMS)):
             model_field: Any = SupplyPeriod._meta.get_field(name)
             field = _optional_field(model_field)
             if LABELS[name] in so_far and name != "is_new_customer":
@@ -146,6 +147,9 @@ class ChangeForm(forms.Form):
                 is_quantity = isinstance(value, Decimal) and name != "meter_size"
                 field.help_text = f"Zuletzt: {german(trimmed(value)) if is_quantity else so_far[LABELS[name]]}"
             self.fields[model_field.name] = field
+        group = self.fields["levy_group"]
+        assert isinstance(group, forms.ChoiceField)
+        group.choices = [("", "nach dem Vertrag"), *_LEVY_GROUPS]
 
 
 def _optional_field(model_field: Any) -> forms.Field:

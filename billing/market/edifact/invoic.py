@@ -194,7 +194,7 @@ def _head(invoice: Invoice, invoice_type: str, was_sent: bool) -> Iterator[Segme
         yield from _period(invoice.first_day, invoice.last_day)
     if settlement and settlement.balancing.days:
         yield gas_day("Z11", settlement.balancing.start)
-    if settlement:
+    if settlement and settlement.use.days:
         yield gas_day("Z12", settlement.use.end)
     yield "IMD", "", invoice_type, *([_WITHDRAWN] if settlement else [])
     if is_reversed:

@@ -29,6 +29,7 @@ _REQUIRED = {
 }
 ANSWERS = ("44008", "44009", "44011", "44012", "44014", "44015", "44023", "44024", "44115", "44124")
 REFUSALS = ("44009", "44012", "44015", "44024")
+_LEVY_GROUPS = {"TK": "cooking", "TA": "tariff", "TS": "tariff", "SA": "special"}  # A third letter marks a rate.
 _COMPANY = "Z02"
 _LONGEST_ID = 35
 
@@ -75,6 +76,11 @@ def _load_profile(segments: Sequence[Segment]) -> str:
     return next((_value(each, "CAV", 0) for each in groups(segments, "CCI") if each[0].at(0) == "Z12"), "")
 
 
+def _levy_group(segments: Sequence[Segment]) -> str:
+    codes = (_value(each, "CAV", 0) for each in groups(segments, "CCI") if each[0].at(2) == "Z08")
+    return _LEVY_GROUPS.get(next(codes, "")[:2], "")
+
+
 def own_segments(part: Message) -> list[Segment]:
     return part.segments[part.segments.index(require(part.segments, "IDE")) :]
 
@@ -103,6 +109,7 @@ def request_in(part: Message, use_case: str, received: date) -> Request:
         yearly_kwh=_quantity(own, "31"),
         customer_value=_quantity(own, "Y02"),
         load_profile=_load_profile(own),
+        levy_group=_levy_group(own),
         verdict=_value(own, "STS+E01", 2)[:3],
         refers_to=_value(own, reference, 0, 1),
         remark=_value(own, "FTX+ACB", 3),

@@ -21,10 +21,26 @@ def report(gap: Period, ended_by: str, site: Site, today: date, deadlines: Deadl
     return Notice(REPORT, site.default_supplier, reason, dates, end_reason="" if gap.end == OPEN_END else facts.SWITCH)
 
 
-def require_duty(gap: Period, ended_by: str, site: Site) -> None:
+class NoDefaultSupply(UserError):
+    """The gap is for a clerk to close."""
+
+
+def require_duty(gap: Period, ended_by: str, site: Site, today: date) -> None:
+    if not site.is_low_pressure:
+        raise NoDefaultSupply(
+            "Ersatzversorgung gibt es nur im Niederdruck (§ 38 Abs. 1 EnWG). Bitte einen Lieferanten finden oder "
+            "stilllegen."
+        )
+    if site.is_hourly and gap.start < today:
+        raise NoDefaultSupply(
+            "Bei RLM beginnt keine Ersatzversorgung rückwirkend. Bitte die vergangenen Tage unter „Leerstand“ einem "
+            "Lieferanten geben oder ausbuchen."
+        )
     before = site.holder_on(gap.start - DAY)
     if ended_by in facts.ENDS_OF_SUBSTITUTE_SUPPLY and before and before.supplier == site.default_supplier:
-        raise UserError("Die Ersatzversorgung endet ohne Nachfolger. Bitte einen Lieferanten finden oder stilllegen.")
+        raise NoDefaultSupply(
+            "Die Ersatzversorgung endet ohne Nachfolger. Bitte einen Lieferanten finden oder stilllegen."
+        )
 
 
 def is_taken_by_silence(sent_on: date | None, today: date, deadlines: Deadlines) -> bool:
@@ -35,4 +51,4 @@ def hand_over(supplier: str, gap: Period, balancing: Period, reason: str, custom
     terms: dict[str, object] = {"balancing_group": group, "is_new_customer": reason == AFTER_MOVE}
     if reason == AFTER_MOVE or customer:
         terms["customer"] = customer
-    return HandOver(supplier, gap, balancing, terms)
+    return HandOver(supplier, gap, balancing, terms, is_default_supply=True)

@@ -63,7 +63,7 @@ def _ending(end: End, own: Sequence[Holding], day: date) -> Outcome:
     )
     reason = facts.LAPSED_BY_CLOSURE if is_closure else facts.LAPSED_BY_MOVE
     return Outcome(
-        [answer, *_lapse_notices(lapsing, reason, request.sender)],
+        [answer, *_lapse_notices(lapsing, reason, request.sender, end.today, end.site, end.deadlines)],
         cuts=[Cut(day, balancing_end), *map(_whole, lapsing)],
         closes_from=day if is_closure else None,
     )
@@ -90,9 +90,12 @@ def _whole(holding: Holding) -> Cut:
     return Cut(holding.period.start, holding.balancing.start)
 
 
-def _lapse_notices(holdings: Sequence[Holding], reason: str, caused_by: str) -> Iterator[Notice]:
+def _lapse_notices(
+    holdings: Sequence[Holding], reason: str, caused_by: str, today: date, site: Site, deadlines: Deadlines
+) -> Iterator[Notice]:
     for holding in (each for each in holdings if each.supplier):
-        dates = {facts.START: holding.period.start, facts.BALANCING_END: holding.balancing.start}
+        kept = timing.kept_balancing(holding, today, site, deadlines)
+        dates = {facts.START: holding.period.start, facts.BALANCING_END: kept.end}
         yield Notice(ASSIGNMENT_LAPSES, holding.supplier, reason, dates, other=caused_by)
 
 
@@ -108,7 +111,10 @@ def _annulment(end: End, own: Sequence[Holding], day: date) -> Outcome:
         return refusal(request, facts.DUPLICATE)
     if day <= request.received:
         return refusal(request, facts.TOO_LATE)
-    dates = {facts.START: day, facts.BALANCING_END: holding.balancing.start}
+    dates = {
+        facts.START: day,
+        facts.BALANCING_END: timing.kept_balancing(holding, end.today, end.site, end.deadlines).end,
+    }
     return Outcome([Notice(CONFIRMATION, request.sender, request.reason, dates, facts.YES)], cuts=[_whole(holding)])
 
 
@@ -121,7 +127,7 @@ def our_ending(holding: Holding, day: date, balancing_end: date, remark: str = "
 def closure(site: Site, day: date, today: date, deadlines: Deadlines, own_code: str) -> Outcome:
     """`day` is the first without gas."""
     lapsing = [each for each in site.holdings if each.period.start >= day]
-    notices = list(_lapse_notices(lapsing, facts.LAPSED_BY_CLOSURE, own_code))
+    notices = list(_lapse_notices(lapsing, facts.LAPSED_BY_CLOSURE, own_code, today, site, deadlines))
     cuts = list(map(_whole, lapsing))
     holder = site.holder_on(day)
     if holder and holder not in lapsing:

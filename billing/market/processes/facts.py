@@ -17,8 +17,8 @@ ANNULMENTS = (LAPSED_BY_MOVE, LAPSED_BY_CLOSURE, CONTRACT_ANNULLED)
 ENDS_OF_SUBSTITUTE_SUPPLY = ("Z41", "ZZD")
 
 # Answers.
-YES, YES_OTHER_DAY, YES_CORRECTED = "E15", "Z01", "Z43"
-CONSENTS = (YES, YES_OTHER_DAY, YES_CORRECTED, "Z44")
+YES, YES_OTHER_DAY, YES_CORRECTED, YES_OTHER_MASTER_DATA = "E15", "Z01", "Z43", "Z44"
+CONSENTS = (YES, YES_OTHER_DAY, YES_CORRECTED, YES_OTHER_MASTER_DATA)
 NO_BALANCING_GROUP, OTHER_REASON, TOO_LATE = "E13", "E14", "E17"
 DONE_ALREADY, IMPLAUSIBLE, DUPLICATE = "Z08", "Z09", "Z14"
 
@@ -55,6 +55,7 @@ class Request(NamedTuple):
     yearly_kwh: Decimal | None = None
     customer_value: Decimal | None = None
     load_profile: str = ""
+    levy_group: str = ""
     verdict: str = ""  # Of an answer.
     refers_to: str = ""  # What it answers or cancels.
     remark: str = ""
@@ -83,6 +84,7 @@ class Site(NamedTuple):
     closed_from: date | None = None
     successor: str = ""
     default_supplier: str = ""
+    is_low_pressure: bool = True
 
     def holder_on(self, day: date) -> Holding | None:
         return next((each for each in self.holdings if each.period.holds(day)), None)
@@ -111,6 +113,8 @@ class HandOver(NamedTuple):
     period: Period
     balancing: Period
     terms: Mapping[str, object]
+    claimed_group: str = ""
+    is_default_supply: bool = False
 
 
 class Cut(NamedTuple):

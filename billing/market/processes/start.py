@@ -189,13 +189,13 @@ def _confirmation(start: Start, day: date, leaves: date) -> Outcome:
     }
     cuts = [facts.Cut(leaves, balancing.start)] if leaves < day else []
     told = _to_the_displaced(start, period, leaves, balancing.start)
-    return Outcome([answer, *told], HandOver(request.sender, period, balancing, terms), cuts)
+    return Outcome([answer, *told], HandOver(request.sender, period, balancing, terms, request.levy_group), cuts)
 
 
 def _to_the_displaced(start: Start, period: Period, leaves: date, balancing_end: date) -> Iterator[Notice]:
     sender = start.request.sender
     for holding in start.site.holdings:
-        own_end = {facts.BALANCING_END: max(balancing_end, holding.balancing.start)}
+        own_end = {facts.BALANCING_END: max(min(balancing_end, holding.balancing.end), holding.balancing.start)}
         if not holding.supplier or not holding.period.overlaps(period):
             continue
         if holding.period.holds(period.start):

@@ -25,21 +25,33 @@ def first_of_month(day: date) -> date:
     return day if day.day == 1 else Period.month_of(day).end
 
 
+def first_unlisted_day(today: date, site: Site, deadlines: Deadlines) -> date:
+    """SLP balancing never changes for a month whose assignment list has gone out."""
+    if site.is_hourly:
+        return date.min
+    next_month = Period.month_of(Period.month_of(today).end)
+    return next_month.end if today > working_day_of_month(today, deadlines.balancing_cutoff) else next_month.start
+
+
 def balancing_day(day: date, today: date, site: Site, deadlines: Deadlines) -> date:
     """On which balancing follows a start or an end that is confirmed today."""
     if site.is_hourly or day == OPEN_END:
         return day
-    earliest = Period.month_of(today).end
-    if today > working_day_of_month(today, deadlines.balancing_cutoff):
-        earliest = Period.month_of(earliest).end
-    return max(earliest, first_of_month(day))
+    return max(first_unlisted_day(today, site, deadlines), first_of_month(day))
+
+
+def kept_balancing(holding: Holding, today: date, site: Site, deadlines: Deadlines) -> Period:
+    """What a supply that lapses whole keeps. It mostly has no days."""
+    end = min(holding.balancing.end, first_unlisted_day(today, site, deadlines))
+    return Period(holding.balancing.start, max(end, holding.balancing.start))
 
 
 def balancing_of(period: Period, today: date, site: Site, deadlines: Deadlines) -> Period:
-    """It joins the balancing before it. A supply that goes whole passes its own on, so that no month is nobody's."""
+    """It joins the balancing before it. A supply that goes whole passes on the months that are not listed yet."""
     ended = (each.balancing.end for each in site.holdings if each.period.end <= period.start)
     lapsing = (each.balancing.start for each in site.holdings if period.holds(each.period.start))
-    start = max([min([balancing_day(period.start, today, site, deadlines), *lapsing]), *ended])
+    wanted = min([balancing_day(period.start, today, site, deadlines), *lapsing])
+    start = max([wanted, first_unlisted_day(today, site, deadlines), *ended])
     end = balancing_day(period.end, today, site, deadlines)
     if following := site.holder_on(period.end):
         end = following.balancing.start if following.period.start == period.end else end

@@ -9,9 +9,10 @@ from django.utils import timezone
 
 from backoffice.bulk import update_rows
 from backoffice.errors import UserError
-from backoffice.values.periods import DAY, german_date
+from backoffice.values.periods import DAY
 from billing.accounts.gas import customer_values
 from billing.accounts.loading import Point, find_points
+from billing.calculation import levy_groups
 from billing.calculation.assignments import assignments_of, first_row
 from billing.calculation.supply_history import History, Named, SupplyRow, row_on
 from billing.intake.changes import Changes
@@ -20,11 +21,11 @@ from billing.market.deadlines import Deadlines
 from billing.market.edifact import utilmd, utilmd_out
 from billing.market.edifact.envelope import Segment, new_reference
 from billing.market.edifact.utilmd_out import Description
-from billing.market.processes import cancellation
+from billing.market.processes import cancellation, timing
 from billing.market.processes.facts import HandOver, Holding, Notice, Outcome, Site
 from billing.market.switching.master_data import describe, with_value_of
 from billing.metering.further_meters import meter_numbers
-from billing.models import Interchange, MarketRules, MeterPoint, ReadingRequest, Supplier, Transaction
+from billing.models import Interchange, KeptBalancing, MarketRules, ReadingRequest, Supplier, Transaction
 from billing.supply.supplies import Supplies
 from tariffs.models import Network
 
@@ -73,6 +74,7 @@ class Desk:
         self._letters: list[Transaction] = []
         self._changed_letters: list[Transaction] = []
         self._reading_requests: list[ReadingRequest] = []
+        self._kept_balancings: list[KeptBalancing] = []
 
     def site(self, point: Point, history: History | None = None, day: date | None = None) -> Site:
         history = self.supplies.history(point) if history is None else history
@@ -94,6 +96,7 @@ class Desk:
             closed_from=point.closed_from,
             successor=point.successor,
             default_supplier=self.rules[point.network_id].network.default_supplier,
+            is_low_pressure=((row and row.pressure) or self.rules[point.network_id].pressure) == "low",
         )
 
     def describe(
@@ -104,13 +107,23 @@ class Desk:
             row = with_value_of(day, row, self.supplies.history(point), self._customer_values[point.id])
         return describe(point, row, self._meter_numbers[point.id], self.rules[point.network_id], needed)
 
-    def terms_of(self, hand_over: HandOver) -> Named:
+    def terms_of(self, point: Point, hand_over: HandOver) -> Named:
         if hand_over.supplier not in self.suppliers:
             raise UserError(f"Der Lieferant {hand_over.supplier} ist unbekannt. Bitte ihn unter „Lieferanten“ anlegen.")
-        return {"supplier_id": self.suppliers[hand_over.supplier].pk, **hand_over.terms}
+        supplier_id = self.suppliers[hand_over.supplier].pk
+        named = {"supplier_id": supplier_id, **hand_over.terms}
+        base = levy_groups.base_row(self.supplies.history(point), hand_over.period.start)
+        default_supplier_id = self.supplies.default_supplier_id(point)
+        if base and hand_over.is_default_supply:
+            named["levy_group"] = levy_groups.of_default_supply(base)
+        elif base and hand_over.claimed_group:
+            named["levy_group"] = levy_groups.as_claimed(
+                base, hand_over.claimed_group, supplier_id, default_supplier_id
+            )
+        return levy_groups.after_change(base, named, default_supplier_id)
 
     def first_row(self, point: Point, hand_over: HandOver) -> SupplyRow:
-        return first_row(self.supplies.history(point), hand_over.period.start, self.terms_of(hand_over))
+        return first_row(self.supplies.history(point), hand_over.period.start, self.terms_of(point, hand_over))
 
     def letter(
         self,
@@ -165,15 +178,19 @@ class Desk:
 
     def carry_out(self, point: Point, outcome: Outcome, day: date | None = None) -> None:
         """Changes the supply. If it raises, it has changed nothing."""
+        before = self.supplies.history(point)
         with self.supplies.all_or_nothing(point):
             if hand_over := outcome.hand_over:
-                self.supplies.hand_over(point, hand_over.period, hand_over.balancing, self.terms_of(hand_over))
+                self.supplies.hand_over(point, hand_over.period, hand_over.balancing, self.terms_of(point, hand_over))
             if outcome.cuts:
                 self.supplies.cut_off(point, outcome.cuts)
             if outcome.new_terms and day:
                 self._change_own_terms(point, day, outcome.new_terms)
         if outcome.closes_from:
-            self._close(point, outcome.closes_from)
+            self.supplies.close(point, outcome.closes_from, before)
+            self.points[point.id] = point._replace(closed_from=outcome.closes_from)
+        if outcome.hand_over or outcome.cuts:
+            self._keep_listed_months(point, before)
         days = [cut.day for cut in outcome.cuts]
         days += outcome.hand_over.period if outcome.hand_over else ()
         self._ask_for_readings(point, days)
@@ -185,11 +202,22 @@ class Desk:
         for row in later[:1]:
             self.supplies.change_terms(point, row.first_day, {name: getattr(row, name) for name in terms})
 
-    def _close(self, point: Point, day: date) -> None:
-        MeterPoint.objects.filter(pk=point.id).update(closed_from=day)
-        self.points[point.id] = point._replace(closed_from=day)
-        former = german_date(point.closed_from) if point.closed_from else ""
-        self.changes.note(point, "Marktlokation", {"Stillgelegt ab": former}, {"Stillgelegt ab": german_date(day)})
+    def _keep_listed_months(self, point: Point, before: History) -> None:
+        """Those of the supplies that have lapsed whole."""
+        old_site = self.site(point, before)
+        standing = {(each.supplier, each.period.start, each.balancing.start) for each in self.site(point).holdings}
+        for holding in old_site.holdings:
+            if not holding.supplier or (holding.supplier, holding.period.start, holding.balancing.start) in standing:
+                continue
+            site = self.site(point, before, holding.period.start)
+            kept = timing.kept_balancing(holding, self.today, site, self.deadlines[point.network_id])
+            if kept.days:
+                supplier = self.suppliers[holding.supplier]
+                record = KeptBalancing(
+                    meter_point_id=point.id, supplier=supplier, first_day=kept.start, last_day=kept.last_day
+                )
+                self._kept_balancings.append(record)
+                self.changes.note(point, str(record), None, {"Lieferant": str(supplier)})
 
     def _ask_for_readings(self, point: Point, days: list[date]) -> None:
         waiting_time = timedelta(self.deadlines[point.network_id].reading)
@@ -202,7 +230,14 @@ class Desk:
     def save(self) -> None:
         self.supplies.save()
         self.changes.before.clear()  # The suppliers have their notices.
-        rows = [(each.state, each.verdict, each.day, each.reason, each.pk) for each in self._changed_letters]
-        update_rows(Transaction, ("state", "verdict", "day", "reason"), [(str(state), *rest) for state, *rest in rows])
+        rows = [
+            (each.state, each.verdict, each.day, each.reason, each.wait_kind, each.pk) for each in self._changed_letters
+        ]
+        KeptBalancing.objects.bulk_create(self._kept_balancings)
+        update_rows(
+            Transaction,
+            ("state", "verdict", "day", "reason", "wait_kind"),
+            [(str(state), *rest) for state, *rest in rows],
+        )
         outbox.queue(self._letters)
         ReadingRequest.objects.bulk_create(self._reading_requests, ignore_conflicts=True)

@@ -112,7 +112,7 @@ def _report(desk: Desk, point: Point, gap: Period, blocked: Transaction | None) 
     deadlines = desk.deadlines[point.network_id]
     notice = default_supply.report(gap, ended_by, site, desk.today, deadlines)
     try:
-        default_supply.require_duty(gap, ended_by, site)
+        default_supply.require_duty(gap, ended_by, site, desk.today)
         if notice.receiver not in desk.suppliers:
             raise UserError(NO_DEFAULT_SUPPLIER)
         row = desk.first_row(point, default_supply.hand_over(notice.receiver, gap, gap, notice.reason, "", ""))
@@ -120,11 +120,12 @@ def _report(desk: Desk, point: Point, gap: Period, blocked: Transaction | None) 
             desk.describe(point, row, FOR_A_START, notice.dates.get(facts.BALANCING_START, gap.start)), notice
         )
     except UserError as error:
+        wait_kind = Transaction.WaitKind.GAP.value if isinstance(error, default_supply.NoDefaultSupply) else ""
         if blocked is None:
             lack = {"state": State.BLOCKED, "reason": str(error), "deadline": working_days_after(desk.today, 1)}
-            desk.send(notice, point, digest=_mark_of(gap), **lack)
+            desk.send(notice, point, digest=_mark_of(gap), wait_kind=wait_kind, **lack)
         elif blocked.reason != str(error):
-            desk.note(blocked, reason=str(error))
+            desk.note(blocked, reason=str(error), wait_kind=wait_kind)
         return
     if blocked:
         desk.withdraw(blocked, point)

@@ -210,6 +210,8 @@ class _Matter:
         is_corrected |= market_code(request.load_profile) not in ("", data.load_profile)
         if is_corrected and notice.verdict == facts.YES:
             notice = notice._replace(verdict=facts.YES_CORRECTED)
+        elif request.levy_group not in ("", row.levy_group) and notice.verdict == facts.YES:
+            notice = notice._replace(verdict=facts.YES_OTHER_MASTER_DATA)
         return notice, utilmd_out.confirmation(utilmd_out.as_asked(data, given), notice, given)
 
     def _answer(self, notice: Notice, data: list[Segment]) -> None:

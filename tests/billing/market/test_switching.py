@@ -20,6 +20,7 @@ from billing.models import (
     Consumption,
     Correction,
     Interchange,
+    Invoice,
     MarketRules,
     MeterPoint,
     Supplier,
@@ -28,7 +29,8 @@ from billing.models import (
 )
 from tariffs.models import Network
 from tests.backoffice.pages import open_form
-from tests.billing.market.exchange import receive, switch_on
+from tests.billing.gas import prices
+from tests.billing.market.exchange import receive, sent, switch_on, use_cases
 from tests.billing.market.suppliers import DEFAULT, at, cancel, complete, end, heard, reply, send, start, supplies, told
 from tests.billing.market.test_sending import contrl
 from tests.support import FIRST, HILDEN_CODE, RLM, SECOND, A, B, bill, command, consume, load, shared
@@ -76,7 +78,7 @@ def test_a_switch_asks_the_old_supplier_and_then_tells_both():
         key,
         "2026-12-01",
     )
-    expected = {"QTY+31:18000:KWH", "QTY+Y02:50:KWH", "CCI+Z19++THE0BFH002", "CAV+1D4::293", "CAV+TA", "CAV+:::G4"}
+    expected = {"QTY+31:18000:KWH", "QTY+Y02:50:KWH", "CCI+Z19++THE0BFH002", "CAV+1D4::293", "CAV+SA", "CAV+:::G4"}
     assert expected | {"CAV+Z30:::7ELS0013", "DTM+Z21:0101:106", "DTM+Z09:2027:602"} <= set(confirmation.segments)
     assert (ending.use_case, ending.receiver, ending.day(93)) == ("44037", FIRST, "2026-12-01")
     assert told() == []
@@ -537,12 +539,64 @@ def test_a_backdated_move_in_ends_where_the_next_customer_has_come():
     assert supplies()[1:] == [(DEFAULT, "2026-10-01", "2026-10-24"), (SECOND, "2026-10-25", None)]
 
 
-def test_a_move_in_takes_over_the_balancing_of_the_default_supply_that_it_replaces(go_to):
+@pytest.mark.parametrize(
+    ("today", "begins", "surplus"), [("2026-11-19", "2026-12-01", []), ("2026-11-24", "2027-01-01", [1550])]
+)
+def test_a_displaced_supplier_keeps_the_months_whose_list_has_gone_out(go_to, today, begins, surplus):
     send(FIRST, end("2026-11-01"))
     send(DEFAULT, reply("44014", heard()[1], "E15:G_0013"))
-    go_to("2026-11-24")
+    go_to(today)
     confirmation, ending = switch("2026-11-01", old=DEFAULT, reason="E01", name="Neu:Nina")
-    assert (confirmation.day(158), ending.day(159)) == ("2026-12-01", "2026-12-01")
+    assert (confirmation.day(158), ending.day(159)) == (begins, begins)
+    go_to("2027-03-01")
+    load("allocations", "Marktlokation;Von;Bis;kWh", f"{A};01.12.2026;31.12.2026;1550")
+    prices("12.2026;4")
+    Supplier.objects.update(vat_id="DE123456788")
+    for _ in range(2):
+        assert command("settle", "--network=hilden", "--until=2027-03-01", "--issue", "--json")["parked"] == []
+    credited = Invoice.objects.issued().filter(kind="surplus", supplier__code=DEFAULT)
+    assert [(each.kwh, each.net) for each in credited] == [(kwh, -kwh * 4) for kwh in surplus]
+    assert command("corrections", "--check", "--json") == []
+    command("send_invoices")
+    assert ("31006" in use_cases(sent())) == bool(surplus)
+
+
+def group_on(day):
+    return SupplyPeriod.objects.filter(first_day__lte=day).last().levy_group
+
+
+@pytest.mark.parametrize(
+    ("stored", "sender", "claim", "verdict", "group"),
+    [
+        ("Tarif", SECOND, "", "E15", "special"),
+        ("Tarif", SECOND, "SA", "E15", "special"),
+        ("Tarif", SECOND, "TA", "Z44", "special"),
+        ("keine", SECOND, "SA", "Z44", "none"),
+        ("Sondervertrag", DEFAULT, "TK", "E15", "cooking"),
+        ("Sondervertrag", DEFAULT, "", "E15", "special"),
+    ],
+)
+def test_the_levy_group_follows_the_contract(stored, sender, claim, verdict, group):
+    complete(Konzessionsgruppe=stored)
+    named = ["SEQ+Z07", "CCI+++Z08", f"CAV+{claim}"] if claim else []
+    confirmation, _ = switch(new=sender, group="THE0GRUND", more=named)
+    assert (confirmation.verdict, group_on("2026-12-01")) == (verdict, group)
+
+
+@pytest.mark.parametrize(("cooks", "group", "code"), [("nein", "tariff", "CAV+TA"), ("ja", "cooking", "CAV+TK")])
+def test_default_supply_is_tariff_supply(cooks, group, code):
+    complete(Konzessionsgruppe="Sondervertrag", Kochgas=cooks)
+    heard()
+    send(FIRST, end("2026-11-01"))
+    _, report = heard()
+    send(DEFAULT, reply("44014", report, "E15:G_0013"))
+    assert (code in report.segments, group_on("2026-11-01")) == (True, group)
+
+
+@pytest.mark.parametrize(("terms", "reason"), [({"Druckebene": "Mitteldruck"}, "Niederdruck"), (RLM, "rückwirkend")])
+def test_any_other_gap_is_a_case(terms, reason):
+    complete(Bis="28.10.2026", **terms)
+    assert (told(), reason in cases("gap").get().reason) == (["44007"], True)
 
 
 def test_a_move_out_stops_a_switch_whether_that_is_pending_or_confirmed_for_the_same_day():

@@ -43,6 +43,13 @@ def test_a_set_amount_stays():
     assert (forecasts(), invoices(kind="instalment")[0]["net"]) == ([24000], "50.00")
 
 
+def test_the_same_master_data_again_does_not_bring_the_first_forecast_back():
+    supply(**TERMS)
+    consume(f"{YEAR};24.000")
+    bill("duesseldorf", "2022-12-31")
+    assert (supply(**TERMS).changed, forecasts()) == (0, [24000])
+
+
 def test_a_short_period_and_the_tenant_before_set_nothing():
     supply(
         {"Bis": "31.12.2022", "Kunde": "Anna"}, {"Von": "01.01.2023", "Kunde": "Berta", "Lieferant": SECOND}, **TERMS

@@ -41,7 +41,7 @@ def test_one_row_changes_the_supplier_and_carries_all_else_over():
     assert [change(f"16.03.2022;;{SECOND}").changed for _ in range(2)] == [1, 0]
     old, new = SupplyPeriod.objects.values()
     assert old == before | {"last_day": date(2022, 3, 15)}
-    assert {key for key in new if new[key] != before[key]} == {"id", "first_day", "supplier_id"}
+    assert {key for key in new if new[key] != before[key]} == {"id", "first_day", "supplier_id", "levy_group"}
 
 
 def test_a_new_period_in_the_meter_point_file_inherits_the_columns_that_it_lacks():
