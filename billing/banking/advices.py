@@ -4,15 +4,20 @@ from contextlib import suppress
 from datetime import date, timedelta
 from typing import Any
 
+from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from backoffice import audit
 from backoffice.access.actors import Actor
-from backoffice.errors import UserError
+from backoffice.errors import UserError, quoted
+from backoffice.fields import require_past
+from backoffice.values.money import german_euros
+from billing.accounts.loading import lock_points
+from billing.accounts.open_months import open_day
 from billing.banking.matching import match_all, matchable
 from billing.models import Advice, AdviceLine, Invoice, OpenItem, PaymentRules
-from billing.receivables.payments import offset
+from billing.receivables.payments import offset, record_payment, unbooked_part
 
 
 def note_line(actor: Actor, invoice: Invoice, number: str, day: date, total: int) -> None:
@@ -41,5 +46,52 @@ def unpaid_advices() -> QuerySet[Advice]:
     is_late = Q(network__paymentrules=None, day__lt=today - timedelta(PaymentRules().advice_days))
     for network_id, days in PaymentRules.objects.values_list("network", "advice_days"):
         is_late |= Q(network=network_id, day__lt=today - timedelta(days))
+    return awaited_advices().filter(is_late)
+
+
+def awaited_advices() -> QuerySet[Advice]:
+    """Those with an invoice that is still open."""
     unsettled = AdviceLine.objects.filter(advice=OuterRef("pk"), invoice__open_item__amount__gt=0)
-    return Advice.objects.filter(is_late, Exists(unsettled), entry=None, is_dismissed=False, total__gt=0)
+    return Advice.objects.filter(Exists(unsettled), entry=None, is_dismissed=False, total__gt=0)
+
+
+def advice_numbered(number: str, supplier_code: str | None) -> Advice:
+    advices = Advice.objects.filter(number=number).select_related("supplier").order_by("pk")
+    found = list(advices.filter(supplier__code=supplier_code) if supplier_code else advices)
+    if not found:
+        raise UserError(f"Ein Avis {quoted(number)} ist nicht eingelesen. Bitte Nummer und Lieferanten prüfen.")
+    if len(senders := {each.supplier.code for each in found}) > 1:
+        raise UserError(
+            f"Diese Nummer haben mehrere Lieferanten: {', '.join(sorted(senders))}. Bitte --supplier angeben."
+        )
+    if len(found) > 1:
+        raise UserError(
+            "Der Lieferant hat diese Nummer mehrmals vergeben. Bitte das Avis unter „Zahlungsavise“ wählen."
+        )
+    return found[0]
+
+
+@transaction.atomic
+def book_advice(actor: Actor, advice: Advice, day: date) -> int | None:
+    """A person's word that its money has come. Returns the cents, or None if all of it was booked already."""
+    require_past(day)
+    invoices = Invoice.objects.filter(pk__in=advice.lines.values("invoice")).select_related("network").order_by("pk")
+    lock_points({invoice.meter_point_id for invoice in invoices})
+    if not all(actor.may_use(invoice.network_id) for invoice in invoices):
+        raise UserError(f"Das {advice} nennt auch Rechnungen eines Netzes, für das Sie nicht zuständig sind.")
+    booked = []
+    for invoice in invoices:
+        if rest := unbooked_part(invoice):
+            record_payment(actor, invoice, rest, open_day(invoice.network, day), str(advice))
+            booked.append(rest)
+    if not booked:
+        return None
+    audit.record(actor, advice, f"Geld als eingegangen gebucht: {german_euros(sum(booked))}")
+    return sum(booked)
+
+
+def booked_text(advice: Advice, cents: int | None) -> str:
+    if cents is None:
+        return f"Das Geld zum {advice} war bereits gebucht und wird nicht noch einmal gebucht."
+    rest = "" if cents == advice.total else f" Angekündigt waren {german_euros(advice.total)}."
+    return f"Zum {advice} sind {german_euros(cents)} gebucht.{rest}"

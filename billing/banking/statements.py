@@ -25,11 +25,9 @@ class Stored(NamedTuple):
 
 
 def networks_of(iban: str) -> list[Network]:
-    """Those that go by statements come first."""
     further = PaymentRules.objects.values_list("network", "further_accounts")
     ids = {pk for pk, accounts in further if iban in accounts.split(", ")}
-    owners = (each for each in Network.objects.order_by("pk") if iban and (each.iban == iban or each.pk in ids))
-    return sorted(owners, key=lambda each: each.payment_source != "statement")
+    return [each for each in Network.objects.order_by("pk") if iban and (each.iban == iban or each.pk in ids)]
 
 
 def store_statements(actor: Actor, name: str, content: bytes) -> Stored:

@@ -1,4 +1,4 @@
-"""A supplier pays or rejects an invoice."""
+"""A supplier announces an invoice's payment, or rejects it."""
 
 from datetime import date
 
@@ -8,7 +8,6 @@ from django.utils import timezone
 from backoffice.decoding import is_garbled
 from backoffice.errors import UserError, quoted
 from backoffice.values.money import german_euros
-from billing.accounts.open_months import open_day
 from billing.banking.advices import note_line
 from billing.intake.changes import Changes
 from billing.market.edifact import codes, remadv
@@ -16,7 +15,6 @@ from billing.market.edifact.interchange import find, groups, require
 from billing.market.incoming import Incoming
 from billing.models import Invoice, Message, Transaction
 from billing.receivables.disputes import open_dispute
-from billing.receivables.payments import record_payment, unbooked_part
 
 State = Transaction.State
 
@@ -28,7 +26,7 @@ def take_advice(incoming: Incoming, changes: Changes) -> None:
     same_number = Message.objects.filter(sender=record.partner, number=record.number, use_case=record.use_case)
     earlier = same_number.filter(pk__lt=record.message_id or 0)
     if earlier.filter(Q(transactions=None) | Q(transactions__state="done", transactions__key=record.key)).exists():
-        raise require(segments, "BGM").error("Ein anderes Avis mit dieser Nummer ist bereits gebucht.")
+        raise require(segments, "BGM").error("Ein anderes Avis mit dieser Nummer ist bereits eingelesen.")
     written_at = require(segments, "DTM+137").moment()
     dated = min(timezone.localdate(), timezone.localdate(written_at))
     advice = remadv.advice_in(groups(segments, "DOC")[0], is_payment)
@@ -58,12 +56,10 @@ def take_advice(incoming: Incoming, changes: Changes) -> None:
                 f"Der Betrag {german_euros(advice.due)} ist nicht der der Rechnung ({german_euros(billed)}). "
                 "Bitte buchen Sie an der Rechnung, was eingegangen ist."
             )
-        elif invoice.network.payment_source == "statement":
+        else:
             # One that has waited since before there were statements lacks its total.
             total = remadv.stated_total(incoming.part) if find(segments, "UNS+S") else advice.paid
             note_line(changes.actor, invoice, record.number, dated, total)
-        elif advice.paid:
-            _pay(invoice, max(dated, invoice.issue_date), f"Avis {record.number}", changes)
     except UserError as error:
         raise advice.segment.error(error) from None
     answered.update(state=State.RECEIVED, reason="")
@@ -77,17 +73,3 @@ def _dispute(invoice: Invoice, reason: str, day: date, changes: Changes) -> None
             f"In der Begründung zu {invoice} sind Zeichen entstellt: "
             "Die Datei mischt UTF-8 mit einer anderen Kodierung."
         )
-
-
-def _pay(invoice: Invoice, day: date, reference: str, changes: Changes) -> None:
-    """The bank statement may have been faster than the advice, which then books only what is left."""
-    rest = unbooked_part(invoice)
-    if not rest:
-        changes.remarks.append(f"Die Zahlung zu {invoice} war bereits gebucht und wird nicht noch einmal gebucht.")
-        return
-    if rest != invoice.payable:
-        changes.remarks.append(
-            f"Zu {invoice} waren {german_euros(invoice.payable - rest)} bereits gebucht. Gebucht wird nur der Rest "
-            f"von {german_euros(rest)}."
-        )
-    record_payment(changes.actor, invoice, rest, open_day(invoice.network, day), reference)

@@ -41,7 +41,7 @@ class _OneByOne(BulkResource):
 class NetworkResource(_OneByOne):
     kind = "networks"
     model = Network
-    keeps_if_empty = ("weighting", "invoice_prefix", "air_formula", "payment_source")
+    keeps_if_empty = ("weighting", "invoice_prefix", "air_formula")
     columns = (
         replace(NETWORK, key="code"),
         Name("Name", "name", required=True),
@@ -57,7 +57,6 @@ class NetworkResource(_OneByOne):
         Parsed("Grundversorger", "default_supplier", parse=identifiers.partner_code),
         flag("Wiederverkäufer", "is_reseller"),
         Choice("Luftdruckformel", "air_formula", choices={"2020": "2020", "2008": "2008"}),
-        Choice("Zahlungseingang", "payment_source", choices=Network.PAYMENT_SOURCES),
         flag("Automatik", "automation"),
     )
 

@@ -82,7 +82,6 @@ class NetworkAdmin(OfficeAdmin):
                     "hold_above_percent",
                     "dispatch_margin_days",
                     "corrects_rlm_in_next_month",
-                    "payment_source",
                     "automation",
                     "is_dormant",
                 )

@@ -50,7 +50,6 @@ def _degree_days(text: str) -> None:
 
 class Network(models.Model):
     WEIGHTINGS = {"degree_days": "Gradtage", "days": "Tage", "temperatures": "Temperaturen"}
-    PAYMENT_SOURCES = {"advice": "Avis", "statement": "Kontoauszug"}
     network_path = "pk"
 
     code = IdentifierField(
@@ -169,14 +168,6 @@ class Network(models.Model):
         blank=True,
         read=identifiers.partner_code,
         help_text="Seine Codenummer. Mit Marktkommunikation wird ihm jede Lücke in der Belieferung gemeldet.",
-    )
-    payment_source = models.CharField(
-        "Zahlungseingang",
-        max_length=9,
-        choices=PAYMENT_SOURCES,
-        default="advice",
-        blank=True,
-        help_text="Was eine Rechnung ausgleicht: schon das Avis des Lieferanten, oder erst das Geld auf dem Konto.",
     )
     automation = models.BooleanField(
         "Automatik",

@@ -19,6 +19,7 @@ from backoffice.errors import UserError
 from backoffice.values.periods import Period, hours_in
 from billing import models
 from billing.accounts.loading import find_points
+from billing.banking.advices import book_advice
 from billing.calculation.kinds import Family
 from billing.intake.changes import Changes
 from billing.invoicing.appointments import due_points
@@ -287,6 +288,7 @@ class Year(RuleBasedStateMachine):
         self.advices += 1
         text = remadv(invoice, True, number=f"A{self.advices}")
         take(text.replace(FIRST, invoice.supplier.code).replace(HILDEN_CODE, self.network.market_code))
+        book_advice(CLERK, models.Advice.objects.get(number=f"A{self.advices}"), timezone.localdate())
         self.paid[invoice] = max(self.paid[invoice], invoice.payable)
         SEEN["advice"] += 1
 

@@ -1,10 +1,14 @@
 """Bank statements, and the advices that wait for their money."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
+from django.db.models import Exists, OuterRef, QuerySet
 from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.utils import timezone
 
 from backoffice import limits, storage
 from backoffice.access.actors import actor_of
@@ -13,11 +17,15 @@ from backoffice.admin.job_hooks import job_result
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, show
 from backoffice.errors import UserError
+from backoffice.fields import PastDayInput
 from backoffice.grid import Grid, Link
 from backoffice.models import Job
 from backoffice.responses import download
+from backoffice.templatetags.figures import cell
+from backoffice.todos import Todo
 from backoffice.values.money import euros, german, german_euros
 from billing.admin.common import money_column
+from billing.banking.advices import awaited_advices, book_advice, booked_text
 from billing.banking.matching import MATCH, match_job, tally
 from billing.banking.statements import gap_text, networks_of, store_statements
 from billing.models import Advice, BankEntry, Statement
@@ -76,23 +84,72 @@ class StatementAdmin(ReadOnlyAdmin):
         )
 
 
+class ArrivalForm(forms.Form):
+    day = PastDayInput(label="Eingegangen am", initial=timezone.localdate)
+
+
+class AwaitedFilter(admin.SimpleListFilter):
+    title = "Geld"
+    parameter_name = "geld"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [("offen", "steht aus")]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        return queryset.filter(is_awaited=True) if self.value() else queryset
+
+
 @admin.register(Advice)
 class AdviceAdmin(ReadOnlyAdmin):
     menu = ("Zahlungen", 5)
-    intro = "Bei „Zahlungseingang: Kontoauszug“ kündigt ein Avis die Zahlung nur an."
-    list_display = ("number", "supplier", "day", "shown_total", "entry")
-    list_filter = ("network",)
+    intro = (
+        "Ein Avis kündigt eine Zahlung nur an. Das Geld bringt der Kontoauszug; wird er anderswo gelesen, bestätigen "
+        "Sie den Eingang hier."
+    )
+    list_display = ("number", "supplier", "day", "shown_total", "money")
+    list_filter = (AwaitedFilter, "network")
     list_select_related = ("supplier", "entry")
     search_fields = ("number", "supplier__name")
     paginator = NewestOnly
     shown_total = money_column("total", "Betrag")
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Advice]:
+        return super().get_queryset(request).annotate(is_awaited=Exists(awaited_advices().filter(pk=OuterRef("pk"))))
+
+    @admin.display(description="Geld")
+    def money(self, advice: Any) -> str:
+        if advice.entry:
+            return cell(link_to(advice.entry))
+        return "steht aus" if advice.is_awaited else "nichts mehr offen" if not advice.is_dismissed else "abgelegt"
+
+    @page("buchen", "billing.add_payment", "Geld ist eingegangen", when=lambda advice: not advice.entry, primary=True)
+    def book(self, request: HttpRequest, advice: Advice) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            cents = book_advice(actor_of(request), advice, data["day"])
+            if cents is None:
+                raise UserError(booked_text(advice, cents))
+            messages.success(request, booked_text(advice, cents))
+            return redirect(list_url(Advice))
+
+        intro = (
+            f"Bucht {german_euros(advice.total)} von {advice.supplier} auf die Rechnungen des Avises. Kommt später der "
+            "Kontoauszug, tritt sein Umsatz an die Stelle dieser Buchung."
+        )
+        return ask(request, "Geld ist eingegangen", "Buchen", act, ArrivalForm, intro=intro)
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        reading_statements = Statement.objects.values("network")
+        awaited = actor_of(request).visible(awaited_advices().exclude(network__in=reading_statements))
+        if request.user.has_perm("billing.add_payment") and (count := awaited.count()):
+            text = f"Avise ohne Geld: {german(count)}. Bitte den Kontoauszug einlesen oder den Eingang bestätigen."
+            yield Todo(text, list_url(Advice, geld="offen"))
 
     def panels(self, request: HttpRequest, advice: Advice) -> dict[str, Any]:
         facts = [
             ("Lieferant", link_to(advice.supplier)),
             ("Datum", advice.day),
             ("Betrag", german_euros(advice.total)),
-            ("Geld", link_to(advice.entry) if advice.entry else "keinem Umsatz zugeordnet"),
+            ("Geld", link_to(advice.entry) if advice.entry else self.money(advice)),
             ("Rechnungen", advice.lines.count()),
         ]
         lines = advice.lines.select_related("invoice").order_by("pk")[:SHOWN_ROWS]

@@ -7,7 +7,6 @@ from xml.sax.saxutils import escape
 from django.utils import timezone
 
 from billing.models import Invoice, OpenItem, Supplier
-from tariffs.models import Network
 from tests.benchmarks.generator import location
 from tests.billing.market.test_messages import edifact, take
 from tests.support import FIRST, bill, consume, supply, with_file
@@ -79,8 +78,6 @@ def advise(*invoices, **options):
 
 
 def invoiced(*kwh, **columns):
-    """For a network that goes by statements."""
-    Network.objects.filter(code="hilden").update(payment_source="statement")
     Supplier.objects.filter(code=FIRST).update(iban=PAYER)
     for index, own in enumerate(kwh):
         supply(location=location(index), **columns)

@@ -3,20 +3,22 @@
 from datetime import timedelta
 
 import pytest
+from django.core.management import CommandError
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from backoffice.access.actors import COMMAND_LINE as CLERK
+from backoffice.admin.base import url_of
 from billing.banking import allocating
 from billing.banking.sums import only_way
 from billing.books.verification import faults
 from billing.invoicing.cancelling import cancel
-from billing.models import BankEntry, OpenItem, Payment
+from billing.models import Advice, BankEntry, OpenItem, Payment, Supplier
 from billing.receivables import payments
-from tariffs.models import Network
+from tests.backoffice.pages import open_form, said
 from tests.billing.banking.bank import STRANGER, advise, entry, invoiced, pay, still_open
-from tests.support import SECOND, bill, command, consume
+from tests.support import FIRST, SECOND, bill, command, consume
 
 pytestmark = pytest.mark.django_db
 
@@ -97,11 +99,32 @@ def test_a_return_opens_the_invoice_again(return_first):
 def test_money_that_was_booked_before_its_statement_counts_once(by_advice):
     [invoice] = invoiced(5000)
     if by_advice:
-        Network.objects.update(payment_source="advice")
-        advise(invoice)
+        advise(invoice, number="A1")
+        assert still_open() == {invoice.number: invoice.payable}
+        assert "sind" in command("book_advice", "A1") and still_open() == {}
+        assert "bereits gebucht" in command("book_advice", "A1") and still_open() == {}
     else:
         payments.settle(CLERK, OpenItem.objects.all(), timezone.localdate())
     assert pay(entry(invoice.payable, invoice.number))["matched"] == 1 and still_open() == {}
+
+
+def test_a_clerk_confirms_an_advice_from_the_start_page(admin_client):
+    [invoice] = invoiced(5000)
+    advise(invoice)
+    assert "Avise ohne Geld: 1" in said(admin_client.get("/admin/"))
+    open_form(admin_client, url_of(Advice.objects.get(), "book")).send()
+    assert still_open() == {} and "Avise ohne Geld" not in said(admin_client.get("/admin/"))
+
+
+def test_an_advices_number_that_two_suppliers_use_needs_the_supplier():
+    [invoice] = invoiced(5000)
+    advise(invoice, number="A1")
+    other = Supplier.objects.get(code=SECOND)
+    Advice.objects.create(network=invoice.network, supplier=other, number="A1", day=invoice.issue_date, total=1)
+    with pytest.raises(CommandError, match="--supplier"):
+        command("book_advice", "A1")
+    command("book_advice", "A1", "--supplier", FIRST, "--on", invoice.issue_date)
+    assert still_open() == {}
 
 
 def test_an_advice_nets_a_cancellation():
