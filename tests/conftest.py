@@ -4,6 +4,7 @@ from django.db import transaction
 from hypothesis import HealthCheck, settings
 
 from tariffs.models import Network
+from tests.billing.market.exchange import METER_OPERATOR
 from tests.no_skips import pytest_addoption, pytest_sessionfinish  # noqa: F401
 from tests.support import SHEET_FILES, command, load_partners
 
@@ -20,6 +21,7 @@ def django_db_setup(django_db_setup, django_db_blocker):
         for path in SHEET_FILES.values():
             command("import_sheet", path, "--release")
         load_partners()
+        Network.objects.update(meter_operators=METER_OPERATOR)
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ from django.db.models import Max, Q, QuerySet
 from django.db.models.functions import Greatest
 from django.utils import timezone
 
-from backoffice.values.money import german_euros
+from backoffice.values.money import german, german_euros
 from backoffice.values.periods import DAY, Period, german_date
 from billing.banking.advices import unpaid_advices
 from billing.banking.statements import gap_text, with_gaps
@@ -37,6 +37,7 @@ from billing.models import (
     VolumeDay,
 )
 from billing.models.exchange import Direction
+from billing.models import FormerSender
 
 Kind = Case.Kind
 LONGEST_PAYOUT = timedelta(days=14)
@@ -158,6 +159,15 @@ def _stuck() -> QuerySet[Transaction]:
     return open_transactions().filter(Q(state=Transaction.State.WAITING) | is_overdue)
 
 
+def _former_senders(rows: QuerySet[FormerSender]) -> Iterator[Found]:
+    for sender in rows:
+        reason = (
+            f"Seine Messwerte haben bisher gezählt (Nachrichten: {german(sender.messages)}), und sie bleiben. Neue "
+            "zählen erst, wenn Sie ihm vertrauen."
+        )
+        yield Found(sender.pk, sender.network_id, sender.code, reason)
+
+
 def _blocked() -> QuerySet[Transaction]:
     return Transaction.objects.filter(state=Transaction.State.BLOCKED)
 
@@ -197,7 +207,9 @@ def _payouts(rows: QuerySet[Payout]) -> Iterator[Found]:
 
 
 CAUSES = {
-    Kind.MESSAGE: Cause(lambda: _stuck().exclude(_IS_REFUSABLE), _transactions),
+    Kind.MESSAGE: Cause(lambda: _stuck().filter(wait_kind="").exclude(_IS_REFUSABLE), _transactions),
+    Kind.STRANGER: Cause(lambda: _stuck().filter(wait_kind=Transaction.WaitKind.STRANGER), _transactions),
+    Kind.FORMER_SENDER: Cause(FormerSender.objects.all, _former_senders),
     Kind.REQUEST: Cause(lambda: _stuck().filter(_IS_REFUSABLE), _transactions),
     Kind.PROPOSAL: Cause(lambda: _proposed().exclude(kind="UTILMD"), _transactions),
     Kind.ANSWER: Cause(lambda: _proposed().filter(kind="UTILMD"), _transactions),

@@ -14,7 +14,7 @@ from billing.banking.allocating import set_aside
 from billing.banking.matching import match_all, matchable
 from billing.clearing.cases import check_parked
 from billing.clearing.causes import CAUSES, parked_now
-from billing.market import processing, resending
+from billing.market import processing, resending, senders
 from billing.market.dispatch import dispatch_job
 from billing.market.processes.start import ENQUIRY
 from billing.market.receiving import Rejected, import_messages
@@ -22,6 +22,7 @@ from billing.market.sending import send_messages
 from billing.market.switching.requests import REFUSABLE
 from billing.models import Advice, BankEntry, Case, Interchange, Invoice, Statement, Transaction
 from billing.models.exchange import Direction
+from billing.models import FormerSender
 from tariffs.models import Network
 
 Kind = Case.Kind
@@ -45,7 +46,7 @@ def _retry(actor: Actor, cases: QuerySet[Case]) -> None:
     for file in _causes(cases, Kind.REJECTED_FILE):
         with suppress(Rejected):  # Its case then has the reason.
             import_messages(actor, file.file_name, storage.content_of(file), partial=True)
-    processing.retry(actor, _causes(cases, Kind.MESSAGE) | _causes(cases, Kind.REQUEST))
+    processing.retry(actor, _causes(cases, Kind.MESSAGE) | _causes(cases, Kind.STRANGER) | _causes(cases, Kind.REQUEST))
     _send(actor, cases, Kind.UNSENT, Kind.GAP, Kind.UNWRITTEN_FILE, Kind.REQUEST)
     points = cases.filter(kind__in=(Kind.PARKED, Kind.VACANCY, Kind.UNSETTLED)).values("cause_id")
     check_parked(parked_now().filter(meter_point__in=points))
@@ -56,6 +57,14 @@ def _retry(actor: Actor, cases: QuerySet[Case]) -> None:
 
 def _accept(actor: Actor, cases: QuerySet[Case]) -> None:
     processing.retry(actor, _causes(cases, Kind.PROPOSAL), is_accepted=True)
+
+
+def _trust(actor: Actor, cases: QuerySet[Case]) -> None:
+    named = {*_causes(cases, Kind.STRANGER).values_list("network", "partner")}
+    named |= {*_causes(cases, Kind.FORMER_SENDER).values_list("network", "code")}
+    for network_id, code in sorted(named):
+        senders.trust(actor, network_id, code)
+        senders.take_waiting_values(actor, network_id, code)
 
 
 def _release(actor: Actor, cases: QuerySet[Case]) -> None:
@@ -104,6 +113,8 @@ def _dismiss(actor: Actor, cases: QuerySet[Case]) -> None:
         ids = [each.pk for each in chosen]
         if kind == Kind.MISSING_RECEIPT:
             Interchange.objects.filter(pk__in=ids).update(awaits_receipt=False)
+        elif kind == Kind.FORMER_SENDER:
+            FormerSender.objects.filter(pk__in=ids).delete()
         elif kind == Kind.MONEY:
             set_aside(actor, BankEntry.objects.filter(pk__in=ids))
         elif kind == Kind.UNPAID_ADVICE:
@@ -130,6 +141,7 @@ ACTIONS = {
         (
             Kind.MESSAGE,
             Kind.REQUEST,
+            Kind.STRANGER,
             Kind.REJECTED_FILE,
             Kind.UNSENT,
             Kind.GAP,
@@ -142,6 +154,12 @@ ACTIONS = {
         _retry,
     ),
     "accept": Action("Übernehmen", "Der Wert des Lieferanten gilt dann wie ein gemessener.", (Kind.PROPOSAL,), _accept),
+    "trust": Action(
+        "Absender vertrauen",
+        "Er wird am Netz als Messstellenbetreiber eingetragen. Seine wartenden und künftigen Werte zählen dann.",
+        (Kind.STRANGER, Kind.FORMER_SENDER),
+        _trust,
+    ),
     "release": Action("Freigeben", "Die Nachricht geht hinaus, und was sie bestätigt, gilt.", (Kind.ANSWER,), _release),
     "refuse": Action(
         "Ablehnen",
@@ -163,6 +181,8 @@ ACTIONS = {
             Kind.REQUEST,
             Kind.ANSWER,
             Kind.PROPOSAL,
+            Kind.STRANGER,
+            Kind.FORMER_SENDER,
             Kind.REJECTED_FILE,
             Kind.REJECTED_MESSAGE,
             Kind.MISSING_RECEIPT,

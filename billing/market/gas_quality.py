@@ -10,7 +10,7 @@ from billing.calculation.conversion import month_name
 from billing.intake.changes import Changes
 from billing.market.edifact import codes
 from billing.market.edifact.interchange import groups, require
-from billing.market.incoming import Incoming
+from billing.market.incoming import Incoming, Stranger
 from billing.market.metered_values import points_named
 from billing.metering.series import set_calorific_value
 from billing.models import CalorificValue, MeterPoint, Supplier
@@ -47,9 +47,14 @@ def take_gas_quality(incoming: Incoming, changes: Changes) -> None:
         return
     network, district = place
     record.network_id = network.pk
-    is_trusted = record.partner in (network.market_code, *network.meter_operators.split())
+    at_point = MeterPoint.objects.filter(pk=record.meter_point_id, meter_operator=record.partner).exclude(
+        meter_operator=""
+    )
+    is_trusted = record.partner in network.trusted_senders or at_point.exists()
     if not is_trusted and Supplier.objects.filter(code=record.partner).exists():
         raise incoming.part.sender.error("Brennwerte gelten nicht von einem Lieferanten.", codes.SENDER_NOT_ASSIGNED)
+    if not is_trusted:
+        raise Stranger(record.partner)
     texts = []
     for value in values:
         start, end = (gas_hour(require(value, name).moment())[0] for name in ("DTM+163", "DTM+164"))

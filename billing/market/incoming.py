@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from django.db import transaction
 
-from backoffice.errors import UserError
+from backoffice.errors import UserError, quoted
 from billing.intake.changes import Changes
 from billing.market.edifact.interchange import Message
 from billing.models import Transaction
@@ -18,6 +18,16 @@ class Proposal(UserError):
 
 class Pending(UserError):
     """It is sound, and waits for a partner or a deadline, not for a clerk."""
+
+
+class Stranger(UserError):
+    """It is sound, but its sender is none whose values count."""
+
+    def __init__(self, sender: str) -> None:
+        super().__init__(
+            f"Der Absender {quoted(sender)} ist weder am Netz noch an der Marktlokation als Messstellenbetreiber "
+            "eingetragen. Seine Werte zählen erst, wenn Sie ihm vertrauen."
+        )
 
 
 @dataclass

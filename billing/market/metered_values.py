@@ -18,7 +18,7 @@ from billing.intake.changes import Changes
 from billing.market import registers
 from billing.market.edifact import codes, mscons
 from billing.market.edifact.mscons import Location, Measurement
-from billing.market.incoming import Incoming, Proposal
+from billing.market.incoming import Incoming, Proposal, Stranger
 from billing.metering.further_meters import FurtherMeters, store_further
 from billing.metering.load_profiles import HourBatch, Hours
 from billing.metering.measurements import Entry, MeasurementBatch, MeasurementModel, Values
@@ -148,18 +148,14 @@ class _Store:
     def is_from_supplier(self, incoming: Incoming, location: Location, point: Point, network: Network) -> bool:
         """Refuses a sender whose values do not count."""
         sender = incoming.record.partner
-        operators = network.meter_operators.split()
-        if sender == network.market_code or sender in operators:
+        if sender in filter(None, (point.meter_operator, *network.trusted_senders)):
             return False
         if sender in self._supplier_codes:
             if all(supply.supplier_code != sender for supply in self._supplies_around(location, point)):
                 text = "Dieser Lieferant beliefert die Marktlokation an diesen Tagen nicht."
                 raise incoming.part.sender.error(text, codes.SENDER_NOT_ASSIGNED)
             return True
-        if operators:
-            text = "Der Absender steht am Netz nicht unter „Messstellenbetreiber“."
-            raise incoming.part.sender.error(text, codes.SENDER_NOT_ASSIGNED)
-        return False
+        raise Stranger(sender)
 
     def _batch(self, model: MeasurementModel) -> MeasurementBatch:
         if model not in self._batches:

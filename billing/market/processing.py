@@ -22,7 +22,7 @@ from billing.market.acknowledging import report_faults
 from billing.market.deadlines import working_days_after
 from billing.market.edifact.interchange import Message, Segment
 from billing.market.handlers import handler_of, unhandled
-from billing.market.incoming import Incoming, Pending, Proposal
+from billing.market.incoming import Incoming, Pending, Proposal, Stranger
 from billing.models import Transaction
 from billing.models.exchange import Direction
 from tariffs.models import Network
@@ -32,7 +32,7 @@ OPEN_STATES = (State.WAITING, State.PROPOSED, State.PENDING)
 _STATES_BY_FAULT: dict[type, Transaction.State] = {Proposal: State.PROPOSED, Pending: State.PENDING}
 _DECIDED = (
     "network_id", "meter_point_id", "invoice_id", "answers_id", "summary", "state", "reason", "deadline", "segments",
-    "day", "cause", "verdict",
+    "day", "cause", "verdict", "wait_kind",
 )  # fmt: skip
 
 
@@ -55,6 +55,7 @@ def _decide(incoming: Incoming) -> None:
     fault = incoming.fault
     if record.state == State.DISMISSED:
         return
+    record.wait_kind = Transaction.WaitKind.STRANGER.value if isinstance(fault, Stranger) else ""
     if fault is None:
         record.reason = "" if record.state in OPEN_STATES else record.reason
         record.state = State.DONE.value

@@ -18,7 +18,7 @@ from billing.market.acknowledging import acknowledge, codes_beyond
 from billing.market.edifact import codes, mscons
 from billing.market.edifact.interchange import Message, Parsed, SyntaxFault, find, read_interchanges, require
 from billing.market.handlers import HANDLERS, WITHOUT_USE_CASE, parts_of, unhandled
-from billing.market.incoming import Incoming, Pending
+from billing.market.incoming import Incoming, Pending, Stranger
 from billing.models import Interchange, Transaction
 from billing.models.exchange import Direction
 from tariffs.models import Network
@@ -220,8 +220,8 @@ def _take_chunk(chunk: list[Incoming], changes: Changes, is_strict: bool) -> Non
     new_messages = _keep_messages(batch, changes)
     processing.handle(batch, changes)
     faults = [incoming.fault for incoming in batch if incoming.fault and not isinstance(incoming.fault, Pending)]
-    if is_strict and faults:
-        raise faults[0]
+    if is_strict and (refusals := [fault for fault in faults if not isinstance(fault, Stranger)]):
+        raise refusals[0]
     processing.record(batch, changes)
     filed = models.Message.objects.filter(pk__in=new_messages)
     audit.record_many(

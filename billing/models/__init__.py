@@ -24,7 +24,7 @@ from billing.models.gas import (
     VolumeDay,
 )
 from billing.models.invoices import Deduction, ForecastChange, Invoice, InvoiceDocument, InvoiceLine, NumberRange, Party
-from billing.models.market import KeptBalancing, MarketRules, ReadingRequest
+from billing.models.market import FormerSender, KeptBalancing, MarketRules, ReadingRequest
 from billing.models.measurements import Consumption, LoadDay, Reading
 from billing.models.meter_points import MeterPoint, SupplyPeriod, WrittenOffVacancy
 from billing.models.receivables import Dispute, LateCharge, OpenItem, Payment, Reminder
@@ -72,6 +72,7 @@ __all__ = [
     "FeedIn",
     "FixedAccount",
     "ForecastChange",
+    "FormerSender",
     "FreeLine",
     "FreeOrder",
     "FurtherMeter",

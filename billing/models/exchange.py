@@ -180,6 +180,8 @@ class Case(models.Model):
     class Kind(models.TextChoices):
         MESSAGE = "message", "Nachricht"
         PROPOSAL = "proposal", "Wert des Lieferanten"
+        STRANGER = "stranger", "Unbekannter Absender"
+        FORMER_SENDER = "former_sender", "Bisheriger Absender"
         ANSWER = "answer", "Zur Freigabe"
         REQUEST = "request", "Anfrage eines Lieferanten"
         READING = "reading", "Ablesung zum Wechsel"

@@ -105,3 +105,23 @@ class KeptBalancing(OfMeterPoint):
 
     def __str__(self) -> str:
         return f"Bilanzierung ohne Belieferung {Period.inclusive(self.first_day, self.last_day)}"
+
+
+class FormerSender(models.Model):
+    """Its values counted while any sender's did. The row goes once a person has trusted it, or has not."""
+
+    network_path = "network"
+
+    network = models.ForeignKey(Network, models.CASCADE, related_name="+")
+    code = models.CharField(max_length=35)
+    messages = models.PositiveIntegerField()
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Absender {self.code}"
+
+    @property
+    def audit_subject(self) -> audit.Subject:
+        return self.network.audit_subject

@@ -58,6 +58,7 @@ class NetworkResource(_OneByOne):
         flag("Wiederverkäufer", "is_reseller"),
         Choice("Luftdruckformel", "air_formula", choices={"2020": "2020", "2008": "2008"}),
         flag("Automatik", "automation"),
+        Parsed("Messstellenbetreiber", "meter_operators", parse=identifiers.partner_codes),
     )
 
     def fault(self, record: Network, row: Row) -> tuple[str, str] | None:

@@ -160,7 +160,7 @@ class Network(models.Model):
         max_length=1000,
         blank=True,
         read=identifiers.partner_codes,
-        help_text="Die Codenummern, deren Messwerte gelten; mehrere mit Leerzeichen. Leer: alle.",
+        help_text="Die Codenummern, deren Messwerte gelten; mehrere mit Leerzeichen. Andere werden ein Klärfall.",
     )
     default_supplier = IdentifierField(
         "Grundversorger",
@@ -211,6 +211,11 @@ class Network(models.Model):
 
     def audit_state(self) -> audit.State:
         return audit.field_state(self) | {"Logo": self.logo and sha256(self.logo.encode())[:12]}
+
+    @property
+    def trusted_senders(self) -> list[str]:
+        """Whose measurements count at every meter point."""
+        return f"{self.market_code} {self.meter_operators}".split()
 
     def letterhead(self) -> dict[str, str]:
         return {name: getattr(self, name) for name in LETTERHEAD}

@@ -180,6 +180,7 @@ ACTIONS = {
         "assign_selected",
         "retry_selected",
         "accept_selected",
+        "trust_selected",
         "release_selected",
         "refuse_selected",
         "resend_selected",

@@ -76,6 +76,7 @@ def build_world(user):
     receive(energy(1, location=MARKUP[:9], number="N2"))
     _add_gas(invoice)
     _add_bank(invoice, user)
+    models.FormerSender.objects.create(network=network, code="9870013800007", messages=1)
     models.Routine.objects.create(network=network)
     models.DailyReport.objects.create(network=network, done={"issued": 1}, errors=[MARKUP])
     refresh()

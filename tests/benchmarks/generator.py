@@ -125,7 +125,8 @@ def measured_values(paths, size):
         for row in [row for row in points if row["Messverfahren"] == profile][: size // 2 // each]:
             head = [f"BGM+7+N{len(bodies)}+9", f"RFF+Z13:{use_case}", "UNS+D", "NAD+DP"]
             bodies.append([*head, f"LOC+172+{row['Marktlokation']}", "LIN+1", f"PIA+5+{register}:SRW", *own])
-    return interchange(paths, "9870013800007", "MSCONS:D:04B:UN:2.5", bodies)
+    own_code = next(row["Codenummer"] for row in _rows(paths["networks"]) if row["Netz"] == NETWORK)
+    return interchange(paths, own_code, "MSCONS:D:04B:UN:2.5", bodies)
 
 
 def switches(paths, count):

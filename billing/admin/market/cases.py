@@ -35,12 +35,14 @@ from billing.models import (
     Dispute,
     Interchange,
     Invoice,
+    Message,
     MeterPoint,
     Payout,
     Reading,
     Statement,
     Transaction,
 )
+from billing.models import FormerSender
 from tariffs.models import Network
 
 MOST_RENEWED = 400  # With more cases, the start page shows them as the list or a worker last saw them.
@@ -50,7 +52,8 @@ Kind = Case.Kind
 # Where a case of each kind is looked into or mended.
 _PLACES: dict[str, tuple[str, type[Model]]] = {
     **dict.fromkeys((Kind.MESSAGE, Kind.PROPOSAL, Kind.REJECTED_MESSAGE, Kind.UNSENT), ("Vorgang", Transaction)),
-    **dict.fromkeys((Kind.REQUEST, Kind.ANSWER, Kind.GAP), ("Vorgang", Transaction)),
+    **dict.fromkeys((Kind.REQUEST, Kind.ANSWER, Kind.GAP, Kind.STRANGER), ("Vorgang", Transaction)),
+    Kind.FORMER_SENDER: ("Nachrichten", Message),
     Kind.READING: ("Zählerstand erfassen", Reading),
     **dict.fromkeys((Kind.REJECTED_FILE, Kind.MISSING_RECEIPT, Kind.UNWRITTEN_FILE), ("Datei", Interchange)),
     Kind.UNCLEAR_DISPATCH: ("Versand klären", Dispatch),
@@ -67,6 +70,8 @@ _PLACES: dict[str, tuple[str, type[Model]]] = {
 
 def _place(case: Case) -> Link:
     label, model = _PLACES[case.kind]
+    if case.kind == Kind.FORMER_SENDER:
+        return Link(label, list_url(Message, q=case.subject))
     if case.kind == Kind.READING:
         return Link(label, list_url(Reading, "enter", meter_point=case.subject.partition(":")[0]))
     return Link(label, record_url(model, case.cause_id, "allocate" if case.kind == Kind.MONEY else "change"))
@@ -126,6 +131,7 @@ class CaseAdmin(OfficeAdmin):
         "assign_selected",
         "retry_selected",
         "accept_selected",
+        "trust_selected",
         "release_selected",
         "refuse_selected",
         "resend_selected",
@@ -201,6 +207,9 @@ class CaseAdmin(OfficeAdmin):
         if count := due.filter(verdict="").count():
             url = list_url(Transaction, frist="heute")
             yield Todo(f"Anfragen von Lieferanten, die heute oder früher fällig sind: {german(count)}", url, True)
+        if former := list(actor.visible(FormerSender.objects.order_by("code")).values_list("code", flat=True)):
+            text = f"Messwerte dieser Absender haben bisher gezählt: {', '.join(former)}. Vertrauen Sie ihnen weiter?"
+            yield Todo(text, list_url(Case, kind__exact=Kind.FORMER_SENDER.value), True)
         if count := open_count(actor):
             yield Todo(f"Offene Klärfälle: {german(count)}", list_url(Case), True)
         if timezone.localdate() > KNOWN_UNTIL and actor.visible(Network.objects.exclude(market_code="")).exists():
@@ -229,6 +238,10 @@ class CaseAdmin(OfficeAdmin):
             facts=[("Betrifft", case.subject)],
             warnings=[case.reason],
         )
+
+    @page("vertrauen", CHANGE, ACTIONS["trust"].label, when=_applies("trust"), primary=True)
+    def trust(self, request: HttpRequest, case: Case) -> HttpResponse:
+        return self._ask(request, case, "trust")
 
     @page("versuchen", CHANGE, ACTIONS["retry"].label, when=_applies("retry"), primary=True)
     def retry(self, request: HttpRequest, case: Case) -> HttpResponse:
@@ -266,6 +279,10 @@ class CaseAdmin(OfficeAdmin):
     @admin.action(description=ACTIONS["accept"].label, permissions=["change"])
     def accept_selected(self, request: HttpRequest, queryset: QuerySet[Case]) -> None:
         _carry_out(request, "accept", queryset)
+
+    @admin.action(description=ACTIONS["trust"].label, permissions=["change"])
+    def trust_selected(self, request: HttpRequest, queryset: QuerySet[Case]) -> None:
+        _carry_out(request, "trust", queryset)
 
     @admin.action(description=ACTIONS["release"].label, permissions=["change"])
     def release_selected(self, request: HttpRequest, queryset: QuerySet[Case]) -> None:

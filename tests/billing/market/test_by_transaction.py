@@ -16,11 +16,13 @@ from hypothesis import strategies as st
 
 from backoffice import limits, storage
 from backoffice.access.actors import COMMAND_LINE
+from backoffice.admin.base import url_of
 from backoffice.errors import UserError
 from billing.market.processing import open_transactions, retry
 from billing.market.receiving import Rejected, import_messages
-from billing.models import Consumption, Dispute, Interchange, Invoice, LoadDay, OpenItem, Reading, Transaction
+from billing.models import Case, Consumption, Dispute, Interchange, Invoice, LoadDay, OpenItem, Reading, Transaction
 from tariffs.models import Network
+from tests.backoffice.pages import open_form
 from tests.billing.market.exchange import METER_OPERATOR, receive, sent, switch_on
 from tests.billing.market.test_messages import POINT, YEAR, edifact, energy, hour, mscons, reading, remadv
 from tests.support import FAULTS, FIRST, RLM, SECOND, A, B, bill, command, consume, load, shared, supply, with_file
@@ -130,14 +132,24 @@ def test_the_suppliers_own_reading_is_a_proposal_and_never_replaces_ours():
     assert "ersetzt ihn nicht" in open_transactions().get().reason
 
 
-def test_a_network_may_list_its_meter_operators():
+def test_a_strangers_values_wait_until_a_clerk_trusts_it(admin_client):
+    Network.objects.update(meter_operators="")
     supply()
-    Network.objects.update(meter_operators="9870000000023")
-    receive(energy(5), sender=METER_OPERATOR)
-    assert not Consumption.objects.exists()
-    Network.objects.update(meter_operators=METER_OPERATOR)
-    retry(COMMAND_LINE, open_transactions())
-    assert current(Consumption, "kwh") == [(5,)]
+    consume("01.01.2022;31.12.2022;7")
+    stranger = energy(5).replace(FIRST, METER_OPERATOR).encode()
+    assert "warten: 1" in with_file(stranger, "import_message", ..., name="werte.edi")
+    assert (current(Consumption, "kwh"), command("clearing", "--json")[0]["kind"]) == ([(7,)], "stranger")
+    open_form(admin_client, url_of(Case.objects.get(), "trust")).send()
+    assert (current(Consumption, "kwh"), Network.named("hilden").meter_operators) == ([(5,)], METER_OPERATOR)
+
+
+def test_a_meter_points_own_operator_is_trusted_there_only():
+    Network.objects.update(meter_operators="")
+    supply(Messstellenbetreiber=METER_OPERATOR)
+    supply(location=B)
+    for number, location in enumerate((A, B)):
+        receive(energy(5, location=location, number=f"N{number}"), sender=METER_OPERATOR)
+    assert (current(Consumption, "meter_point__market_location"), open_transactions().count()) == ([(A,)], 1)
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -174,7 +186,7 @@ def test_a_message_that_has_waited_does_not_undo_a_later_one():
     supply()
     receive(energy(5), sender="9870000000023")
     receive(energy(6, number="N2"), sender=METER_OPERATOR)
-    Network.objects.update(meter_operators="")
+    Network.objects.update(meter_operators="9870000000023")
     retry(COMMAND_LINE, open_transactions())
     assert current(Consumption, "kwh") == [(6,)]
 

@@ -220,15 +220,19 @@ def test_readings_with_their_factors_and_a_meter_change(order):
     assert [each["kwh"] for each in invoices()] == ["2990"]  # 200 × 10 + 100 × 9.9
 
 
-def test_an_advice_settles_its_invoice_once(invoice):
-    take(remadv(invoice, paid=True))
-    take(remadv(invoice, paid=True))
+def test_an_advice_settles_nothing_until_its_money_has_come_and_then_once(invoice):
+    for _ in range(2):
+        take(remadv(invoice, paid=True))
+    assert (invoice.payments.count(), OpenItem.objects.get().amount) == (0, 72141)
+    for _ in range(2):
+        command("book_advice", "A1")
     assert (invoice.payments.get().amount, OpenItem.objects.count()) == (72141, 0)
 
 
 def test_an_advice_after_the_bank_statement_is_not_booked_again(invoice):
     settle(COMMAND_LINE, OpenItem.objects.all(), date(2023, 1, 1))
-    assert "bereits gebucht" in take(remadv(invoice, paid=True)).remarks[0]
+    take(remadv(invoice, paid=True))
+    assert "bereits gebucht" in command("book_advice", "A1")
     assert invoice.payments.count() == 1
 
 
