@@ -1,7 +1,7 @@
 """Columns, fields, sentences and searches that several billing pages share."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from django import forms
@@ -12,12 +12,14 @@ from django.utils.html import format_html
 from backoffice import limits
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import list_url
-from backoffice.errors import UserError
+from backoffice.admin.questions import is_confirmed
+from backoffice.errors import Question, UserError
 from backoffice.fields import CentsInput as CentsInput
 from backoffice.fields import as_validation_error
 from backoffice.grid import Cell
 from backoffice.values import identifiers
 from backoffice.values.money import german, german_euros
+from billing.accounts.bank_accounts import sharing_with
 from billing.models import Correction, Invoice, MeterPoint
 from billing.receivables.payments import open_amount
 from billing.routine.overview import Sums
@@ -89,6 +91,12 @@ def report_corrections(request: HttpRequest, corrections: list[Correction]) -> N
     if corrections:
         text = 'Ausgestellte Rechnungen, die jetzt anders ausfielen: {}. <a href="{}">Zu den Korrekturen</a>'
         messages.warning(request, format_html(text, len(corrections), list_url(Correction)))
+
+
+def ask_before_sharing(request: HttpRequest, network: Network, new_ibans: Iterable[str]) -> None:
+    sentences = sharing_with(actor_of(request), network, new_ibans)
+    if sentences and not is_confirmed(request):
+        raise Question(*sentences)
 
 
 class FindsIdentifiers:

@@ -8,8 +8,8 @@ from functools import cached_property
 from django.db.models import QuerySet
 from more_itertools import chunked
 
+from billing.accounts.bank_accounts import networks_of
 from billing.banking.allocating import SAME_MONEY_DAYS
-from billing.banking.statements import networks_of
 from billing.models import Advice, BankEntry, Invoice, OpenItem, Payment, Payout, Supplier, Transfer, TransferLine
 from billing.receivables.posting import standing_payments
 

@@ -11,10 +11,10 @@ from backoffice.access.actors import Actor
 from backoffice.errors import UserError, quoted
 from backoffice.fields import require_past
 from backoffice.values.money import german_euros
+from billing.accounts.bank_accounts import networks_of
 from billing.banking.camt import Sheet, read_statements
 from billing.banking.repeats import news_in
-from billing.models import BankEntry, PaymentRules, Statement
-from tariffs.models import Network
+from billing.models import BankEntry, Statement
 
 State = BankEntry.State
 
@@ -22,12 +22,6 @@ State = BankEntry.State
 class Stored(NamedTuple):
     entry_ids: list[int]
     warnings: list[str]
-
-
-def networks_of(iban: str) -> list[Network]:
-    further = PaymentRules.objects.values_list("network", "further_accounts")
-    ids = {pk for pk, accounts in further if iban in accounts.split(", ")}
-    return [each for each in Network.objects.order_by("pk") if iban and (each.iban == iban or each.pk in ids)]
 
 
 def store_statements(actor: Actor, name: str, content: bytes) -> Stored:
@@ -44,10 +38,8 @@ def _store(actor: Actor, name: str, content: bytes, sheets: list[Sheet]) -> Stor
     for iban in sorted({sheet.iban for sheet in sheets}):
         owners = networks_of(iban)
         if not (own := [each for each in owners if actor.may_use(each.pk)]):
-            raise UserError(
-                f"Das Konto {quoted(iban)} gehört zu keinem Ihrer Netze. "
-                "Ein weiteres tragen Sie unter „Zahlungsregeln“ ein."
-            )
+            hint = "" if owners else " Ein weiteres tragen Sie unter „Zahlungsregeln“ ein."
+            raise UserError(f"Das Konto {quoted(iban)} gehört zu keinem Ihrer Netze.{hint}")
         owners[0].lock()
         filed_under[iban] = own[0]
     file: dict[str, str] = {}

@@ -26,6 +26,8 @@ class PaymentRules(models.Model):
     further_accounts = IdentifierField(
         "Weitere Konten", max_length=400, blank=True, read=identifiers.iban_list, help_text="IBANs, mit Komma getrennt."
     )
+    # Another network's, which someone who does not work there had entered before that was refused.
+    withheld_accounts = models.CharField(max_length=400, blank=True, editable=False)
     advice_days = models.PositiveSmallIntegerField(
         "Tage vom Avis bis zum Geld", default=10, help_text="Danach wird ein Avis ohne Zahlung ein Klärfall."
     )

@@ -10,8 +10,8 @@ from backoffice import jobs
 from backoffice.access.actors import Actor
 from backoffice.models import Job
 from backoffice.values.money import german_euros
+from billing.accounts.bank_accounts import networks_of
 from billing.banking.matching import match_all, matchable
-from billing.banking.statements import networks_of
 from billing.calculation.holds import HoldKind
 from billing.calculation.kinds import Family, kinds_of
 from billing.invoicing.appointments import due_points

@@ -8,6 +8,7 @@ from backoffice.errors import UserError, quoted
 from backoffice.tables.columns import Choice, Name, Parsed, email_address, flag, key_of
 from backoffice.tables.reader import Numbered, Row
 from backoffice.values import countries, identifiers
+from billing.accounts.bank_accounts import sharing_with
 from billing.intake.resources import NETWORK, BulkResource, address_columns
 from billing.invoicing.reviewing import points_taxed_otherwise
 from billing.models import Supplier
@@ -66,6 +67,11 @@ class NetworkResource(_OneByOne):
             return "Netz", "Sie haben keinen Zugriff auf dieses Netz."
         if Network.objects.filter(invoice_prefix=record.invoice_prefix).exclude(code=record.code).exists():
             return "Rechnungspräfix", "Ein anderes Netz verwendet dieses Präfix."
+        try:
+            if not Network.objects.filter(code=record.code, iban=record.iban).exists():
+                sharing_with(self.actor, record, [record.iban])
+        except UserError as error:
+            return "IBAN", str(error)
         return None
 
 

@@ -7,11 +7,15 @@ from typing import Any
 from django.contrib import admin
 from django.http import HttpRequest
 
+from backoffice.access.actors import actor_of
 from backoffice.admin.base import OfficeAdmin, link_to, url_of
+from backoffice.admin.questions import is_confirmed
 from backoffice.admin.search import SHOWN_HITS
+from backoffice.errors import Question
 from backoffice.grid import Grid
 from backoffice.todos import Todo
 from backoffice.values.countries import GERMANY
+from billing.accounts.bank_accounts import sharing_with
 from billing.accounts.search import words_of
 from billing.admin.common import report_corrections
 from billing.admin.files import FileAdmin
@@ -73,6 +77,12 @@ class SupplierAdmin(AccountPages, FileAdmin, OfficeAdmin):
 @admin.register(Network)
 class NetworkAdmin(FileAdmin, networks.NetworkAdmin):
     resource = NetworkResource
+
+    def save_model(self, request: HttpRequest, obj: Network, form: Any, change: bool) -> None:
+        super().save_model(request, obj, form, change)
+        questions = sharing_with(actor_of(request), obj, [obj.iban] if "iban" in form.changed_data else [])
+        if questions and not is_confirmed(request):
+            raise Question(*questions)
 
     def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
         super().save_related(request, form, formsets, change)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from typing import Any
 
 from django import forms
 from django.contrib import admin
@@ -9,9 +10,10 @@ from django.http import HttpRequest
 from django.utils import timezone
 
 from backoffice.access.actors import actor_of
-from backoffice.admin.base import OfficeAdmin, list_url
+from backoffice.admin.base import OfficeAdmin, list_url, url_of
 from backoffice.todos import Todo
 from backoffice.values.periods import german_date
+from billing.admin.common import ask_before_sharing
 from billing.calculation.interest import BASE_RATES, half_year_of
 from billing.models import BaseRate, PaymentRules
 from billing.receivables.late_charges import base_rates
@@ -22,6 +24,22 @@ class PaymentRulesAdmin(OfficeAdmin):
     menu = ("Zahlungen", 7)
     intro = "Ein Netz ohne Eintrag mahnt alle 14 Tage ohne Gebühren und Zinsen."
     list_display = ("network", "reminder_days", "interest_level")
+
+    def save_model(self, request: HttpRequest, obj: PaymentRules, form: Any, change: bool) -> None:
+        stored = PaymentRules.of(obj.network).further_accounts.split(", ")
+        ask_before_sharing(
+            request, obj.network, [each for each in obj.further_accounts.split(", ") if each not in stored]
+        )
+        obj.withheld_accounts = ""
+        super().save_model(request, obj, form, change)
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        for rules in self.get_queryset(request).exclude(withheld_accounts=""):
+            text = (
+                f"{rules}: Das Konto {rules.withheld_accounts} gehört zu einem anderen Netz und gilt hier nicht mehr. Wer "
+                "in beiden arbeitet, kann es wieder eintragen; sonst genügt „Sichern“."
+            )
+            yield Todo(text, url_of(rules), True)
 
 
 class BaseRateForm(forms.ModelForm):

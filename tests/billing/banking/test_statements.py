@@ -11,10 +11,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pycamt.parser import Camt053Parser
 
+from backoffice.access import roles
+from backoffice.admin.base import list_url
 from backoffice.errors import UserError
+from billing.accounts.bank_accounts import networks_of
 from billing.banking.camt import read_statements
 from billing.market.inbox import read_inbox
-from billing.models import BankEntry, Statement
+from billing.models import BankEntry, PaymentRules, Statement
+from tariffs.models import Network
+from tests.backoffice.pages import open_form, said
 from tests.billing.banking.bank import STRANGER, batch, detail, entry, pay, read, statement
 from tests.support import command, shared
 
@@ -134,3 +139,15 @@ def test_a_batch_yields_to_its_parts_in_a_longer_statement():
     pay(batch(total=350))
     pay(entry(100), entry(7), entry(250))
     assert amounts() == [7, 100, 250]
+
+
+def test_an_account_is_shared_only_by_someone_who_works_in_both_networks(client, staff):
+    hilden, other = Network.named("hilden"), Network.named("musterstadt")
+    Network.objects.exclude(pk=hilden.pk).update(iban="")
+    typed = {"network": other.pk, "further_accounts": hilden.iban}
+    client.force_login(staff(roles.BILLING_CLERK, networks=["musterstadt"]))
+    assert "in beiden Netzen arbeitet" in said(open_form(client, list_url(PaymentRules, "add")).send(**typed))
+    assert networks_of(hilden.iban) == [hilden]
+    client.force_login(staff(roles.BILLING_CLERK, networks=["musterstadt", "hilden"]))
+    open_form(client, list_url(PaymentRules, "add")).confirm(**typed)
+    assert set(networks_of(hilden.iban)) == {hilden, other}
