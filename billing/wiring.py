@@ -30,6 +30,8 @@ from billing.receivables.write_offs import drop_write_offs
 from billing.revenue.plans import KEEP_PROOF, keep_proof
 from billing.revenue.sheet_work import SOLVE
 from billing.routine.daily import DAILY
+from billing.routine.first_night import tell_first_night
+from billing.signals import automation_switched_on
 from billing.supply.forecasts import restore_forecast, store_forecasts
 from billing.uploads.jobs import IMPORT
 from tariffs.documents.last_year import keep_comparison
@@ -60,6 +62,7 @@ def connect() -> None:
     for kind in JOB_KINDS:
         jobs.register(kind)
     jobs.AFTER_RESTORE[DISPATCH.name] = mark_unclear
+    automation_switched_on.connect(tell_first_night)
     AFTER_RELEASE.append(review_after_release)
     AFTER_RELEASE.append(keep_comparison)
     AFTER_RELEASE.append(keep_proof)

@@ -129,9 +129,11 @@ DAILY = jobs.Kind("daily", _work, is_atomic=False)
 
 
 def start_due_days() -> None:
-    """Once a day, as soon as a worker is there. As a job, it is taken up again after a kill."""
+    """Once a day, from the first night after it was switched on. As a job, it is taken up again after a kill."""
     now = timezone.localtime()
-    for network in Network.objects.filter(automation=True) if now.hour >= FIRST_HOUR else ():
+    tonight = now.replace(hour=FIRST_HOUR, minute=0, second=0, microsecond=0)
+    automatic = Network.objects.filter(automation=True).exclude(automation_since__gt=tonight)
+    for network in automatic if now >= tonight else ():
         with transaction.atomic():
             network.lock()
             own = Job.objects.filter(kind=DAILY.name, network_id=network.pk)

@@ -1,7 +1,7 @@
 """The steps of a network's day. Each is safe to repeat, and catches up on whatever was missed."""
 
 from collections import Counter
-from datetime import timedelta
+from datetime import date, timedelta
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
@@ -20,6 +20,7 @@ from billing.invoicing.runs import create_run, refresh_summaries
 from billing.market.dispatch import dispatch_job, unsent
 from billing.market.inbox import read_inbox
 from billing.market.sending import send_messages
+from billing.market.switching.change_readings import awaited_readings
 from billing.metering.overdue_readings import estimate_job
 from billing.models import Correction, Dispute, Invoice, OpenItem, Parked, PaymentRules, Routine, Statement
 from billing.receivables.dunning import write_reminders
@@ -27,6 +28,12 @@ from tariffs.models import Network
 
 AUTOMATION = Actor(None, "routine")
 LONGEST_UNSENT = timedelta(days=31)  # An older invoice may have gone out some other way.
+
+
+def has_begun_settling(network: Network) -> bool:
+    """Until a person has said from when, or has settled once, another system may have settled the past."""
+    by_hand = network.runs.filter(is_settlement=True).exclude(job__channel=AUTOMATION.channel)
+    return bool(network.settles_from) or by_hand.filter(invoices__number__isnull=False).exists()
 
 
 class Day:
@@ -59,10 +66,19 @@ class Day:
         own = [iban for iban in set(ibans) if self.network in networks_of(iban)]
         self.done["matched"] += match_all(AUTOMATION, matchable().filter(statement__iban__in=own))
 
+    @property
+    def overdue_on(self) -> date:
+        return self.today - timedelta(self.rules.grace_days)
+
+    def points_to_estimate(self) -> list[int]:
+        """The reading for a confirmed change has its own deadline."""
+        awaited = awaited_readings().filter(meter_point__network=self.network, due__gte=self.today)
+        spared = set(awaited.values_list("meter_point", flat=True))
+        return [pk for pk in due_points(self.network, Family.NETWORK, self.today) if pk not in spared]
+
     def estimate(self) -> None:
-        if ids := due_points(self.network, Family.NETWORK, self.today):
-            overdue_on = self.today - timedelta(self.rules.grace_days)
-            self.done["estimated"] = self._work(estimate_job(AUTOMATION, self.network, overdue_on, ids))
+        if ids := self.points_to_estimate():
+            self.done["estimated"] = self._work(estimate_job(AUTOMATION, self.network, self.overdue_on, ids))
 
     def _draft(self, family: Family) -> int:
         is_settlement = family == Family.SETTLEMENT
@@ -75,13 +91,13 @@ class Day:
         assert run.job
         count = self._work(run.job)
         earlier.exclude(run=run).delete()  # It has just said the same again.
-        self._hold_doubtful(family)
+        self.hold_doubtful(family)
         return count
 
-    def _ready(self, family: Family) -> QuerySet[Invoice]:
+    def ready(self, family: Family) -> QuerySet[Invoice]:
         return Invoice.objects.ready().filter(network=self.network, kind__in=kinds_of(family), last_day__lte=self.today)
 
-    def _hold_doubtful(self, family: Family) -> None:
+    def hold_doubtful(self, family: Family) -> None:
         limit = self.rules.settle_limit if family == Family.SETTLEMENT else self.rules.issue_limit
         same_days = Q(first_day__lte=OuterRef("last_day"), last_day__gte=OuterRef("first_day"))
         same_kind = Invoice.objects.filter(meter_point=OuterRef("meter_point"), kind=OuterRef("kind"))
@@ -95,14 +111,14 @@ class Day:
             ("Für diese Marktlokation wartet eine Korrektur", Q(Exists(waiting))),
         ]
         for reason, condition in doubts:
-            doubtful = self._ready(family).filter(condition)
+            doubtful = self.ready(family).filter(condition)
             runs = set(doubtful.values_list("run", flat=True))
             doubtful.update(hold_kind=HoldKind.ROUTINE.value, hold_reason=f"Automatik: {reason}")
             refresh_summaries(runs)
 
     def _issue(self, family: Family) -> int:
-        self._hold_doubtful(family)
-        ready = self._ready(family)
+        self.hold_doubtful(family)
+        ready = self.ready(family)
         return self._work(issue_job(AUTOMATION, ready)) if ready.exists() else 0
 
     def draft(self) -> None:
@@ -112,22 +128,28 @@ class Day:
         self.done["issued"] = self._issue(Family.NETWORK)
 
     def settle(self) -> None:
+        if not has_begun_settling(self.network):
+            return
         self.done["drafted"] += self._draft(Family.SETTLEMENT)
         self.done["settled"] = self._issue(Family.SETTLEMENT) if self.rules.issues else 0
 
+    def invoices_to_send(self) -> QuerySet[Invoice]:
+        return unsent(self.network.invoices.filter(issue_date__gte=self.today - LONGEST_UNSENT))
+
     def send(self) -> None:
-        recent = self.network.invoices.filter(issue_date__gte=self.today - LONGEST_UNSENT)
-        if unsent(recent).exists():
-            self.done["sent"] = self._work(dispatch_job(AUTOMATION, recent))
+        if self.invoices_to_send().exists():
+            self.done["sent"] = self._work(dispatch_job(AUTOMATION, self.invoices_to_send()))
 
     def remind(self) -> None:
+        self.done["reminders"] = len(write_reminders(AUTOMATION, self.items_to_remind(), self.today))
+
+    def items_to_remind(self) -> QuerySet[OpenItem]:
         """Of invoices that the supplier is known to have got, and that are not known to be wrong."""
         has_left = Q(invoice__is_taken_over=True) | Q(invoice__dispatches__state="sent")
         items = OpenItem.objects.filter(has_left, network=self.network, amount__lte=self.rules.remind_limit)
         time_to_pay = timedelta(PaymentRules.of(self.network).reminder_days)
         just_upheld = Dispute.objects.filter(invoice=OuterRef("invoice"), upheld_on__gt=self.today - time_to_pay)
-        items = items.filter(invoice__correction=None).exclude(Exists(just_upheld))
-        self.done["reminders"] = len(write_reminders(AUTOMATION, items, self.today))
+        return items.filter(invoice__correction=None).exclude(Exists(just_upheld))
 
 
 # By their switches. Money is matched before drafting, so that a paid instalment is deducted and not cancelled.

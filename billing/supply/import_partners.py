@@ -12,6 +12,7 @@ from billing.accounts.bank_accounts import sharing_with
 from billing.intake.resources import NETWORK, BulkResource, address_columns
 from billing.invoicing.reviewing import points_taxed_otherwise
 from billing.models import Supplier
+from billing.signals import automation_switched_on
 from tariffs.models import Network
 
 
@@ -61,6 +62,13 @@ class NetworkResource(_OneByOne):
         flag("Automatik", "automation"),
         Parsed("Messstellenbetreiber", "meter_operators", parse=identifiers.partner_codes),
     )
+
+    def store(self, rows: list[Numbered]) -> None:
+        automatic = list(Network.objects.filter(automation=True).values_list("pk", flat=True))
+        super().store(rows)
+        for network in Network.objects.filter(automation=True).exclude(pk__in=automatic):
+            for _, sentences in automation_switched_on.send(self, network=network):
+                self.changes.remarks.append(f"{network}: {' '.join(sentences)}")
 
     def fault(self, record: Network, row: Row) -> tuple[str, str] | None:
         if not self.actor.may_use(record.pk):

@@ -7,6 +7,7 @@ from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator
 from django.db import models
+from django.utils import timezone
 
 from backoffice import audit
 from backoffice.errors import UserError, quoted
@@ -148,7 +149,8 @@ class Network(models.Model):
         null=True,
         blank=True,
         validators=[usual_year],
-        help_text="Rechnungen, die vorher enden, hat ein anderes System ausgeglichen. Leer: alle.",
+        help_text="Rechnungen, die vorher enden, hat ein anderes System ausgeglichen. Leer: alle; die Automatik "
+        "beginnt damit erst nach Ihrem ersten Lauf.",
     )
     market_communication = models.BooleanField(
         "Marktkommunikation",
@@ -174,6 +176,7 @@ class Network(models.Model):
         default=False,
         help_text="Schätzt, berechnet, versendet und mahnt jede Nacht von selbst. Siehe „Tagesablauf“.",
     )
+    automation_since = models.DateTimeField(null=True, editable=False)
     is_dormant = models.BooleanField(
         "Ruht", default=False, help_text="Nur noch Archiv: Die Startseite mahnt kein neues Preisblatt an."
     )
@@ -194,6 +197,8 @@ class Network(models.Model):
 
     def save(self, *args: Any, **kwargs: Any) -> None:
         self.invoice_prefix = self.invoice_prefix or self._free_prefix()
+        if self.automation and not Network.objects.filter(pk=self.pk, automation=True).exists():
+            self.automation_since = timezone.now()
         super().save(*args, **kwargs)
 
     @classmethod

@@ -15,6 +15,8 @@ from backoffice.todos import Todo
 from billing.invoicing.appointments import forget_appointments
 from billing.models import Case, Correction, DailyReport, Invoice, OpenItem, Routine
 from billing.routine.daily import WAITING, report_grids, report_text
+from billing.routine.first_night import NOT_SETTLING
+from billing.routine.steps import has_begun_settling
 from tariffs.models import Network
 
 LONGEST_PAUSE = timedelta(hours=36)
@@ -63,8 +65,10 @@ class DailyReportAdmin(ReadOnlyAdmin):
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
         for network in actor_of(request).visible(Network.objects.filter(automation=True)):
             report = DailyReport.objects.filter(network=network).order_by("pk").last()
-            if report is None:
-                yield Todo(f"{network}: Die Automatik ist noch nicht gelaufen.", list_url(DailyReport))
+            if Routine.of(network).settles and not has_begun_settling(network):
+                yield Todo(f"{network}: {NOT_SETTLING}", url_of(network))
+            if report is None or (network.automation_since and report.at < network.automation_since):
+                yield Todo(f"{network}: Die Automatik ist noch nicht gelaufen.", url_of(network, "next_night"))
             elif report.at < timezone.now() - LONGEST_PAUSE:
                 yield Todo(f"{network}: Die Automatik läuft nicht mehr. Zuletzt: {report}.", url_of(report), True)
             else:

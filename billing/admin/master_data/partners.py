@@ -5,10 +5,11 @@ from datetime import date
 from typing import Any
 
 from django.contrib import admin
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
 
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import OfficeAdmin, link_to, url_of
+from backoffice.admin.pages import page, show
 from backoffice.admin.questions import is_confirmed
 from backoffice.admin.search import SHOWN_HITS
 from backoffice.errors import Question
@@ -25,6 +26,7 @@ from billing.invoicing.appointments import forget_appointments
 from billing.invoicing.drafts import missing_letterhead
 from billing.invoicing.reviewing import points_taxed_otherwise, review
 from billing.models import Supplier
+from billing.routine import first_night
 from billing.supply.import_partners import NetworkResource, SupplierResource
 from tariffs.admin import networks
 from tariffs.models import Network
@@ -81,6 +83,8 @@ class NetworkAdmin(FileAdmin, networks.NetworkAdmin):
     def save_model(self, request: HttpRequest, obj: Network, form: Any, change: bool) -> None:
         super().save_model(request, obj, form, change)
         questions = sharing_with(actor_of(request), obj, [obj.iban] if "iban" in form.changed_data else [])
+        if "automation" in form.changed_data and obj.automation:
+            questions += first_night.preview(obj)
         if questions and not is_confirmed(request):
             raise Question(*questions)
 
@@ -90,6 +94,12 @@ class NetworkAdmin(FileAdmin, networks.NetworkAdmin):
             forget_appointments(form.instance)
         if change and "corrects_rlm_in_next_month" in form.changed_data:
             review_invoices(request, "Einstellung des Netzes geändert", date.min, [form.instance])
+
+    @page("naechste-nacht", "billing.view_routine", "Vorschau der Automatik")
+    def next_night(self, request: HttpRequest, network: Network) -> HttpResponse:
+        start, *steps = first_night.preview(network)
+        intro = start if network.automation else "Die Automatik ist aus. Eingeschaltet würde sie nach heutigem Stand:"
+        return show(request, "Vorschau der Automatik", intro="\n".join([intro, *steps]))
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return super().has_delete_permission(request) and not (obj and obj.meter_points.exists())

@@ -23,7 +23,7 @@ from tariffs.models import Network
 from tests.backoffice.pages import open_form, said
 from tests.billing.gas import PROFILED, prices, temperatures
 from tests.billing.market.test_messages import energy
-from tests.support import A, bill, command, consume, load, supply
+from tests.support import CASES, A, bill, command, consume, load, supply
 
 pytestmark = pytest.mark.django_db
 
@@ -60,7 +60,9 @@ def test_a_year_goes_from_the_inbox_to_the_reminder_by_itself(settings):
     assert night("2023-01-06") == {"files": 1, "drafted": 1, "issued": 1, "sent": 1}
     assert night("2023-01-06") == night("2023-01-07") == {}
     assert night("2023-02-01") == {"reminders": 1} and Reminder.objects.get().level == 1
-    assert night("2023-03-01") == {"drafted": 1, "settled": 1, "sent": 1, "reminders": 1}
+    assert night("2023-03-01") == {"reminders": 1}  # Nobody has said from when it settles.
+    Network.objects.update(settles_from="2022-01-01")
+    assert night("2023-03-02") == {"drafted": 1, "settled": 1, "sent": 1}
 
 
 def test_nothing_happens_without_the_switch():
@@ -170,6 +172,36 @@ def test_a_worker_starts_one_routine_a_day():
         with at("2023-01-02", hour):
             start_due_days()
         assert Job.objects.filter(kind="daily").count() == (hour > 1)
+
+
+def test_switching_it_on_shows_the_first_night_and_then_waits_for_it(admin_client, network):
+    Network.objects.update(automation=False)
+    supply()
+    consume("01.01.2022;31.12.2022;35.000")
+    with at("2023-01-02", 7):
+        asked = said(open_form(admin_client, url_of(network)).send(automation="on"))
+        assert "03.01.2023 um 2 Uhr" in asked and "ausstellen: 1, über 721,41 €" in asked
+        assert not Invoice.objects.exists() and not Network.named("hilden").automation
+        open_form(admin_client, url_of(network)).confirm(automation="on")
+        start_due_days()
+    assert not Job.objects.filter(kind="daily").exists()
+    with at("2023-01-03", 2):
+        start_due_days()
+    assert Job.objects.filter(kind="daily").exists()
+
+
+def test_a_file_that_switches_it_on_shows_the_first_night_too():
+    Network.objects.update(automation=False)
+    heads, *rows = (CASES / "part-periods/networks.csv").read_text("utf-8-sig").splitlines()
+    preview = load("networks", f"{heads};Automatik", f"{rows[0]};ja", dry_run=True)
+    assert "Nach heutigem Stand würde sie" in preview.remarks[0]
+
+
+def test_the_reading_for_a_confirmed_change_gets_its_own_time():
+    supply(Bis="30.11.2022", **{"Prognose kWh": "20.000"})
+    MeterPoint.objects.get().reading_requests.create(day=date(2022, 12, 1), due=date(2023, 1, 27))
+    assert night("2022-12-31") == night("2023-01-27") == {}
+    assert night("2023-01-28")["estimated"] == 1
 
 
 def test_old_years_are_not_loaded_until_one_of_them_changes():
