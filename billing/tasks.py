@@ -10,6 +10,7 @@ from backoffice.backup_schedule import back_up_if_due
 from backoffice.storage import remove_leftovers
 from billing.accounts.search import index_all
 from billing.clearing.cases import refresh
+from billing.invoicing.reviewing import review_after_upgrade
 from billing.market.inbox import GATEWAY, read_inbox
 from billing.market.sending import send_messages
 from billing.routine.daily import start_due_days
@@ -39,6 +40,7 @@ def send_due_messages() -> None:
 
 
 db_periodic_task(crontab())(index_all)
+db_periodic_task(crontab(minute="*/10"))(review_after_upgrade)
 db_periodic_task(crontab(minute="15", hour="5"))(renew_outlooks)
 db_periodic_task(crontab(minute="*/10"))(start_due_days)
 db_periodic_task(crontab(minute="*/5"))(renew_overviews)

@@ -33,6 +33,7 @@ from billing.routine.daily import DAILY
 from billing.routine.first_night import tell_first_night
 from billing.signals import automation_switched_on
 from billing.supply.forecasts import restore_forecast, store_forecasts
+from billing.supply.unlawful_terms import MEND_TERMS
 from billing.uploads.jobs import IMPORT
 from tariffs.documents.last_year import keep_comparison
 from tariffs.operations.releasing import AFTER_RELEASE
@@ -48,6 +49,7 @@ JOB_KINDS = (
     ISSUE,
     KEEP_PROOF,
     MATCH,
+    MEND_TERMS,
     REBILL,
     RENDER,
     REPORT,

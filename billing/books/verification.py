@@ -32,7 +32,8 @@ from billing.models import (
     YearEnd,
 )
 from billing.models.invoices import AMOUNTS
-from tariffs.models import PriceSheet
+from billing.supply import unlawful_terms
+from tariffs.models import Network, PriceSheet
 from tariffs.pricing.lines import KWH, Line, Totals
 
 NAMED_WARNINGS = 10  # Of each kind; the rest are counted.
@@ -117,6 +118,19 @@ def _documents() -> Iterator[str]:
             yield f"Die gespeicherte Anschrift von {party.content.get('name')} passt nicht zu ihrer Prüfsumme."
 
 
+def _unlawful_terms(network: Network) -> Iterator[Finding]:
+    kinds = {
+        unlawful_terms.LEVY: unlawful_terms.with_wrong_levy(network),
+        unlawful_terms.DISCOUNT: unlawful_terms.with_wrong_discount(network),
+    }
+    for what, periods in kinds.items():
+        for each in periods.select_related("meter_point").iterator():
+            text = f"Marktlokation {each.meter_point}, {each.period}: {what}. Die Startseite führt zur Berichtigung."
+            yield Finding(text, f"Belieferungen mit {what}")
+    if lack := unlawful_terms.lacking_default_supplier(network):
+        yield Finding(f"Netz {network}: {lack}", "Netze ohne Grundversorger")
+
+
 def _findings() -> Iterator[Finding]:
     for name in sorted(guards.missing())[:5]:
         yield Finding(f"In der Datenbank fehlt der Schutz {name}. Bitte „netzentgelt migrate“ ausführen.")
@@ -128,6 +142,8 @@ def _findings() -> Iterator[Finding]:
     yield from balance_checks.instalments()
     yield from day_checks.billed_twice()
     yield from day_checks.days()
+    for network in Network.objects.all():
+        yield from _unlawful_terms(network)
     for books in Bookkeeping.objects.all():
         yield from (Finding(error, "Automatikkonten") for error in books.automatic_account_errors())
     for number in Correction.objects.exclude(invoice__kind=INSTALMENT).values_list("invoice__number", flat=True):

@@ -7,6 +7,7 @@ from datetime import date
 
 from django.db import transaction
 from django.db.models import QuerySet
+from django.utils import timezone
 from more_itertools import chunked
 
 from backoffice import audit, jobs
@@ -14,6 +15,7 @@ from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.models import Job
 from backoffice.values.money import german_euros
+from backoffice.values.periods import DAY
 from billing.accounts import gas
 from billing.accounts.loading import load_accounts, lock_points, stored_lines, tariff_of
 from billing.calculation.account import Tariff
@@ -25,6 +27,7 @@ from tariffs.models import Network, PriceSheet
 from tariffs.pricing.checks import sheet_errors
 from tariffs.pricing.timeline import Timeline
 
+UPGRADE = "Berichtigte Regeln nach dem Update"
 BILLED_WITHOUT_IT = "Der Zeitraum ist ohne diesen Abschlag abgerechnet."
 
 
@@ -126,7 +129,12 @@ def _review_work(work: jobs.Work) -> jobs.Result:
     return {"count": len(flagged), "remarks": [correction_text(each) for each in flagged]}
 
 
-REVIEW = jobs.Kind("review", _review_work, counted="Betroffene Rechnungen")
+def _note_whole_review(job: Job) -> None:
+    if job.params.get("is_whole") and job.state == "done":
+        Network.objects.filter(pk=job.network_id or 0).update(needs_review=False)
+
+
+REVIEW = jobs.Kind("review", _review_work, finish=_note_whole_review, counted="Betroffene Rechnungen")
 
 
 def billed_points(network: Network, first_day: date = date.min) -> QuerySet[Invoice, int]:
@@ -136,9 +144,20 @@ def billed_points(network: Network, first_day: date = date.min) -> QuerySet[Invo
 
 def review_job(actor: Actor, network: Network, cause: str, first_day: date = date.min) -> Job | None:
     chunks = jobs.id_chunks(billed_points(network, first_day))
-    return (
-        jobs.create(REVIEW, f"Rechnungen prüfen: {cause}", actor, network.pk, chunks, cause=cause) if chunks else None
-    )
+    if not chunks:
+        return None
+    title = f"Rechnungen prüfen: {cause}"
+    return jobs.create(REVIEW, title, actor, network.pk, chunks, cause=cause, is_whole=first_day == date.min)
+
+
+def review_after_upgrade() -> None:
+    """It only flags. A clerk decides what is billed again."""
+    begun = Job.objects.filter(kind=REVIEW.name, started_at__gt=timezone.now() - DAY, params__cause=UPGRADE)
+    for network in Network.objects.filter(needs_review=True).exclude(pk__in=begun.values("network_id")):
+        if job := review_job(Actor(None, "routine"), network, UPGRADE):
+            jobs.launch(job, in_background=True)
+        else:
+            Network.objects.filter(pk=network.pk).update(needs_review=False)
 
 
 def points_taxed_otherwise(supplier: Supplier) -> list[int]:

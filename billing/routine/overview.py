@@ -11,6 +11,7 @@ from billing.market.dispatch import unsent
 from billing.models import Invoice, NumberRange, OpenItem, Overview
 from billing.receivables.balances import Balance, age_sums
 from billing.receivables.payments import disputed
+from billing.supply import unlawful_terms
 from billing.supply.store import overlapping_periods
 from tariffs.models import Network
 
@@ -35,6 +36,7 @@ def _figures(network: Network, is_large: bool) -> dict[str, Any]:
         "drafts": Invoice.objects.drafts().filter(network=network).count(),
         "unsent": unsent(recent).count(),
         "overlapping": list(overlapping[:NAMED_OVERLAPS]),
+        "unlawful_terms": unlawful_terms.summary(network),
         "suppliers": [[pk, name, *map(int, sums)] for pk, name, *sums in by_supplier],
         "disputed": [list(map(int, row)) for row in contested],
     }
@@ -64,6 +66,10 @@ class Sums:
 
     def count(self, name: str) -> int:
         return int(sum(part[name] for part in self._parts))
+
+    def texts(self, name: str) -> list[str]:
+        """One for each network."""
+        return [part[name] for part in self._parts]
 
     def rows(self, name: str) -> list[Any]:
         return [row for part in self._parts for row in part[name]]

@@ -177,6 +177,7 @@ class Network(models.Model):
         help_text="Schätzt, berechnet, versendet und mahnt jede Nacht von selbst. Siehe „Tagesablauf“.",
     )
     automation_since = models.DateTimeField(null=True, editable=False)
+    needs_review = models.BooleanField(default=False, editable=False)  # An upgrade has corrected a rule of billing.
     is_dormant = models.BooleanField(
         "Ruht", default=False, help_text="Nur noch Archiv: Die Startseite mahnt kein neues Preisblatt an."
     )

@@ -8,7 +8,7 @@ from django.contrib import admin
 from django.http import HttpRequest, HttpResponse
 
 from backoffice.access.actors import actor_of
-from backoffice.admin.base import OfficeAdmin, link_to, url_of
+from backoffice.admin.base import OfficeAdmin, link_to, list_url, url_of
 from backoffice.admin.pages import page, show
 from backoffice.admin.questions import is_confirmed
 from backoffice.admin.search import SHOWN_HITS
@@ -18,14 +18,15 @@ from backoffice.todos import Todo
 from backoffice.values.countries import GERMANY
 from billing.accounts.bank_accounts import sharing_with
 from billing.accounts.search import words_of
-from billing.admin.common import report_corrections
+from billing.admin.common import report_corrections, sums_for
 from billing.admin.files import FileAdmin
+from billing.admin.master_data.unlawful_terms import UnlawfulTermsPages
 from billing.admin.payments.supplier_account import AccountPages
 from billing.admin.reviews import review_invoices
 from billing.invoicing.appointments import forget_appointments
 from billing.invoicing.drafts import missing_letterhead
 from billing.invoicing.reviewing import points_taxed_otherwise, review
-from billing.models import Supplier
+from billing.models import Correction, Supplier
 from billing.routine import first_night
 from billing.supply.import_partners import NetworkResource, SupplierResource
 from tariffs.admin import networks
@@ -77,7 +78,7 @@ class SupplierAdmin(AccountPages, FileAdmin, OfficeAdmin):
 
 
 @admin.register(Network)
-class NetworkAdmin(FileAdmin, networks.NetworkAdmin):
+class NetworkAdmin(UnlawfulTermsPages, FileAdmin, networks.NetworkAdmin):
     resource = NetworkResource
 
     def save_model(self, request: HttpRequest, obj: Network, form: Any, change: bool) -> None:
@@ -106,8 +107,19 @@ class NetworkAdmin(FileAdmin, networks.NetworkAdmin):
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
         yield from super().todos(request)
+        if request.user.has_perm("billing.view_meterpoint"):
+            yield from self._known_faults(request)
         yield from (
             Todo(text, url_of(network))
             for network in self.get_queryset(request)
             if (text := missing_letterhead(network))
         )
+
+    def _known_faults(self, request: HttpRequest) -> Iterator[Todo]:
+        sums = sums_for(request)
+        for network, text in zip(sums.networks, sums.texts("unlawful_terms"), strict=True):
+            if text:
+                yield Todo(f"{network}: {text}{sums.as_of}", url_of(network, "mend_terms"), True)
+            if network.needs_review:
+                text = f"{network}: Die ausgestellten Rechnungen sind noch nicht nach den berichtigten Regeln nachgerechnet."
+                yield Todo(text, list_url(Correction, "review_all"), True)

@@ -7,7 +7,7 @@ from backoffice.errors import UserError
 from billing.models import MeterPoint, Supplier, SupplyPeriod
 from tariffs.models import Network
 from tests.backoffice.pages import open_form, said
-from tests.support import FIRST, SECOND, A, bill, charges, consume, invoices, load, supply
+from tests.support import FIRST, SECOND, A, bill, charges, command, consume, invoices, load, supply
 
 pytestmark = pytest.mark.django_db
 
@@ -85,3 +85,22 @@ def test_the_municipal_discount_is_for_low_pressure_only():
     SupplyPeriod.objects.update(pressure="high")  # As an earlier release stored it.
     consume("01.01.2022;31.12.2022;20.000")
     assert [each["code"] for each in bill()["held"]] == ["discount"]
+
+
+def test_stored_faults_are_named_and_one_reviewed_action_mends_them(admin_client):
+    supply({"Bis": "30.06.2022"}, {"Von": "01.07.2022", "Lieferant": SECOND}, **{"Kommunalrabatt %": "10"})
+    SupplyPeriod.objects.filter(supplier__code=FIRST).update(pressure="medium")
+    consume("01.01.2022;30.06.2022;20.000", "01.07.2022;31.12.2022;13.600")
+    bill(even_held=True)
+    before = invoices()
+    assert "am Netz eintragen" in said(admin_client.get("/admin/"))
+    name_default_supplier(FIRST)
+    for text in (command("verify"), said(admin_client.get("/admin/"))):
+        assert "als dem Grundversorger" in text and "über dem Niederdruck" in text
+    open_form(admin_client, url_of(Network.named("hilden"), "mend_terms")).send()
+    assert list(SupplyPeriod.objects.values_list("levy_group", "discount_percent")) == [
+        ("tariff", None),
+        ("special", 10),
+    ]
+    assert "-32.64" in [each["difference"] for each in command("corrections", "--json")]  # 4.08 for 36.72.
+    assert invoices() == before and "Grundversorger" not in said(admin_client.get("/admin/"))
