@@ -14,12 +14,13 @@ from django.utils import timezone
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import url_of
 from backoffice.admin.pages import ask, is_confirmed, page, show
-from backoffice.errors import Question
+from backoffice.errors import Question, UserError
 from backoffice.fields import DayInput, NumberInput
 from tariffs.models import PriceSheet
 from tariffs.operations import drafts, releasing
-from tariffs.operations.checking import check_draft, days_lost_by
+from tariffs.operations.checking import check_contents, check_draft, days_lost_by
 from tariffs.pricing.adjustment import ADJUSTABLE
+from tariffs.pricing.sheet import Sheet
 from tariffs.pricing.terms import SHEET_KINDS
 
 CHANGE, RELEASE = "tariffs.change_pricesheet", "tariffs.release_pricesheet"
@@ -86,7 +87,10 @@ class WorkflowPages:
 
     @page("freigeben", RELEASE, "Freigeben", when=lambda each: each.is_draft, primary=True, locks=True)
     def release(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
-        review = self._review(record)
+        try:
+            review = self._review(record, record, record.frozen())
+        except UserError as error:
+            review = _Review(error.messages, [], [], [])
         review.problems.extend(filter(None, [releasing.four_eyes_objection(actor_of(request), record)]))
         texts = _Texts(
             title="Preisblatt freigeben",
@@ -98,12 +102,13 @@ class WorkflowPages:
             request, record, review, texts, lambda: (record, releasing.release(actor_of(request), record))
         )
 
-    def _review(self, draft: PriceSheet) -> _Review:
-        errors, warnings = check_draft(draft)
+    def _review(self, record: PriceSheet, draft: PriceSheet, sheet: Sheet) -> _Review:
+        """Of `sheet` as the contents of `draft`. `record` is the stored sheet with these figures."""
+        errors, warnings = check_contents(draft, sheet)
         if errors:
             return _Review(errors, warnings, [], [])
-        lost = [str(days) for days in days_lost_by(draft) if days.period.start <= timezone.localdate()]
-        return _Review([], warnings, self.release_remarks(draft), lost)
+        lost = [str(days) for days in days_lost_by(draft, sheet) if days.period.start <= timezone.localdate()]
+        return _Review([], warnings, self.release_remarks(record), lost)
 
     def _ask_to_release(
         self,
@@ -137,8 +142,7 @@ class WorkflowPages:
 
     @page("endgueltig", RELEASE, "Endgültig machen", when=_lacks_final, primary=True, locks=True)
     def make_final(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
-        with releasing.final_on_trial(actor_of(request), record) as draft:
-            review = self._review(draft)
+        review = self._review(record, PriceSheet(network=record.network), releasing.as_final(record))
         texts = _Texts(
             title="Preisblatt endgültig machen",
             submit="Endgültig freigeben",

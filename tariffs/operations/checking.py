@@ -38,8 +38,8 @@ def _neighbours(draft: PriceSheet) -> tuple[list[Sheet], Sheet | None]:
     return list(in_force.values()), corrected
 
 
-def days_lost_by(draft: PriceSheet) -> list[LostDays]:
-    return list(lost_days(draft.frozen(), *_neighbours(draft)))
+def days_lost_by(draft: PriceSheet, sheet: Sheet) -> list[LostDays]:
+    return list(lost_days(sheet, *_neighbours(draft)))
 
 
 def check_draft(draft: PriceSheet, typed_rows: Mapping[Any, Iterable[Any]] | None = None) -> Findings:

@@ -1,7 +1,6 @@
 """Submitting and releasing."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 
 from django.db import transaction
@@ -17,6 +16,7 @@ from tariffs.models import PriceSheet, SheetDocument
 from tariffs.models.sheet import RELEASED, SUBMITTED
 from tariffs.operations.checking import check_draft
 from tariffs.operations.drafts import create_draft, editors_of, locked_draft
+from tariffs.pricing.sheet import Sheet
 
 # Billing adds its check of the issued invoices here. Each returns lines for the user to read.
 AFTER_RELEASE: list[Callable[[Actor, PriceSheet], list[str]]] = []
@@ -61,26 +61,17 @@ def release(actor: Actor, record: PriceSheet) -> list[str]:
     return remarks
 
 
-def _final_draft(actor: Actor, provisional: PriceSheet) -> PriceSheet:
-    if not (provisional.is_in_force and provisional.kind == "provisional"):
-        raise UserError("Nur ein freigegebenes vorläufiges Preisblatt lässt sich endgültig machen.")
-    sheet = replace(provisional.frozen(), kind="final")
-    return create_draft(actor, provisional.network, sheet, f"Übernommen aus {provisional}", source=provisional)
-
-
-@contextmanager
-def final_on_trial(actor: Actor, provisional: PriceSheet) -> Iterator[PriceSheet]:
-    """The draft that `make_final` would release, so that it gets the checks of any other. It is rolled back."""
-    with transaction.atomic():
-        yield _final_draft(actor, provisional)
-        transaction.set_rollback(True)
+def as_final(provisional: PriceSheet) -> Sheet:
+    return replace(provisional.frozen(), kind="final")
 
 
 @transaction.atomic
 def make_final(actor: Actor, provisional: PriceSheet) -> tuple[PriceSheet, list[str]]:
     """These figures have passed a release already, so one person may do this. Returns the remarks too."""
     provisional.network.lock()
-    final = _final_draft(actor, provisional)
+    if not (provisional.is_in_force and provisional.kind == "provisional"):
+        raise UserError("Nur ein freigegebenes vorläufiges Preisblatt lässt sich endgültig machen.")
+    final = create_draft(actor, provisional.network, as_final(provisional), f"Übernommen aus {provisional}")
     return final, _release(actor, final)
 
 
