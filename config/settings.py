@@ -89,7 +89,8 @@ EMAIL_HOST = option("SMTP_HOST")
 EMAIL_PORT = int(option("SMTP_PORT", "25"))
 EMAIL_HOST_USER = option("SMTP_USER")
 EMAIL_HOST_PASSWORD = option("SMTP_PASSWORD")
-EMAIL_USE_TLS = flag("SMTP_STARTTLS")
+# A password never crosses the network in the clear unless someone says so.
+EMAIL_USE_TLS = flag("SMTP_STARTTLS") if option("SMTP_STARTTLS") else bool(EMAIL_HOST_USER)
 EMAIL_TIMEOUT = 30
 
 LOGIN_URL = "admin:login"
