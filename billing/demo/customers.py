@@ -22,6 +22,7 @@ SUPPLIERS = (
     ("9800000000021", "Süd+West Gas AG", "INVOIC"),
     ("9800000000039", "Mustergas Vertrieb GmbH", "INVOIC"),
 )
+DEFAULT_SUPPLIER = SUPPLIERS[0][0]
 # The places of those that have something to show.
 FACTORY, BAKERY, TOWN_HALL, SWITCHES, MOVES_OUT, NO_FEE, MISREAD, CORRECTED = range(8)
 WITH_INSTALMENTS = range(8, 12)
@@ -80,16 +81,21 @@ class Town:
             }
             place = "Birkenrode" if index % 4 == 3 else "Lindenau"
             for shift, (first_day, last_day) in enumerate(self._periods(index)):
+                supplier = SUPPLIERS[(index + shift) % len(SUPPLIERS)][0]
+                is_tariff_supply = supplier == DEFAULT_SUPPLIER and index != FACTORY
                 yield {
                     "Marktlokation": location(index),
                     "Netz": TOWN,
-                    "Lieferant": SUPPLIERS[(index + shift) % len(SUPPLIERS)][0],
+                    "Lieferant": supplier,
                     "Von": first_day,
                     "Bis": last_day,
                     "Messverfahren": "RLM" if index == FACTORY else "SLP",
                     "Zählergröße": {FACTORY: "G250", TOWN_HALL: "G16", NO_FEE: "G400"}.get(index, "G4"),
                     "Zählernummer": f"7LIN{40_000 + index}",
-                    "Konzessionsgruppe": "Sondervertrag" if index == FACTORY else "Kochen" if kwh < 1_500 else "Tarif",
+                    "Konzessionsgruppe": ("Kochen" if kwh < 1_500 else "Tarif")
+                    if is_tariff_supply
+                    else "Sondervertrag",
+                    "Kochgas": "ja" if kwh < 1_500 else "nein",
                     "Prognose kWh": kwh,
                     "Kunde": NAMES.get(index, f"Beispielkunde {index}"),
                     "Straße": f"{STREETS[index % len(STREETS)]} {index // len(STREETS) + 1}",

@@ -77,6 +77,7 @@ def _load_partners() -> None:
     _import(
         "suppliers", ({"Codenummer": code, "Name": name, "Versandweg": way, **reach} for code, name, way in SUPPLIERS)
     )
+    Network.objects.filter(code=TOWN).update(default_supplier=customers.DEFAULT_SUPPLIER)
     Network.objects.update(four_eyes=False)  # The demo has one login.
 
 

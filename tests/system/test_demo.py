@@ -30,6 +30,8 @@ with time_machine.travel("{moment}"):
         "outbox": len(list(settings.OUTBOX.glob("*"))),
     }}))
     if today.month > 3:  # Last year's Mehr- und Mindermengen are due.
+        assert run_day(town).done["settled"] == 0
+        Network.objects.update(settles_from="2020-01-01")
         report = run_day(Network.named("lindenau"))
         assert report.errors == [] and report.done["settled"] > 290 and report.waiting["cases"] < 10, vars(report)
 """
