@@ -200,7 +200,7 @@ class SafeForms(admin.ModelAdmin):
         form = forms.Form(initial=dict(request.POST.lists()))
         for name in (*self.action_form.base_fields, ACTION_CHECKBOX_NAME, ROWS_FIELD):
             form.fields[name] = forms.Field(widget=forms.MultipleHiddenInput)
-        label = str(self.get_actions(request)[request.POST["action"]][2])  # type: ignore[index]
+        label = str(self.get_actions(request)[request.POST["action"]][2])
         context: dict[str, Any] = refusal_context(request, question)
         return show(request, label, form=form, submit="Ausführen", **context)
 

@@ -127,8 +127,6 @@ def _unlawful_terms(network: Network) -> Iterator[Finding]:
         for each in periods.select_related("meter_point").iterator():
             text = f"Marktlokation {each.meter_point}, {each.period}: {what}. Die Startseite führt zur Berichtigung."
             yield Finding(text, f"Belieferungen mit {what}")
-    if lack := unlawful_terms.lacking_default_supplier(network):
-        yield Finding(f"Netz {network}: {lack}", "Netze ohne Grundversorger")
 
 
 def _findings() -> Iterator[Finding]:

@@ -86,7 +86,7 @@ def catching_up(period: Period, hours_by_day: HoursByDay) -> str:
         if silence[0].watt_hours != 0 or len(silence) < SHORTEST_SILENCE or not period.holds(first.day):
             continue
         neighbours = [hour.watt_hours or 0 for hour in (*before[-3:], *after[1:4])]
-        times = min(SHARE_CAUGHT_UP * (len(silence) + 1), TIMES_THE_USUAL)
+        times = min(SHARE_CAUGHT_UP * (len(silence) + 1), Fraction(TIMES_THE_USUAL))
         if len(after) > 1 and first.watt_hours and first.watt_hours >= times * max(neighbours) > 0:
             kwh = german(trimmed(Decimal(first.watt_hours).scaleb(-3)))
             return (

@@ -24,6 +24,7 @@ from billing.models import (
     Case,
     Dispatch,
     Dispute,
+    FormerSender,
     Interchange,
     Invoice,
     MeterPoint,
@@ -37,7 +38,6 @@ from billing.models import (
     VolumeDay,
 )
 from billing.models.exchange import Direction
-from billing.models import FormerSender
 
 Kind = Case.Kind
 LONGEST_PAYOUT = timedelta(days=14)

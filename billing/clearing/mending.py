@@ -20,9 +20,8 @@ from billing.market.processes.start import ENQUIRY
 from billing.market.receiving import Rejected, import_messages
 from billing.market.sending import send_messages
 from billing.market.switching.requests import REFUSABLE
-from billing.models import Advice, BankEntry, Case, Interchange, Invoice, Statement, Transaction
+from billing.models import Advice, BankEntry, Case, FormerSender, Interchange, Invoice, Statement, Transaction
 from billing.models.exchange import Direction
-from billing.models import FormerSender
 from tariffs.models import Network
 
 Kind = Case.Kind

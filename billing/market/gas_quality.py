@@ -47,7 +47,7 @@ def take_gas_quality(incoming: Incoming, changes: Changes) -> None:
         return
     network, district = place
     record.network_id = network.pk
-    at_point = MeterPoint.objects.filter(pk=record.meter_point_id, meter_operator=record.partner).exclude(
+    at_point = MeterPoint.objects.filter(pk=record.meter_point_id or 0, meter_operator=record.partner).exclude(
         meter_operator=""
     )
     is_trusted = record.partner in network.trusted_senders or at_point.exists()

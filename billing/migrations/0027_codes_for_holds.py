@@ -1,7 +1,9 @@
+from typing import Any
+
 from django.db import migrations, models
 
 
-def give_codes(apps, schema_editor):
+def give_codes(apps: Any, schema_editor: Any) -> None:
     """The next run gives any other hold its own code."""
     drafts = apps.get_model("billing", "Invoice").objects.filter(number=None)
     drafts.filter(hold_reason__startswith="Automatik: ").update(hold_kind="routine")

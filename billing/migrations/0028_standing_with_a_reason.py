@@ -1,7 +1,9 @@
+from typing import Any
+
 from django.db import migrations, models
 
 
-def keep_leeway(apps, schema_editor):
+def keep_leeway(apps: Any, schema_editor: Any) -> None:
     apps.get_model("billing", "Correction").objects.filter(may_stand=True).update(has_same_days=True)
 
 

@@ -1,8 +1,10 @@
+from typing import Any
+
 import django.db.models.deletion
 from django.db import migrations, models
 
 
-def mark_cooking(apps, schema_editor):
+def mark_cooking(apps: Any, schema_editor: Any) -> None:
     """From a period in the group Kochen on, until one in the group Tarif."""
     periods = apps.get_model("billing", "SupplyPeriod").objects
     cooking = periods.filter(levy_group="cooking")

@@ -1,17 +1,18 @@
 from collections import Counter
+from typing import Any
 
 import django.db.models.deletion
 from django.db import migrations, models
 
 
-def list_former_senders(apps, schema_editor):
+def list_former_senders(apps: Any, schema_editor: Any) -> None:
     """Where a network listed no meter operator, every sender but another's supplier was taken for one."""
     suppliers = apps.get_model("billing", "Supplier").objects.values("code")
     messages = apps.get_model("billing", "Message").objects.filter(use_case__in=("13002", "13008", "13009"))
     transactions = apps.get_model("billing", "Transaction").objects.filter(direction="in", kind="MSCONS")
     former_senders = apps.get_model("billing", "FormerSender").objects
     for network in apps.get_model("tariffs", "Network").objects.all():
-        counts = Counter()
+        counts: Counter[str] = Counter()
         if not network.meter_operators:
             unchecked = messages.filter(network=network).exclude(sender__in=suppliers)
             counts.update(dict(unchecked.values_list("sender").annotate(models.Count("pk")).order_by()))

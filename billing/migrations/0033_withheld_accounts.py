@@ -1,8 +1,10 @@
+from typing import Any
+
 from django.conf import settings
 from django.db import migrations, models
 
 
-def _author_of(apps, rules, iban):
+def _author_of(apps: Any, rules: Any, iban: str) -> Any:
     entries = apps.get_model("backoffice", "AuditEntry").objects.filter(
         subject_type="billing.paymentrules", subject_key=str(rules.pk)
     )
@@ -12,7 +14,7 @@ def _author_of(apps, rules, iban):
     return None
 
 
-def withhold_others_accounts(apps, schema_editor):
+def withhold_others_accounts(apps: Any, schema_editor: Any) -> None:
     """Another network's own account stays only where whoever entered it works in that network too."""
     networks = apps.get_model("tariffs", "Network").objects
     for rules in apps.get_model("billing", "PaymentRules").objects.exclude(further_accounts=""):

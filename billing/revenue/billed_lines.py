@@ -86,7 +86,7 @@ class LineGroup(NamedTuple):
     signs: int  # How many have a positive quantity, less those with a negative one.
 
 
-def _overlapping(point_ids: Iterable[object], period: Period) -> Any:
+def _overlapping(point_ids: Iterable[int], period: Period) -> Any:
     return InvoiceLine.objects.filter(
         Q(invoice__kind__in=_REVENUE_KINDS) | Q(invoice__cancels__kind__in=_REVENUE_KINDS),
         invoice__meter_point__in=point_ids,
@@ -100,7 +100,9 @@ def _overlapping(point_ids: Iterable[object], period: Period) -> Any:
 def billed_by_charge(network: Network, year: int) -> Counter[str]:
     """The cents that invoices and cancellations have charged for the year's days, in one query."""
     days = Period.year(year)
-    lines = _overlapping(network.meter_points.values("pk"), days).filter(first_day__range=(days.start, days.last_day))
+    lines = _overlapping(network.meter_points.values_list("pk", flat=True), days).filter(
+        first_day__range=(days.start, days.last_day)
+    )
     cents: Counter[str] = Counter()
     for charge, amount, discount in lines.values_list("charge").annotate(Sum("amount"), Sum("discount")):
         cents[charge] += int(amount)

@@ -75,7 +75,8 @@ def _steps(day: Day) -> Iterator[str]:
         earlier = day.invoices_to_send().count()
         yield f"Rechnungen versenden: {german(issued + earlier)}, davon früher ausgestellte: {german(earlier)}."
     if rules.reminds:
-        yield f"Mahnungen vorbereiten, zu überfälligen Posten: {german(remindable(day.items_to_remind(), day.today).count())}."
+        count = remindable(day.items_to_remind(), day.today).count()
+        yield f"Mahnungen vorbereiten, zu überfälligen Posten: {german(count)}."
 
 
 def tell_first_night(network: Network, **_: object) -> list[str]:

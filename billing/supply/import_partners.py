@@ -68,7 +68,7 @@ class NetworkResource(_OneByOne):
         super().store(rows)
         for network in Network.objects.filter(automation=True).exclude(pk__in=automatic):
             for _, sentences in automation_switched_on.send(self, network=network):
-                self.changes.remarks.append(f"{network}: {' '.join(sentences)}")
+                self.changes.remarks.append(f"{network}: {' '.join(sentences or ())}")
 
     def fault(self, record: Network, row: Row) -> tuple[str, str] | None:
         if not self.actor.may_use(record.pk):

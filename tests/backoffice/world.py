@@ -62,7 +62,6 @@ def build_world(user):
         meter_point=invoice.meter_point, first_day=date(2021, 1, 1), last_day=date(2021, 1, 31), reason=MARKUP
     )
     models.AcceptedDifference.objects.create(invoice=invoice, remark=MARKUP)
-    models.ForecastChange.objects.create(invoice=invoice, after=35000)
     models.Bookkeeping.objects.create(network=network)
     models.MarketRules.objects.create(network=network, station=MARKUP[:17])
     invoice.meter_point.kept_balancings.create(supplier=invoice.supplier, first_day=today, last_day=today)

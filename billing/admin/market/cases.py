@@ -33,6 +33,7 @@ from billing.models import (
     Case,
     Dispatch,
     Dispute,
+    FormerSender,
     Interchange,
     Invoice,
     Message,
@@ -42,7 +43,6 @@ from billing.models import (
     Statement,
     Transaction,
 )
-from billing.models import FormerSender
 from tariffs.models import Network
 
 MOST_RENEWED = 400  # With more cases, the start page shows them as the list or a worker last saw them.

@@ -121,5 +121,5 @@ class NetworkAdmin(UnlawfulTermsPages, FileAdmin, networks.NetworkAdmin):
             if text:
                 yield Todo(f"{network}: {text}{sums.as_of}", url_of(network, "mend_terms"), True)
             if network.needs_review:
-                text = f"{network}: Die ausgestellten Rechnungen sind noch nicht nach den berichtigten Regeln nachgerechnet."
+                text = f"{network}: Die Rechnungen sind noch nicht nach den berichtigten Regeln nachgerechnet."
                 yield Todo(text, list_url(Correction, "review_all"), True)

@@ -36,8 +36,8 @@ class PaymentRulesAdmin(OfficeAdmin):
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
         for rules in self.get_queryset(request).exclude(withheld_accounts=""):
             text = (
-                f"{rules}: Das Konto {rules.withheld_accounts} gehört zu einem anderen Netz und gilt hier nicht mehr. Wer "
-                "in beiden arbeitet, kann es wieder eintragen; sonst genügt „Sichern“."
+                f"{rules}: Das Konto {rules.withheld_accounts} gehört zu einem anderen Netz und gilt hier nicht "
+                "mehr. Wer in beiden arbeitet, kann es wieder eintragen; sonst genügt „Sichern“."
             )
             yield Todo(text, url_of(rules), True)
 

@@ -107,6 +107,7 @@ def test_an_advice_books_its_good_invoices_and_a_payment_ends_the_dispute():
     advice = edifact("REMADV", "33001", *body, "UNS+S", f"MOA+12:{Decimal(sum(amounts.values())) / 100}", head="481")
     for _ in range(2):
         receive(advice)
+        command("book_advice", "N1")
     assert [item.invoice for item in OpenItem.objects.exclude(amount=0)] == [wrong]
     assert sorted(open_transactions().values_list("key", flat=True)) == sorted([wrong.number, "FREMD-1"])
     assert Dispute.objects.get().state == "paid"

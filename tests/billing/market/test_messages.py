@@ -125,7 +125,9 @@ def test_a_vendors_reading():
 
 def test_a_vendors_load_profile():
     supply(location="51102982282", **RLM)
-    take(sample("13008-load-profile", "9800130000008"))
+    message = sample("13008-load-profile", "9800130000008")
+    Network.objects.update(meter_operators=re.search(r"NAD\+MS\+(\d+)", str(message))[1])
+    take(message)
     assert list(LoadDay.objects.values_list("day", "kwh", "peak", "status")) == [
         (date(2023, 10, 11), Decimal("3055.309"), Decimal("686.72"), "provisional")
     ]

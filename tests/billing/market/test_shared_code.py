@@ -14,7 +14,7 @@ from billing.market.receiving import import_messages
 from billing.models import Consumption, Invoice, Message, Transaction
 from tariffs.models import Network
 from tests.billing.market.test_messages import YEAR, energy, mscons, remadv, take
-from tests.support import HILDEN_CODE, A, B, bill, supply
+from tests.support import HILDEN_CODE, A, B, bill, command, supply
 
 pytestmark = pytest.mark.django_db
 LOCATIONS = {"hilden": A, "musterstadt": B}
@@ -76,6 +76,7 @@ def test_messages_that_were_filed_under_the_wrong_network_are_moved(clerk):
     take(energy(5000, location=B))
     bill("musterstadt")
     take(remadv(Invoice.objects.get(), paid=True))
+    command("book_advice", "A1")
     Message.objects.update(network=Network.named("hilden"))
     import_module("billing.migrations.0011_refile_messages").refile_messages(apps, None)
     assert {message.network.code for message in Message.objects.all()} == {"musterstadt"}

@@ -44,12 +44,14 @@ def invoice():
 
 
 def advise(*documents, number="A1"):
+    """And says that its money has come."""
     body = []
     for document in documents:
         amount = Decimal(document.payable) / 100
         body += [f"DOC+380+{document.number}", f"MOA+9:{amount}", f"MOA+12:{amount}"]
     total = Decimal(sum(document.payable for document in documents)) / 100
-    return take(edifact("REMADV", "33001", *body, "UNS+S", f"MOA+12:{total}", head="481", number=number))
+    take(edifact("REMADV", "33001", *body, "UNS+S", f"MOA+12:{total}", head="481", number=number))
+    command("book_advice", number)
 
 
 def booked():
