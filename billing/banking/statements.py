@@ -41,7 +41,7 @@ def _store(actor: Actor, name: str, content: bytes, sheets: list[Sheet]) -> Stor
             hint = "" if owners else " Ein weiteres tragen Sie unter „Zahlungsregeln“ ein."
             raise UserError(f"Das Konto {quoted(iban)} gehört zu keinem Ihrer Netze.{hint}")
         owners[0].lock()
-        filed_under[iban] = own[0]
+        filed_under[iban] = next((each for each in own if each.invoices.exists()), own[0])
     file: dict[str, str] = {}
     entry_ids = []
     for sheet in sheets:

@@ -70,7 +70,7 @@ class BaseRate(models.Model):
 
 
 class Statement(StoredFile):
-    """Of an account that several networks share, it is filed under the first."""
+    """Of an account that several networks share, it is filed under the first that bills."""
 
     network_path = "network"
 

@@ -185,11 +185,11 @@ def test_a_revision_that_begins_later_names_the_days_and_asks(admin_client):
 def test_days_that_fall_back_to_older_prices_are_named_and_a_plain_follow_up_loses_none():
     older = released("duesseldorf")
     follow_up = drafts.follow_up(COMMAND_LINE, older, date(2024, 1, 1), None, "final", {})
-    assert days_lost_by(follow_up) == []
+    assert days_lost_by(follow_up, follow_up.frozen()) == []
     releasing.release(COMMAND_LINE, follow_up)
     revision = drafts.revise(COMMAND_LINE, follow_up)
     revision.valid_from = date(2024, 2, 1)
-    [lost] = days_lost_by(revision)
+    [lost] = days_lost_by(revision, revision.frozen())
     assert (str(lost.period), lost.after) == ("01.01.2024 bis 31.01.2024", older.frozen())
 
 
