@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 
 from backoffice.errors import UserError
-from backoffice.values.periods import DAY, OPEN_END, Period
+from backoffice.values.periods import OPEN_END, Period
 from billing.calculation.account import Account, BadMasterData, Billed, Supply, Tariff
 from billing.calculation.bills import (
     MEND_VACANCY,
@@ -19,11 +19,8 @@ from billing.calculation.bills import (
     overlap_problem,
 )
 from billing.calculation.load import Load
-from billing.calculation.year_to_date import YearToDate
-from tariffs.pricing.lines import ONE, ZERO, Line, single_line
-from tariffs.pricing.terms import CHARGES
-
-OPENING_CHARGES = ("energy", "capacity", "metering", "concession")
+from billing.calculation.year_to_date import OPENING_CHARGES, YearToDate, opening_amounts
+from tariffs.pricing.lines import ZERO, Line
 
 
 def plan_rlm(account: Account, supplies: Sequence[Supply], tariff: Tariff, until: date, plan: Plan) -> None:
@@ -143,14 +140,9 @@ def opening_lines(period: Period, year: YearToDate) -> list[Line]:
     opening = year.account.opening
     if not opening or not period.days:
         return []
-    amounts: dict[str, Decimal | None] = {charge: getattr(opening, charge) for charge in OPENING_CHARGES}
-    if opening.kwh is None or opening.kw is None or all(amount is None for amount in amounts.values()):
+    has_amounts = any(getattr(opening, charge) is not None for charge in OPENING_CHARGES)
+    if opening.kwh is None or opening.kw is None or not has_amounts:
         raise BadMasterData(
             "Im Anfangsbestand fehlen kWh, kW oder die bisher berechneten Beträge des Jahres. Bitte ergänzen."
         )
-    percent = year.supply.terms_on(period.end - DAY).discount_percent
-    return [
-        single_line(charge, "opening", f"{CHARGES[charge]} laut Vorsystem", period, ONE, amount).discounted(percent)
-        for charge, amount in amounts.items()
-        if amount
-    ]
+    return opening_amounts(opening, period, year.supply)

@@ -8,9 +8,9 @@ from functools import cached_property
 
 from backoffice.values.money import Exact
 from backoffice.values.periods import Period, hour_text, shifted_years
-from billing.calculation.account import Account, BadMasterData, BadMeasurement, Supply, Tariff, Terms
+from billing.calculation.account import Account, BadMasterData, BadMeasurement, Opening, Supply, Tariff, Terms
 from billing.calculation.daily_capacity import daily_capacity_lines, peaks_by_month
-from billing.calculation.facts import Json, RlmBasis
+from billing.calculation.facts import RlmBasis
 from billing.calculation.load import Load, Usage
 from billing.calculation.monthly_capacity import month_peaks
 from billing.calculation.slices import Slice, slices_of
@@ -18,7 +18,18 @@ from tariffs.pricing.charges import Charge
 from tariffs.pricing.constructs.monthly_capacity import MONTHLY, MonthPeak
 from tariffs.pricing.lines import ONE, ZERO, Line, Rate, single_line
 from tariffs.pricing.sheet import Sheet
-from tariffs.pricing.terms import Profile, TableName
+from tariffs.pricing.terms import CHARGES, Profile, TableName
+
+OPENING_CHARGES = ("energy", "capacity", "metering", "concession")
+
+
+def opening_amounts(opening: Opening, period: Period, supply: Supply) -> list[Line]:
+    percent = supply.terms_on(period.last_day).discount_percent
+    return [
+        single_line(charge, "opening", f"{CHARGES[charge]} laut Vorsystem", period, ONE, amount).discounted(percent)
+        for charge in OPENING_CHARGES
+        if (amount := getattr(opening, charge))
+    ]
 
 
 @dataclass
@@ -91,10 +102,6 @@ class YearToDate:
             charged += self._short_term_capacity(piece)
             lines += charged + piece.interruptible_lines(charged)
         return lines
-
-    def facts(self) -> Json:
-        """`basis` as JSON values. Whether a month is estimated is not a fact of the year."""
-        return {key: value for key, value in self.basis().as_json().items() if key != "estimated"}
 
     def basis(self) -> RlmBasis:
         peak_day = self.usage.peak_day
@@ -230,9 +237,16 @@ class YearToDate:
         at_leaving = replace(self, period=last_part, supply=leaver)
         for supply, part in earlier:
             due = self._lines_of(supply, part)
-            paid = at_leaving._lines_of(supply, part)
+            paid = self._billed_by_old_system(supply, part, last_part) or at_leaving._lines_of(supply, part)
             yield from (_remarked(line, "Nachberechnung Vormonate") for line in due if line not in paid)
             yield from (_remarked(line.negated(), "bereits berechnet") for line in paid if line not in due)
+
+    def _billed_by_old_system(self, supply: Supply, part: Period, last_part: Period) -> list[Line]:
+        """Where the change of supplier is the take-over too, the opening amounts are what the leaver has paid."""
+        opening = self.account.opening
+        if opening and part == last_part and opening.billed_until == part.last_day:
+            return opening_amounts(opening, part, supply)
+        return []
 
     def earlier_supplies(self) -> list[tuple[Supply, Period]]:
         """Those of this year. Where the first release stored a supply, another name is another customer."""

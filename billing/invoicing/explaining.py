@@ -6,6 +6,7 @@ from functools import singledispatch
 from backoffice.grid import Cell, Grid
 from backoffice.values.money import euros, german
 from backoffice.values.periods import german_date
+from billing.calculation.bills import charged_lines
 from billing.calculation.credits import biogas_years
 from billing.calculation.disconnections import DISCONNECTION, RECONNECTION
 from billing.calculation.facts import (
@@ -22,6 +23,7 @@ from billing.calculation.facts import (
 from billing.calculation.kinds import kind_named
 from billing.models import Invoice
 from tariffs.pricing import explanation
+from tariffs.pricing.lines import Line
 
 
 def explanations(invoice: Invoice) -> list[str]:
@@ -71,6 +73,19 @@ def _of_rlm(basis: RlmBasis, invoice: Invoice) -> Iterator[str]:
     )
     if basis.deciding_kwh != basis.year_to_date_kwh:
         yield f"Maßgebliche Jahresmenge: {german(basis.deciding_kwh)} kWh."
+    if made_good_lines(invoice):
+        yield (
+            "Preisstufen und Konzessionsabgabe richten sich nach Menge und Höchstleistung des ganzen Jahres. Was sich "
+            "dadurch für die Monate des Vorlieferanten ändert, gleicht diese Rechnung aus."
+        )
+
+
+def made_good_lines(invoice: Invoice) -> list[Line]:
+    """Those of an RLM invoice that are about an earlier supplier's months."""
+    basis = invoice.facts.rlm
+    if basis is None:
+        return []
+    return [line for line in charged_lines(invoice.lines()) if line.last_day < basis.year_to_date_from]
 
 
 @_sentences.register

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
+from backoffice.values.periods import Period
 from billing.calculation.account import Account, Tariff
 from billing.calculation.bills import REGULAR, Bill
 from billing.calculation.facts import InstalmentBasis, RlmBasis, SettlementBasis
@@ -42,13 +43,16 @@ class Holding:
         bills = self._bills[point_id]
         hours: HoursByDay = {day: hours_of(text) for day, text in self._stored_hours.get(point_id, ())}
         previous = NOT_HELD
+        previous_bill = None
         is_forecast_in_doubt = False
         for bill in bills:
             if isinstance(bill.basis, SettlementBasis):
                 yield self._of_settlement(bill, bill.basis)
             elif bill.kind == REGULAR:
                 own = hold_of(bill, account, bills, hours, self._percent, self._weighting)
-                previous = own or (FOLLOWS_HELD if previous != NOT_HELD and bill.follows_draft else NOT_HELD)
+                follows_held = previous != NOT_HELD and _builds_on(bill, previous_bill, account)
+                previous = own or (FOLLOWS_HELD if follows_held else NOT_HELD)
+                previous_bill = bill
                 is_forecast_in_doubt |= bool(own and new_forecast(account, [bill]))
                 yield previous
             else:
@@ -60,6 +64,15 @@ class Holding:
             return NO_VAT_ID
         doubt = doubt_about(basis, self._percent)
         return Hold(HoldKind.ALLOCATION.value, doubt) if doubt else NOT_HELD
+
+
+def _builds_on(bill: Bill, earlier: Bill | None, account: Account) -> bool:
+    """An RLM month is priced by the customer's whole year, whoever supplied its earlier months."""
+    if earlier is None or not (isinstance(earlier.basis, RlmBasis) and isinstance(bill.basis, RlmBasis)):
+        return False
+    since = Period(earlier.period.end, bill.period.end)
+    has_new_customer = any(terms.is_new_customer and since.holds(terms.period.start) for terms in account.terms)
+    return earlier.period.start.year == bill.period.start.year and not has_new_customer
 
 
 def _stored_hours(bills_by_point: Mapping[int, Sequence[Bill]]) -> dict[int, list[tuple[date, str]]]:

@@ -15,7 +15,7 @@ from billing.calculation.bills import FREE
 from billing.calculation.kinds import kind_named
 from billing.invoicing import letter_texts
 from billing.invoicing.einvoice import COPY_NOTE, einvoice_xml, is_copy
-from billing.invoicing.explaining import explanations, subject_of, supporting_grids
+from billing.invoicing.explaining import explanations, made_good_lines, subject_of, supporting_grids
 from billing.models import Invoice
 from tariffs.pricing import explanation
 from tariffs.pricing.lines import Line
@@ -51,10 +51,13 @@ def _cells(line: Line) -> tuple[str, ...]:
 
 def blocks_of(invoice: Invoice) -> list[Block]:
     lines = invoice.lines()
-    if not any(line.is_reversal for line in lines):
+    made_good = made_good_lines(invoice)
+    if not made_good and not any(line.is_reversal for line in lines):
         return [_block("", lines)]
+    of_year = [line for line in lines if not line.is_reversal and line.service_id is None]
     parts = {
-        "Das Jahr bisher": [line for line in lines if not line.is_reversal and line.service_id is None],
+        "Das Jahr bisher": [line for line in of_year if line not in made_good],
+        "Ausgleich für die Zeit des Vorlieferanten": made_good,
         "Davon bereits berechnet": [line for line in lines if line.is_reversal],
         "Dienstleistungen": [line for line in lines if line.service_id],
     }

@@ -234,7 +234,7 @@ def _report(
         )
     if incomplete:
         changes.remarks.append(
-            f"Marktlokation {point.market_location}: An {incomplete} Gastagen ({span}) fehlen Stundenwerte."
+            f"Marktlokation {point.market_location}: Gastage, an denen Stundenwerte fehlen ({span}): {incomplete}."
         )
 
 

@@ -5,6 +5,7 @@ from decimal import Decimal
 import pytest
 
 from backoffice.errors import UserError
+from billing.invoicing.pdf import invoice_html
 from billing.invoicing.rendering import invoice_pdf
 from billing.models import Invoice, LoadDay
 from tests.support import (
@@ -93,6 +94,30 @@ def test_a_third_supplier_pays_only_what_the_second_has_not_and_a_later_forecast
     assert command("corrections", "--check", "--json") == []
 
 
+def test_a_take_over_on_the_day_of_the_change_makes_good_what_the_old_system_billed():
+    switching("30.06.2022", network="duesseldorf", **{"Prognose kWh": "2.000.000"})
+    load(
+        "opening-balances",
+        "Marktlokation;Abgerechnet bis;kWh;kW;Arbeit;Leistung",
+        f"{A};30.06.2022;1.000.000;400;2.000;3.000",
+    )
+    consume("01.07.2022;31.12.2022;2.000.000;500")
+    bill("duesseldorf")
+    assert abs(Decimal(total("energy")) - (6765 - 2000)) <= Decimal("0.03")  # The year as above, less what was paid.
+    assert abs(Decimal(total("capacity")) - (8345 - 3000)) <= Decimal("0.03")
+    assert "Ausgleich für die Zeit des Vorlieferanten" in invoice_html(Invoice.objects.get())
+
+
+def test_a_held_peak_holds_the_next_suppliers_months_too():
+    switching("31.01.2022", **{"Prognose kWh": "900.000"})
+    load("load-profiles", *hourly("2022-01-01", "2022-03-01", d2022_01_10=7000))
+    assert bill(until="2022-02-28")["parked"] == []
+    assert list(Invoice.objects.order_by("first_day").values_list("hold_kind", "number")) == [
+        ("peak", None),
+        ("follows", None),
+    ]
+
+
 def test_twelve_months_of_history_beat_the_forecast_at_an_early_end():
     supply(Von="01.07.2021", Bis="30.06.2022", **RLM, **{"Prognose kWh": "9.000.000"})
     consume("01.07.2021;31.12.2021;1.500.000;700", "01.01.2022;30.06.2022;1.000.000;700")
@@ -132,7 +157,7 @@ def test_a_gap_parks_the_month_and_all_after_it():
     supply(**RLM)
     lines = hourly("2022-01-01", "2022-04-01")
     assert (
-        "fehlen Stundenwerte" in load("load-profiles", *(line for line in lines if "02-10T12" not in line)).remarks[0]
+        "Stundenwerte fehlen" in load("load-profiles", *(line for line in lines if "02-10T12" not in line)).remarks[0]
     )
     run = bill()
     assert run["invoices"] == 1
