@@ -85,10 +85,13 @@ def catching_up(period: Period, hours_by_day: HoursByDay) -> str:
         first = after[0]
         if silence[0].watt_hours != 0 or len(silence) < SHORTEST_SILENCE or not period.holds(first.day):
             continue
-        neighbours = [hour.watt_hours or 0 for hour in (*before[-3:], *after[1:4])]
+        # The first hour after another silence may have caught up too.
+        steady = (*(before if before is runs[0] else before[1:])[-3:], *after[1:4])
+        usual = max((hour.watt_hours or 0 for hour in steady), default=0)
+        days_peak = max(watt_hours or 0 for watt_hours in hours_by_day[first.day])
         times = min(SHARE_CAUGHT_UP * (len(silence) + 1), Fraction(TIMES_THE_USUAL))
-        if len(after) > 1 and first.watt_hours and first.watt_hours >= times * max(neighbours) > 0:
-            kwh = german(trimmed(Decimal(first.watt_hours).scaleb(-3)))
+        if first.watt_hours == days_peak >= times * usual > 0:
+            kwh = german(trimmed(Decimal(days_peak).scaleb(-3)))
             return (
                 f"{kwh} kWh am {hour_text(first.day, first.place)} nach {len(silence)} Stunden mit 0: "
                 "Hat der Datenlogger sie nachgeholt?"
