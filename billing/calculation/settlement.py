@@ -7,7 +7,16 @@ from decimal import Decimal
 from backoffice.errors import UserError
 from backoffice.values.money import german, product, rounded
 from backoffice.values.periods import DAY, Period
-from billing.calculation.account import Account, BadMeasurement, Balanced, Billed, SettlementTerms, Supply, Tariff
+from billing.calculation.account import (
+    Account,
+    BadMeasurement,
+    Balanced,
+    Billed,
+    SettlementTerms,
+    Supply,
+    Tariff,
+    supplies_of,
+)
 from billing.calculation.allocation import allocated
 from billing.calculation.bills import (
     ALL_CHARGES,
@@ -80,10 +89,21 @@ def plan_settlements(account: Account, supplies: Sequence[Supply], tariff: Tarif
 def unsettled_balancings(account: Account, tariff: Tariff) -> Iterator[Balanced]:
     """Their settlements are known by a use without days, at the balancing's start."""
     settled = {(each.period.end, each.supplier_id) for each in account.other_invoices if not each.period.days}
-    for kept in account.kept_balancings if account.terms else ():
+    for kept in _still_kept(account) if account.terms else ():
         is_ours = kept.period.last_day >= tariff.settlement.settles_from
         if is_ours and (kept.period.start, kept.supplier_id) not in settled:
             yield kept
+
+
+def _still_kept(account: Account) -> Iterator[Balanced]:
+    """A supply that has come back settles its months itself, and no month is kept twice."""
+    if not account.kept_balancings:
+        return
+    covered = [Balanced(balancing_for(each.period, each), each.supplier_id) for each in supplies_of(account.terms)]
+    for kept in account.kept_balancings:
+        of_supplier = [each.period for each in covered if each.supplier_id == kept.supplier_id and each.period.days]
+        yield from (Balanced(part, kept.supplier_id) for part in kept.period.without(of_supplier))
+        covered.append(kept)
 
 
 def _plan_kept_balancings(account: Account, tariff: Tariff, until: date, plan: Plan) -> None:

@@ -189,7 +189,8 @@ class Desk:
         if outcome.closes_from:
             self.supplies.close(point, outcome.closes_from, before)
             self.points[point.id] = point._replace(closed_from=outcome.closes_from)
-        if outcome.hand_over or outcome.cuts:
+        has_sent_lists = self.rules[point.network_id].network.market_communication
+        if has_sent_lists and (outcome.hand_over or outcome.cuts):
             self._keep_listed_months(point, before)
         days = [cut.day for cut in outcome.cuts]
         days += outcome.hand_over.period if outcome.hand_over else ()
@@ -218,6 +219,10 @@ class Desk:
                 )
                 self._kept_balancings.append(record)
                 self.changes.note(point, str(record), None, {"Lieferant": str(supplier)})
+                self.changes.remarks.append(
+                    f"Marktlokation {point.market_location}: {supplier} bleibt {kept} bilanziert, weil die "
+                    "Bestandslisten versandt sind, und erhält diese Menge als Mehrmenge gutgeschrieben."
+                )
 
     def _ask_for_readings(self, point: Point, days: list[date]) -> None:
         waiting_time = timedelta(self.deadlines[point.network_id].reading)

@@ -6,8 +6,11 @@ import pytest
 
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.admin.base import url_of
+from backoffice.values.periods import Period
+from billing.accounts.loading import load_accounts, tariff_of
+from billing.calculation.settlement import unsettled_balancings
 from billing.metering.overdue_readings import estimate_readings
-from billing.models import KeptBalancing, MeterPoint, SupplyPeriod
+from billing.models import KeptBalancing, MeterPoint, Supplier, SupplyPeriod
 from tests.backoffice.pages import open_form, said
 from tests.billing.calculation.test_slp import read
 from tests.support import SECOND, A, bill, invoices, load, supply
@@ -61,3 +64,20 @@ def test_an_estimate_for_a_change_goes_with_it(factors):
     read("31.12.2022;3.000;10;1")
     bill("duesseldorf")
     assert [(each["to"], each["kwh"]) for each in invoices()] == [("2022-12-31", "20000")]
+
+
+def test_a_supply_that_comes_back_settles_its_kept_months_itself():
+    supply({"Bis": "30.09.2022"}, {"Von": "01.10.2022", "Lieferant": SECOND})
+    point = MeterPoint.objects.get()
+    for _ in range(2):
+        kept = {"first_day": date(2022, 9, 1), "last_day": date(2022, 11, 30)}
+        point.kept_balancings.create(supplier=Supplier.objects.get(code=SECOND), **kept)
+    [(_, account)] = load_accounts([point.pk])
+    [left] = unsettled_balancings(account, tariff_of(point.network))
+    assert left.period == Period(date(2022, 9, 1), date(2022, 10, 1))
+
+
+def test_no_months_are_kept_where_we_have_sent_no_list(admin_client):
+    supply({"Bis": "30.09.2022"}, {"Von": "01.10.2022", "Lieferant": SECOND})
+    page(admin_client, "close").send(last_day="30.06.2022")
+    assert not KeptBalancing.objects.exists()
