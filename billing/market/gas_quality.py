@@ -47,10 +47,7 @@ def take_gas_quality(incoming: Incoming, changes: Changes) -> None:
         return
     network, district = place
     record.network_id = network.pk
-    at_point = MeterPoint.objects.filter(pk=record.meter_point_id or 0, meter_operator=record.partner).exclude(
-        meter_operator=""
-    )
-    is_trusted = record.partner in network.trusted_senders or at_point.exists()
+    is_trusted = record.partner in network.trusted_senders  # One meter point's operator sets no district's value.
     if not is_trusted and Supplier.objects.filter(code=record.partner).exists():
         raise incoming.part.sender.error("Brennwerte gelten nicht von einem Lieferanten.", codes.SENDER_NOT_ASSIGNED)
     if not is_trusted:

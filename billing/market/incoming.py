@@ -25,8 +25,8 @@ class Stranger(UserError):
 
     def __init__(self, sender: str) -> None:
         super().__init__(
-            f"Der Absender {quoted(sender)} ist weder am Netz noch an der Marktlokation als Messstellenbetreiber "
-            "eingetragen. Seine Werte zählen erst, wenn Sie ihm vertrauen."
+            f"Der Absender {quoted(sender)} ist dafür nicht als Messstellenbetreiber eingetragen. "
+            "Seine Werte zählen erst, wenn Sie ihm vertrauen."
         )
 
 

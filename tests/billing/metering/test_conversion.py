@@ -14,7 +14,7 @@ from backoffice.errors import UserError
 from billing.invoicing.corrections import rebill_point
 from billing.invoicing.rendering import invoice_pdf
 from billing.invoicing.reviewing import review
-from billing.models import CalorificValue, Correction, Invoice, LoadDay, MeterPoint, Reading
+from billing.models import CalorificValue, Correction, Invoice, LoadDay, MeterPoint, Reading, Transaction
 from billing.uploads.kinds import RESOURCES
 from tariffs.models import Network
 from tests.backoffice.pages import open_form, said
@@ -112,6 +112,14 @@ def test_a_message_gives_the_month_and_keeps_its_volume():
     text = mscons("13007", "LIN+1", "PIA+5+7-0?:54.0.22:SRW", "QTY+220:11.482", *month)
     take(text.replace(FIRST, "9870013800007"))
     assert CalorificValue.objects.values_list("value", "volume").get() == (D("11.482"), 300)
+
+
+def test_one_meter_points_operator_sets_no_districts_value():
+    supply(**SITE, Messstellenbetreiber="9870013800014")
+    month = "DTM+163:202201010500?+00:303", "DTM+164:202202010500?+00:303"
+    take(mscons("13007", "LIN+1", "PIA+5+7-0?:54.0.22:SRW", "QTY+220:11.482", *month).replace(FIRST, "9870013800014"))
+    assert not CalorificValue.objects.exists()
+    assert Transaction.objects.get(kind="MSCONS").wait_kind == "stranger"
 
 
 def test_a_further_meter_adds_its_gas(year):
