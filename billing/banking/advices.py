@@ -16,7 +16,7 @@ from backoffice.values.money import german_euros
 from billing.accounts.loading import lock_points
 from billing.accounts.open_months import open_day
 from billing.banking.matching import match_all, matchable
-from billing.models import Advice, AdviceLine, Invoice, OpenItem, PaymentRules
+from billing.models import Advice, AdviceLine, Invoice, OpenItem, Payment, PaymentRules
 from billing.receivables.payments import offset, record_payment, unbooked_part
 
 
@@ -79,6 +79,8 @@ def book_advice(actor: Actor, advice: Advice, day: date) -> int | None:
     lock_points({invoice.meter_point_id for invoice in invoices})
     if not all(actor.may_use(invoice.network_id) for invoice in invoices):
         raise UserError(f"Das {advice} nennt auch Rechnungen eines Netzes, für das Sie nicht zuständig sind.")
+    if written_off := invoices.filter(payments__kind__in=Payment.WRITE_OFFS, payments__reversal=None).first():
+        raise UserError(f"Die Rechnung {written_off} ist ausgebucht. Bitte zuerst die Ausbuchung zurücknehmen.")
     booked = []
     for invoice in invoices:
         if rest := unbooked_part(invoice):
@@ -92,6 +94,6 @@ def book_advice(actor: Actor, advice: Advice, day: date) -> int | None:
 
 def booked_text(advice: Advice, cents: int | None) -> str:
     if cents is None:
-        return f"Das Geld zum {advice} war bereits gebucht und wird nicht noch einmal gebucht."
+        return f"Das Geld zum {advice} war bereits gebucht. Eine doppelte Zahlung erfassen Sie an der Rechnung."
     rest = "" if cents == advice.total else f" Angekündigt waren {german_euros(advice.total)}."
     return f"Zum {advice} sind {german_euros(cents)} gebucht.{rest}"

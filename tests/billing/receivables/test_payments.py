@@ -7,6 +7,7 @@ from itertools import permutations
 
 import pytest
 from django.apps import apps
+from django.core.management import CommandError
 from django.db import transaction
 from django.utils import timezone
 
@@ -21,6 +22,7 @@ from billing.invoicing.issuing import issue
 from billing.models import Invoice, OpenItem, Payment, Reminder
 from billing.receivables.disputes import remind
 from billing.receivables.payments import enter_payment, offset, open_amount, record_payment, settle, undo_payment
+from billing.receivables.write_offs import write_off
 from tests.billing.market.test_messages import edifact, take
 from tests.support import B, bill, command, consume, supply
 
@@ -135,6 +137,12 @@ def test_an_advice_after_an_undone_payment_is_booked(invoice):
     undo_payment(CLERK, record_payment(CLERK, invoice, GROSS, PAID), "Falsche Rechnung")
     advise(invoice)
     assert booked() == [GROSS, -GROSS, GROSS]
+
+
+def test_an_advice_for_a_bad_debt_names_the_next_step(invoice):
+    write_off(CLERK, OpenItem.objects.all(), "bad_debt", PAID)
+    with pytest.raises(CommandError, match="zuerst die Ausbuchung zurücknehmen"):
+        advise(invoice)
 
 
 def test_no_payment_precedes_its_invoice(invoice, admin_client):
