@@ -209,8 +209,8 @@ def let_stand(actor: Actor, corrections: QuerySet[Correction], reason: str = "")
         )
     if not reason and (other := next((each for each in chosen if not each.may_stand), None)):
         raise UserError(
-            f"Die Rechnung {other.invoice} lässt sich nicht belassen, ohne dass ein Grund dabeisteht: {other.remark} "
-            "Bitte ihn neben der Aktion eintragen."
+            f"Bitte neben der Aktion einen Grund eintragen. Die Rechnung {other.invoice} ist nach heutigen Daten "
+            "falsch, und was Sie belassen, wird niemandem nachberechnet, auch keinem späteren Lieferanten."
         )
     for correction in chosen:
         cents = None if correction.may_stand else correction.difference

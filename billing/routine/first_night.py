@@ -34,12 +34,12 @@ def next_night() -> date:
 
 def preview(network: Network) -> list[str]:
     day = Day(network, settling_seconds=0)
-    start = f"Die Automatik läuft am {german_date(next_night())} um {FIRST_HOUR} Uhr. Nach heutigem Stand würde sie:"
+    start = f"Die Automatik läuft am {german_date(next_night())} um {FIRST_HOUR} Uhr. Das täte sie nach heutigem Stand."
     with transaction.atomic():
         try:
             sentences = list(_steps(day))
         except UserError as error:
-            sentences = [f"nichts abrechnen. {error}"]
+            sentences = [f"Sie könnte nichts abrechnen. {error}"]
         transaction.set_rollback(True)
     if (count := network.meter_points.count()) > MOST_TRIED:
         sentences.append(

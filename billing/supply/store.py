@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import cached_property
 from operator import attrgetter
 
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
 
 from backoffice import audit
 from backoffice.bulk import insert_rows, update_rows
@@ -16,6 +16,7 @@ from backoffice.values.money import trimmed
 from backoffice.values.periods import DAY
 from billing.accounts.loading import lock_points
 from billing.calculation.assignments import change_days
+from billing.calculation.levy_groups import TARIFF_SUPPLY
 from billing.calculation.supply_history import History, SupplyRow, differing_terms, remembering
 from billing.intake.changes import Changes
 from billing.models import Supplier, SupplyPeriod
@@ -84,6 +85,25 @@ def write_histories(before: Mapping[int, History], after: Mapping[int, History],
         SupplyPeriod, ("source", *_STORED), [(source, *as_stored(_stored_values(row)), row.id) for row in updated]
     )
     insert_rows(SupplyPeriod, ("meter_point_id", "source", *_STORED), added)
+    changes.remarks += _levy_remarks(
+        [pk for pk, history in after.items() if _tariff_suppliers(history) - _tariff_suppliers(before.get(pk, ()))]
+    )
+
+
+def _tariff_suppliers(history: History) -> set[int]:
+    return {row.supplier_id for row in history if row.levy_group in TARIFF_SUPPLY}
+
+
+def _levy_remarks(point_ids: Collection[int]) -> list[str]:
+    """A group that is named wins, since the default supplier may have been another then."""
+    tariff_supply = SupplyPeriod.objects.filter(
+        meter_point__in=point_ids, levy_group__in=TARIFF_SUPPLY, levy_exemption=""
+    ).exclude(meter_point__network__default_supplier="")
+    doubtful = tariff_supply.exclude(supplier__code=F("meter_point__network__default_supplier"))
+    return [
+        f"Marktlokation {location}: Tarif und Kochen gelten nur beim Grundversorger. Bitte die Gruppe prüfen."
+        for location in doubtful.values_list("meter_point__market_location", flat=True).distinct().order_by()
+    ]
 
 
 def as_stored(values: Iterable[object]) -> list[object]:

@@ -17,6 +17,7 @@ from billing.invoicing.reviewing import correction_text
 from billing.market.edifact import codes
 from billing.models import Consumption, Invoice, LoadDay, Reading
 from billing.models.measurements import CURRENT
+from billing.models.runs import AcceptedDifference
 from billing.receivables.payments import open_amount
 
 
@@ -69,6 +70,8 @@ def _warnings(invoice: Invoice) -> list[str]:
     warnings = [f"Reklamiert: {dispute.reason}" for dispute in invoice.disputes.filter(state="open")]
     if hasattr(invoice, "correction"):
         warnings.append(f"{correction_text(invoice.correction)} Anlass: {invoice.correction.cause}")
+    for accepted in AcceptedDifference.objects.filter(invoice=invoice):
+        warnings.append(f"Ohne Storno belassen; den Grund nennt der Verlauf. {accepted.remark}")
     return warnings + doubts_about(invoice)
 
 

@@ -182,15 +182,16 @@ class SupplyPages:
                 if not is_confirmed(request):
                     _ask_about_losses(point, supplies.history(own), data["day"])
                 supplies.undo(own, data["day"])
-            return f"Was zum {german_date(data['day'])} galt, ist zurückgenommen."
+            return f"Zurückgenommen: {dict(events)[data['day'].isoformat()]}."
 
         history = _history(point)
+        events = _undoable(history, point.closed_from)
         return ask(
             request,
             "Wechsel zurücknehmen",
             "Zurücknehmen",
             _acting(request, point, act),
-            partial(UndoForm, events=_undoable(history, point.closed_from)),
+            partial(UndoForm, events=events),
             intro="Die Belieferung davor läuft dann weiter, und eine Schätzung für diesen Tag entfällt. Belieferungen, "
             "die eine bestätigte Anmeldung verdrängt hatte, kommen nicht zurück.",
             grids=[_history_grid(history)],

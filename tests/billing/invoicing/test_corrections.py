@@ -110,7 +110,7 @@ def test_a_renamed_street_can_be_accepted_but_not_another_town_or_amount():
     supply(Straße="Weg 3")
     assert Correction.objects.get().may_stand
     supply(Straße="Weg 2", Gemeinde="Haan")
-    with pytest.raises(UserError, match="nicht belassen"):
+    with pytest.raises(UserError, match="einen Grund eintragen"):
         let_stand(CLERK, Correction.objects.all())
 
 

@@ -194,7 +194,7 @@ def test_a_file_that_switches_it_on_shows_the_first_night_too():
     Network.objects.update(automation=False)
     heads, *rows = (CASES / "part-periods/networks.csv").read_text("utf-8-sig").splitlines()
     preview = load("networks", f"{heads};Automatik", f"{rows[0]};ja", dry_run=True)
-    assert "Nach heutigem Stand würde sie" in preview.remarks[0]
+    assert "Das täte sie nach heutigem Stand" in preview.remarks[0]
 
 
 def test_the_reading_for_a_confirmed_change_gets_its_own_time():
