@@ -1,5 +1,1 @@
 """What prices and billing both need."""
-
-from backoffice import moved
-
-moved.install()

@@ -1,3 +1,1 @@
 """Who owes what."""
-
-import backoffice  # noqa: F401  (it keeps the modules that have moved importable)

@@ -1,3 +1,1 @@
 """What the network costs."""
-
-import backoffice  # noqa: F401  (it keeps the modules that have moved importable)
