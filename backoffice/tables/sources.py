@@ -37,14 +37,6 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith(b"PK")
 
 
-def encoding_of(content: bytes) -> str:
-    return decode(content, save_as="CSV (UTF-8) oder xlsx").encoding
-
-
-def decoded(content: bytes) -> str:
-    return decode(content).text
-
-
 def sources_of(content: bytes) -> list[Source]:
     if len(content) > limits.UPLOAD_BYTES:
         raise UserError(f"Die Datei ist größer als {limits.UPLOAD_BYTES // limits.MEGABYTE} MB. Bitte aufteilen.")
@@ -54,7 +46,9 @@ def sources_of(content: bytes) -> list[Source]:
         )
     if is_workbook(content):
         return _worksheets(content)
-    encoding = encoding_of(content)  # The text is not kept: rows are read piece by piece.
+    decoded = decode(content)  # The text is not kept: rows are read piece by piece.
+    content = decoded.detector.markup  # Without its byte order mark.
+    encoding = decoded.original_encoding or "utf-8"
     if _has_overlong_line(content):
         raise UserError(f"Eine Zeile ist länger als {limits.LINE_BYTES} Zeichen. Ist das eine CSV-Datei?")
     announced = re.match(r'"?sep=(.)', content[:40].decode(encoding, "ignore"), re.I)
@@ -76,7 +70,7 @@ def _has_overlong_line(content: bytes) -> bool:
 
 
 def _text_rows(content: bytes, encoding: str, separator: str) -> RawRows:
-    text = io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
+    text = io.TextIOWrapper(io.BytesIO(content), encoding, "replace", newline="")
     reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
     try:
         yield from enumerate(reader, 1)

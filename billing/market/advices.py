@@ -5,7 +5,6 @@ from datetime import date
 from django.db.models import Q
 from django.utils import timezone
 
-from backoffice.decoding import is_garbled
 from backoffice.errors import UserError, quoted
 from backoffice.values.money import german_euros
 from billing.banking.advices import note_line
@@ -68,8 +67,3 @@ def take_advice(incoming: Incoming, changes: Changes) -> None:
 
 def _dispute(invoice: Invoice, reason: str, day: date, changes: Changes) -> None:
     open_dispute(changes.actor, invoice, reason or "Ohne Begründung", day)
-    if is_garbled(reason):  # No cause to refuse the file: its numbers and amounts read alike in either encoding.
-        changes.remarks.append(
-            f"In der Begründung zu {invoice} sind Zeichen entstellt: "
-            "Die Datei mischt UTF-8 mit einer anderen Kodierung."
-        )

@@ -7,8 +7,8 @@ from decimal import Decimal
 from typing import Any
 
 from backoffice import limits
+from backoffice.decoding import text_of
 from backoffice.errors import UserError, quoted
-from backoffice.tables.sources import decoded
 from tariffs.pricing.document import from_document, to_document
 from tariffs.pricing.sheet import Sheet
 
@@ -26,7 +26,7 @@ def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def load_json(content: bytes, number: Callable[[str], Any] = Decimal) -> Any:
     """`number` gets each number's text."""
-    text = decoded(content)
+    text = text_of(content)
     depth = 0
     for token in _TOKENS.finditer(text):
         depth += bool(token[1]) - bool(token[2])

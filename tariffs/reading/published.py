@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 from backoffice import limits
-from backoffice.decoding import decode
+from backoffice.decoding import text_of
 from backoffice.errors import UserError
 from tariffs.pricing import terms
 from tariffs.pricing.document import Document, to_document
@@ -43,7 +43,7 @@ def _lines(content: bytes) -> tuple[list[Line], list[int]]:
         return pdf_lines(content)
     if content.startswith(b"PK\x03\x04"):
         raise UserError("Das ist weder ein PDF noch ein Text. Bitte das Dokument als PDF speichern.")
-    text = decode(content).text
+    text = text_of(content)
     if len(text) > limits.PUBLISHED_CHARACTERS:
         raise UserError(f"Der Text ist länger als {limits.PUBLISHED_CHARACTERS} Zeichen.")
     return text_lines(text), []

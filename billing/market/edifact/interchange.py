@@ -11,7 +11,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from backoffice import limits
-from backoffice.decoding import decode
+from backoffice.decoding import text_of
 from backoffice.errors import UserError, quoted
 from backoffice.packing import unpacked
 from backoffice.storage import sha256
@@ -20,7 +20,6 @@ from backoffice.values.periods import gas_day_start
 from billing.market.edifact.codes import FORMAT, MISSING
 
 # Some senders use UTF-8 although they announce Latin-1. In both, `originals` finds a Codenummer among the bytes.
-_ENCODINGS = ("utf_8", "latin_1")
 # By the code of a date's format. The seconds of 304 are dropped.
 _MOMENT_FORMATS = {
     "303": re.compile(r"([0-9]{12})([-+][01][0-9])"),
@@ -174,7 +173,7 @@ class Parsed:
 
 
 def _text(content: bytes) -> str:
-    text = decode(content, _ENCODINGS).text
+    text = text_of(content)
     text = re.sub(r"[\r\n\x1a]", "", text).strip()
     if not text.startswith(("UNA", "UNB")) or "\0" in text:
         raise UserError("Das ist keine EDIFACT-Datei: Sie beginnt nicht mit dem Segment UNA oder UNB.")

@@ -4,7 +4,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from backoffice import commands, limits
-from backoffice.decoding import decode
+from backoffice.decoding import text_of
 from tariffs.pricing.terms import TABLES
 from tariffs.reading.findings import Reading
 from tariffs.reading.paste import read_pasted
@@ -23,7 +23,7 @@ class Command(commands.Command):
         path = options["file"]
         content = commands.read_file(path, limits.PUBLISHED_BYTES)
         if options["table"]:
-            reading = read_pasted(decode(content).text, options["table"])
+            reading = read_pasted(text_of(content), options["table"])
         else:
             reading = read_published(path.name, content)
         if options["json"]:

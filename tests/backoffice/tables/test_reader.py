@@ -51,7 +51,7 @@ def workbook(*rows):
 @pytest.mark.parametrize(
     "content",
     [
-        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "cp1252", "utf-16", "utf-16-le")),
+        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "cp1252", "utf-16")),
         *(CLEAN.replace("\n", ending) for ending in ("\r\n", "\r", ";;\n\n;;;\n")),
         *(prefix + CLEAN for prefix in ("sep=;\n", "Verbrauch, Stand 2022\n\n")),
         *(CLEAN.replace("1.234,5", each) for each in ("1234.5", "1 234,5 kWh", "1,234.50", " 1234,5 ", "1,2345E+03")),

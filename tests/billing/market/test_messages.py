@@ -244,13 +244,6 @@ def test_a_rejection_is_work_to_do(invoice, admin_client):
     assert "Reklamationen, die auf eine Entscheidung warten: 1" in admin_client.get("/admin/").text
 
 
-def test_a_garbled_reason_is_pointed_out(invoice):
-    content = remadv(invoice, False, "AJT+5", "FTX+ABO+++Zähler", "FTX+ABO+++Größe").encode("latin-1")
-    [remark] = take(content.replace("Zähler".encode("latin-1"), "Zähler".encode())).remarks
-    assert "mischt UTF-8 mit einer anderen Kodierung" in remark
-    assert Dispute.objects.count() == 1
-
-
 def stored_rows():
     return {
         model: list(model.objects.order_by("pk").values())
