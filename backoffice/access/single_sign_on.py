@@ -46,16 +46,19 @@ def _setting(name: str, *default: object) -> Any:
 class _CodeFlow(auth.OIDCAuthenticationBackend):
     get_settings = staticmethod(_setting)
 
-    def _verify_jws(self, payload: str, key: Any) -> dict[str, Any]:
+    def verify_token(self, token: str, nonce: str | None = None) -> dict[str, Any]:
         """The library checks neither who issued the token nor for whom, and allows no clock to be ahead."""
-        return jwt.decode(
-            payload,
-            key,
+        claims = jwt.decode(
+            token,
+            self.retrieve_matching_jwk(token),
             algorithms=[settings.OIDC_RP_SIGN_ALGO],
             audience=settings.OIDC_RP_CLIENT_ID,
             issuer=_provider(settings.OIDC_ISSUER)["issuer"],
             leeway=CLOCK_SKEW,
         )
+        if not nonce or claims.get("nonce") != nonce:
+            raise SuspiciousOperation("The token answers another login.")
+        return claims
 
     def get_or_create_user(self, access_token: str, id_token: str, payload: dict[str, Any]) -> Any:
         return user_for(payload)
