@@ -196,11 +196,6 @@ def _consequences(result: dict[str, Any]) -> str:
     return affected
 
 
-def summary_text(result: dict[str, Any]) -> str:
-    """Of commands, in a fixed form."""
-    return "{created} neu, {changed} geändert, {unchanged} unverändert.".format(**result) + _consequences(result)
-
-
 def summary_sentence(result: dict[str, Any]) -> str:
     words = {"created": "neu", "changed": "geändert", "unchanged": "wie bisher"}
     counts = [

@@ -9,6 +9,7 @@ from django.db.models import QuerySet
 from backoffice import commands, jobs
 from backoffice.errors import UserError
 from backoffice.models import Job
+from backoffice.values.money import german
 from billing.models import Invoice
 from tariffs.models import Network
 
@@ -42,6 +43,6 @@ class JobCommand(commands.Command):
         return jobs.result_of(job)
 
     def report(self, result: jobs.Result, what: str) -> None:
-        self.stdout.write(f"{result.get('count', 0)} {what}.")
+        self.stdout.write(f"{what}: {german(result.get('count', 0))}.")
         if result.get("errors"):
             raise UserError(*result["errors"])

@@ -11,7 +11,7 @@ from backoffice.errors import UserError
 from backoffice.values.money import to_cents
 from backoffice.values.numbers import checked, read_plain
 from billing.calculation.simulation import Basis
-from billing.intake.changes import Changes, summary_text
+from billing.intake.changes import Changes, summary_sentence
 from billing.revenue.import_caps import year_of
 from billing.revenue.reports import weather_of
 from billing.revenue.simulating import Simulation, sheet_in_force, simulate
@@ -32,7 +32,7 @@ def report_kind(path: Path, *kinds: str) -> str:
 
 def changes_text(changes: Changes) -> str:
     result = changes.as_json()
-    return "\n".join([*result["remarks"], summary_text(result)])
+    return "\n".join([*result["remarks"], summary_sentence(result)])
 
 
 def add_simulation_options(parser: CommandParser) -> None:

@@ -46,4 +46,4 @@ class Command(JobCommand):
             self.stdout.write(f"{fate}: Marktlokation {each['market_location']}, {each['reason']}")
         for refusal in refused:
             self.stdout.write(refusal)
-        self.stdout.write(f"{drafted} neue Entwürfe, {count} ausgestellt, {len(parked)} zurückgestellt.")
+        self.stdout.write(f"Neue Entwürfe: {drafted}. Ausgestellt: {count}. Zurückgestellt: {len(parked)}.")

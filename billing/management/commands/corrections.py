@@ -31,7 +31,7 @@ class Command(JobCommand):
             result = self.work(rebill_job(COMMAND_LINE, flagged, options["keep_held"]), options)
             for warning in result.get("warnings", ()):
                 self.stdout.write(warning)
-            self.report(result, f"Rechnungen neu ausgestellt, {result.get('cancelled', 0)} storniert")
+            self.report(result, f"Stornierte Rechnungen: {result.get('cancelled', 0)}. Neu ausgestellte")
         elif options["json"]:
             self.print_json(
                 [

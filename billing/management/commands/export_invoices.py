@@ -48,7 +48,7 @@ class Command(commands.Command):
         if options["json"]:
             self.print_json(names)
         else:
-            self.stdout.write(f"{len(names)} Dateien stehen in {options['out']}.")
+            self.stdout.write(f"Dateien in {options['out']}: {len(names)}.")
         if export.errors:
             raise UserError(*export.errors)
 

@@ -10,6 +10,6 @@ class Command(commands.Command):
 
     def run(self, **options: Any) -> None:
         count, refusals = read_inbox(settling_seconds=0)
-        self.stdout.write(f"{count} Dateien eingelesen.")
+        self.stdout.write(f"Eingelesene Dateien: {count}.")
         if refusals:
             raise UserError(*refusals)

@@ -9,4 +9,4 @@ class Command(JobCommand):
     help = "Erzeugt die fehlenden PDFs ausgestellter Rechnungen."
 
     def run(self, **options: Any) -> None:
-        self.report(self.work(render_job(COMMAND_LINE, invoices_of(options)), options), "PDFs erzeugt")
+        self.report(self.work(render_job(COMMAND_LINE, invoices_of(options)), options), "Erzeugte PDFs")

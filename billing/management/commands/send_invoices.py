@@ -11,7 +11,7 @@ class Command(JobCommand):
     def run(self, **options: Any) -> None:
         result = self.work(dispatch_job(COMMAND_LINE, invoices_of(options)), options)
         try:
-            self.report(result, "Rechnungen versandt")
+            self.report(result, "Versandte Rechnungen")
         finally:
             for warning in result.get("warnings", ()):
                 self.stdout.write(f"Warnung: {warning}")

@@ -18,6 +18,6 @@ class Command(commands.Command):
     def run(self, **options: Any) -> None:
         networks = [Network.named(options["network"])] if options["network"] else Network.objects.all()
         count, errors = send_messages(COMMAND_LINE, networks)
-        self.stdout.write(f"{count} Nachrichten gesendet.")
+        self.stdout.write(f"Gesendete Nachrichten: {count}.")
         if errors:
             raise UserError(*errors)

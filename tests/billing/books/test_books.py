@@ -117,7 +117,7 @@ def test_datev_says_when_its_accounts_only_stand_in(admin_client, tmp_path, caps
     Bookkeeping.objects.create(network=network, chart="04")  # As it could once be saved.
     assert "8200 ist ein Konto des SKR 03" in command(*arguments)
     Bookkeeping.objects.update(**SKR_04)
-    assert command(*arguments) == f"1 Dateien stehen in {tmp_path}.\n"
+    assert command(*arguments) == f"Dateien in {tmp_path}: 1.\n"
 
 
 @pytest.mark.parametrize(("page", "kind"), [*(("export", kind) for kind in FORMATS), ("quantities", "csv")])

@@ -126,7 +126,7 @@ def test_a_changed_vat_rate_flags_a_service_invoice():
 def test_a_cancellation_says_what_changed():
     billed()
     consume(f"{YEAR};36.000")
-    assert "1 Rechnungen neu ausgestellt, 1 storniert" in command("corrections", "--rebill")
+    assert "Stornierte Rechnungen: 1. Neu ausgestellte: 1." in command("corrections", "--rebill")
     assert reasons() == ["Korrektur: Der Verbrauch beträgt 36.000 statt 35.000 kWh."]
 
 

@@ -46,7 +46,7 @@ def test_a_credit_is_due_in_ten_working_days_and_is_listed_as_negative():
 def test_dispatch_warns_of_an_invoice_that_has_used_up_its_margin():
     invoice = issue_drafts()
     count, warning = command("send_invoices").splitlines()
-    assert count == "1 Rechnungen versandt."
+    assert count == "Versandte Rechnungen: 1."
     assert warning.startswith(f"Warnung: Die Rechnung {invoice} ging zu spät hinaus")
 
 
@@ -60,7 +60,7 @@ def test_the_dispatch_page_warns_too(admin_client):
 def test_an_invoice_sent_on_its_day_needs_no_warning_even_without_a_margin():
     Network.objects.update(dispatch_margin_days=0)
     bill()
-    assert command("send_invoices") == "1 Rechnungen versandt.\n"
+    assert command("send_invoices") == "Versandte Rechnungen: 1.\n"
     assert Invoice.objects.get().dispatches.get().state == "sent"
 
 
