@@ -22,9 +22,8 @@ from tariffs.models import Network
 logger = logging.getLogger(__name__)
 NIGHTLY = crontab(minute="30", hour="3")
 
-# Huey queues a task under its module and name, and a queue outlives an update.
-db_periodic_task(crontab(), name="read_inbox", __module__="billing.imports.inbox")(read_inbox)
-db_periodic_task(NIGHTLY, name="remove_old_transfers", __module__="billing.imports.uploads")(remove_old_transfers)
+db_periodic_task(crontab())(read_inbox)
+db_periodic_task(NIGHTLY)(remove_old_transfers)
 
 
 @db_periodic_task(NIGHTLY)

@@ -14,7 +14,7 @@ from django.utils import timezone
 from backoffice import backup_schedule, jobs
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, list_url, url_of
-from backoffice.admin.job_hooks import Home, ResultPage
+from backoffice.admin.job_hooks import ResultPage
 from backoffice.admin.pages import page, show
 from backoffice.grid import Link
 from backoffice.jobs import workers
@@ -22,10 +22,6 @@ from backoffice.jobs.pulse import QUEUE_ERRORS
 from backoffice.models import Job
 from backoffice.site import OfficeSite
 from backoffice.todos import Todo
-
-# For programs written against release 1.0.0, which add to these. An admin uses `@job_result` and `@job_home`.
-RESULT_PAGES: dict[str, ResultPage] = {}
-HOMES: dict[str, Home] = {}
 
 
 def follow(job: Job) -> HttpResponse:
@@ -77,11 +73,11 @@ class JobAdmin(ReadOnlyAdmin):
 
     def _result_page_of(self, job: Job) -> ResultPage | None:
         declared = (model_admin.job_results for model_admin in self.admin_site.model_admins())
-        return ChainMap(RESULT_PAGES, *declared).get(job.kind)
+        return ChainMap(*declared).get(job.kind)
 
     def _home_of(self, job: Job) -> Link | None:
         declared = (model_admin.job_homes for model_admin in self.admin_site.model_admins())
-        home = ChainMap(HOMES, *declared).get(job.kind)
+        home = ChainMap(*declared).get(job.kind)
         return home(job) if home else None
 
     @page("fortschritt", "backoffice.view_job")

@@ -13,7 +13,6 @@ from django.utils import timezone
 
 from backoffice import submissions
 from backoffice.admin.fingerprints import sight_of_confirmation
-from backoffice.admin.questions import is_confirmed as is_confirmed
 from backoffice.admin.questions import refusal_context, with_answer
 from backoffice.errors import Question, Stale, UserError
 

@@ -19,8 +19,7 @@ from backoffice.models import Chunk, Job
 logger = logging.getLogger(__name__)
 
 
-# Huey queues a task under its module and name, and a queue outlives an update.
-@db_task(__module__="backoffice.jobs")
+@db_task()
 def work_on(chunk_id: int) -> None:
     work_on_chunk(chunk_id)
 

@@ -14,7 +14,6 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import list_url
 from backoffice.admin.questions import is_confirmed
 from backoffice.errors import Question, UserError
-from backoffice.fields import CentsInput as CentsInput
 from backoffice.fields import as_validation_error
 from backoffice.grid import Cell
 from backoffice.values import identifiers

@@ -1,7 +1,7 @@
 """Each municipality's concession levy for a calendar year, less what it has been paid."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -124,24 +124,6 @@ def levy_report(
         grids,
         warnings=gaps_of(accrued, municipality),
     )
-
-
-def levy_statement(network: Network, year: int, municipality: str | None = None) -> list[Grid]:
-    """A grid for each municipality, with the amount in its last column: the report's levy alone."""
-    grids = [grid for grid in levy_report(network, year, municipality).grids if grid.heads == _HEADS]
-    return [
-        replace(
-            grid,
-            heads=(*_HEADS[:3], _HEADS[-1]),
-            rows=[[*row[:3], row[-1]] for row in grid.rows],
-            total=[*grid.total[:3], *grid.total[-1:]],
-        )
-        for grid in grids
-    ]
-
-
-def levy_file(kind: str, network: Network, year: int, municipality: str | None) -> bytes:
-    return levy_report(network, year, municipality).file(kind)
 
 
 def municipality_named(network: Network, typed: str) -> str:

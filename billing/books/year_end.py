@@ -19,9 +19,8 @@ from backoffice.values.money import plain, trimmed
 from backoffice.values.periods import german_date
 from billing.models import YearEnd, YearEndWithdrawal
 from billing.revenue.accruing import BILLED, BILLED_LATER, ESTIMATED, Accrued, Item, accrue
-from billing.revenue.billed_lines import kwh_of
 from tariffs.models import Network
-from tariffs.pricing.lines import ZERO, Line
+from tariffs.pricing.lines import ZERO
 from tariffs.pricing.terms import NETWORK_CHARGES
 
 STAGES = {
@@ -75,11 +74,6 @@ def _rows(accrued: Accrued) -> list[Row]:
         if amounts.discount:
             tallies[key._replace(charge="municipal_discount", tier="")].cents -= amounts.discount
     return [Row(*key, plain(trimmed(tallies[key].kwh)), tallies[key].cents) for key in sorted(tallies)]
-
-
-def line_kwh(line: Line, details: dict[str, Any]) -> Decimal:
-    """`billed_kwh`, for an invoice's stored details."""
-    return kwh_of(line, Decimal(details.get("opening_kwh", 0)))
 
 
 def accrual(network: Network, cut_off: date, progress: jobs.Progress = jobs.no_progress) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from backoffice.errors import UserError
 from backoffice.values.periods import Period
@@ -42,17 +42,12 @@ class Bill(Totals):
     period: Period
     terms: Terms  # Those of its last day.
     kwh: Decimal = ZERO
-    facts: dict[str, Any] = field(default_factory=dict)  # `basis` as JSON values.
     deducted: tuple[Instalment, ...] = ()
     voided: tuple[Instalment, ...] = ()  # Those unpaid or of another supplier, which issuing cancels.
     follows_draft: bool = False  # It takes back the lines of a bill that is not issued yet.
     is_lone_first_day: bool = False  # A measurement has cut off the first day of a longer supply.
     basis: Basis = field(default_factory=Basis)
     tax: str | None = None  # None: as for any service to this recipient.
-
-    def __post_init__(self) -> None:
-        if not self.facts:
-            self.facts.update(self.basis.as_json())
 
     @property
     def prepaid(self) -> int:

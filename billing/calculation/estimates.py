@@ -76,10 +76,6 @@ def reading_due(account: Account, reading_month: int | None, today: date) -> Per
     return Period(start, end) if end else None
 
 
-def unbilled_lines(account: Account, tariff: Tariff, period: Period) -> Iterator[tuple[Supply, list[Line]]]:
-    return ((supply, lines) for supply, _, lines in unbilled_pieces(account, tariff, period))
-
-
 def unbilled_pieces(account: Account, tariff: Tariff, period: Period) -> Iterator[tuple[Supply, Period, list[Line]]]:
     """What the unbilled days of `period`, which lies in one calendar year, would cost."""
     if tariff.splits_by_temperature:  # Those of the days to come are not known.

@@ -100,8 +100,7 @@ class InvoiceFacts:
         """Those of the invoice's cancellation."""
         return replace(self, cancels=cancelled, instalments=tuple(each.negated() for each in self.instalments))
 
-    def content(self) -> Json:
-        """Without the version, so that a draft's fingerprint outlives an upgrade."""
+    def as_json(self) -> Json:
         stored = {**self.place._asdict(), "customer": self.customer, "meter": self.meter, **self.basis.as_json()}
         if self.choices:
             stored["choices"] = self.choices
@@ -117,14 +116,7 @@ class InvoiceFacts:
             stored["old_date"] = self.old_date.isoformat()
         if self.corrected_as:
             stored["corrected_as"] = self.corrected_as
-        return stored
-
-    def as_json(self) -> Json:
-        return self.content() | version_of(self.basis)
-
-
-def version_of(basis: Basis) -> Json:
-    return {"version": VERSION, "basis": basis.name}
+        return stored | {"version": VERSION, "basis": self.basis.name}
 
 
 def read_facts(stored: Json, kind: str, profile: str) -> InvoiceFacts:

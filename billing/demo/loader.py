@@ -20,9 +20,7 @@ from billing.accounts.search import index_all
 from billing.banking.matching import import_statement
 from billing.clearing.cases import refresh
 from billing.demo import customers, incoming
-from billing.demo.customers import POINTS_IN_A_NETWORK as POINTS_IN_A_NETWORK
-from billing.demo.customers import SUPPLIERS as SUPPLIERS
-from billing.demo.customers import TOWN, Row, Town, location
+from billing.demo.customers import SUPPLIERS, TOWN, Row, Town, location
 from billing.invoicing.issuing import issue
 from billing.invoicing.runs import create_run, refresh_summaries
 from billing.market.dispatch import dispatch_job

@@ -27,7 +27,7 @@ from billing.calculation.attention import horizon_after
 from billing.calculation.bills import Bill, Plan, Problem
 from billing.calculation.holds import Hold, HoldKind
 from billing.calculation.instalments import instalment_horizon
-from billing.calculation.invoice_facts import DeductedInstalment, InvoiceFacts, Place, version_of
+from billing.calculation.invoice_facts import DeductedInstalment, InvoiceFacts, Place
 from billing.calculation.kinds import Family, kind_named, kinds_of
 from billing.calculation.planning import plan_bills
 from billing.invoicing import parties
@@ -41,10 +41,6 @@ from tariffs.pricing.lines import ZERO, Line
 
 def place_of(point: Point) -> Place:
     return Place(point.market_location, point.metering_point, point.street, point.postcode, point.town)
-
-
-def place_details(point: Point) -> dict[str, str]:
-    return place_of(point)._asdict()
 
 
 class DraftRow(NamedTuple):
@@ -81,10 +77,6 @@ class Draft(NamedTuple):
     def payable(self) -> int:
         return self.row.payable
 
-    def as_stored(self) -> DraftRow:
-        version = json.dumps(version_of(self.bill.basis))
-        return self.row._replace(details=f"{self.row.details[:-1]}, {version[1:]}")  # Both objects as one.
-
 
 def _facts(point: Point, bill: Bill, choices: str, tax: str) -> InvoiceFacts:
     instalments = (
@@ -104,9 +96,7 @@ def _facts(point: Point, bill: Bill, choices: str, tax: str) -> InvoiceFacts:
 
 
 def _fingerprint(row: DraftRow, lines: Iterable[Line]) -> str:
-    # A line that bears VAT is written as it was before there were others, so that its draft outlives the upgrade.
-    written = (line if line.is_vat_free else line[:-1] for line in lines)
-    text = "\n".join(["|".join(map(str, part)) for part in (row, *written)])
+    text = "\n".join(["|".join(map(str, part)) for part in (row, *lines)])
     return sha256(text.encode())
 
 
@@ -163,7 +153,7 @@ class Drafter:
             kwh=bill.kwh,
             seller_id=self.party_ids[None],
             buyer_id=self.party_ids[terms.supplier_id] if kind.invoic_use_case else self._by_mail(terms.supplier_id),
-            details=json.dumps(facts.content()),
+            details=json.dumps(facts.as_json()),
             vat_percent=bill.vat_percent,
             net=net,
             vat=vat,
@@ -239,7 +229,7 @@ def _stored_drafts(point_ids: Collection[int], family: Family) -> dict[int, dict
 
 
 def _store(fresh: list[tuple[Draft, Hold]], run_id: int | None) -> None:
-    rows = [(*draft.as_stored(), draft.fingerprint, *hold, run_id) for draft, hold in fresh]
+    rows = [(*draft.row, draft.fingerprint, *hold, run_id) for draft, hold in fresh]
     insert_rows(Invoice, (*DraftRow._fields, "fingerprint", "hold_kind", "hold_reason", "run_id"), rows)
     ids = dict(
         Invoice.objects.drafts()

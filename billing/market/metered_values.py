@@ -74,12 +74,6 @@ def take_values(batch: list[Incoming], changes: Changes) -> None:
     store.save()
 
 
-def store_location(location: Location, point: Point, changes: Changes) -> None:
-    store = _Store([(location, point)], changes)
-    store.add(location, point)
-    store.save()
-
-
 def _summary(location: Location) -> str:
     def standing(fields: Values) -> str:
         return "" if fields["status"] == ACTUAL else f" ({STATUSES[fields['status']]})"

@@ -1,6 +1,5 @@
 from copy import copy
 from functools import cached_property
-from typing import Any
 
 from django.db import models
 from django.db.models import Q
@@ -162,10 +161,6 @@ class Invoice(models.Model):
     def lines(self) -> list[Line]:
         lines = [Line(*(getattr(row, name) for name in Line._fields)) for row in self.line_rows.all()]
         return [line.negated() for line in lines] if self.is_mirrored else lines
-
-    def instalments(self) -> list[dict[str, Any]]:
-        """`facts.instalments` as JSON."""
-        return [each.as_json() for each in self.facts.instalments]
 
 
 class InvoiceLine(models.Model):

@@ -10,7 +10,6 @@ from backoffice import audit
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from billing.models import Dispute, Invoice
-from billing.receivables.dunning import remind as remind
 
 # Each gets the invoice and the reason. The market tells the supplier.
 AFTER_UPHOLDING: list[Callable[[Invoice, str], None]] = []

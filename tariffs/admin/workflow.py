@@ -13,7 +13,8 @@ from django.utils import timezone
 
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import url_of
-from backoffice.admin.pages import ask, is_confirmed, page, show
+from backoffice.admin.pages import ask, page, show
+from backoffice.admin.questions import is_confirmed
 from backoffice.errors import Question, UserError
 from backoffice.fields import DayInput, NumberInput
 from tariffs.models import PriceSheet

@@ -55,11 +55,9 @@ class Rate(_RateFields):
         price: Decimal,
         width: Decimal | None,
         label: str,
-        tier: str = "",
-        basis: RateBasis | None = None,
+        tier: str,
+        basis: RateBasis,
     ) -> Self:
-        if basis is None:  # Programs written for release 1.0.0 name none.
-            basis = RateBasis.ONCE if unit == KWH else RateBasis.YEAR
         # Lines copy the charge, and are stored and fingerprinted: it must be plain text, not a `Charge`.
         return tuple.__new__(cls, (str(charge), part, unit, price, width, label, tier, basis))
 

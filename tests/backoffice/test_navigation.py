@@ -5,10 +5,8 @@ import re
 import pytest
 from django.contrib import admin
 from django.core.files.uploadedfile import SimpleUploadedFile
-from django.http import HttpResponse
 from lxml import html
 
-from backoffice.admin import job_pages
 from backoffice.admin.base import list_url, url_of
 from backoffice.models import Job
 from billing.invoicing.corrections import REBILL
@@ -149,9 +147,3 @@ def test_a_refused_import_leads_back_to_its_form(admin_client):
 def test_an_ended_job_leads_on_to_the_next_step(admin_client, kind, link, state):
     job = Job.objects.create(kind=kind.name, title="Aufgabe", channel="browser", state=state)
     assert link in admin_client.get(url_of(job, "progress")).text
-
-
-def test_a_program_written_against_the_first_release_can_still_add_a_result_page(admin_client, monkeypatch):
-    monkeypatch.setitem(job_pages.RESULT_PAGES, "own", lambda request, job: HttpResponse("Eigene Seite"))
-    job = Job.objects.create(kind="own", title="Aufgabe", channel="browser", state="done")
-    assert admin_client.get(url_of(job, "progress")).text == "Eigene Seite"

@@ -8,9 +8,10 @@ from django.contrib import admin
 from django.http import HttpResponse
 
 from backoffice.admin.base import list_url
-from backoffice.admin.pages import ask, is_confirmed
+from backoffice.admin.pages import ask
+from backoffice.admin.questions import is_confirmed
 from backoffice.errors import Question, UserError
-from billing.admin.common import CentsInput
+from backoffice.fields import CentsInput
 from tariffs.models import VatRate
 
 

@@ -17,6 +17,7 @@ from billing.clearing.cases import refresh
 from billing.invoicing.rendering import invoice_pdf
 from billing.invoicing.runs import create_run
 from billing.receivables import disputes
+from billing.receivables.dunning import remind
 from billing.receivables.payments import settle
 from billing.revenue.account import fix_account
 from billing.revenue.plans import keep_proof
@@ -55,7 +56,7 @@ def build_world(user):
     consume("01.01.2022;31.12.2022;36.000")
     invoice = models.Invoice.objects.latest("pk")
     invoice_pdf(invoice)
-    disputes.remind(COMMAND_LINE, models.OpenItem.objects.all(), date(today.year + 1, 12, 31))
+    remind(COMMAND_LINE, models.OpenItem.objects.all(), date(today.year + 1, 12, 31))
     disputes.open_dispute(COMMAND_LINE, invoice, MARKUP, today)
     models.Dispatch.objects.create(invoice=invoice, channel="email", at=timezone.now())
     models.WrittenOffVacancy.objects.create(

@@ -34,16 +34,10 @@ def january_line(rate):
 
 def test_the_basis_and_not_the_unit_says_whether_days_count():
     # 100 kW × 7.30 € = 730.00 €, and × 31/365 = 62.00 €.
-    once = january_line(Rate("capacity", "", "kW", Decimal("7.30"), None, "", basis=RateBasis.ONCE))
-    yearly = january_line(Rate("capacity", "", "kW", Decimal("7.30"), None, "", basis=RateBasis.YEAR))
+    once = january_line(Rate("capacity", "", "kW", Decimal("7.30"), None, "", "", RateBasis.ONCE))
+    yearly = january_line(Rate("capacity", "", "kW", Decimal("7.30"), None, "", "", RateBasis.YEAR))
     assert (once.amount, once.days) == (73_000, None)
     assert (yearly.amount, yearly.days) == (6_200, 31)
-
-
-@pytest.mark.parametrize(("unit", "cents"), [("kWh", 7_300), ("kW", 6_200), ("piece", 62)])
-def test_a_rate_without_a_basis_bills_as_released(unit, cents):
-    # 1,000 kWh × 7.30 ct; 100 kW × 7.30 € × 31/365; 7.30 € × 31/365.
-    assert january_line(Rate("energy", "", unit, Decimal("7.30"), None, "Preis", "Stufe 1")).amount == cents
 
 
 def test_lines_hold_plain_text_since_their_repr_is_fingerprinted():
@@ -71,7 +65,7 @@ class Odorant(Construct):
     odorant: Decimal
 
     def added_rates(self, connection, yearly_kwh):
-        return (Rate(Charge.SERVICE, "", "kWh", self.odorant, None, "Odorierung", basis=RateBasis.ONCE),)
+        return (Rate(Charge.SERVICE, "", "kWh", self.odorant, None, "Odorierung", "", RateBasis.ONCE),)
 
     def named_prices(self):
         yield NamedPrice("Odorierung", "Preis", "ct/kWh", self.odorant)

@@ -6,7 +6,7 @@ from django.contrib import admin
 from django.http import HttpRequest
 
 from backoffice.admin.base import OfficeAdmin
-from backoffice.admin.pages import is_confirmed
+from backoffice.admin.questions import is_confirmed
 from backoffice.errors import Question, UserError
 from backoffice.fields import require_past
 from billing.admin.common import money_column

@@ -9,7 +9,8 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import list_url, url_of
 from backoffice.admin.job_hooks import job_result
 from backoffice.admin.job_pages import follow
-from backoffice.admin.pages import SHOWN_MESSAGES, is_confirmed, report_errors
+from backoffice.admin.pages import SHOWN_MESSAGES, report_errors
+from backoffice.admin.questions import is_confirmed
 from backoffice.errors import Question
 from backoffice.models import Job
 from backoffice.values.money import german

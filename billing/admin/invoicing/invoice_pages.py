@@ -10,13 +10,14 @@ from django.utils import timezone
 
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import url_of
-from backoffice.admin.pages import ask, is_confirmed, page
+from backoffice.admin.pages import ask, page
+from backoffice.admin.questions import is_confirmed
 from backoffice.errors import UserError
-from backoffice.fields import PastDayInput
+from backoffice.fields import CentsInput, PastDayInput
 from backoffice.grid import Grid
 from backoffice.responses import download
 from backoffice.values.money import euros, german_euros
-from billing.admin.common import ISSUE, CentsInput, balance_sentence
+from billing.admin.common import ISSUE, balance_sentence
 from billing.admin.forms import reason_input
 from billing.admin.invoicing.invoice_panels import doubts_about
 from billing.calculation.bills import CANCELLATION

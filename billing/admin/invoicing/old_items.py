@@ -11,10 +11,10 @@ from django.shortcuts import redirect
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import url_of
 from backoffice.admin.pages import ask, page
-from backoffice.fields import DayInput
+from backoffice.fields import CentsInput, DayInput
 from backoffice.values.money import euros, german_euros
 from billing.accounts.loading import find_points
-from billing.admin.common import CentsInput, MarketLocationInput
+from billing.admin.common import MarketLocationInput
 from billing.admin.forms import reason_input
 from billing.calculation.bills import CANCELLATION, INSTALMENT, OPENING
 from billing.models import Invoice, Supplier

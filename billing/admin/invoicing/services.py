@@ -11,7 +11,8 @@ from django.utils.html import format_html
 
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import OfficeAdmin, link_to, url_of
-from backoffice.admin.pages import ask, is_confirmed, page
+from backoffice.admin.pages import ask, page
+from backoffice.admin.questions import is_confirmed
 from backoffice.values.money import german_euros
 from backoffice.values.periods import german_date
 from billing.accounts.loading import standing_orders

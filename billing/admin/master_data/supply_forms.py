@@ -113,22 +113,10 @@ class SupplyInline(ScopedFields, admin.StackedInline):
         return _field_for(db_field) or super().formfield_for_dbfield(db_field, request, **kwargs)
 
 
-class _MayBeAbsent(forms.BaseInlineFormSet):
-    """A script written before there were further meters posts the form without them."""
-
-    def __init__(self, data: Any = None, files: Any = None, *, prefix: str, **kwargs: Any) -> None:
-        if data is not None and f"{prefix}-TOTAL_FORMS" not in data:
-            data = {f"{prefix}-TOTAL_FORMS": "0", f"{prefix}-INITIAL_FORMS": "0"}
-        super().__init__(data, files, prefix=prefix, **kwargs)
-
-
 class FurtherMeterInline(ScopedFields, admin.TabularInline):
     model = FurtherMeter
     extra = 0
     classes = ("collapse",)
-
-    def get_formset(self, request: HttpRequest, obj: Any = None, **kwargs: Any) -> Any:
-        return super().get_formset(request, obj, formset=_MayBeAbsent, **kwargs)
 
 
 class ChangeForm(forms.Form):

@@ -12,16 +12,10 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, link_to, list_url, url_of
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page
-from backoffice.fields import DayInput, NumberInput
+from backoffice.fields import CentsInput, DayInput, NumberInput
 from backoffice.tables.columns import Column
 from backoffice.values.money import euros
-from billing.admin.common import (
-    CentsInput,
-    FindsIdentifiers,
-    money_column,
-    number_column,
-    report_corrections,
-)
+from billing.admin.common import FindsIdentifiers, money_column, number_column, report_corrections
 from billing.admin.files import BLANK_FILE, FileAdmin, blank_file
 from billing.admin.forms import NetworkChoiceForm
 from billing.admin.invoicing.old_items import TakeOverReasonForm

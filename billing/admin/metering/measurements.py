@@ -14,7 +14,8 @@ from django.utils import timezone
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, link_to, list_url, url_of
 from backoffice.admin.job_pages import follow
-from backoffice.admin.pages import ask, is_confirmed, page
+from backoffice.admin.pages import ask, page
+from backoffice.admin.questions import is_confirmed
 from backoffice.errors import UserError
 from backoffice.fields import DayInput
 from backoffice.grid import Grid

@@ -13,7 +13,8 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import record_url, url_of
 from backoffice.admin.job_hooks import job_result
 from backoffice.admin.job_pages import follow
-from backoffice.admin.pages import ask, is_confirmed, page, show
+from backoffice.admin.pages import ask, page, show
+from backoffice.admin.questions import is_confirmed
 from backoffice.errors import Question, UserError
 from backoffice.models import Job
 from backoffice.responses import download

@@ -6,10 +6,10 @@ from typing import Any
 
 from django import forms
 
-from backoffice.fields import NumberInput, as_validation_error
+from backoffice.fields import CentsInput, NumberInput, as_validation_error
 from backoffice.values.money import plain
 from backoffice.values.numbers import Style, read_number
-from billing.admin.common import CentsInput, year_input
+from billing.admin.common import year_input
 from billing.admin.forms import offer
 from billing.calculation.levers import holdable
 from billing.calculation.simulation import Basis
@@ -103,10 +103,8 @@ class SolveForm(BasisForm):
     field_order = ("revenue", "aim", "slp_revenue")
 
     revenue = TargetInput(label="Zielerlös", help_text="In Euro, oder als Änderung gegen heute, etwa +3 %.")
-    # A program written before there was a choice sends none, and means the second.
     aim = forms.ChoiceField(
         label="Das Ziel gilt für",
-        required=False,
         initial="whole",
         choices=[
             ("whole", "den ganzen Erlös unter der Obergrenze"),

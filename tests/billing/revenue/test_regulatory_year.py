@@ -16,7 +16,7 @@ from backoffice.access.actors import COMMAND_LINE, Actor
 from backoffice.admin.base import list_url, url_of
 from backoffice.errors import UserError
 from backoffice.models import Chunk
-from billing.books.levy import levy_report, levy_statement
+from billing.books.levy import levy_report
 from billing.books.year_end import freeze
 from billing.calculation.simulation import Basis
 from billing.invoicing.cancelling import cancel
@@ -279,7 +279,7 @@ def test_a_municipalitys_levy_is_billed_and_accrued_less_what_it_was_paid(networ
     assert levy.total[3:] == [Decimal(270), Decimal(360), Decimal(630)]
     assert settlement.total == ["Noch zu zahlen", Decimal(530)]
     assert "2024: vierteljährlich 158,00" in settlement.note
-    assert [grid.total for grid in levy_statement(network, 2023, "Altdorf")] == [["Summe", 1_300_000, None, 630]]
+    assert levy.total[1] == 1_300_000
 
 
 @pytest.mark.parametrize(

@@ -14,13 +14,15 @@ from backoffice.access.actors import COMMAND_LINE as CLERK
 from backoffice.errors import UserError
 from backoffice.values.periods import Period
 from billing.books import statements, year_end
+from billing.books.levy import levy_report
 from billing.books.reconciliation import close_month, reconcile
 from billing.invoicing.corrections import rebill_point
 from billing.invoicing.issuing import issue
 from billing.invoicing.runs import create_run
 from billing.metering.overdue_readings import estimate_readings, overdue_readings
 from billing.models import Correction, Dispute, Invoice, OpenItem, Payment
-from billing.receivables import disputes, payments
+from billing.receivables import payments
+from billing.receivables.dunning import remind
 from tariffs.models import Network
 from tests.billing.market.test_messages import remadv, take
 from tests.support import (
@@ -93,7 +95,7 @@ def test_a_year_ends_with_books_that_reconcile_to_the_cent():
     for month in Period(date(2022, 7, 1), date(2022, 12, 1)).by_month():
         run(network, month.last_day, month.end)
         payments.settle(CLERK, OpenItem.objects.filter(invoice__is_taken_over=False), month.end.replace(day=10))
-    [reminder] = disputes.remind(CLERK, OpenItem.objects.all(), date(2022, 12, 15))
+    [reminder] = remind(CLERK, OpenItem.objects.all(), date(2022, 12, 15))
     assert all(each in pdf_text(storage.content_of(reminder)) for each in ("ALT-2", "100,00"))
 
     consume("01.01.2022;31.12.2022;36.500")
@@ -133,13 +135,13 @@ def test_a_year_ends_with_books_that_reconcile_to_the_cent():
     run(network, date(2022, 12, 31), date(2023, 1, 16))
     assert (standing(D).get().net, invoices(market_location=D)[0]["estimated"]) == (15846, True)
 
-    haan, hilden = statements.levy_statement(network, 2022)
-    assert (haan.total[1:], hilden.total[3]) == ([10950, None, Decimal("29.57")], Decimal("88.70") + Decimal("265.02"))
-    assert "29,57" in pdf_text(statements.levy_file("pdf", network, 2022, "Haan"))
+    levies = levy_report(network, 2022)
+    haan, _, hilden, _ = levies.grids
+    assert (haan.total[1], haan.total[-1]) == (10950, Decimal("29.57"))
+    assert hilden.total[-1] == Decimal("88.70") + Decimal("265.02")
+    assert "29,57" in pdf_text(levy_report(network, 2022, "Haan").file("pdf"))
     assert 29.57 in [
-        cell
-        for row in openpyxl.load_workbook(io.BytesIO(statements.levy_file("xlsx", network, 2022, None))).active.values
-        for cell in row
+        cell for row in openpyxl.load_workbook(io.BytesIO(levies.file("xlsx"))).active.values for cell in row
     ]
     quantities = statements.billed_quantities(network, Period(date(2022, 1, 1), date(2024, 1, 1)))
     assert [row[5] for row in quantities if row[0] == A] == [36500, -36500, 32850]
