@@ -1,12 +1,11 @@
 """Long work in chunks that are safe to repeat, done at once or by Huey's workers."""
 
-from backoffice.jobs.kinds import AFTER_RESTORE, Kind, Progress, Result, Work, kind_of, no_progress, register
+from backoffice.jobs.kinds import Kind, Progress, Result, Work, kind_of, no_progress, register
 from backoffice.jobs.recovery import MOST_ATTEMPTS, RESTORED, recover, settle_abandoned, settle_restored
 from backoffice.jobs.starting import cancel, chunk_size, create, id_chunks, launch, result_of, share_done, wait_for
 from backoffice.jobs.working import work_on
 
 __all__ = [
-    "AFTER_RESTORE",
     "MOST_ATTEMPTS",
     "RESTORED",
     "Kind",

@@ -32,11 +32,10 @@ class Kind:
     finish: Callable[[Job], None] | None = None
     counted: str = "Bearbeitet"  # What the result's "count" is of.
     must_finish: bool = False  # True for work that nobody can start again: the workers take it up, whoever began it.
+    after_restore: Callable[[Job], None] | None = None  # For one that may have gone on after the backup was made.
 
 
 _KINDS: dict[str, Kind] = {}
-# By kind, what to do about a job that may have gone on after the restored backup was made.
-AFTER_RESTORE: dict[str, Callable[[Job], None]] = {}
 
 
 def register(kind: Kind) -> Kind:

@@ -11,7 +11,7 @@ from django.utils import timezone
 from huey.contrib.djhuey import HUEY
 
 from backoffice.jobs import pulse
-from backoffice.jobs.kinds import AFTER_RESTORE, kind_of
+from backoffice.jobs.kinds import kind_of
 from backoffice.jobs.pulse import QUEUE_ERRORS
 from backoffice.jobs.working import end, finish_if_complete, work_on
 from backoffice.models import Job
@@ -55,8 +55,8 @@ def settle_restored() -> list[Job]:
                 continue
             if kind_of(job).must_finish:
                 continue
-            if job.kind in AFTER_RESTORE:
-                AFTER_RESTORE[job.kind](job)
+            if after_restore := kind_of(job).after_restore:
+                after_restore(job)
             end(job, "cancelled", [_NOT_RESUMED])
         ended.append(job)
     return ended

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from backoffice import audit
+from backoffice import audit, signals
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.values.money import german
@@ -23,14 +23,6 @@ PREVIEW_ROWS = 100
 _AUDIT_BATCH = 2000
 
 Refuse = Callable[[int, str, object], None]  # Takes the place in the input, the column's heading, and the message.
-
-
-# Each gets the finished changes and the ids of their meter points. The market tries again what waits for these.
-AFTER_CHANGES: list[Callable[["Changes", set[int]], None]] = []
-
-
-# Each may store further values before the invoices are checked. Metering converts m³ and fills gaps.
-BEFORE_REVIEW: list[Callable[["Changes"], None]] = []
 
 
 def refuse_at_once(place: int, heading: str, message: object) -> None:
@@ -152,8 +144,7 @@ class Changes:
 
     def finish(self) -> None:
         """Writes the audit trail, has estimates yield, and flags the issued invoices that no longer hold."""
-        for completion in BEFORE_REVIEW:
-            completion(self)
+        signals.changes_stored.send(Changes, changes=self)
         self.write_audit()
         self.remarks += self.doubts
         self.doubts = []
@@ -161,10 +152,8 @@ class Changes:
         affected = self._to_review()
         self.corrections = review(affected, self.source)
         self.remarks += carried_remarks(affected)
-        for listener in (
-            AFTER_CHANGES if (self._touched or self.created or self.changed) and not self.is_from_message else ()
-        ):
-            listener(self, self._touched)
+        if (self._touched or self.created or self.changed) and not self.is_from_message:
+            signals.changed_by_staff.send(Changes, changes=self, point_ids=self._touched)
 
     def as_json(self) -> dict[str, Any]:
         """Changed records come first in the preview: they are what a clerk needs to see."""

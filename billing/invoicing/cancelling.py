@@ -1,12 +1,11 @@
 """A cancellation negates the stored lines, and frees the period."""
 
-from collections.abc import Callable
 from datetime import date
 
 from django.db import transaction
 from django.utils import timezone
 
-from backoffice import audit
+from backoffice import audit, signals
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError, quoted
 from billing.accounts.loading import lock_points
@@ -20,8 +19,6 @@ from billing.models.invoices import AMOUNTS
 from billing.receivables.payments import adjust_open_item, deducting_invoice
 
 LONGEST_REASON = 500
-# Each gets the cancelled invoice. Supply takes back the forecast that it gave.
-AFTER_CANCELLING: list[Callable[[Actor, Invoice], None]] = []
 _COPIED = (
     "network_id", "meter_point_id", "supplier_id", "first_day", "last_day", "profile", "municipality", "seller_id",
     "buyer_id", "vat_percent",
@@ -90,8 +87,7 @@ def cancel_one(actor: Actor, invoice: Invoice, reason: str, day: date) -> Invoic
     adjust_open_item(invoice, -invoice.payable, cancellation.due_date)
     invoice.disputes.filter(state="open").update(state="cancelled", answer=f"Storniert mit {cancellation}")
     Correction.objects.filter(invoice=invoice).delete()
-    for listener in AFTER_CANCELLING:
-        listener(actor, invoice)
+    signals.invoice_cancelled.send(Invoice, actor=actor, cancelled=invoice)
     audit.record(actor, invoice, f"Storniert mit {cancellation}: {reason}")
     audit.record(actor, cancellation, "Ausgestellt")
     return cancellation

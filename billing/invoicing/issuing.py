@@ -1,7 +1,7 @@
 """Issues drafts whose inputs have not changed."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date
 from functools import cache, partial
 from itertools import groupby
@@ -12,7 +12,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from backoffice import audit, jobs
+from backoffice import audit, jobs, signals
 from backoffice.access.actors import Actor
 from backoffice.bulk import insert_rows
 from backoffice.models import Job
@@ -37,18 +37,10 @@ class InvoicedForecast(NamedTuple):
     forecast: NewForecast
 
 
-# Supply stores the forecasts that yearly invoices give.
-ON_NEW_FORECASTS: list[Callable[[Actor, list[InvoicedForecast]], None]] = []
-
-
 class Numbered(NamedTuple):
     id: int
     number: str
     draft: Draft
-
-
-# The market makes a settlement's 13014, and takes a new Kundenwert from a reading period.
-AFTER_ISSUING: list[Callable[[Actor, Network, list[Numbered]], None]] = []
 
 
 class Issued(NamedTuple):
@@ -127,10 +119,8 @@ def issue(actor: Actor, network: Network, ids: Collection[int], day: date | None
         forecasts += _forecasts(point, account, ready_at_point)
     numbers = number_invoices(network, list(ready), day)
     _follow_up(actor, network, ready, numbers, day)
-    for listener in ON_NEW_FORECASTS:
-        listener(actor, forecasts)
-    for follower in AFTER_ISSUING:
-        follower(actor, network, list(map(Numbered, ready, numbers, ready.values())))
+    issued = list(map(Numbered, ready, numbers, ready.values()))
+    signals.invoices_issued.send(Invoice, actor=actor, network=network, issued=issued, forecasts=forecasts)
     orphans = Correction.objects.filter(remark=WITHOUT_INVOICE, invoice__meter_point__in=waiting)
     review(set(orphans.values_list("invoice__meter_point", flat=True)), "Neue Netznutzungsrechnung")
     return Issued(numbers, refusals)

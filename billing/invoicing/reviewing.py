@@ -185,7 +185,7 @@ def affected_by(sheet: PriceSheet) -> Iterator[Correction]:
         yield from find_corrections(ids, str(sheet), {sheet.network_id: tariff})
 
 
-def review_after_release(actor: Actor, sheet: PriceSheet) -> list[str]:
+def review_after_release(actor: Actor, sheet: PriceSheet, **_: object) -> list[str]:
     job = review_job(actor, sheet.network, f"Preisblatt {sheet}", _first_affected_day(sheet))
     if job is None:
         return []

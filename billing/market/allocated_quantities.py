@@ -21,7 +21,7 @@ _SAME = {"direction": Direction.OUT.value, "kind": "MSCONS", "use_case": ALLOCAT
 _OWN = ("state", "network_id", "partner", "number", "meter_point_id", "invoice_id", "summary", "segments")
 
 
-def queue_allocations(actor: Actor, network: Network, issued: list[Numbered]) -> None:
+def queue_allocations(actor: Actor, network: Network, issued: list[Numbered], **_: object) -> None:
     settlements = [
         (each, each.draft.bill.basis) for each in issued if isinstance(each.draft.bill.basis, SettlementBasis)
     ]
@@ -44,6 +44,6 @@ def queue_allocations(actor: Actor, network: Network, issued: list[Numbered]) ->
     insert_rows(Transaction, (*_SAME, *_OWN), rows)
 
 
-def drop_unsent(actor: Actor, cancelled: Invoice) -> None:
+def drop_unsent(actor: Actor, cancelled: Invoice, **_: object) -> None:
     unsent = cancelled.transactions.filter(use_case=ALLOCATION, state=State.QUEUED)
     unsent.update(state=State.REPLACED, reason="Die Rechnung ist storniert.", segments="")

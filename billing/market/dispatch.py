@@ -14,7 +14,7 @@ from django.utils import timezone
 from more_itertools import chunked
 
 from backoffice import audit, jobs
-from backoffice.access.actors import Actor
+from backoffice.access.actors import COMMAND_LINE, Actor
 from backoffice.errors import UserError
 from backoffice.models import Job
 from backoffice.values.money import german_euros
@@ -202,7 +202,22 @@ def _late_warnings(invoices: list[Invoice]) -> list[str]:
     ]
 
 
-DISPATCH = jobs.Kind("dispatch", _work, is_atomic=False, counted="Versandte Rechnungen")
+RESTORED = "Der Versand lief, als die zurückgespielte Sicherung entstand. Die Rechnung kann danach hinausgegangen sein."
+
+
+def _mark_unclear(job: Job) -> None:
+    """No later dispatch sends these invoices until a person says that they have not arrived."""
+    for chunk in job.chunks.exclude(state="done"):
+        invoices = list(unsent(Invoice.objects.filter(pk__in=chunk.params["ids"])))
+        Dispatch.objects.bulk_create(
+            Dispatch(invoice=invoice, channel=chunk.params["channel"], remark=RESTORED, at=timezone.now())
+            for invoice in invoices
+        )
+        for invoice in invoices:
+            audit.record(COMMAND_LINE, invoice, "Versand unklar: Sicherung zurückgespielt")
+
+
+DISPATCH = jobs.Kind("dispatch", _work, is_atomic=False, counted="Versandte Rechnungen", after_restore=_mark_unclear)
 
 
 def dispatch_job(actor: Actor, invoices: QuerySet[Invoice]) -> Job:

@@ -166,7 +166,7 @@ def lock_networks(networks: Iterable[Network]) -> None:
         network.lock()
 
 
-def retry_for_points(changes: Changes, point_ids: Collection[int]) -> None:
+def retry_for_points(changes: Changes, point_ids: Collection[int], **_: object) -> None:
     """After a change of these meter points, what waits for them may go through."""
     waiting = Transaction.objects.filter(direction=Direction.IN, state=State.WAITING)
     if not waiting.exists():

@@ -1,13 +1,16 @@
 """COMDIS 29001 tells a supplier that the invoice which it has rejected stands."""
 
+from django.db import transaction
 from django.utils import timezone
 
+from backoffice import audit
+from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from billing.market import outbox
 from billing.market.edifact import remadv
 from billing.market.edifact.envelope import Segment, amount, free_text, moment, new_reference, partner
 from billing.market.edifact.invoic import ARTICLE_IDS
-from billing.models import Invoice
+from billing.models import Dispute, Invoice
 
 UPHELD = "29001"
 # In each list, the code for a reason in words.
@@ -19,7 +22,16 @@ def gets_comdis(invoice: Invoice) -> bool:
     return bool(invoice.network.market_communication and invoice.buyer.content["channel"] == "invoic")
 
 
-def queue_comdis(invoice: Invoice, answer: str) -> None:
+@transaction.atomic
+def uphold(actor: Actor, dispute: Dispute, answer: str) -> None:
+    undecided = Dispute.objects.filter(pk=dispute.pk, state="open")
+    if not undecided.update(state="upheld", answer=answer, upheld_on=timezone.localdate()):
+        raise UserError("Die Reklamation ist bereits entschieden.")
+    audit.record(actor, dispute.invoice, f"Aufrechterhalten: {answer}")
+    _queue_comdis(dispute.invoice, answer)
+
+
+def _queue_comdis(invoice: Invoice, answer: str) -> None:
     network = invoice.network
     if not gets_comdis(invoice):
         return

@@ -15,6 +15,7 @@ from billing.accounts.loading import Point, find_points, lock_points
 from billing.calculation.account import ESTIMATED
 from billing.intake.changes import Changes
 from billing.metering.load_profiles import Hours, store_hours
+from billing.metering.volume_profiles import convert_again
 from billing.models import LoadDay
 from billing.models.measurements import CURRENT, hours_of
 
@@ -101,3 +102,9 @@ def accept_proposals(point_id: int, changes: Changes) -> int:
     _store(find_points(pk=point_id)[0], proposed, changes)
     changes.finish()
     return len(proposed)
+
+
+def complete_hours(changes: Changes, **_: object) -> None:
+    """Converts the m³ that had waited for a Brennwert, and then fills the gaps that are left."""
+    convert_again(changes)
+    interpolate(changes)

@@ -43,7 +43,7 @@ def write_off(actor: Actor, items: QuerySet[OpenItem], kind: str, day: date, rea
     return sum(item.amount for item in chosen)
 
 
-def drop_write_offs(actor: Actor, cancelled: Invoice) -> None:
+def drop_write_offs(actor: Actor, cancelled: Invoice, **_: object) -> None:
     """Money that never came must not become a credit."""
     own = standing_payments().filter(invoice=cancelled, kind__in=Payment.WRITE_OFFS)
     post(actor, [reversal(each, "Die Rechnung ist storniert") for each in own], timezone.localdate())

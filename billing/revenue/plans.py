@@ -159,14 +159,14 @@ def is_supplying(network: Network, year: int) -> bool:
     return supplies.exclude(last_day__lt=days.start).exists()
 
 
-def keep_proof(actor: Actor, record: PriceSheet, basis: Basis | None = None) -> list[str]:
+def keep_proof(actor: Actor, sheet: PriceSheet, basis: Basis | None = None, **_: object) -> list[str]:
     """A network that supplies nobody in the year of the quantities has nothing to prove."""
-    basis = basis or basis_of(record)
-    if not is_supplying(record.network, basis.year):
+    basis = basis or basis_of(sheet)
+    if not is_supplying(sheet.network, basis.year):
         return []
-    _store_basis(record, basis)
-    size = 1 + record.network.meter_points.count() // POINTS_PER_JOB_UNIT
-    job = jobs.create(KEEP_PROOF, f"Verprobung zu {record}", actor, record.network_id, [({}, size)], sheet=record.pk)
+    _store_basis(sheet, basis)
+    size = 1 + sheet.network.meter_points.count() // POINTS_PER_JOB_UNIT
+    job = jobs.create(KEEP_PROOF, f"Verprobung zu {sheet}", actor, sheet.network_id, [({}, size)], sheet=sheet.pk)
     result = jobs.launch(job).result
     return [
         *result.get("warnings", ()),

@@ -14,6 +14,7 @@ from billing.accounts.bank_accounts import networks_of
 from billing.banking.matching import match_all, matchable
 from billing.calculation.holds import HoldKind
 from billing.calculation.kinds import Family, kinds_of
+from billing.dunning.reminders import write_reminders
 from billing.invoicing.appointments import due_points
 from billing.invoicing.issuing import issue_job
 from billing.invoicing.runs import create_run, refresh_summaries
@@ -23,7 +24,6 @@ from billing.market.sending import send_messages
 from billing.market.switching.change_readings import awaited_readings
 from billing.metering.overdue_readings import estimate_job
 from billing.models import Correction, Dispute, Invoice, OpenItem, Parked, PaymentRules, Routine, Statement
-from billing.receivables.dunning import write_reminders
 from tariffs.models import Network
 
 AUTOMATION = Actor(None, "routine")

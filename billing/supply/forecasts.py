@@ -17,21 +17,21 @@ from billing.models import ForecastChange, Invoice
 from billing.supply.supplies import Supplies
 
 
-def store_forecasts(actor: Actor, found: Sequence[InvoicedForecast]) -> None:
-    if not found:
+def store_forecasts(actor: Actor, forecasts: Sequence[InvoicedForecast], **_: object) -> None:
+    if not forecasts:
         return
     changes = Changes(actor, "Prognose aus der Jahresrechnung")
-    supplies = Supplies([invoiced.point.id for invoiced in found], changes)
-    for invoiced in found:
+    supplies = Supplies([invoiced.point.id for invoiced in forecasts], changes)
+    for invoiced in forecasts:
         forecast = invoiced.forecast
         supplies.change_terms(invoiced.point, forecast.since, {"forecast_kwh": forecast.kwh})
     supplies.save()
     changes.write_audit()
-    rows = [(invoiced.invoice_id, invoiced.forecast.replaces, invoiced.forecast.kwh) for invoiced in found]
+    rows = [(invoiced.invoice_id, invoiced.forecast.replaces, invoiced.forecast.kwh) for invoiced in forecasts]
     insert_rows(ForecastChange, ("invoice_id", "before", "after"), rows)
 
 
-def restore_forecast(actor: Actor, cancelled: Invoice) -> None:
+def restore_forecast(actor: Actor, cancelled: Invoice, **_: object) -> None:
     """Unless a person or a later invoice has set another since."""
     change = ForecastChange.objects.filter(invoice=cancelled).first()
     if change is None:

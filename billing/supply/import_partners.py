@@ -5,6 +5,7 @@ from typing import Any
 
 from backoffice import audit
 from backoffice.errors import UserError, quoted
+from backoffice.signals import automation_switched_on
 from backoffice.tables.columns import Choice, Name, Parsed, email_address, flag, key_of
 from backoffice.tables.reader import Numbered, Row
 from backoffice.values import countries, identifiers
@@ -12,7 +13,6 @@ from billing.accounts.bank_accounts import sharing_with
 from billing.intake.resources import NETWORK, BulkResource, address_columns
 from billing.invoicing.reviewing import points_taxed_otherwise
 from billing.models import Supplier
-from billing.signals import automation_switched_on
 from tariffs.models import Network
 
 

@@ -27,10 +27,10 @@ def comparison_sections(record: PriceSheet) -> list[Section]:
     return [Section("Vergleich mit dem Vorjahr", (), [grid])]
 
 
-def keep_comparison(actor: Actor, released: PriceSheet) -> list[str]:
+def keep_comparison(actor: Actor, sheet: PriceSheet, **_: object) -> list[str]:
     """Called after a release, so that the public page goes on showing the PDF's figures."""
-    if earlier := _earlier_today(released):
-        SheetComparison.objects.create(sheet=released, earlier=earlier)
+    if earlier := _earlier_today(sheet):
+        SheetComparison.objects.create(sheet=sheet, earlier=earlier)
     return []
 
 

@@ -1,13 +1,12 @@
 """Submitting and releasing."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from django.db import transaction
 from django.db.models import Max
 from django.utils import timezone
 
-from backoffice import audit, storage
+from backoffice import audit, signals, storage
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from tariffs.documents.preisblatt import render_preisblatt
@@ -17,9 +16,6 @@ from tariffs.models.sheet import RELEASED, SUBMITTED
 from tariffs.operations.checking import check_draft
 from tariffs.operations.drafts import create_draft, editors_of, locked_draft
 from tariffs.pricing.sheet import Sheet
-
-# Billing adds its check of the issued invoices here. Each returns lines for the user to read.
-AFTER_RELEASE: list[Callable[[Actor, PriceSheet], list[str]]] = []
 
 
 def _refuse_errors(draft: PriceSheet) -> None:
@@ -89,4 +85,5 @@ def _release(actor: Actor, draft: PriceSheet) -> list[str]:
     draft.earlier_contents.all().delete()
     SheetDocument.objects.create(sheet=draft, **storage.store(f"sheets/{draft.file_stem}-{draft.pk}.pdf", pdf))
     audit.record(actor, draft, "Freigegeben über die Kommandozeile" if actor.user is None else "Freigegeben")
-    return [remark for listener in AFTER_RELEASE for remark in listener(actor, draft)]
+    answers = signals.sheet_released.send(PriceSheet, actor=actor, sheet=draft)
+    return [remark for _, remarks in answers for remark in remarks or ()]

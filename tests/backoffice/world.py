@@ -14,10 +14,10 @@ from billing.banking.proposals import split
 from billing.books.reconciliation import close_month
 from billing.books.year_end import freeze
 from billing.clearing.cases import refresh
+from billing.dunning.reminders import remind
 from billing.invoicing.rendering import invoice_pdf
 from billing.invoicing.runs import create_run
 from billing.receivables import disputes
-from billing.receivables.dunning import remind
 from billing.receivables.payments import settle
 from billing.revenue.account import fix_account
 from billing.revenue.plans import keep_proof

@@ -21,6 +21,7 @@ from billing.admin.common import ISSUE, balance_sentence
 from billing.admin.forms import reason_input
 from billing.admin.invoicing.invoice_panels import doubts_about
 from billing.calculation.bills import CANCELLATION
+from billing.dunning.late_charges import bill_interest, lines_for, owed_for
 from billing.invoicing import issuing
 from billing.invoicing.cancelling import cancel, later_months
 from billing.invoicing.einvoice import XRECHNUNG, einvoice_xml
@@ -28,7 +29,6 @@ from billing.invoicing.rendering import invoice_pdf
 from billing.invoicing.runs import refresh_summaries
 from billing.models import Invoice, PaymentRules
 from billing.receivables.disputes import open_dispute
-from billing.receivables.late_charges import bill_interest, lines_for, owed_for
 from billing.receivables.payments import enter_payment, open_amount
 
 

@@ -18,9 +18,8 @@ from billing.admin.common import ISSUE
 from billing.admin.forms import reason_input
 from billing.admin.invoicing.invoice_panels import source_grids
 from billing.admin.of_invoice import OfInvoiceAdmin
-from billing.market.upholding import gets_comdis
+from billing.market.upholding import gets_comdis, uphold
 from billing.models import Dispute
-from billing.receivables import disputes
 
 
 class UpholdForm(forms.Form):
@@ -51,7 +50,7 @@ class DisputeAdmin(OfInvoiceAdmin):
     @page("aufrechterhalten", ISSUE, "Rechnung aufrechterhalten", when=lambda dispute: dispute.state == "open")
     def uphold(self, request: HttpRequest, dispute: Dispute) -> HttpResponse:
         def act(data: dict[str, Any]) -> HttpResponse:
-            disputes.uphold(actor_of(request), dispute, data["reason"])
+            uphold(actor_of(request), dispute, data["reason"])
             told = "erhält Ihre Begründung als COMDIS" if gets_comdis(dispute.invoice) else "erhält keine Nachricht"
             messages.success(request, f"Die Rechnung {dispute.invoice} bleibt bestehen. Der Lieferant {told}.")
             return redirect(url_of(dispute))

@@ -15,8 +15,8 @@ from backoffice.todos import Todo
 from backoffice.values.periods import german_date
 from billing.admin.common import ask_before_sharing
 from billing.calculation.interest import BASE_RATES, half_year_of
+from billing.dunning.late_charges import base_rates
 from billing.models import BaseRate, PaymentRules
-from billing.receivables.late_charges import base_rates
 
 
 @admin.register(PaymentRules)

@@ -28,7 +28,7 @@ _HEARD_OF = {
 _WITHOUT_A_DEFAULT = (*OF_THE_PLACE, *OF_THE_PROFILE)
 
 
-def announce(changes: Changes, point_ids: Collection[int] = ()) -> None:
+def announce(changes: Changes, **_: object) -> None:
     concerned = {before.point.network_id for before in changes.before.values()}
     networks = Network.objects.filter(pk__in=concerned, market_communication=True).exclude(market_code="")
     former = dict(changes.before)

@@ -32,7 +32,7 @@ def _tells_a_value(invoice: Numbered) -> bool:
     return is_read and bill.period.days >= SHORTEST_DAYS and bool(bill.terms.profiling.load_profile)
 
 
-def update_customer_values(actor: Actor, network: Network, issued: list[Numbered]) -> None:
+def update_customer_values(actor: Actor, network: Network, issued: list[Numbered], **_: object) -> None:
     latest = {each.draft.point.id: each for each in filter(_tells_a_value, issued)}  # They are in order of date.
     if not latest:
         return
@@ -60,7 +60,7 @@ def update_customer_values(actor: Actor, network: Network, issued: list[Numbered
         _tell(Desk(ids, [network], Changes(actor, "Kundenwert")), since)
 
 
-def withdraw_customer_value(actor: Actor, cancelled: Invoice) -> None:
+def withdraw_customer_value(actor: Actor, cancelled: Invoice, **_: object) -> None:
     """One that is in force has been allocated by, and stays until the next invoice."""
     network = cancelled.network
     coming = cancelled.meter_point.customer_values.filter(invoice=cancelled, valid_from__gt=timezone.localdate())

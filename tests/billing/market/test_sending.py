@@ -14,8 +14,8 @@ from billing.market import outbox
 from billing.market.processing import open_transactions
 from billing.market.receiving import Rejected, import_messages
 from billing.market.resending import deliver_again, queue_again, rejected_messages, unconfirmed_files
+from billing.market.upholding import uphold
 from billing.models import Dispute, Interchange, Invoice, MeterPoint, ServiceOrder, Transaction
-from billing.receivables.disputes import uphold
 from tariffs.models import Network
 from tests.billing.market.checking import messages_of, segments_of
 from tests.billing.market.exchange import METER_OPERATOR, collect, receive, sent, switch_on, use_cases

@@ -17,10 +17,10 @@ from backoffice.admin.base import list_url, url_of
 from backoffice.errors import Question, UserError
 from backoffice.values.periods import Period
 from billing.books.reconciliation import close_month, reconcile
+from billing.dunning.reminders import remind
 from billing.invoicing.cancelling import cancel
 from billing.invoicing.issuing import issue
 from billing.models import Invoice, OpenItem, Payment, Reminder
-from billing.receivables.dunning import remind
 from billing.receivables.payments import enter_payment, offset, open_amount, record_payment, settle, undo_payment
 from billing.receivables.write_offs import write_off
 from tests.billing.market.test_messages import edifact, take

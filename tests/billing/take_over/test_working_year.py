@@ -16,13 +16,13 @@ from backoffice.values.periods import Period
 from billing.books import statements, year_end
 from billing.books.levy import levy_report
 from billing.books.reconciliation import close_month, reconcile
+from billing.dunning.reminders import remind
 from billing.invoicing.corrections import rebill_point
 from billing.invoicing.issuing import issue
 from billing.invoicing.runs import create_run
 from billing.metering.overdue_readings import estimate_readings, overdue_readings
 from billing.models import Correction, Dispute, Invoice, OpenItem, Payment
 from billing.receivables import payments
-from billing.receivables.dunning import remind
 from tariffs.models import Network
 from tests.billing.market.test_messages import remadv, take
 from tests.support import (

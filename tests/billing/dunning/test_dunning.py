@@ -12,9 +12,9 @@ from backoffice.access.actors import COMMAND_LINE as CLERK
 from backoffice.errors import UserError
 from billing.books.verification import faults
 from billing.calculation.interest import BASE_RATES, late_interest
+from billing.dunning.late_charges import bill_interest
+from billing.dunning.reminders import remind, write_reminders
 from billing.models import Invoice, OpenItem, PaymentRules
-from billing.receivables.dunning import remind, write_reminders
-from billing.receivables.late_charges import bill_interest
 from tests.billing.banking.bank import entry, invoiced, pay
 from tests.support import pdf_text
 

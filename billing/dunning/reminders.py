@@ -12,8 +12,8 @@ from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.values.periods import german_date
 from billing.accounts.loading import lock_points
+from billing.dunning.late_charges import UNALLOCATED, Lines, bill_charges, lines_for, owed_for
 from billing.models import BankEntry, OpenItem, PaymentRules, Reminder
-from billing.receivables.late_charges import UNALLOCATED, Lines, bill_charges, lines_for, owed_for
 from billing.receivables.payments import overdue
 from billing.receivables.reminder_pdf import render_reminder
 

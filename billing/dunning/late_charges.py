@@ -1,7 +1,7 @@
 """Fees and interest are billed by an invoice of their own, so that money can settle them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -15,13 +15,12 @@ from backoffice.errors import UserError
 from backoffice.values.periods import german_date
 from billing.accounts.loading import lock_points
 from billing.calculation.interest import BASE_RATES, BUSINESS_POINTS, CONSUMER_POINTS, FLAT_FEE, late_interest
+from billing.invoicing.free_invoices import issue_charges
 from billing.models import BankEntry, BaseRate, Invoice, LateCharge, PaymentRules
 from billing.receivables.posting import standing_payments
 
 UNALLOCATED = "Von diesem Lieferanten ist Geld noch nicht zugeordnet; siehe „Klärfälle“."
 Lines = list[tuple[str, int]]  # Text and cents, outside VAT.
-# Invoicing issues such lines to the recipient of an invoice.
-ON_LATE_CHARGES: list[Callable[[Actor, Invoice, date, Lines], Invoice]] = []
 
 
 class Owed(NamedTuple):
@@ -71,8 +70,7 @@ def lines_for(owed: Sequence[Owed], day: date) -> Lines:
 
 def bill_charges(actor: Actor, first: Invoice, owed: Sequence[Owed], fees: Lines, day: date) -> Invoice:
     """It stands at the meter point of `first`."""
-    [issue] = ON_LATE_CHARGES
-    invoice = issue(actor, first, day, [*fees, *lines_for(owed, day)])
+    invoice = issue_charges(actor, first, day, [*fees, *lines_for(owed, day)])
     LateCharge.objects.bulk_create(
         LateCharge(invoice=each.invoice, billed_with=invoice, interest=each.interest, flat_fee=each.flat_fee)
         for each in owed or [Owed(first, 0, 0, 0)]

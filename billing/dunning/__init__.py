@@ -1,0 +1,1 @@
+"""Reminders, fees and interest."""
