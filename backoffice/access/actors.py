@@ -38,13 +38,18 @@ class Actor:
         return self.user is None or bool(self.user.has_perm(permission))
 
     def visible(self, rows: QuerySet[Any]) -> QuerySet[Any]:
-        """Narrows rows to the actor's networks, along the model's `network_path`."""
+        """Narrows rows to the actor's networks, along the model's `network_path`.
+
+        A row of no network, such as a file that names none of ours, is for those who see all networks.
+        """
         path = network_path(rows.model)
         if self.network_ids is None or path is None:
             return rows
         # Given an exclusion and no join, SQLite walks a list in its order instead of sorting a whole network.
         others = self.user.networks.model.objects.exclude(pk__in=self.network_ids).values("pk")
         if "__" not in path:
+            if path != "pk" and rows.model._meta.get_field(path).null:
+                rows = rows.exclude(**{path: None})
             return rows.exclude(**{f"{path}__in": others})
         return rows.exclude(Exists(rows.model.objects.filter(pk=OuterRef("pk"), **{f"{path}__in": others})))
 

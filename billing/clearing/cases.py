@@ -1,10 +1,8 @@
 """Keeps the cases in step with their causes."""
 
 from collections.abc import Iterable
-from typing import Any
 
 from django.db import transaction
-from django.db.models import QuerySet
 from more_itertools import chunked
 
 from backoffice import jobs
@@ -20,15 +18,8 @@ from billing.models import Case, Parked, Run
 CHECKED_UNASKED = 200  # So many parked meter points, others each time, are planned again as the list is opened.
 
 
-def own(actor: Actor, rows: QuerySet[Any]) -> QuerySet[Any]:
-    """A file that names no network is for those who see all networks."""
-    if actor.network_ids is not None and rows.model.network_path == "network":
-        return rows.filter(network__in=actor.network_ids)
-    return actor.visible(rows)
-
-
 def open_count(actor: Actor) -> int:
-    return sum(own(actor, cause.rows()).count() for cause in CAUSES.values())
+    return sum(actor.visible(cause.rows()).count() for cause in CAUSES.values())
 
 
 def check_parked(parked: Iterable[Parked]) -> None:

@@ -23,7 +23,7 @@ from backoffice.templatetags.figures import cell
 from backoffice.todos import Tile, Todo
 from backoffice.values.money import german
 from backoffice.values.periods import german_date
-from billing.clearing.cases import open_count, own, refresh
+from billing.clearing.cases import open_count, refresh
 from billing.clearing.mending import ACTIONS, assign
 from billing.market.edifact.versions import KNOWN_UNTIL
 from billing.market.processing import open_transactions
@@ -137,9 +137,6 @@ class CaseAdmin(OfficeAdmin):
         "resend_selected",
         "dismiss_selected",
     )
-
-    def get_queryset(self, request: HttpRequest) -> QuerySet[Case]:
-        return own(actor_of(request), super().get_queryset(request))
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False

@@ -17,7 +17,6 @@ from backoffice.grid import Grid, Link
 from backoffice.responses import download
 from backoffice.values.money import german
 from billing.admin.common import ISSUE, FindsIdentifiers
-from billing.clearing.cases import own
 from billing.market.edifact import codes
 from billing.market.originals import original_file
 from billing.market.processing import OPEN_STATES, segments_of
@@ -50,9 +49,6 @@ class InterchangeAdmin(ReadOnlyAdmin):
     list_filter = ("direction", "state", "network")
     search_fields = ("=reference", "=partner", "file_name")
     paginator = NewestOnly
-
-    def get_queryset(self, request: HttpRequest) -> QuerySet[Interchange]:
-        return own(actor_of(request), super().get_queryset(request))
 
     def found(self, request: HttpRequest, term: str) -> Iterator[Grid]:
         files = self.get_queryset(request).filter(reference__in={term, term.upper()})[:SHOWN_HITS]
