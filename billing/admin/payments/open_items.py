@@ -29,8 +29,9 @@ from billing.admin.common import money_column, sums_for, total_row
 from billing.admin.files import FileAdmin
 from billing.admin.of_invoice import OfInvoiceAdmin
 from billing.banking import payouts
+from billing.dunning import reminders
 from billing.models import BankEntry, OpenItem, Payout, Reminder
-from billing.receivables import dunning, payments, write_offs
+from billing.receivables import payments, write_offs
 from billing.receivables.balances import AGE_HEADS, Balance, ageing_grid
 from billing.routine.overview import Sums
 from billing.take_over.imports import OpenItemResource, amount_column
@@ -131,7 +132,7 @@ class OpenItemAdmin(FileAdmin, OfInvoiceAdmin):
     @admin.action(description="Zahlungserinnerung erstellen", permissions=["pay"])
     def remind(self, request: HttpRequest, queryset: QuerySet[OpenItem]) -> HttpResponse | None:
         def act(day: date) -> str:
-            return f"Erstellte Erinnerungen: {len(dunning.remind(actor_of(request), queryset, day))}"
+            return f"Erstellte Erinnerungen: {len(reminders.remind(actor_of(request), queryset, day))}"
 
         return redirect(list_url(Reminder)) if self._act(request, act) else None
 
