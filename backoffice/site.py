@@ -88,7 +88,8 @@ class OfficeSite(AdminSite):
         for app in super().get_app_list(request, app_label):
             for model in app["models"]:
                 model_admin: Any = self._registry[model["model"]]
-                entries.append((model_admin.menu, {**model, "add_url": None, "view_only": True}))
+                if model_admin.is_in_menu:
+                    entries.append((model_admin.menu, {**model, "add_url": None, "view_only": True}))
                 for name, url in model_admin.menu_pages(request):
                     entries.append((model_admin.menu, {"name": name, "object_name": url, "admin_url": url}))
         entries.sort(key=lambda entry: entry[0][1])

@@ -79,6 +79,7 @@ class NetworkFilter(admin.RelatedFieldListFilter):
 
 class OfficeAdmin(ScopedFields, SafeForms):
     menu = ("Verwaltung", 99)
+    is_in_menu = True  # False for a list that another page leads to.
     intro = ""  # Stands above the list.
     guide = ""  # Its section of docs/anleitung.md, if that is not the menu's.
     first_step: tuple[int, str, str] | None = None  # Place, text and page.

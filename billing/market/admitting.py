@@ -47,20 +47,14 @@ def written_at(head: Segment) -> datetime | None:
         return None
 
 
-def trial_objection(parsed: Parsed) -> SyntaxFault | None:
-    if parsed.head and parsed.head.at(_TEST_FLAG) == "1":
-        return SyntaxFault(parsed.head.error("Die Datei ist als Test gekennzeichnet."), "25", "UNB")
-    return None
-
-
 def objection(parsed: Parsed, record: Interchange, addressed: list[Network]) -> SyntaxFault | None:
     """To an interchange that could be read."""
     head = parsed.head
     assert head
     sender = head.at(1)
     receiver = head.at(2)
-    if fault := trial_objection(parsed):
-        return fault
+    if head.at(_TEST_FLAG) == "1":
+        return SyntaxFault(head.error("Die Datei ist als Test gekennzeichnet."), "25", "UNB")
     network = next((each for each in addressed if each.market_communication), None)
     is_from_partner = network is not None and sender != network.market_code
     if not addressed or (network and is_from_partner and receiver != network.market_code):

@@ -1,6 +1,7 @@
-"""Takes in an EDIFACT file: stores it, and then its transactions, each by itself or all or none."""
+"""Takes in an EDIFACT file: stores it, and then its transactions, each by itself."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 
 from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
@@ -17,7 +18,7 @@ from billing.market import admitting, processing
 from billing.market.acknowledging import acknowledge, codes_beyond
 from billing.market.edifact import codes, mscons
 from billing.market.edifact.interchange import Message, Parsed, SyntaxFault, find, read_interchanges, require
-from billing.market.handlers import HANDLERS, WITHOUT_USE_CASE, parts_of, unhandled
+from billing.market.handlers import WITHOUT_USE_CASE, parts_of
 from billing.market.incoming import Incoming, Pending, Stranger
 from billing.models import Interchange, Transaction
 from billing.models.exchange import Direction
@@ -45,19 +46,35 @@ def import_messages(
         has_market = any(network.market_communication for own in addressed for network in own)
         partial = actor.channel != "command" or has_market
     records = _stored(actor, changes.source, content, interchanges, addressed)
-    if not partial:
-        _take_all_or_nothing(list(zip(records, interchanges, strict=True)), networks, changes)
-        return changes
-    refusals = []
-    for record, parsed, own in zip(records, interchanges, addressed, strict=True):
-        if fault := _admit(actor, record, parsed, own):
-            refusals += fault.within(changes.source).messages
-        else:
-            _take(record, parsed, networks, changes, progress=progress)
+    rejections: list[UserError] = []
+    faults: list[UserError] = []
+    with nullcontext() if partial else _all_or_nothing(records, changes.source, rejections, faults):
+        for record, parsed, own in zip(records, interchanges, addressed, strict=True):
+            if rejection := _admit(actor, record, parsed, own):
+                rejections.append(rejection)
+            else:
+                faults += _take(record, parsed, networks, changes, progress)
     _retry_waiting(records, changes)
-    if refusals:
-        raise Rejected(*refusals)
+    if rejections:
+        raise Rejected(*(text for each in rejections for text in each.within(changes.source).messages))
     return changes
+
+
+@contextmanager
+def _all_or_nothing(
+    records: list[Interchange], source: str, rejections: list[UserError], faults: list[UserError]
+) -> Iterator[None]:
+    """Rolls the block back if it has added to either list. A stranger's values are sound, and only wait."""
+    try:
+        with transaction.atomic():
+            yield
+            for error in (*rejections, *faults):
+                if not isinstance(error, Stranger):
+                    raise error
+    except UserError as error:
+        unread = Interchange.objects.filter(pk__in=[record.pk for record in records], state=FileState.STORED)
+        unread.update(state=FileState.REFUSED, reason=str(error))
+        raise error.within(source) from None
 
 
 def _stored(
@@ -124,32 +141,12 @@ def _admit(actor: Actor, record: Interchange, parsed: Parsed, addressed: list[Ne
     return fault
 
 
-def _take_all_or_nothing(
-    interchanges: list[tuple[Interchange, Parsed]], networks: list[Network], changes: Changes
-) -> None:
-    records = [record for record, _ in interchanges]
-    unread = Interchange.objects.filter(pk__in=[record.pk for record in records], state=FileState.STORED)
-    try:
-        with transaction.atomic():
-            for record, parsed in interchanges:
-                if fault := parsed.fault or admitting.trial_objection(parsed):
-                    raise fault
-                _take(record, parsed, networks, changes, is_strict=True)
-    except UserError as error:
-        unread.update(state=FileState.REFUSED, reason=str(error))
-        raise error.within(changes.source) from None
-    _retry_waiting(records, changes)
-
-
 def _take(
-    record: Interchange,
-    parsed: Parsed,
-    networks: list[Network],
-    total: Changes,
-    is_strict: bool = False,
-    progress: jobs.Progress = jobs.no_progress,
-) -> None:
-    arrivals = (each for message in parsed.messages for each in _arrivals(record, parsed, message, networks, is_strict))
+    record: Interchange, parsed: Parsed, networks: list[Network], total: Changes, progress: jobs.Progress
+) -> list[UserError]:
+    """Returns why some of its transactions wait for a clerk."""
+    arrivals = (each for message in parsed.messages for each in _arrivals(record, parsed, message, networks))
+    faults = []
     size = jobs.chunk_size()
     last_segment = parsed.messages[-1].segments[-1].number
     for chunk in constrained_batches(
@@ -157,16 +154,17 @@ def _take(
     ):
         changes = Changes(total.actor, total.source, is_from_message=True)
         with transaction.atomic():
-            _take_chunk(list(chunk), changes, is_strict)
+            faults += _take_chunk(list(chunk), changes)
         total.add(changes)
         progress(chunk[-1].part.segments[-1].number / last_segment)
     concerned = record.transactions.exclude(meter_point=None).values_list("network", flat=True).first()
     record.network_id = concerned or record.network_id
     _end(record, FileState.READ)
+    return faults
 
 
 def _arrivals(
-    interchange: Interchange, parsed: Parsed, message: Message, networks: list[Network], is_strict: bool
+    interchange: Interchange, parsed: Parsed, message: Message, networks: list[Network]
 ) -> Iterator[Incoming]:
     own = admitting.networks_of(message, parsed.head, networks)
     sender = admitting.code_in(message, "MS", parsed.head)
@@ -175,10 +173,6 @@ def _arrivals(
         named = find(part.message.segments, "RFF+Z13") or find(message.segments, "RFF+Z13")
         use_case = named.at(0, 1)[:5] if named and message.type not in WITHOUT_USE_CASE else ""
         fault = _message_fault(message, parsed, own) or part.fault
-        if is_strict and use_case and (message.type, use_case) not in HANDLERS:
-            fault = unhandled(message, use_case)
-        if is_strict and fault:
-            raise fault
         record = Transaction(
             direction=Direction.IN,
             network_id=own[0].pk if own else interchange.network_id,
@@ -214,14 +208,12 @@ def _message_fault(message: Message, parsed: Parsed, own: list[Network]) -> User
     )
 
 
-def _take_chunk(chunk: list[Incoming], changes: Changes, is_strict: bool) -> None:
+def _take_chunk(chunk: list[Incoming], changes: Changes) -> list[UserError]:
     processing.lock_networks({network for incoming in chunk for network in incoming.networks})
     batch = _not_yet_taken(chunk, changes)
     new_messages = _keep_messages(batch, changes)
     processing.handle(batch, changes)
     faults = [incoming.fault for incoming in batch if incoming.fault and not isinstance(incoming.fault, Pending)]
-    if is_strict and (refusals := [fault for fault in faults if not isinstance(fault, Stranger)]):
-        raise refusals[0]
     processing.record(batch, changes)
     filed = models.Message.objects.filter(pk__in=new_messages)
     audit.record_many(
@@ -229,6 +221,7 @@ def _take_chunk(chunk: list[Incoming], changes: Changes, is_strict: bool) -> Non
     )
     changes.waiting += len(faults)
     changes.remarks += [f"Wartet unter „Klärfälle“: {fault}" for fault in faults[:LISTED_FAULTS]]
+    return faults
 
 
 def _message_digest(record: Transaction) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from django.contrib import admin, messages
-from django.db.models import Q, QuerySet
+from django.db.models import Model, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils import timezone
@@ -44,6 +44,7 @@ def _transactions_grid(title: str, transactions: QuerySet[Transaction]) -> Grid:
 @admin.register(Interchange)
 class InterchangeAdmin(ReadOnlyAdmin):
     menu = ("Nachrichten", 2)
+    is_in_menu = False
     intro = "Jede Datei, die kam oder ging, unverändert."
     list_display = ("file_name", "direction", "kind", "partner", "state", "stored_at")
     list_filter = ("direction", "state", "network")
@@ -71,10 +72,6 @@ class InterchangeAdmin(ReadOnlyAdmin):
     def original(self, request: HttpRequest, file: Interchange) -> HttpResponse:
         name = file.file_name if file.direction == Direction.OUT else f"nachricht-{file.pk}.edi"
         return download(name, original_file(actor_of(request), file))
-
-    @page("einlesen", "billing.add_message", "Nachricht einlesen", for_record=False, primary=True)
-    def upload(self, request: HttpRequest) -> HttpResponse:
-        return redirect(list_url(Message, "upload"))
 
     @page("senden", ISSUE, "Fällige Nachrichten senden", for_record=False)
     def send(self, request: HttpRequest) -> HttpResponse:
@@ -112,6 +109,14 @@ class TransactionAdmin(FindsIdentifiers, ReadOnlyAdmin):
     list_select_related = ("meter_point",)
     search_fields = ("=number", "=key", "=partner")
     paginator = NewestOnly
+
+    def buttons(self, request: HttpRequest, record: Model | None) -> Iterator[tuple[str, str, bool]]:
+        if record is not None:
+            return
+        for model in (Message, Interchange):
+            yield from self.admin_site.get_model_admin(model).buttons(request, None)  # type: ignore[attr-defined]
+        if request.user.has_perm("billing.view_interchange"):
+            yield "Übertragungsdateien", list_url(Interchange), False
 
     def found(self, request: HttpRequest, term: str) -> Iterator[Grid]:
         """An INVOIC bears its invoice's number, and is found on the invoice's page."""

@@ -33,8 +33,8 @@ class MessageForm(forms.Form):
 
 @admin.register(Message)
 class MessageAdmin(ReadOnlyAdmin):
-    menu = ("Messwerte", 4)
-    guide = "Nachrichten"
+    menu = ("Nachrichten", 3)
+    is_in_menu = False
     intro = "Eingelesene Messwerte (MSCONS) und Zahlungsavise (REMADV), aus dem Posteingang oder von Hand."
     list_display = ("number", "use_case", "sender", "network", "file_name", "stored_at")
     list_filter = ("use_case", "network")
