@@ -16,7 +16,6 @@ from billing.calculation.bills import REGULAR, Problem
 from billing.calculation.kinds import Family, kinds_of
 from billing.calculation.planning import overlapping_terms
 from billing.invoicing.cancelling import LONGEST_REASON, cancel_with_later_months
-from billing.invoicing.differences import WITHOUT_INVOICE
 from billing.invoicing.drafts import Drafter
 from billing.invoicing.issuing import issue
 from billing.invoicing.reviewing import review
@@ -50,7 +49,7 @@ def _cancel_flagged(actor: Actor, point_id: int, day: date | None) -> list[Invoi
             if Invoice.objects.standing().filter(pk=correction.invoice_id).exists():
                 cancellations += cancel_with_later_months(actor, correction.invoice, _reason(correction), day)
         # A settlement stands if the invoice that is about to follow has the same quantity.
-        flagged = [each for each in review([point_id], "Erneute Prüfung") if each.remark != WITHOUT_INVOICE]
+        flagged = [each for each in review([point_id], "Erneute Prüfung") if not each.awaits_invoice]
     return cancellations
 
 

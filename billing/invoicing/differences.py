@@ -44,6 +44,7 @@ class Difference(NamedTuple):
     remark: str
     may_stand: bool = False  # It was right when it was issued, if the change is a new one and no correction.
     has_same_days: bool = False  # Nothing else gets billed for its days if it stands.
+    awaits_invoice: bool = False  # A settlement, which holds again if the next network invoice has its quantity.
 
 
 class Comparison:
@@ -140,7 +141,7 @@ class Comparison:
                 if reasons:
                     return Difference(invoice, bill.net - invoice.net, " ".join(reasons), has_same_days=True)
                 return (
-                    Difference(invoice, -invoice.net, WITHOUT_INVOICE)
+                    Difference(invoice, -invoice.net, WITHOUT_INVOICE, awaits_invoice=True)
                     if source is invoice and before.use.days
                     else None
                 )

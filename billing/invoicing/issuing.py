@@ -22,7 +22,7 @@ from billing.calculation.bills import REGULAR
 from billing.calculation.forecasts import NewForecast, new_forecast
 from billing.calculation.kinds import Family, kind_named
 from billing.invoicing.cancelling import cancel_one
-from billing.invoicing.differences import OTHER_SUPPLY, WITHOUT_INVOICE
+from billing.invoicing.differences import OTHER_SUPPLY
 from billing.invoicing.drafts import Draft, Drafter
 from billing.invoicing.numbering import number_invoices
 from billing.invoicing.reviewing import review
@@ -121,7 +121,7 @@ def issue(actor: Actor, network: Network, ids: Collection[int], day: date | None
     _follow_up(actor, network, ready, numbers, day)
     issued = list(map(Numbered, ready, numbers, ready.values()))
     signals.invoices_issued.send(Invoice, actor=actor, network=network, issued=issued, forecasts=forecasts)
-    orphans = Correction.objects.filter(remark=WITHOUT_INVOICE, invoice__meter_point__in=waiting)
+    orphans = Correction.objects.filter(awaits_invoice=True, invoice__meter_point__in=waiting)
     review(set(orphans.values_list("invoice__meter_point", flat=True)), "Neue Netznutzungsrechnung")
     return Issued(numbers, refusals)
 

@@ -76,6 +76,7 @@ def find_corrections(
             remark=each.remark,
             may_stand=each.may_stand,
             has_same_days=each.has_same_days,
+            awaits_invoice=each.awaits_invoice,
         )
         for each in found
         if (each.invoice.pk, each.remark, None if each.may_stand else each.cents) not in accepted

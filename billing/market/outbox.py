@@ -107,7 +107,12 @@ def send_queued(network: Network, about: Collection[int] | None = None) -> int:
     outgoing = Interchange.objects.filter(network=network, direction=Direction.OUT).exclude(kind="INVOIC")
     unwritten = outgoing.filter(Q(state=Interchange.State.FAILED) | is_interrupted)
     for interchange in unwritten.order_by("pk"):
-        again = {"state": Interchange.State.STORED, "reason": SENT_AGAIN, "stored_at": timezone.now()}
+        again = {
+            "state": Interchange.State.STORED,
+            "reason": SENT_AGAIN,
+            "reason_kind": Interchange.ReasonKind.SENT_AGAIN,
+            "stored_at": timezone.now(),
+        }
         if unwritten.filter(pk=interchange.pk).update(**again):
             deliver(interchange)
             count += interchange.transactions.count()

@@ -9,11 +9,11 @@ from billing.intake.changes import Changes
 from billing.market.edifact import aperak, contrl
 from billing.market.edifact.interchange import Segment
 from billing.market.incoming import Incoming
-from billing.market.outbox import SENT_AGAIN
 from billing.models import Interchange, Transaction
 from billing.models.exchange import Direction
 
 State = Transaction.State
+ReasonKind = Interchange.ReasonKind
 
 
 def _our_interchange(incoming: Incoming, reference: str, segment: Segment) -> Interchange:
@@ -33,13 +33,14 @@ def take_contrl(incoming: Incoming, changes: Changes) -> None:
     sent = _our_interchange(incoming, receipt.reference, receipt.segment)
     changes.created += 1
     # A file that has gone out twice is rejected the second time, as seen before.
-    has_arrived_before = sent.state == Interchange.State.RECEIVED or sent.reason == SENT_AGAIN
-    if not receipt.is_accepted and not (has_arrived_before and receipt.reason.endswith("(Code 26)")):
+    has_arrived_before = sent.state == Interchange.State.RECEIVED or sent.reason_kind == ReasonKind.SENT_AGAIN
+    if not receipt.is_accepted and not (has_arrived_before and receipt.is_of_repeat):
         reason = f"Der Empfänger hat die ganze Datei abgewiesen: {receipt.reason}."
-        Interchange.objects.filter(pk=sent.pk).update(state=Interchange.State.REJECTED, reason=reason)
+        kind = ReasonKind.SEEN_BEFORE if receipt.is_of_repeat else ""
+        Interchange.objects.filter(pk=sent.pk).update(state=Interchange.State.REJECTED, reason=reason, reason_kind=kind)
         _reject(changes.actor, sent.transactions.all(), reason)
-    elif sent.state != Interchange.State.REJECTED or sent.reason.endswith("(Code 26)."):
-        Interchange.objects.filter(pk=sent.pk).update(state=Interchange.State.RECEIVED, reason="")
+    elif sent.state != Interchange.State.REJECTED or sent.reason_kind == ReasonKind.SEEN_BEFORE:
+        Interchange.objects.filter(pk=sent.pk).update(state=Interchange.State.RECEIVED, reason="", reason_kind="")
         unconfirmed = Q(state=State.SENT) | Q(state=State.REJECTED, reason=sent.reason)
         sent.transactions.filter(unconfirmed).update(state=State.RECEIVED, reason="")
 

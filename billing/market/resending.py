@@ -43,7 +43,9 @@ def deliver_again(actor: Actor, interchange: Interchange) -> None:
     now = timezone.now()
     if unconfirmed_files(now).filter(pk=interchange.pk).exists():
         storage.write_file(settings.OUTBOX / interchange.file_name, storage.content_of(interchange))
-        Interchange.objects.filter(pk=interchange.pk).update(stored_at=now, reason=outbox.SENT_AGAIN)
+        Interchange.objects.filter(pk=interchange.pk).update(
+            stored_at=now, reason=outbox.SENT_AGAIN, reason_kind=Interchange.ReasonKind.SENT_AGAIN
+        )
         audit.record(actor, interchange, "Noch einmal gesendet")
 
 

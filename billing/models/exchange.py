@@ -86,6 +86,10 @@ class Interchange(StoredFile):
         SENT = "sent", "gesendet"
         RECEIVED = "received", "angekommen"
 
+    class ReasonKind(models.TextChoices):
+        SENT_AGAIN = "sent_again"
+        SEEN_BEFORE = "seen_before"  # The partner has rejected it as a repeat.
+
     network_path = "network"
 
     direction = models.CharField("Richtung", max_length=3, choices=Direction)
@@ -98,6 +102,7 @@ class Interchange(StoredFile):
     position = models.PositiveIntegerField(default=0)  # In its file.
     state = models.CharField("Stand", max_length=10, choices=State, db_index=True)
     reason = models.TextField("Grund", blank=True)
+    reason_kind = models.CharField(max_length=11, choices=ReasonKind, blank=True)
     awaits_receipt = models.BooleanField(default=False)
 
     class Meta:

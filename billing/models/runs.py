@@ -63,6 +63,7 @@ class Correction(models.Model):
     remark = models.TextField("Hinweis", blank=True)
     may_stand = models.BooleanField(default=False)  # Only a name, an address, a country or a description has changed.
     has_same_days = models.BooleanField(default=False)  # And the same supplier. So it may stand with a reason.
+    awaits_invoice = models.BooleanField(default=False)  # A settlement whose network invoice is cancelled.
 
     class Meta:
         verbose_name = "Korrektur"

@@ -38,6 +38,7 @@ class Receipt(NamedTuple):
     reference: str
     is_accepted: bool
     reason: str
+    is_of_repeat: bool  # The partner has had a file with this reference.
 
 
 def receipt_in(message: Message) -> Receipt:
@@ -53,5 +54,9 @@ def receipt_in(message: Message) -> Receipt:
         if segment.tag in _ERROR_ELEMENTS and (code := segment.at(_ERROR_ELEMENTS[segment.tag])):
             reasons.append(codes.explained(code, codes.CONTRL_ERRORS))
     return Receipt(
-        verdict, verdict.at(0), verdict.at(3) == ACCEPTED, ", ".join(reasons[:20]) or "ohne Angabe des Fehlers"
+        segment=verdict,
+        reference=verdict.at(0),
+        is_accepted=verdict.at(3) == ACCEPTED,
+        reason=", ".join(reasons[:20]) or "ohne Angabe des Fehlers",
+        is_of_repeat=verdict.at(_ERROR_ELEMENTS["UCI"]) == "26",
     )
