@@ -122,8 +122,15 @@ class Export:
     def files(self, kind: str) -> Iterator[Named]:
         if self.is_empty(kind):
             self.warnings.append(NO_INVOICES)
-        make: Callable[[], Iterator[Named]] = getattr(self, f"_{kind}")
-        return make()
+        makers = {
+            "pdf": self._pdf,
+            "xml": self._xml,
+            "invoic": self._invoic,
+            "datev": self._datev,
+            "journal": self._journal,
+            "audit": self._audit,
+        }
+        return makers[kind]()
 
     def _each(self, make: Callable[[Invoice], Made], *order: str) -> Iterator[tuple[Invoice, Made]]:
         ids = list(self.invoices.order_by(*order, "pk").values_list("pk", flat=True))

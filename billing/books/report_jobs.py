@@ -1,11 +1,8 @@
 """The reports that price every meter point. A large network's are computed by a worker, and kept for a week."""
 
-import json
 import secrets
 from collections.abc import Callable
-from dataclasses import asdict
 from datetime import date
-from decimal import Decimal
 from typing import Any
 
 from django.conf import settings
@@ -15,11 +12,10 @@ from django.utils import timezone
 
 from backoffice import jobs
 from backoffice.access.actors import Actor
-from backoffice.charts import Chart
 from backoffice.errors import UserError
-from backoffice.grid import Figure, Grid
+from backoffice.grid import Grid
 from backoffice.models import Job
-from backoffice.templatetags.figures import cell
+from backoffice.panels import Panels
 from backoffice.values.periods import Period
 from billing.books.levy import levy_report
 from billing.books.reconciliation import reconcile
@@ -29,7 +25,7 @@ from billing.revenue.account import fix_account
 from billing.revenue.account_report import todays_account_report
 from billing.revenue.outlook import outlook_report
 from billing.revenue.plans import POINTS_PER_JOB_UNIT
-from billing.revenue.presenting import FILE_KINDS, Report
+from billing.revenue.presenting import FILE_KINDS, Report, restored_page, stored_page
 from billing.revenue.sales import sales_report
 from billing.revenue.sheet_work import simulation_report
 from tariffs.models import Network
@@ -80,25 +76,11 @@ def is_quick(network: Network) -> bool:
     return bool(job_size(network) <= settings.INLINE_JOB_SIZE)
 
 
-def _as_text(row: Any) -> list[tuple[str, bool]]:
-    return [(cell(value), isinstance(value, int | Decimal | Figure)) for value in row]
-
-
-def _as_cells(row: list[tuple[str, bool]]) -> list[str]:
-    return [Figure(text) if is_figure else text for text, is_figure in row]
-
-
 def _compute(work: jobs.Work) -> jobs.Result:
     report = BUILDERS[work.params["name"]](
         Network.objects.get(pk=work.params["network"]), work.params["params"], work.progress
     )
-    panels = report.panels()
-    panels["charts"] = [asdict(chart) for chart in report.charts]
-    panels["grids"] = [
-        asdict(grid) | {"rows": list(map(_as_text, grid.rows)), "total": _as_text(grid.total)}
-        for grid in panels["grids"]
-    ]
-    contents = {"json": json.dumps(panels).encode(), **{kind: report.file(kind) for kind in FILE_KINDS}}
+    contents = {"json": stored_page(report), **{kind: report.file(kind) for kind in FILE_KINDS}}
     stem = f"transfers/{secrets.token_hex(16)}"
     paths = {kind: default_storage.save(f"{stem}.{kind}", ContentFile(content)) for kind, content in contents.items()}
     return {"paths": paths, "file_stem": report.file_stem}
@@ -120,14 +102,8 @@ def stored_file(job: Job, kind: str) -> bytes:
         return bytes(opened.read())
 
 
-def stored_panels(job: Job) -> dict[str, Any]:
-    panels: dict[str, Any] = json.loads(stored_file(job, "json"))
-    panels["charts"] = [Chart(**chart) for chart in panels["charts"]]
-    panels["grids"] = [
-        Grid(**grid | {"rows": list(map(_as_cells, grid["rows"])), "total": _as_cells(grid["total"])})
-        for grid in panels["grids"]
-    ]
-    return panels
+def stored_panels(job: Job) -> Panels:
+    return restored_page(stored_file(job, "json"))
 
 
 def _fix(work: jobs.Work) -> jobs.Result:
