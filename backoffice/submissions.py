@@ -20,6 +20,7 @@ from django.utils.html import conditional_escape
 from django.utils.safestring import mark_safe
 
 from backoffice.models import Submission
+from backoffice.visits import visit_of
 
 ID_FIELD = "_form"
 SECRET = "secret"  # Tags a message that must not be stored.
@@ -54,12 +55,12 @@ def form_id_for(request: HttpRequest) -> str:
 
 def was_sent_before(request: HttpRequest) -> bool:
     """Whether this form has acted already, with other entries."""
-    return getattr(request, "was_sent_before", False)
+    return visit_of(request).was_sent_before
 
 
 def note_outcome(request: HttpRequest, *, has_acted: bool) -> None:
     """Without this, a redirect counts as having acted, and any other response as a refusal."""
-    request.has_acted = has_acted  # type: ignore[attr-defined]
+    visit_of(request).has_acted = has_acted
 
 
 def act_once(request: HttpRequest, view: Callable[[], HttpResponse]) -> HttpResponse:
@@ -70,7 +71,7 @@ def act_once(request: HttpRequest, view: Callable[[], HttpResponse]) -> HttpResp
         earlier = Submission.objects.filter(form_id=own.form_id).exclude(pk=own.pk)
         if first := earlier.filter(digest=own.digest).first():
             return _land_like(first, request)
-        request.was_sent_before = earlier.exists()  # type: ignore[attr-defined]
+        visit_of(request).was_sent_before = earlier.exists()
         response = view()
         if _has_acted(request, response):
             own.location = response.get("Location", request.get_full_path())
@@ -83,7 +84,8 @@ def act_once(request: HttpRequest, view: Callable[[], HttpResponse]) -> HttpResp
 def _has_acted(request: HttpRequest, response: HttpResponse) -> bool:
     if "Content-Disposition" in response:
         return False  # A download may be fetched again.
-    return getattr(request, "has_acted", isinstance(response, HttpResponseRedirect))
+    has_acted = visit_of(request).has_acted
+    return isinstance(response, HttpResponseRedirect) if has_acted is None else has_acted
 
 
 def _sent_id(request: HttpRequest) -> str:

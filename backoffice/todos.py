@@ -1,6 +1,8 @@
 """What stands on the start page. Each admin yields its own."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from backoffice.panels import Panels
 
 
 class Todo(NamedTuple):
@@ -13,7 +15,7 @@ class Tile(NamedTuple):
     place: int
     title: str
     url: str
-    panels: dict[str, Any]  # See backoffice/panels.html.
+    panels: Panels  # See backoffice/panels.html.
 
 
 class FirstStep(NamedTuple):

@@ -14,7 +14,6 @@ from billing.invoicing.reviewing import review_after_upgrade
 from billing.market.inbox import GATEWAY, read_inbox
 from billing.market.sending import send_messages
 from billing.routine.daily import start_due_days
-from billing.routine.outlooks import renew_outlooks
 from billing.routine.overview import renew_overviews
 from billing.uploads.jobs import remove_old_transfers
 from tariffs.models import Network
@@ -40,7 +39,6 @@ def send_due_messages() -> None:
 
 db_periodic_task(crontab())(index_all)
 db_periodic_task(crontab(minute="*/10"))(review_after_upgrade)
-db_periodic_task(crontab(minute="15", hour="5"))(renew_outlooks)
 db_periodic_task(crontab(minute="*/10"))(start_due_days)
 db_periodic_task(crontab(minute="*/5"))(renew_overviews)
 

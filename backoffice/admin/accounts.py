@@ -28,6 +28,7 @@ from backoffice.admin.passwords import NewUserForm, set_password
 from backoffice.models import ApiToken, Identity
 from backoffice.submissions import SECRET
 from backoffice.todos import Todo
+from backoffice.visits import visit_of
 
 admin.site.unregister([User, Group, TOTPDevice])
 
@@ -76,7 +77,7 @@ class UserAdmin(OfficeAdmin, auth_admin.UserAdmin):
         if not self.has_change_permission(request):
             raise PermissionDenied
         user = self._visible_record(request, id)
-        request.trail = self._trail(user)
+        visit_of(request).trail = self._trail(user)
         return set_password(request, user)
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:

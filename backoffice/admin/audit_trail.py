@@ -9,6 +9,7 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import NewestOnly, ReadOnlyAdmin
 from backoffice.admin.history import history_grid
 from backoffice.models import AuditEntry
+from backoffice.panels import Panels
 
 
 @admin.register(AuditEntry)
@@ -34,5 +35,5 @@ class AuditEntryAdmin(ReadOnlyAdmin):
             return queryset.filter(subject_key=search_term.strip()), False
         return super().get_search_results(request, queryset, search_term)
 
-    def panels(self, request: HttpRequest, record: AuditEntry) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, record: AuditEntry) -> Panels:
         return {"grids": [history_grid([record])]}

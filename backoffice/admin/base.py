@@ -25,7 +25,9 @@ from backoffice.admin.pages import Page, report_errors, show
 from backoffice.admin.safe_forms import SafeForms
 from backoffice.errors import UserError
 from backoffice.grid import Grid, Link
+from backoffice.panels import Panels
 from backoffice.todos import FirstStep, Tile, Todo
+from backoffice.visits import visit_of
 
 
 def url_of(record: Model, page_name: str = "change") -> str:
@@ -112,7 +114,7 @@ class OfficeAdmin(ScopedFields, SafeForms):
         """For the search on every page. Each row begins with its link."""
         return ()
 
-    def panels(self, request: HttpRequest, record: Any) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, record: Any) -> Panels:
         """What stands around the record's form: see backoffice/panels.html."""
         return {}
 
@@ -176,11 +178,11 @@ class OfficeAdmin(ScopedFields, SafeForms):
             report_errors(request, ["Diesen Eintrag gibt es nicht mehr. Ihr Formular wurde deshalb nicht ausgeführt."])
             return redirect(list_url(self.model))
         trail = self._trail(*records)
-        request.trail = [] if page.in_menu else trail
-        request.record = records[0] if records else None
+        visit_of(request).trail = [] if page.in_menu else trail
+        visit_of(request).record = records[0] if records else None
         try:
             if page.when and not page.when(*records):
-                causes = changed_meanwhile(request, request.record).messages if is_from_open_page else []
+                causes = changed_meanwhile(request, visit_of(request).record).messages if is_from_open_page else []
                 raise UserError(*causes, "Das ist in diesem Zustand nicht möglich.")
             return page.view(self, request, *records)
         except UserError as error:
@@ -245,13 +247,16 @@ class OfficeAdmin(ScopedFields, SafeForms):
     # The audit trail
 
     def save_model(self, request: Any, obj: Any, form: Any, change: bool) -> None:
-        request.state_before = audit.state_of(self._visible_record(request, obj.pk)) if change else {}
+        if change:
+            visit = visit_of(request)
+            visit.record_before = self._visible_record(request, obj.pk)
+            visit.state_before = audit.state_of(visit.record_before)
         super().save_model(request, obj, form, change)
 
     def save_related(self, request: Any, form: Any, formsets: Any, change: bool) -> None:
         super().save_related(request, form, formsets, change)
         saved = self.model._default_manager.get(pk=form.instance.pk)
-        if changes := audit.differences(getattr(request, "state_before", {}), audit.state_of(saved)):
+        if changes := audit.differences(visit_of(request).state_before, audit.state_of(saved)):
             audit.record(
                 actor_of(request), saved, f"{self.opts.verbose_name} {'geändert' if change else 'angelegt'}", changes
             )
@@ -270,7 +275,7 @@ class OfficeAdmin(ScopedFields, SafeForms):
         if not self.has_view_permission(request):
             raise PermissionDenied
         record = self._visible_record(request, object_id)
-        request.trail = self._trail(record)
+        visit_of(request).trail = self._trail(record)
         return show(request, "Verlauf", grids=[history_grid(audit.history_of(record)[:SHOWN_HISTORY])])
 
 

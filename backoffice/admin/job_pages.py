@@ -22,6 +22,7 @@ from backoffice.jobs.pulse import QUEUE_ERRORS
 from backoffice.models import Job
 from backoffice.site import OfficeSite
 from backoffice.todos import Todo
+from backoffice.visits import visit_of
 
 
 def follow(job: Job) -> HttpResponse:
@@ -83,7 +84,7 @@ class JobAdmin(ReadOnlyAdmin):
     @page("fortschritt", "backoffice.view_job")
     def progress(self, request: Any, job: Job) -> HttpResponse:
         home = self._home_of(job)
-        request.trail = [home] if home else request.trail[:1]
+        visit_of(request).trail = [home] if home else visit_of(request).trail[:1]
         if job.state == "done" and (result_page := self._result_page_of(job)):
             return result_page(request, job)
         context: dict[str, Any] = {

@@ -15,6 +15,7 @@ from backoffice import submissions
 from backoffice.admin.fingerprints import sight_of_confirmation
 from backoffice.admin.questions import refusal_context, with_answer
 from backoffice.errors import Question, Stale, UserError
+from backoffice.visits import visit_of
 
 View = TypeVar("View", bound=Callable[..., Any])
 SHOWN_MESSAGES = 20
@@ -61,7 +62,7 @@ def page(
 
 def show(request: HttpRequest, title: str, template: str = "backoffice/page.html", **context: Any) -> HttpResponse:
     """page.html takes `intro`, `warnings`, `form` with `submit`, `buttons`, `facts`, `charts` and `grids`."""
-    trail = getattr(request, "trail", ())
+    trail = visit_of(request).trail
     return render(request, template, {**admin.site.each_context(request), "title": title, "trail": trail, **context})
 
 
@@ -84,7 +85,7 @@ def ask(
     is_sent = request.method == "POST"
     form = form_class(request.POST if is_sent else None, request.FILES if is_sent else None, initial=initial)
     parts = [context.get(name) for name in _SHOWN_PARTS]
-    sight = sight_of_confirmation(getattr(request, "record", None), [title, parts, _initial_values(form), shown])
+    sight = sight_of_confirmation(visit_of(request).record, [title, parts, _initial_values(form), shown])
     try:
         sight.check(request)
         if submissions.was_sent_before(request):

@@ -18,6 +18,7 @@ from backoffice.access.actors import actor_of
 from backoffice.access.administrators import keeping_an_administrator
 from backoffice.admin.base import url_of
 from backoffice.admin.pages import ask
+from backoffice.visits import visit_of
 
 
 class _InGerman(BaseForm):
@@ -55,7 +56,7 @@ def change_own_password(request: Any) -> HttpResponse:
         _store(request, request.user, data["new_password1"], "Eigenes Passwort geändert")
         return redirect("admin:password_change_done")
 
-    request.record = User.objects.get(pk=request.user.pk)
+    visit_of(request).record = User.objects.get(pk=request.user.pk)
     return ask(request, "Passwort ändern", "Mein Passwort ändern", act, partial(PasswordChangeForm, request.user))
 
 
@@ -69,5 +70,5 @@ def set_password(request: Any, user: User) -> HttpResponse:
             messages.success(request, "Die Anmeldung mit Passwort ist abgeschaltet.")
         return redirect(url_of(user))
 
-    request.record = user
+    visit_of(request).record = user
     return ask(request, f"Passwort von {user} ändern", "Passwort ändern", act, partial(SetPasswordForm, user))

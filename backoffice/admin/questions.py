@@ -7,6 +7,7 @@ from typing import TypeVar
 from django.http import HttpRequest
 
 from backoffice.errors import Question, Stale, UserError
+from backoffice.visits import visit_of
 
 Result = TypeVar("Result")
 ANSWER_FIELD = "_confirmed"
@@ -14,7 +15,7 @@ ANSWER_FIELD = "_confirmed"
 
 def is_confirmed(request: HttpRequest) -> bool:
     """Whether the user has ticked the very question that the operation asks."""
-    return getattr(request, "is_confirmed", False)
+    return visit_of(request).is_confirmed
 
 
 def _answer_to(question: Question) -> str:
@@ -28,7 +29,7 @@ def with_answer(request: HttpRequest, act: Callable[[], Result]) -> Result:
     except Question as question:
         if request.POST.get(ANSWER_FIELD) != _answer_to(question):
             raise
-    request.is_confirmed = True  # type: ignore[attr-defined]
+    visit_of(request).is_confirmed = True
     rewind_uploads(request)
     return act()
 

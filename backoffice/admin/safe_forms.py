@@ -23,6 +23,7 @@ from backoffice.admin.pages import report_errors, show
 from backoffice.admin.questions import refusal_context, rewind_uploads, with_answer
 from backoffice.admin.typed_values import BEFORE_FIELD, Blank, Typed
 from backoffice.errors import Question, Stale, UserError
+from backoffice.visits import visit_of
 
 ROWS_FIELD = "_rows"
 WHOLE_LIST = "all"
@@ -107,14 +108,14 @@ class SafeForms(admin.ModelAdmin):
             request.POST = typed.on_current_record()
         else:
             context |= self._still_open(request)
-        request.is_refused = True
+        visit_of(request).is_refused = True
         rewind_uploads(request)
         context |= refusal_context(request, error)
         return super().changeform_view(request, object_id, form_url, context)
 
     def get_form(self, request: HttpRequest, obj: Any = None, change: bool = False, **kwargs: Any) -> Any:
         form_class = super().get_form(request, obj, change=change, **kwargs)
-        if getattr(request, "is_refused", False):
+        if visit_of(request).is_refused:
             return _refusing(form_class)
         return form_class
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 from django import forms
 from django.contrib import admin, messages
@@ -18,10 +18,11 @@ from backoffice.fields import as_validation_error
 from backoffice.grid import Cell
 from backoffice.values import identifiers
 from backoffice.values.money import german, german_euros
+from backoffice.visits import visit_of
 from billing.accounts.bank_accounts import sharing_with
 from billing.models import Correction, Invoice, MeterPoint
 from billing.receivables.payments import open_amount
-from billing.routine.overview import Sums
+from billing.routine.overview import Figures
 from tariffs.models import Network
 
 ISSUE = "billing.issue_invoice"
@@ -115,8 +116,9 @@ class FindsIdentifiers:
         return super().get_search_results(request, queryset, search_term)  # type: ignore[misc]
 
 
-def sums_for(request: Any) -> Sums:
-    if not hasattr(request, "sums"):
-        request.sums = Sums(actor_of(request).visible(Network.objects.all()))
-    sums: Sums = request.sums
-    return sums
+def overviews_for(request: HttpRequest) -> list[Figures]:
+    """Of the user's networks. Every admin asks, so they are made once for a request."""
+    cached = visit_of(request).cached
+    if Figures not in cached:
+        cached[Figures] = list(map(Figures, actor_of(request).visible(Network.objects.all())))
+    return cast(list[Figures], cached[Figures])

@@ -27,6 +27,7 @@ from backoffice.responses import download
 from backoffice.tables.columns import Column, key_of
 from backoffice.tables.resources import FORMATS
 from backoffice.tables.writer import grids_xlsx, with_heads, xlsx_bytes
+from backoffice.visits import visit_of
 from billing.intake.changes import PREVIEW_ROWS, summary_sentence
 from billing.models import Correction, Message, OpeningBalance, OpenItem, Payment
 from billing.take_over.shadow_run import shadow_grid
@@ -93,7 +94,7 @@ class FileAdmin(ImportExportMixin):
         columns = _columns_grid(self.resource.columns)
         if "vorlage" in request.GET:
             return blank_file(self.opts.verbose_name_plural, [each.heading for each in self.resource.columns], columns)
-        request.trail = self._trail()
+        visit_of(request).trail = self._trail()
         return ask(
             request,
             f"{self.opts.verbose_name_plural} importieren",

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from backoffice import audit, signals
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
+from backoffice.models import Job
 from backoffice.values.money import german
 from backoffice.values.periods import Period
 from billing.accounts.loading import Point
@@ -53,6 +54,7 @@ class Changes:
     remarks: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)  # A form asks about them; any other door lists them as remarks.
     corrections: list[Correction] = field(default_factory=list)
+    reviews: list[Job] = field(default_factory=list)  # Of whole networks.
     estimates: Reestimation = field(default_factory=Reestimation)
     is_from_message: bool = False
     waiting: int = 0  # Transactions that went to the clearing list.

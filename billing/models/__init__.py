@@ -38,7 +38,7 @@ from billing.models.revenue import (
     ProofFile,
     RevenueCap,
 )
-from billing.models.routine import Appointment, DailyReport, Horizon, Outlook, Overview, Routine
+from billing.models.routine import Appointment, DailyReport, Horizon, Overview, Routine
 from billing.models.runs import AcceptedDifference, Correction, Parked, Run
 from billing.models.search import SearchWord
 from billing.models.services import ServiceOrder
@@ -93,7 +93,6 @@ __all__ = [
     "NumberRange",
     "OpenItem",
     "OpeningBalance",
-    "Outlook",
     "Overview",
     "Parked",
     "Party",

@@ -90,21 +90,10 @@ class DailyReport(models.Model):
 
 
 class Overview(models.Model):
-    """A large network's sums for the start page. A worker renews them."""
+    """A large network's figures for the start page. A worker renews them."""
 
     network = models.OneToOneField(Network, models.CASCADE, related_name="+")
     at = models.DateTimeField(default=timezone.now)
-    figures = models.JSONField()
-
-    class Meta:
-        default_permissions = ()
-
-
-class Outlook(models.Model):
-    """What the start page shows of a network's every meter point. Made once a day."""
-
-    network = models.OneToOneField(Network, models.CASCADE, related_name="+")
-    day = models.DateField()
     figures = models.JSONField()
 
     class Meta:

@@ -1,87 +1,154 @@
-"""The sums that would make the start page grow with a network. A large one's are kept, and renewed by a worker."""
+"""The figures that would make the start page grow with a network. A large one's are kept, and renewed by a worker."""
 
 from collections.abc import Iterable
-from datetime import timedelta
-from typing import Any
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from functools import cached_property
 
 from django.db.models import Count, Q, Sum
 from django.utils import timezone
+from more_itertools import ilen
+from pydantic import TypeAdapter
 
+from backoffice.charts import Chart
+from backoffice.errors import UserError
+from backoffice.values.periods import german_date
 from billing.market.dispatch import unsent
+from billing.metering.overdue_readings import overdue_readings
 from billing.models import Invoice, NumberRange, OpenItem, Overview
 from billing.receivables.balances import Balance, age_sums
 from billing.receivables.payments import disputed
+from billing.revenue.annuities import outdated_accounts
+from billing.revenue.outlook import outlook_report
 from billing.supply import unlawful_terms
 from billing.supply.store import overlapping_periods
 from tariffs.models import Network
 
-MOST_SUMMED = 2000  # Of meter points, or of invoices.
+MOST_POINTS, MOST_INVOICES = 400, 2000  # Above either, a network is large.
 LONGEST_KEPT = timedelta(hours=25)
 LONGEST_UNSENT = timedelta(days=400)  # Of a large network, older invoices are not counted.
+OUTLOOK_HOUR = 5  # By then the night's routine has billed.
 NAMED_OVERLAPS = 20
 
 
-def _figures(network: Network, is_large: bool) -> dict[str, Any]:
+@dataclass
+class Sums:
+    drafts: int
+    unsent: int
+    overlapping: list[int]  # Meter points.
+    unlawful_terms: str
+    balances: list[Balance]
+
+
+@dataclass
+class Outlook:
+    """It needs every meter point, so a large network's is made once a day."""
+
+    day: date | None = None
+    overdue_readings: int = 0
+    outdated_accounts: list[tuple[int, str]] = field(default_factory=list)  # The cap's id, and what has changed.
+    revenue_facts: list[tuple[str, str]] = field(default_factory=list)
+    revenue_charts: list[Chart] = field(default_factory=list)
+
+
+@dataclass
+class _Kept:
+    sums: Sums
+    outlook: Outlook
+
+
+_STORED = TypeAdapter(_Kept)
+
+
+def balances_in(network: Network) -> list[Balance]:
     today = timezone.localdate()
     items = OpenItem.objects.filter(network=network).order_by()
-    recent = network.invoices.filter(Q(issue_date__gte=today - LONGEST_UNSENT) if is_large else Q())
-    contested = (
-        disputed(items)
-        .values_list("supplier")
-        .annotate(Sum("amount"), late=Sum("amount", filter=Q(amount__gt=0, due_date__lt=today), default=0))
-    )
     by_supplier = items.values_list("supplier", "supplier__name").annotate(Count("pk"), **age_sums(today))
+    balances = {pk: Balance(pk, name, count, list(map(int, ages))) for pk, name, count, *ages in by_supplier}
+    late = Sum("amount", filter=Q(amount__gt=0, due_date__lt=today), default=0)
+    for pk, cents, late_cents in disputed(items).values_list("supplier").annotate(Sum("amount"), late=late):
+        if pk in balances:  # It may have been settled between the two queries.
+            balances[pk].disputed = int(cents)
+            balances[pk].disputed_late = int(late_cents)
+    return list(balances.values())
+
+
+def _sums(network: Network, is_large: bool) -> Sums:
+    recent = Q(issue_date__gte=timezone.localdate() - LONGEST_UNSENT) if is_large else Q()
     overlapping = overlapping_periods().filter(meter_point__network=network).values_list("meter_point", flat=True)
-    return {
-        "drafts": Invoice.objects.drafts().filter(network=network).count(),
-        "unsent": unsent(recent).count(),
-        "overlapping": list(overlapping[:NAMED_OVERLAPS]),
-        "unlawful_terms": unlawful_terms.summary(network),
-        "suppliers": [[pk, name, *map(int, sums)] for pk, name, *sums in by_supplier],
-        "disputed": [list(map(int, row)) for row in contested],
-    }
+    return Sums(
+        drafts=Invoice.objects.drafts().filter(network=network).count(),
+        unsent=unsent(network.invoices.filter(recent)).count(),
+        overlapping=list(overlapping[:NAMED_OVERLAPS]),
+        unlawful_terms=unlawful_terms.summary(network),
+        balances=balances_in(network),
+    )
+
+
+def _outlook(network: Network) -> Outlook:
+    today = timezone.localdate()
+    outlook = Outlook(today, outdated_accounts=outdated_accounts(network, today.year))
+    if not network.is_dormant:
+        outlook.overdue_readings = ilen(overdue_readings(network, today))
+    with suppress(UserError):  # The cap's own page says what is missing.
+        for cap in network.caps.filter(year=today.year):
+            report = outlook_report(cap, today)
+            outlook.revenue_facts = list(report.facts[:3])
+            outlook.revenue_charts = list(report.charts)
+    return outlook
 
 
 def _is_large(network: Network) -> bool:
     issued = NumberRange.objects.filter(network=network).aggregate(count=Sum("last", default=0))["count"]
-    return issued > MOST_SUMMED or network.meter_points.all()[MOST_SUMMED:].exists()
+    return issued > MOST_INVOICES or network.meter_points.all()[MOST_POINTS:].exists()
 
 
-def renew_overviews() -> None:
+def renew_overviews(after_routine: bool = False) -> None:
+    now = timezone.localtime()
     for network in filter(_is_large, Network.objects.all()):
-        values = {"at": timezone.now(), "figures": _figures(network, is_large=True)}
-        Overview.objects.update_or_create(network=network, defaults=values)
+        outlook = Figures(network).outlook
+        if outlook.day is None or (outlook.day < now.date() and (after_routine or now.hour >= OUTLOOK_HOUR)):
+            outlook = _outlook(network)
+        figures = _STORED.dump_python(_Kept(_sums(network, is_large=True), outlook), mode="json")
+        Overview.objects.update_or_create(network=network, defaults={"at": timezone.now(), "figures": figures})
 
 
-class Sums:
-    """Of some networks."""
+class Figures:
+    """Of one network. They are worked out when asked for, unless a worker has kept them."""
 
-    def __init__(self, networks: Iterable[Network], is_live: bool = False) -> None:
-        self.networks = list(networks)
-        fresh = Overview.objects.filter(network__in=self.networks, at__gt=timezone.now() - LONGEST_KEPT)
-        kept = {} if is_live else {each.network_id: each for each in fresh}
-        self._parts = [kept[each.pk].figures if each.pk in kept else _figures(each, False) for each in self.networks]
-        at = min((each.at for each in kept.values()), default=None)
-        self.as_of = f" (Stand {timezone.localtime(at):%d.%m. %H:%M} Uhr)" if at else ""
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        stored = Overview.objects.filter(network=network, at__gt=timezone.now() - LONGEST_KEPT).first()
+        self._kept = _STORED.validate_python(stored.figures) if stored else None
+        self.as_of = f" (Stand {timezone.localtime(stored.at):%d.%m. %H:%M} Uhr)" if stored else ""
 
-    def count(self, name: str) -> int:
-        return int(sum(part[name] for part in self._parts))
+    @cached_property
+    def sums(self) -> Sums:
+        return self._kept.sums if self._kept else _sums(self.network, is_large=False)
 
-    def texts(self, name: str) -> list[str]:
-        """One for each network."""
-        return [part[name] for part in self._parts]
+    @cached_property
+    def outlook(self) -> Outlook:
+        if self._kept:
+            return self._kept.outlook
+        return Outlook() if _is_large(self.network) else _outlook(self.network)
 
-    def rows(self, name: str) -> list[Any]:
-        return [row for part in self._parts for row in part[name]]
+    @property
+    def outlook_as_of(self) -> str:
+        return f" (Stand {german_date(self.outlook.day)}, früh)" if self._kept and self.outlook.day else ""
 
-    def by_supplier(self) -> list[Balance]:
-        balances: dict[int, Balance] = {}
-        for pk, name, count, *ages in self.rows("suppliers"):
-            own = balances.setdefault(pk, Balance(pk, name))
-            own.count += count
-            own.ages = [sum(pair) for pair in zip(own.ages, ages, strict=True)]
-        for pk, cents, late in self.rows("disputed"):
-            if pk in balances:  # It may have been settled between the two queries.
-                balances[pk].disputed += cents
-                balances[pk].disputed_late += late
-        return sorted(balances.values(), key=lambda each: each.name)
+
+def as_of(overviews: Iterable[Figures]) -> str:
+    return max((each.as_of for each in overviews), default="")
+
+
+def summed(balances: Iterable[Balance]) -> list[Balance]:
+    """Each supplier's balances of several networks as one."""
+    by_supplier: dict[int, Balance] = {}
+    for balance in balances:
+        total = by_supplier.setdefault(balance.supplier_id, Balance(balance.supplier_id, balance.name))
+        total.count += balance.count
+        total.ages = [sum(pair) for pair in zip(total.ages, balance.ages, strict=True)]
+        total.disputed += balance.disputed
+        total.disputed_late += balance.disputed_late
+    return sorted(by_supplier.values(), key=lambda each: each.name)

@@ -1,5 +1,6 @@
 """Networks and suppliers."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from backoffice.tables.reader import Numbered, Row
 from backoffice.values import countries, identifiers
 from billing.accounts.bank_accounts import sharing_with
 from billing.intake.resources import NETWORK, BulkResource, address_columns
-from billing.invoicing.reviewing import points_taxed_otherwise
+from billing.intake.settings import follow_change
 from billing.models import Supplier
 from tariffs.models import Network
 
@@ -23,9 +24,9 @@ class _OneByOne(BulkResource):
 
     def store(self, rows: list[Numbered]) -> None:
         for number, row in self.first_of_each(rows, self.columns[0]):
-            record = self.model.objects.filter(code=row["code"]).first()
-            before = self.state(vars(record)) if record else None
-            record = record or self.model()
+            stored = self.model.objects.filter(code=row["code"]).first()
+            before = self.state(vars(stored)) if stored else None
+            record = copy(stored) if stored else self.model()
             for key, value in row.items():
                 if value or key not in self.keeps_if_empty:
                     setattr(record, key, value)
@@ -35,6 +36,7 @@ class _OneByOne(BulkResource):
                 record.save()
                 after = self.state(vars(record))
                 self.changes.note(audit.subject_of(record), self.model._meta.verbose_name, before, after)
+                follow_change(self.changes, stored, record)
 
     def fault(self, record: Any, row: Row) -> tuple[str, str] | None:
         raise NotImplementedError
@@ -133,10 +135,3 @@ class SupplierResource(_OneByOne):
         except UserError as error:
             return "Codenummer", f"{error} Ein Endkunde ohne Codenummer braucht in der Spalte „Endkunde“ ein „ja“."
         return None
-
-    def store(self, rows: list[Numbered]) -> None:
-        treatments_before = {supplier.pk: supplier.tax_treatment for supplier in Supplier.objects.all()}
-        super().store(rows)
-        for supplier in Supplier.objects.filter(pk__in=treatments_before):
-            if supplier.tax_treatment != treatments_before[supplier.pk]:
-                self.changes.touch(points_taxed_otherwise(supplier))

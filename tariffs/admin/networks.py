@@ -11,6 +11,7 @@ from backoffice import limits
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import OfficeAdmin, list_url
 from backoffice.fields import as_validation_error
+from backoffice.panels import Panels
 from backoffice.todos import Todo
 from tariffs.files.logo import logo_address
 from tariffs.models import Network, VatRate
@@ -114,7 +115,7 @@ class NetworkAdmin(OfficeAdmin):
     def current_logo(self, network: Network) -> str:
         return format_html('<img class="logo-preview" src="{}" alt="Logo">', network.logo) if network.logo else "keines"
 
-    def panels(self, request: HttpRequest, record: Network) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, record: Network) -> Panels:
         if not record.embedding_sites:
             return {}
         text = format_html(

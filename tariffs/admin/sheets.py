@@ -20,6 +20,7 @@ from backoffice.admin.pages import page
 from backoffice.errors import UserError
 from backoffice.grid import Grid, Link
 from backoffice.models import AuditEntry
+from backoffice.panels import Panels
 from backoffice.todos import Tile, Todo
 from backoffice.values.periods import Period, german_date
 from tariffs.admin.calendar import calendar_rows
@@ -172,10 +173,10 @@ class PriceSheetAdmin(ReadingPages, ComparingPages, WorkflowPages, OfficeAdmin):
     def _period(self, record: PriceSheet) -> Period | None:
         return record.network.timeline().period_of(record.frozen()) if record.is_released else None
 
-    def panels(self, request: HttpRequest, record: PriceSheet) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, record: PriceSheet) -> Panels:
         panels = _findings(record) if record.is_draft else {}
         if self.has_change_permission(request, record):
-            return panels | {"check_url": url_of(record, "check_typed")}
+            return {**panels, "check_url": url_of(record, "check_typed")}
         facts: list[Any] = [("Stand", self.standing(record)), ("Gilt", self.holds(record))]
         if record.is_released:
             facts += [
@@ -189,7 +190,7 @@ class PriceSheetAdmin(ReadingPages, ComparingPages, WorkflowPages, OfficeAdmin):
             sections = sheet_context(record)["sections"]
         except UserError:
             sections = []
-        return panels | {"facts": facts, "sections": sections}
+        return {**panels, "facts": facts, "sections": sections}
 
     @page("pruefen", "tariffs.change_pricesheet", when=lambda record: record.is_draft)
     def check_typed(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:

@@ -21,7 +21,7 @@ from backoffice.values.periods import Period
 from billing.admin.files import FileAdmin
 from billing.admin.market import cases
 from billing.models import Case, Consumption, Invoice, MeterPoint
-from billing.routine import outlooks
+from billing.routine import overview
 from tariffs.models import Network, PriceSheet
 from tariffs.operations.drafts import follow_up
 from tests.backoffice.pages import said
@@ -122,8 +122,8 @@ def test_the_guides_pictures_are_there(admin_client):
 def test_overdue_readings_are_counted_live_or_once_a_day(admin_client, monkeypatch):
     supply()
     assert "Überfällige Ablesungen: 1<" in admin_client.get("/admin/").text
-    monkeypatch.setattr(outlooks, "MOST_LIVE", 0)
-    outlooks.renew_outlooks()
+    monkeypatch.setattr(overview, "MOST_POINTS", 0)
+    overview.renew_overviews()
     supply(location=B)
     assert "Überfällige Ablesungen: 1 (Stand" in admin_client.get("/admin/").text
 

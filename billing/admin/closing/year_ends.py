@@ -17,6 +17,7 @@ from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page
 from backoffice.fields import PastDayInput
 from backoffice.models import Job
+from backoffice.panels import Panels
 from backoffice.responses import download
 from backoffice.values.periods import german_date
 from billing.admin.forms import NetworkChoiceForm, last_year
@@ -46,7 +47,7 @@ class YearEndAdmin(ReadOnlyAdmin):
     def state(self, frozen: YearEnd) -> str:
         return "zurückgenommen" if frozen.is_withdrawn else "gültig"
 
-    def panels(self, request: HttpRequest, frozen: YearEnd) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, frozen: YearEnd) -> Panels:
         warnings = [str(frozen.withdrawal)] if frozen.is_withdrawn else []
         return {"warnings": warnings, "text": self._intro(frozen), "grids": year_end_grids(frozen)}
 

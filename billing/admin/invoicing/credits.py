@@ -10,11 +10,12 @@ from django.shortcuts import redirect
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import OfficeAdmin, ScopedFields, link_to, url_of
 from backoffice.fields import IdentifierInput
+from backoffice.panels import Panels
 from backoffice.values import identifiers
-from billing.admin.common import MarketLocationInput, report_corrections
+from billing.admin.common import MarketLocationInput
+from billing.admin.reviews import FollowsChanges
 from billing.invoicing.free_invoices import draft_free_invoices, invoice_of
 from billing.invoicing.parties import missing_letterhead
-from billing.invoicing.reviewing import review
 from billing.models import FedMonth, FeedIn, FreeLine, FreeOrder, MeterPoint
 from tariffs.models import Network
 
@@ -37,7 +38,7 @@ class NewFeedInForm(forms.ModelForm):
 
 
 @admin.register(FeedIn)
-class FeedInAdmin(OfficeAdmin):
+class FeedInAdmin(FollowsChanges, OfficeAdmin):
     menu = ("Abrechnung", 7)
     intro = "Tragen Sie jeden Monat die Menge ein; der nächste Lauf entwirft die Gutschrift nach § 20a GasNEV."
     list_display = ("meter_point", "supplier", "connected_on")
@@ -62,10 +63,7 @@ class FeedInAdmin(OfficeAdmin):
             obj.meter_point, _ = MeterPoint.objects.get_or_create(**place)
         super().save_model(request, obj, form, change)
 
-    def after_change(self, request: HttpRequest, record: FeedIn) -> None:
-        report_corrections(request, review([record.meter_point_id], f"Einspeisung geändert von {request.user}"))
-
-    def panels(self, request: HttpRequest, record: FeedIn) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, record: FeedIn) -> Panels:
         return {"facts": [("Anschrift und Gutschriften", link_to(record.meter_point))]}
 
 
@@ -131,6 +129,6 @@ class FreeOrderAdmin(OfficeAdmin):
         messages.success(request, "Der Entwurf ist gespeichert. Bitte prüfen und ausstellen.")
         return redirect(url_of(invoice_of(obj) or obj))
 
-    def panels(self, request: HttpRequest, record: FreeOrder) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, record: FreeOrder) -> Panels:
         invoice = invoice_of(record)
         return {"facts": [("Rechnung", link_to(invoice))] if invoice else []}

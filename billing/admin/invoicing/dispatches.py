@@ -15,6 +15,7 @@ from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, show
 from backoffice.grid import Link
 from backoffice.models import Job
+from backoffice.panels import Panels
 from backoffice.todos import Todo
 from backoffice.values.money import german
 from billing.admin.common import ISSUE
@@ -37,7 +38,7 @@ class DispatchAdmin(OfInvoiceAdmin):
     list_display = ("at", "shown_invoice", "channel", "state", "target", "remark")
     list_filter = ("state", "channel", "invoice__network")
 
-    def panels(self, request: HttpRequest, dispatch: Dispatch) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, dispatch: Dispatch) -> Panels:
         return {
             "facts": [
                 ("Rechnung", link_to(dispatch.invoice)),

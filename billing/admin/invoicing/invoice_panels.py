@@ -1,13 +1,13 @@
 """What an invoice's page shows."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from django.db.models import Q
 from django.utils.html import format_html
 
 from backoffice.admin.base import link_to, list_url, url_of
 from backoffice.grid import Cell, Figure, Grid, Link
+from backoffice.panels import Panels
 from backoffice.values.money import euros, german, german_euros
 from backoffice.values.periods import DAY, Period, german_date
 from billing.calculation.bills import REGULAR
@@ -29,7 +29,7 @@ def status_badge(invoice: Invoice) -> str:
     return format_html('<span class="badge {}">{}</span> {}', style, Invoice.STATUSES[invoice.status], kind)
 
 
-def panels_of(invoice: Invoice) -> dict[str, Any]:
+def panels_of(invoice: Invoice) -> Panels:
     return {
         "facts": _facts(invoice),
         "warnings": _warnings(invoice),

@@ -10,9 +10,10 @@ from django.http import HttpRequest
 from backoffice.admin.base import ReadOnlyAdmin, link_to, list_url
 from backoffice.admin.search import SHOWN_HITS, numbered
 from backoffice.grid import Grid
+from backoffice.panels import Panels
 from backoffice.todos import Todo
 from backoffice.values.money import german
-from billing.admin.common import FindsIdentifiers, money_column, sums_for
+from billing.admin.common import FindsIdentifiers, money_column, overviews_for
 from billing.admin.invoicing.invoice_actions import InvoiceActions
 from billing.admin.invoicing.invoice_pages import InvoicePages
 from billing.admin.invoicing.invoice_panels import panels_of, status_badge
@@ -20,6 +21,7 @@ from billing.admin.invoicing.old_items import OldItemPages
 from billing.invoicing.numbering import numbers_ending_in
 from billing.market.dispatch import unsent
 from billing.models import Invoice
+from billing.routine.overview import as_of
 
 
 class StatusFilter(admin.SimpleListFilter):
@@ -62,7 +64,7 @@ class InvoiceAdmin(InvoicePages, InvoiceActions, OldItemPages, FindsIdentifiers,
     def standing(self, invoice: Invoice) -> str:
         return status_badge(invoice)
 
-    def panels(self, request: HttpRequest, invoice: Invoice) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, invoice: Invoice) -> Panels:
         return panels_of(invoice)
 
     def found(self, request: HttpRequest, term: str) -> Iterator[Grid]:
@@ -72,14 +74,14 @@ class InvoiceAdmin(InvoicePages, InvoiceActions, OldItemPages, FindsIdentifiers,
         yield Grid("Rechnungen", ("Nummer", "Marktlokation", "Lieferant", "Zeitraum"), rows)
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
-        sums = sums_for(request)
-        if count := sums.count("drafts"):
+        overviews = overviews_for(request)
+        if count := sum(each.sums.drafts for each in overviews):
             yield Todo(
-                f"Rechnungsentwürfe, die auf das Ausstellen warten: {german(count)}{sums.as_of}",
+                f"Rechnungsentwürfe, die auf das Ausstellen warten: {german(count)}{as_of(overviews)}",
                 list_url(Invoice, status="draft"),
             )
-        if count := sums.count("unsent"):
+        if count := sum(each.sums.unsent for each in overviews):
             yield Todo(
-                f"Ausgestellte Rechnungen, die noch nicht versandt sind: {german(count)}{sums.as_of}",
+                f"Ausgestellte Rechnungen, die noch nicht versandt sind: {german(count)}{as_of(overviews)}",
                 list_url(Invoice, status="unsent"),
             )

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from datetime import timedelta
-from typing import Any
 
 from django.contrib import admin
 from django.http import HttpRequest
@@ -11,6 +10,7 @@ from django.utils import timezone
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import OfficeAdmin, ReadOnlyAdmin, list_url, url_of
 from backoffice.grid import Grid, Link
+from backoffice.panels import Panels
 from backoffice.todos import Todo
 from billing.invoicing.appointments import forget_appointments
 from billing.models import Case, Correction, DailyReport, Invoice, OpenItem, Routine
@@ -50,7 +50,7 @@ class DailyReportAdmin(ReadOnlyAdmin):
     def shown_text(self, report: DailyReport) -> str:
         return report_text(report)[:300]
 
-    def panels(self, request: HttpRequest, report: DailyReport) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, report: DailyReport) -> Panels:
         done, waiting = report_grids(report)
         lists = {
             WAITING["cases"]: list_url(Case),

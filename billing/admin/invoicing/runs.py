@@ -18,6 +18,7 @@ from backoffice.admin.pages import ask, page
 from backoffice.fields import DayInput
 from backoffice.grid import Grid, Link
 from backoffice.models import Job
+from backoffice.panels import Panels
 from backoffice.templatetags.figures import cell
 from backoffice.todos import Todo
 from backoffice.values.money import euros, german
@@ -117,7 +118,7 @@ class RunAdmin(ReadOnlyAdmin):
     def parked_count(self, run: Run) -> str:
         return cell(run.summary.get("parked"))
 
-    def panels(self, request: HttpRequest, run: Run) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, run: Run) -> Panels:
         job = run.job
         if not run.summary or job is None:
             return {

@@ -13,6 +13,7 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import OfficeAdmin, link_to, url_of
 from backoffice.admin.pages import ask, page
 from backoffice.admin.questions import is_confirmed
+from backoffice.panels import Panels
 from backoffice.values.money import german_euros
 from backoffice.values.periods import german_date
 from billing.accounts.loading import standing_orders
@@ -70,7 +71,7 @@ class ServiceOrderAdmin(FindsIdentifiers, OfficeAdmin):
                 return f"berechnet mit der Sperrung vom {german_date(disconnection.day)}"
         return "noch nicht berechnet"
 
-    def panels(self, request: HttpRequest, order: ServiceOrder) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, order: ServiceOrder) -> Panels:
         facts: list[tuple[str, object]] = [("Stand", self.standing(order))]
         invoice = services.billing_invoice(order)
         if invoice is None:

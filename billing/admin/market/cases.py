@@ -18,6 +18,7 @@ from backoffice.admin.base import OfficeAdmin, link_to, list_url, record_url, ur
 from backoffice.admin.pages import ask, page, report_errors
 from backoffice.errors import UserError
 from backoffice.grid import Grid, Link
+from backoffice.panels import Panels
 from backoffice.patience import unless_busy
 from backoffice.templatetags.figures import cell
 from backoffice.todos import Tile, Todo
@@ -178,7 +179,7 @@ class CaseAdmin(OfficeAdmin):
     def place(self, case: Case) -> str:
         return cell(_place(case))
 
-    def panels(self, request: HttpRequest, case: Case) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, case: Case) -> Panels:
         facts = [("Netz", str(case.network or "unbekannt")), ("Frist", case.due), ("Ansehen", _place(case))]
         if _PLACES[case.kind][1] is Transaction:
             points = MeterPoint.objects.filter(transactions=case.cause_id)

@@ -14,6 +14,7 @@ from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, link_to, list_url
 from backoffice.admin.pages import ask, page, report_errors
 from backoffice.admin.search import SHOWN_HITS, numbered
 from backoffice.grid import Grid, Link
+from backoffice.panels import Panels
 from backoffice.responses import download
 from backoffice.values.money import german
 from billing.admin.common import ISSUE, FindsIdentifiers
@@ -56,7 +57,7 @@ class InterchangeAdmin(ReadOnlyAdmin):
         rows = [[link_to(each), each.partner, each.stored_at] for each in files]
         yield Grid("Übertragungsdateien", ("Datei", "Partner", "Zeit"), rows)
 
-    def panels(self, request: HttpRequest, file: Interchange) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, file: Interchange) -> Panels:
         transactions = actor_of(request).visible(file.transactions.all())
         facts = [
             (file.get_direction_display(), file.stored_at),
@@ -128,7 +129,7 @@ class TransactionAdmin(FindsIdentifiers, ReadOnlyAdmin):
             [[link_to(each), each.partner, each.at] for each in rows[:SHOWN_HITS]],
         )
 
-    def panels(self, request: HttpRequest, record: Transaction) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, record: Transaction) -> Panels:
         related = {
             "Marktlokation": record.meter_point,
             "Rechnung": record.invoice,

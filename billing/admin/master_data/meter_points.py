@@ -13,6 +13,7 @@ from backoffice.admin.base import OfficeAdmin, link_to, list_url, url_of
 from backoffice.admin.pages import SHOWN_MESSAGES
 from backoffice.admin.search import SHOWN_HITS
 from backoffice.grid import Grid
+from backoffice.panels import Panels
 from backoffice.todos import Todo
 from backoffice.values.money import german
 from backoffice.values.periods import german_date
@@ -20,8 +21,8 @@ from billing.accounts.loading import find_points
 from billing.accounts.search import is_behind, points_with
 from billing.admin.common import (
     FindsIdentifiers,
+    overviews_for,
     report_corrections,
-    sums_for,
 )
 from billing.admin.files import FileAdmin
 from billing.admin.master_data.meter_point_axis import consumption_charts, time_axes
@@ -40,7 +41,6 @@ from billing.models import (
     Supplier,
     SupplyPeriod,
 )
-from billing.routine.outlooks import outlook_of
 from billing.supply.import_meter_points import MeterPointResource
 from billing.supply.store import histories
 from billing.supply.supplies import Supplies
@@ -124,13 +124,13 @@ class MeterPointAdmin(SupplyPages, SubstitutePages, OverduePages, FindsIdentifie
         return terms.PROFILES.get(getattr(self._latest(point), "profile", ""), "–")
 
     def save_model(self, request: Any, obj: MeterPoint, form: Any, change: bool) -> None:
-        request.changes = Changes(actor_of(request), BY_HAND)
+        form.changes = Changes(actor_of(request), BY_HAND)
         for point in find_points(pk=obj.pk) if change else ():
-            request.changes.before[point.id] = Before(point, histories([point.id])[point.id])
+            form.changes.before[point.id] = Before(point, histories([point.id])[point.id])
         super().save_model(request, obj, form, change)
 
     def save_formset(self, request: Any, form: Any, formset: Any, change: bool) -> None:
-        """The form's own audit entry and `after_change` cover the periods too."""
+        """The form's own audit entry and `save_related` cover the periods too."""
         if formset.model is not SupplyPeriod:
             super().save_formset(request, form, formset, change)
             return
@@ -139,7 +139,7 @@ class MeterPointAdmin(SupplyPages, SubstitutePages, OverduePages, FindsIdentifie
             return
         kept = [row for row in formset.forms if row.cleaned_data and row not in formset.deleted_forms]
         [point] = find_points(pk=form.instance.pk)
-        supplies = Supplies([point.id], Changes(actor_of(request), BY_HAND, estimates=request.changes.estimates))
+        supplies = Supplies([point.id], Changes(actor_of(request), BY_HAND, estimates=form.changes.estimates))
         supplies.restate(point, [(row.instance.pk, row.stated()) for row in kept])
         supplies.save()
         typed_groups = {row.instance.pk: row.cleaned_data["levy_group"] for row in kept}
@@ -147,16 +147,17 @@ class MeterPointAdmin(SupplyPages, SubstitutePages, OverduePages, FindsIdentifie
             if row.id and row.levy_group != typed_groups[row.id]:
                 messages.info(request, f"{row.period}: Mit dem neuen Lieferanten gilt die Gruppe „Sondervertrag“.")
 
-    def after_change(self, request: Any, record: MeterPoint) -> None:
-        changes = request.changes
+    def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
+        super().save_related(request, form, formsets, change)
+        changes = form.changes
         changes.source = f"Stammdaten geändert von {request.user}"
-        changes.touch([record.pk])
+        changes.touch([form.instance.pk])
         changes.finish()
         for remark in changes.remarks:
             messages.info(request, remark)
         report_corrections(request, changes.corrections)
 
-    def panels(self, request: HttpRequest, record: MeterPoint) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, record: MeterPoint) -> Panels:
         overlaps = overlaps_in(histories([record.pk])[record.pk])
         meter = record.meter_number and f"Zähler {record.meter_number}"
         return {
@@ -181,12 +182,12 @@ class MeterPointAdmin(SupplyPages, SubstitutePages, OverduePages, FindsIdentifie
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
         yield from super().todos(request)
-        for network in sums_for(request).networks:
-            figures, as_of = ({}, "") if network.is_dormant else outlook_of(network, "overdue")
-            if count := figures.get("count"):
+        for figures in overviews_for(request):
+            network = figures.network
+            if count := figures.outlook.overdue_readings:
                 url = list_url(MeterPoint, "overdue", network=network.pk, day=german_date(timezone.localdate()))
-                yield Todo(f"{network}: Überfällige Ablesungen: {german(count)}{as_of}", url)
-        overlapping = sums_for(request).rows("overlapping")
+                yield Todo(f"{network}: Überfällige Ablesungen: {german(count)}{figures.outlook_as_of}", url)
+        overlapping = [pk for figures in overviews_for(request) for pk in figures.sums.overlapping]
         for point in actor_of(request).visible(MeterPoint.objects.filter(pk__in=overlapping))[:SHOWN_MESSAGES]:
             text = (
                 f"Marktlokation {point}: Belieferungen überschneiden sich, deshalb wird nichts abgerechnet. Bitte die "

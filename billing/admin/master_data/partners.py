@@ -1,7 +1,6 @@
 """Suppliers, and what billing adds to the networks' page."""
 
 from collections.abc import Iterator
-from datetime import date
 from typing import Any
 
 from django.contrib import admin
@@ -18,14 +17,12 @@ from backoffice.todos import Todo
 from backoffice.values.countries import GERMANY
 from billing.accounts.bank_accounts import sharing_with
 from billing.accounts.search import words_of
-from billing.admin.common import report_corrections, sums_for
+from billing.admin.common import overviews_for
 from billing.admin.files import FileAdmin
 from billing.admin.master_data.unlawful_terms import UnlawfulTermsPages
 from billing.admin.payments.supplier_account import AccountPages
-from billing.admin.reviews import review_invoices
-from billing.invoicing.appointments import forget_appointments
+from billing.admin.reviews import FollowsChanges
 from billing.invoicing.drafts import missing_letterhead
-from billing.invoicing.reviewing import points_taxed_otherwise, review
 from billing.models import Correction, Supplier
 from billing.routine import first_night
 from billing.supply.import_partners import NetworkResource, SupplierResource
@@ -36,19 +33,13 @@ admin.site.unregister(Network)
 
 
 @admin.register(Supplier)
-class SupplierAdmin(AccountPages, FileAdmin, OfficeAdmin):
+class SupplierAdmin(FollowsChanges, AccountPages, FileAdmin, OfficeAdmin):
     menu = ("Stammdaten", 2)
     first_step = (3, "Importieren Sie die Lieferanten.", "import")
     resource = SupplierResource
     list_display = ("name", "code", "town", "country", "channel", "email")
     list_filter = ("channel", "is_end_customer")
     search_fields = ("name", "code")
-
-    def save_model(self, request: HttpRequest, obj: Supplier, form: Any, change: bool) -> None:
-        former = Supplier.objects.filter(pk=obj.pk).first()
-        super().save_model(request, obj, form, change)
-        if former and former.tax_treatment != obj.tax_treatment:
-            report_corrections(request, review(points_taxed_otherwise(obj), f"Land von {obj} geändert"))
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         # Django would refuse too, but only after collecting all that refers to it, in every network.
@@ -78,7 +69,7 @@ class SupplierAdmin(AccountPages, FileAdmin, OfficeAdmin):
 
 
 @admin.register(Network)
-class NetworkAdmin(UnlawfulTermsPages, FileAdmin, networks.NetworkAdmin):
+class NetworkAdmin(FollowsChanges, UnlawfulTermsPages, FileAdmin, networks.NetworkAdmin):
     resource = NetworkResource
 
     def save_model(self, request: HttpRequest, obj: Network, form: Any, change: bool) -> None:
@@ -88,13 +79,6 @@ class NetworkAdmin(UnlawfulTermsPages, FileAdmin, networks.NetworkAdmin):
             questions += first_night.preview(obj)
         if questions and not is_confirmed(request):
             raise Question(*questions)
-
-    def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
-        super().save_related(request, form, formsets, change)
-        if "settles_from" in form.changed_data:
-            forget_appointments(form.instance)
-        if change and "corrects_rlm_in_next_month" in form.changed_data:
-            review_invoices(request, "Einstellung des Netzes geändert", date.min, [form.instance])
 
     @page("naechste-nacht", "billing.view_routine", "Vorschau der Automatik")
     def next_night(self, request: HttpRequest, network: Network) -> HttpResponse:
@@ -116,10 +100,10 @@ class NetworkAdmin(UnlawfulTermsPages, FileAdmin, networks.NetworkAdmin):
         )
 
     def _known_faults(self, request: HttpRequest) -> Iterator[Todo]:
-        sums = sums_for(request)
-        for network, text in zip(sums.networks, sums.texts("unlawful_terms"), strict=True):
-            if text:
-                yield Todo(f"{network}: {text}{sums.as_of}", url_of(network, "mend_terms"), True)
+        for figures in overviews_for(request):
+            network = figures.network
+            if text := figures.sums.unlawful_terms:
+                yield Todo(f"{network}: {text}{figures.as_of}", url_of(network, "mend_terms"), True)
             if network.needs_review:
                 text = f"{network}: Die Rechnungen sind noch nicht nach den berichtigten Regeln nachgerechnet."
                 yield Todo(text, list_url(Correction, "review_all"), True)

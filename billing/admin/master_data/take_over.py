@@ -13,6 +13,7 @@ from backoffice.admin.base import ReadOnlyAdmin, link_to, list_url, url_of
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page
 from backoffice.fields import CentsInput, DayInput, NumberInput
+from backoffice.panels import Panels
 from backoffice.tables.columns import Column
 from backoffice.values.money import euros
 from billing.admin.common import FindsIdentifiers, money_column, number_column, report_corrections
@@ -64,7 +65,7 @@ class OpeningBalanceAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
     shown_energy = money_column("energy", "Arbeit")
     shown_capacity = money_column("capacity", "Leistung")
 
-    def panels(self, request: HttpRequest, opening: OpeningBalance) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, opening: OpeningBalance) -> Panels:
         values = [(label, text) for label, text in opening.audit_state().items() if text]
         return {"facts": [("Marktlokation", link_to(opening.meter_point)), *values]}
 

@@ -19,6 +19,7 @@ from backoffice.admin.questions import is_confirmed
 from backoffice.errors import UserError
 from backoffice.fields import DayInput
 from backoffice.grid import Grid
+from backoffice.panels import Panels
 from backoffice.responses import download
 from backoffice.values.periods import Period, hour_text
 from billing.admin.common import FindsIdentifiers, MarketLocationInput, number_column, report_corrections
@@ -75,7 +76,7 @@ class MeasurementAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
     sortable_by = ()
     paginator = NewestOnly
 
-    def panels(self, request: HttpRequest, record: Any) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, record: Any) -> Panels:
         shown = (*DEFAULTS.get(self.model, ("day", "kwh", "status")), "state", "source")
         facts: list[tuple[Any, Any]] = [("Marktlokation", link_to(record.meter_point))]
         for field in self.opts.concrete_fields:
@@ -195,7 +196,7 @@ class LoadDayAdmin(MeasurementAdmin):
     def is_complete(self, record: LoadDay) -> bool:
         return record.first_gap is None
 
-    def panels(self, request: HttpRequest, record: LoadDay) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, record: LoadDay) -> Panels:
         rows = [
             (hour_text(record.day, i), "fehlt" if wh is None else Decimal(kwh_text(wh)))
             for i, wh in enumerate(hours_of(record.watt_hours))

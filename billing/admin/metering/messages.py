@@ -1,7 +1,6 @@
 """Messages that were read in."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from django import forms
 from django.contrib import admin
@@ -13,6 +12,7 @@ from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, show
 from backoffice.admin.search import SHOWN_HITS, numbered
 from backoffice.grid import Grid
+from backoffice.panels import Panels
 from backoffice.responses import download
 from backoffice.todos import Todo
 from billing.market.inbox import rejections
@@ -41,7 +41,7 @@ class MessageAdmin(ReadOnlyAdmin):
     list_select_related = ("network",)
     search_fields = ("=number", "=sender")
 
-    def panels(self, request: HttpRequest, message: Message) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, message: Message) -> Panels:
         return {
             "facts": [
                 ("Absender", message.sender),

@@ -14,6 +14,7 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, link_to, list_url
 from backoffice.admin.pages import ask, page
 from backoffice.fields import DayInput, NumberInput, as_validation_error
+from backoffice.panels import Panels
 from billing.admin.common import FindsIdentifiers, number_column, report_corrections
 from billing.admin.files import FileAdmin
 from billing.admin.forms import NetworkChoiceForm
@@ -136,7 +137,7 @@ class AllocationAdmin(OfPointAdmin):
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return request.user.has_perm("billing.delete_allocation")
 
-    def panels(self, request: HttpRequest, record: Allocation) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, record: Allocation) -> Panels:
         return {"facts": [("Marktlokation", link_to(record.meter_point)), ("kWh", record.kwh)]}
 
     def delete_model(self, request: HttpRequest, obj: Allocation) -> None:

@@ -13,6 +13,7 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import link_to, url_of
 from backoffice.admin.pages import ask, page
 from backoffice.fields import PastDayInput
+from backoffice.panels import Panels
 from backoffice.values.money import german_euros
 from billing.admin.common import balance_sentence, money_column
 from billing.admin.forms import reason_input
@@ -42,7 +43,7 @@ class PaymentAdmin(OfInvoiceAdmin):
     def shown_kind(self, payment: Payment) -> str:
         return payment.get_kind_display() + (" (zurückgenommen)" if hasattr(payment, "reversal") else "")
 
-    def panels(self, request: HttpRequest, payment: Payment) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, payment: Payment) -> Panels:
         facts = [
             ("Rechnung", link_to(payment.invoice)),
             ("Betrag", german_euros(payment.amount)),

@@ -12,6 +12,7 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import link_to, list_url, url_of
 from backoffice.admin.pages import ask, page
 from backoffice.grid import Grid
+from backoffice.panels import Panels
 from backoffice.todos import Todo
 from backoffice.values.money import german, german_euros
 from billing.admin.common import ISSUE
@@ -33,7 +34,7 @@ class DisputeAdmin(OfInvoiceAdmin):
     list_display = ("day", "shown_invoice", "shown_supplier", "reason", "state")
     list_filter = ("state", "invoice__network")
 
-    def panels(self, request: HttpRequest, dispute: Dispute) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, dispute: Dispute) -> Panels:
         invoice = dispute.invoice
         facts = [
             ("Rechnung", link_to(invoice)),

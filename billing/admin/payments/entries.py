@@ -15,6 +15,7 @@ from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, link_to, url_of
 from backoffice.admin.pages import ask, page
 from backoffice.errors import UserError
 from backoffice.grid import Cell, Grid, Link
+from backoffice.panels import Panels
 from backoffice.values.money import euros, german_euros
 from billing.admin.common import money_column
 from billing.admin.forms import ReasonForm
@@ -104,7 +105,7 @@ class BankEntryAdmin(ReadOnlyAdmin):
     def shown_state(self, entry: BankEntry) -> str:
         return _state_text(entry)
 
-    def panels(self, request: HttpRequest, entry: BankEntry) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, entry: BankEntry) -> Panels:
         own = actor_of(request).visible(allocating.allocations_of(entry)).select_related("invoice")[:SHOWN_ROWS]
         rows = [[link_to(each.invoice), Link(each.reference, url_of(each)), euros(each.amount)] for each in own]
         total = ["Zugeordnet", "", euros(entry.amount - entry.rest)]

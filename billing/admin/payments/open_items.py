@@ -25,7 +25,7 @@ from backoffice.tables.resources import ColumnResource
 from backoffice.tables.writer import grids_xlsx
 from backoffice.todos import Tile, Todo
 from backoffice.values.money import euros, german, german_euros
-from billing.admin.common import money_column, sums_for, total_row
+from billing.admin.common import money_column, overviews_for, total_row
 from billing.admin.files import FileAdmin
 from billing.admin.of_invoice import OfInvoiceAdmin
 from billing.banking import payouts
@@ -33,9 +33,8 @@ from billing.dunning import reminders
 from billing.models import BankEntry, OpenItem, Payout, Reminder
 from billing.receivables import payments, write_offs
 from billing.receivables.balances import AGE_HEADS, Balance, ageing_grid
-from billing.routine.overview import Sums
+from billing.routine.overview import as_of, balances_in, summed
 from billing.take_over.imports import OpenItemResource, amount_column
-from tariffs.models import Network
 
 
 class DueFilter(admin.SimpleListFilter):
@@ -162,26 +161,27 @@ class OpenItemAdmin(FileAdmin, OfInvoiceAdmin):
 
     @page("lieferanten", "billing.view_openitem", "Salden je Lieferant", for_record=False, in_menu=True)
     def by_supplier(self, request: HttpRequest) -> HttpResponse:
-        sums = (
-            Sums(actor_of(request).visible(Network.objects.all()), is_live=True)
-            if "xlsx" in request.GET
-            else sums_for(request)
+        overviews = overviews_for(request)
+        is_live = "xlsx" in request.GET
+        balances = summed(
+            balance for each in overviews for balance in (balances_in(each.network) if is_live else each.sums.balances)
         )
-        balances = sums.by_supplier()
         ageing = ageing_grid(balances, actor_of(request).visible(BankEntry.unallocated()), timezone.localdate())
         if "xlsx" in request.GET:
             return download("offene-posten-nach-alter.xlsx", grids_xlsx("Offene Posten", [ageing]))
         buttons = [("Altersliste als Excel", "?xlsx", False)]
         return show(
-            request, f"Salden je Lieferant{sums.as_of}", grids=[_balances_grid(balances), ageing], buttons=buttons
+            request, f"Salden je Lieferant{as_of(overviews)}", grids=[_balances_grid(balances), ageing], buttons=buttons
         )
 
     def tiles(self, request: HttpRequest) -> Iterator[Tile]:
-        sums = sums_for(request)
-        balances = sums.by_supplier()
+        overviews = overviews_for(request)
+        balances = summed(balance for figures in overviews for balance in figures.sums.balances)
         *ages, credit = [sum(own) for own in zip(*(each.ages for each in balances), strict=True)] or [0]
         if ages:
-            chart = bar_chart(f"Forderungen{sums.as_of}", "€", AGE_HEADS[:-1], {"": [cents / 100 for cents in ages]})
+            chart = bar_chart(
+                f"Forderungen{as_of(overviews)}", "€", AGE_HEADS[:-1], {"": [cents / 100 for cents in ages]}
+            )
             amounts = {
                 "Offen": sum(ages),
                 "Überfällig": sum(each.overdue for each in balances),
@@ -194,9 +194,13 @@ class OpenItemAdmin(FileAdmin, OfInvoiceAdmin):
             )
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
-        sums = sums_for(request)
-        if cents := sum(each.overdue for each in sums.by_supplier()):
-            yield Todo(f"{german_euros(cents)} sind überfällig{sums.as_of}.", list_url(OpenItem, standing="overdue"))
+        overviews = overviews_for(request)
+        if cents := sum(
+            each.overdue for each in summed(balance for figures in overviews for balance in figures.sums.balances)
+        ):
+            yield Todo(
+                f"{german_euros(cents)} sind überfällig{as_of(overviews)}.", list_url(OpenItem, standing="overdue")
+            )
 
 
 def _balances_grid(balances: list[Balance]) -> Grid:

@@ -12,6 +12,7 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, link_to, url_of
 from backoffice.admin.pages import ask, page
 from backoffice.grid import Grid
+from backoffice.panels import Panels
 from backoffice.responses import download
 from backoffice.values.money import euros
 from billing.admin.common import money_column
@@ -45,7 +46,7 @@ class PayoutAdmin(ReadOnlyAdmin):
     list_select_related = ("network", "author")
     shown_total = money_column("total", "Betrag")
 
-    def panels(self, request: HttpRequest, payout: Payout) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, payout: Payout) -> Panels:
         facts = [
             ("Stand", payout.get_state_display()),
             ("Von", str(payout.author or "–")),

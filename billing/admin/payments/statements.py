@@ -20,6 +20,7 @@ from backoffice.errors import UserError
 from backoffice.fields import PastDayInput
 from backoffice.grid import Grid, Link
 from backoffice.models import Job
+from backoffice.panels import Panels
 from backoffice.responses import download
 from backoffice.templatetags.figures import cell
 from backoffice.todos import Todo
@@ -48,7 +49,7 @@ class StatementAdmin(ReadOnlyAdmin):
     shown_opening = money_column("opening", "Anfangssaldo")
     shown_closing = money_column("closing", "Endsaldo")
 
-    def panels(self, request: HttpRequest, statement: Statement) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, statement: Statement) -> Panels:
         facts = [
             ("Konto", statement.iban),
             ("Anfangssaldo", german_euros(statement.opening)),
@@ -145,7 +146,7 @@ class AdviceAdmin(ReadOnlyAdmin):
             text = f"Avise ohne Geld: {german(count)}. Bitte den Kontoauszug einlesen oder den Eingang bestätigen."
             yield Todo(text, list_url(Advice, geld="offen"))
 
-    def panels(self, request: HttpRequest, advice: Advice) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, advice: Advice) -> Panels:
         facts = [
             ("Lieferant", link_to(advice.supplier)),
             ("Datum", advice.day),

@@ -18,8 +18,10 @@ from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page
 from backoffice.grid import Grid, Link
 from backoffice.models import Job
+from backoffice.panels import Panels
 from backoffice.todos import Tile, Todo
 from backoffice.values.money import euros, german, german_euros
+from billing.admin.common import overviews_for
 from billing.admin.files import FileAdmin
 from billing.admin.forms import last_year
 from billing.admin.reports import job_report, report_page, show_report
@@ -29,9 +31,7 @@ from billing.revenue.account import outdated_text, require_fixable, stored_accou
 from billing.revenue.account_report import account_report
 from billing.revenue.annuities import doubts_about, proposals_for, require_sound, take_annuities
 from billing.revenue.import_caps import RevenueCapResource
-from billing.routine.outlooks import outlook_of
 from tariffs.admin.sheet_rows import RowInline
-from tariffs.models import Network
 
 VIEW, CHANGE = "billing.view_revenuecap", "billing.change_revenuecap"
 
@@ -112,7 +112,7 @@ class RevenueCapAdmin(FileAdmin, OfficeAdmin):
     def interest(self, cap: RevenueCap) -> str:
         return "" if cap.interest_percent is None else f"{german(cap.interest_percent)} %"
 
-    def panels(self, request: HttpRequest, cap: RevenueCap) -> dict[str, Any]:
+    def panels(self, request: HttpRequest, cap: RevenueCap) -> Panels:
         warnings = [*filter(None, [outdated_text(cap)]), *doubts_about(cap)]
         if proposals_for(cap):
             warnings.append("Frühere Regulierungskonten ergeben Annuitäten, die hier nicht so eingetragen sind.")
@@ -138,19 +138,18 @@ class RevenueCapAdmin(FileAdmin, OfficeAdmin):
         return report_page(request, cap.network, f"Erlösverlauf {cap.year}", "outlook", {"year": cap.year})
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
-        with_accounts = self.get_queryset(request).filter(accounts__isnull=False).values("network")
-        for network in Network.objects.filter(pk__in=with_accounts):
-            figures, as_of = outlook_of(network, "accounts")
-            for cap_id, text in figures.get("outdated", ()):
-                yield Todo(f"{network}: {text}{as_of}", record_url(RevenueCap, cap_id), True)
+        for figures in overviews_for(request):
+            for cap_id, text in figures.outlook.outdated_accounts:
+                yield Todo(f"{figures.network}: {text}{figures.outlook_as_of}", record_url(RevenueCap, cap_id), True)
 
     def tiles(self, request: HttpRequest) -> Iterator[Tile]:
-        for cap in self.get_queryset(request).filter(year=timezone.localdate().year).select_related("network"):
-            panels, as_of = outlook_of(cap.network, "revenue")
-            title = f"Erlös gegen Plan, {cap.network}{as_of}"
-            yield Tile(
-                2, title, url_of(cap, "outlook"), panels or {"text": "Der Erlösverlauf lässt sich hier berechnen."}
-            )
+        by_network = {figures.network.pk: figures for figures in overviews_for(request)}
+        for cap in self.get_queryset(request).filter(year=timezone.localdate().year):
+            figures = by_network[cap.network_id]
+            panels: Panels = {"facts": figures.outlook.revenue_facts, "charts": figures.outlook.revenue_charts}
+            if not figures.outlook.revenue_facts:
+                panels = {"text": "Der Erlösverlauf lässt sich hier berechnen."}
+            yield Tile(2, f"Erlös gegen Plan, {figures.network}{figures.outlook_as_of}", url_of(cap, "outlook"), panels)
 
     @page("konto", VIEW, "Regulierungskonto")
     def account(self, request: HttpRequest, cap: RevenueCap) -> HttpResponse:

@@ -5,7 +5,6 @@ from django.core.management.base import CommandParser
 from backoffice import commands, jobs
 from backoffice.errors import UserError
 from billing.routine.daily import BROKEN, report_json, report_text, run_day
-from billing.routine.outlooks import renew_outlooks
 from billing.routine.overview import renew_overviews
 from tariffs.models import Network
 
@@ -21,8 +20,7 @@ class Command(commands.Command):
         chosen = [Network.named(options["network"])] if options["network"] else Network.objects.order_by("code")
         reports = [run_day(network, settling_seconds=0) for network in chosen if network.automation]
         jobs.settle_abandoned()
-        renew_overviews()
-        renew_outlooks()
+        renew_overviews(after_routine=True)
         texts = [f"{report}\n{report_text(report)}" for report in reports]
         if options["json"]:
             self.print_json({"networks": list(map(report_json, reports))})

@@ -224,7 +224,7 @@ def test_old_years_are_not_loaded_until_one_of_them_changes():
 
 
 def test_a_large_networks_start_page_shows_the_kept_sums(admin_client, monkeypatch):
-    monkeypatch.setattr(overview, "MOST_SUMMED", 0)
+    monkeypatch.setattr(overview, "MOST_POINTS", 0)
     supply()
     consume("01.01.2022;31.12.2022;19.000")
     bill(issue=False)
