@@ -8,13 +8,13 @@ from huey.contrib.djhuey import db_periodic_task
 
 from backoffice.backup_schedule import back_up_if_due
 from backoffice.storage import remove_leftovers
-from billing.accounts.search import index_all
 from billing.clearing.cases import refresh
 from billing.invoicing.reviewing import review_after_upgrade
 from billing.market.inbox import GATEWAY, read_inbox
 from billing.market.sending import send_messages
 from billing.routine.daily import start_due_days
 from billing.routine.overview import renew_overviews
+from billing.search import index_all
 from billing.uploads.jobs import remove_old_transfers
 from tariffs.models import Network
 

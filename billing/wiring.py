@@ -5,11 +5,11 @@ from collections.abc import Callable
 from django.dispatch import Signal
 
 from backoffice import jobs, signals
+from backoffice.jobs.downloads import BACKUP
 from billing.banking.matching import MATCH
-from billing.books.exports import EXPORT
 from billing.books.report_jobs import FIX_ACCOUNT, REPORT
-from billing.books.verification import VERIFY
 from billing.books.year_end import FREEZE
+from billing.exports.export import EXPORT
 from billing.invoicing.corrections import REBILL
 from billing.invoicing.issuing import ISSUE
 from billing.invoicing.rendering import RENDER
@@ -30,9 +30,11 @@ from billing.routine.first_night import tell_first_night
 from billing.supply.forecasts import restore_forecast, store_forecasts
 from billing.supply.unlawful_terms import MEND_TERMS
 from billing.uploads.jobs import IMPORT
+from billing.verifying.verification import VERIFY
 from tariffs.documents.last_year import keep_comparison
 
 JOB_KINDS = (
+    BACKUP,
     DAILY,
     DISPATCH,
     ESTIMATE,

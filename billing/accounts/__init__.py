@@ -1,1 +1,1 @@
-"""A meter point's facts for the calculation, and what else all rooms ask."""
+"""Loads all that the calculation needs to know of a meter point."""

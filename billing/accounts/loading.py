@@ -72,11 +72,6 @@ def find_points(**conditions: Any) -> list[Point]:
     return list(map(Point._make, rows))
 
 
-def lock_points(ids: Collection[int]) -> None:
-    """Whoever drafts, issues, cancels or pays for a meter point holds its row, so that they take turns."""
-    list(models.MeterPoint.objects.filter(pk__in=ids).order_by("pk").select_for_update(no_key=True).values_list("pk"))
-
-
 def point_ids(network: Network) -> Iterator[int]:
     return network.meter_points.order_by("pk").values_list("pk", flat=True).iterator()
 

@@ -19,8 +19,8 @@ from backoffice.grid import Cell
 from backoffice.values import identifiers
 from backoffice.values.money import german, german_euros
 from backoffice.visits import visit_of
-from billing.accounts.bank_accounts import sharing_with
 from billing.models import Correction, Invoice, MeterPoint
+from billing.receivables.bank_accounts import sharing_with
 from billing.receivables.payments import open_amount
 from billing.routine.overview import Figures
 from tariffs.models import Network

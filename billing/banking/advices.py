@@ -13,10 +13,10 @@ from backoffice.access.actors import Actor
 from backoffice.errors import UserError, quoted
 from backoffice.fields import require_past
 from backoffice.values.money import german_euros
-from billing.accounts.loading import lock_points
-from billing.accounts.open_months import open_day
 from billing.banking.matching import match_all, matchable
+from billing.locking import lock_points
 from billing.models import Advice, AdviceLine, Invoice, OpenItem, Payment, PaymentRules
+from billing.receivables.open_months import open_day
 from billing.receivables.payments import offset, record_payment, unbooked_part
 
 

@@ -13,7 +13,7 @@ from backoffice import audit, jobs
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.values.money import divide, german, german_euros
-from billing.accounts.loading import lock_points
+from billing.locking import lock_points
 from billing.models import BankEntry, Invoice, Payment
 from billing.receivables.posting import Posting, money, post, reversal, standing_payments
 

@@ -8,9 +8,9 @@ from functools import cached_property
 from django.db.models import QuerySet
 from more_itertools import chunked
 
-from billing.accounts.bank_accounts import networks_of
 from billing.banking.allocating import SAME_MONEY_DAYS
 from billing.models import Advice, BankEntry, Invoice, OpenItem, Payment, Payout, Supplier, Transfer, TransferLine
+from billing.receivables.bank_accounts import networks_of
 from billing.receivables.posting import standing_payments
 
 SHORTEST_ADVICE_NUMBER = 5  # A shorter one may be any figure in the text, so it needs the payer's IBAN.

@@ -10,7 +10,7 @@ from backoffice import audit, storage
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.values.money import german_euros
-from billing.accounts.loading import lock_points
+from billing.locking import lock_points
 from billing.models import OpenItem, Payout, PayoutFile, Supplier, TransferLine
 from billing.receivables.payments import locked
 

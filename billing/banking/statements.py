@@ -11,10 +11,10 @@ from backoffice.access.actors import Actor
 from backoffice.errors import UserError, quoted
 from backoffice.fields import require_past
 from backoffice.values.money import german_euros
-from billing.accounts.bank_accounts import networks_of
 from billing.banking.camt import Sheet, read_statements
 from billing.banking.repeats import news_in
 from billing.models import BankEntry, Statement
+from billing.receivables.bank_accounts import networks_of
 
 State = BankEntry.State
 

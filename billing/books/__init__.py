@@ -1,1 +1,1 @@
-"""Journal, DATEV, closing, accruals, statements, exports and `verify`."""
+"""The journal, closing a month, the accrual and the levy."""

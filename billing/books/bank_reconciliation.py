@@ -8,9 +8,9 @@ from django.db.models import QuerySet, Sum
 from backoffice.grid import Grid
 from backoffice.values.money import euros, german_euros
 from backoffice.values.periods import Period
-from billing.accounts.bank_accounts import networks_of
 from billing.banking.statements import entries_of
 from billing.models import BankEntry, Payment, Statement
+from billing.receivables.bank_accounts import networks_of
 from billing.receivables.posting import standing_payments
 from tariffs.models import Network
 

@@ -16,13 +16,13 @@ from backoffice.grid import Cell, Grid
 from backoffice.snapshots import snapshot
 from backoffice.values.money import euros, percent_of
 from backoffice.values.periods import DAY, Period
-from billing.accounts import taxes
-from billing.accounts.open_months import closed_until
+from billing import taxes
 from billing.books import journal
 from billing.books.bank_reconciliation import accounts_of, bank_checks, bank_grid
 from billing.calculation.kinds import kind_named
 from billing.models import Bookkeeping, ClosedMonth, Invoice, InvoiceLine, OpenItem, Payment
 from billing.models.invoices import AMOUNTS
+from billing.receivables.open_months import closed_until
 from tariffs.models import Network
 
 

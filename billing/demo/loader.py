@@ -16,7 +16,6 @@ from backoffice.access.actors import COMMAND_LINE
 from backoffice.errors import UserError
 from backoffice.tables.writer import csv_bytes
 from backoffice.values.periods import DAY, Period
-from billing.accounts.search import index_all
 from billing.banking.matching import import_statement
 from billing.clearing.cases import refresh
 from billing.demo import customers, incoming
@@ -27,6 +26,7 @@ from billing.market.dispatch import dispatch_job
 from billing.market.receiving import import_messages
 from billing.models import OpenItem
 from billing.receivables.payments import settle
+from billing.search import index_all
 from billing.uploads.kinds import RESOURCES
 from tariffs.files.sheet_file import read_sheet
 from tariffs.models import Network

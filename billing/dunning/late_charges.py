@@ -13,9 +13,9 @@ from django.utils import timezone
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.values.periods import german_date
-from billing.accounts.loading import lock_points
 from billing.calculation.interest import BASE_RATES, BUSINESS_POINTS, CONSUMER_POINTS, FLAT_FEE, late_interest
 from billing.invoicing.free_invoices import issue_charges
+from billing.locking import lock_points
 from billing.models import BankEntry, BaseRate, Invoice, LateCharge, PaymentRules
 from billing.receivables.posting import standing_payments
 

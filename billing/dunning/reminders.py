@@ -11,8 +11,8 @@ from backoffice import audit, storage
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.values.periods import german_date
-from billing.accounts.loading import lock_points
 from billing.dunning.late_charges import UNALLOCATED, Lines, bill_charges, lines_for, owed_for
+from billing.locking import lock_points
 from billing.models import BankEntry, OpenItem, PaymentRules, Reminder
 from billing.receivables.payments import overdue
 from billing.receivables.reminder_pdf import render_reminder

@@ -8,12 +8,12 @@ from django.utils import timezone
 from backoffice import audit, signals
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError, quoted
-from billing.accounts.loading import lock_points
 from billing.calculation.bills import CANCELLATION, REGULAR
 from billing.calculation.invoice_facts import Cancelled
 from billing.invoicing.drafts import discard, store_lines
 from billing.invoicing.numbering import number_invoices
 from billing.invoicing.reviewing import review
+from billing.locking import lock_points
 from billing.models import Correction, Invoice
 from billing.models.invoices import AMOUNTS
 from billing.receivables.payments import adjust_open_item, deducting_invoice

@@ -11,7 +11,7 @@ from backoffice import jobs
 from backoffice.access.actors import Actor
 from backoffice.models import Job
 from backoffice.values.periods import Period
-from billing.accounts.loading import load_accounts, lock_points
+from billing.accounts.loading import load_accounts
 from billing.calculation.bills import REGULAR, Problem
 from billing.calculation.kinds import Family, kinds_of
 from billing.calculation.planning import overlapping_terms
@@ -20,6 +20,7 @@ from billing.invoicing.drafts import Drafter
 from billing.invoicing.issuing import issue
 from billing.invoicing.reviewing import review
 from billing.invoicing.runs import refresh_summaries
+from billing.locking import lock_points
 from billing.models import Correction, Invoice
 from tariffs.models import Network
 

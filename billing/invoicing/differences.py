@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 from backoffice.values.countries import GERMANY
 from backoffice.values.money import german, trimmed
 from billing.accounts.loading import Point
-from billing.accounts.taxes import country_of
 from billing.calculation.account import Account, Tariff, Terms
 from billing.calculation.bills import (
     BIOGAS,
@@ -29,6 +28,7 @@ from billing.calculation.invoice_facts import InvoiceFacts
 from billing.calculation.planning import plan_afresh, reason_for, settle_afresh
 from billing.calculation.services import has_other_vat, service_difference
 from billing.models import Invoice
+from billing.taxes import country_of
 from tariffs.pricing.lines import Line
 
 OTHER_SUPPLY = "Die Belieferung hat sich geändert."

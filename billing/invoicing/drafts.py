@@ -21,7 +21,7 @@ from backoffice.storage import sha256
 from backoffice.values.money import german_euros
 from backoffice.values.periods import Period
 from billing.accounts.horizons import store_horizons
-from billing.accounts.loading import Point, load_accounts, lock_points, tariff_of
+from billing.accounts.loading import Point, load_accounts, tariff_of
 from billing.calculation.account import Account
 from billing.calculation.attention import horizon_after
 from billing.calculation.bills import Bill, Plan, Problem
@@ -34,6 +34,7 @@ from billing.invoicing import parties
 from billing.invoicing.appointments import make_appointments
 from billing.invoicing.holding import NOT_HELD, Holding
 from billing.invoicing.parties import missing_letterhead
+from billing.locking import lock_points
 from billing.models import Deduction, Invoice, InvoiceLine, Supplier
 from tariffs.models import Network
 from tariffs.pricing.lines import ZERO, Line

@@ -7,7 +7,7 @@ from typing import Any
 from backoffice.errors import UserError
 from backoffice.tables.writer import csv_bytes, xml_safe
 from backoffice.values.money import euros, german_euros, plain
-from billing.accounts import taxes
+from billing import taxes
 from billing.calculation.kinds import kind_named
 from billing.invoicing.explaining import subject_of
 from billing.models import Invoice

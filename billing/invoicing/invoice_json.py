@@ -3,9 +3,9 @@
 from typing import Any
 
 from backoffice.values.money import plain, plain_euros
-from billing.accounts.taxes import country_of
 from billing.models import Invoice
 from billing.models.invoices import AMOUNTS
+from billing.taxes import country_of
 from tariffs.pricing.explanation import lines_json
 
 

@@ -16,7 +16,7 @@ from backoffice import audit, jobs, signals
 from backoffice.access.actors import Actor
 from backoffice.bulk import insert_rows
 from backoffice.models import Job
-from billing.accounts.loading import Point, load_accounts, lock_points
+from billing.accounts.loading import Point, load_accounts
 from billing.calculation.account import Account
 from billing.calculation.bills import REGULAR
 from billing.calculation.forecasts import NewForecast, new_forecast
@@ -27,6 +27,7 @@ from billing.invoicing.drafts import Draft, Drafter
 from billing.invoicing.numbering import number_invoices
 from billing.invoicing.reviewing import review
 from billing.invoicing.runs import refresh_summaries
+from billing.locking import lock_points
 from billing.models import Correction, Invoice, OpenItem
 from tariffs.models import Network
 

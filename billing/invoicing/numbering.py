@@ -9,8 +9,8 @@ from django.db.models import F
 from more_itertools import chunked
 
 from backoffice.bulk import update_rows
-from billing.accounts.open_months import require_open
 from billing.models import Invoice, NumberRange
+from billing.receivables.open_months import require_open
 from tariffs.models import Network
 
 WORKING_DAYS_TO_PAY = 10

@@ -10,7 +10,7 @@ from backoffice.pdf import pdf_from_html
 from backoffice.values import countries
 from backoffice.values.money import euros, german, german_euros
 from backoffice.values.periods import Period
-from billing.accounts import taxes
+from billing import taxes
 from billing.calculation.bills import FREE
 from billing.calculation.kinds import kind_named
 from billing.invoicing import letter_texts

@@ -17,11 +17,12 @@ from backoffice.models import Job
 from backoffice.values.money import german_euros
 from backoffice.values.periods import DAY
 from billing.accounts import gas
-from billing.accounts.loading import load_accounts, lock_points, stored_lines, tariff_of
+from billing.accounts.loading import load_accounts, stored_lines, tariff_of
 from billing.calculation.account import Tariff
 from billing.calculation.bills import BIOGAS, FREE, INSTALMENT, SHORTFALL, SURPLUS
 from billing.invoicing.differences import OTHER_SUPPLY, Comparison, Difference
 from billing.invoicing.stranded import stranded_instalments
+from billing.locking import lock_points
 from billing.models import AcceptedDifference, Correction, Invoice, Supplier
 from tariffs.models import Network, PriceSheet
 from tariffs.pricing.checks import sheet_errors

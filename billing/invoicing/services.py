@@ -11,11 +11,11 @@ from backoffice.access.actors import Actor
 from backoffice.errors import Question, UserError, quoted
 from backoffice.fields import require_past
 from backoffice.values.money import german
-from billing.accounts.loading import lock_points
 from billing.calculation.disconnections import DISCONNECTION, RECONNECTIONS
 from billing.invoicing.cancelling import cancel
 from billing.invoicing.drafts import discard_drafts
 from billing.invoicing.runs import refresh_summaries
+from billing.locking import lock_points
 from billing.models import Invoice, ServiceOrder
 from tariffs.pricing import terms
 from tariffs.pricing.constructs.services import Services

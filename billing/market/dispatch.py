@@ -19,11 +19,11 @@ from backoffice.errors import UserError
 from backoffice.models import Job
 from backoffice.values.money import german_euros
 from backoffice.values.periods import german_date
-from billing.accounts.loading import lock_points
 from billing.calculation.bills import SERVICE, SHORTFALL, SURPLUS
 from billing.invoicing.numbering import due_date
 from billing.invoicing.pdf import title_of
 from billing.invoicing.rendering import PDF_WEIGHT, PDFS_IN_A_CHUNK, invoice_pdf
+from billing.locking import lock_points
 from billing.market import outbox
 from billing.market.billing_values import queue_values
 from billing.market.edifact import envelope, invoic

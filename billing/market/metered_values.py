@@ -12,9 +12,10 @@ from django.db import transaction
 from backoffice.errors import UserError, quoted
 from backoffice.values.money import german, trimmed
 from backoffice.values.periods import DAY, Period, german_date, hours_in
-from billing.accounts.loading import Point, find_points, lock_points
+from billing.accounts.loading import Point, find_points
 from billing.calculation.account import ACTUAL
 from billing.intake.changes import Changes
+from billing.locking import lock_points
 from billing.market import registers
 from billing.market.edifact import codes, mscons
 from billing.market.edifact.mscons import Location, Measurement

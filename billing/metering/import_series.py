@@ -18,8 +18,8 @@ from backoffice.tables.sources import RawCell
 from backoffice.values import identifiers
 from backoffice.values.money import trimmed
 from backoffice.values.periods import MONTH_NAMES
-from billing.accounts.loading import lock_points
 from billing.intake.resources import MARKET_LOCATION, NETWORK, BulkResource
+from billing.locking import lock_points
 from billing.metering import series
 from billing.metering.further_meters import meter_numbers
 from billing.models import Allocation, BalancingPrice, CalorificValue, FurtherMeter, Temperature

@@ -13,9 +13,10 @@ from backoffice.bulk import insert_rows
 from backoffice.errors import UserError
 from backoffice.values.money import german
 from backoffice.values.periods import Period, gas_hour, german_date, hour_text
-from billing.accounts.loading import Point, find_points, lock_points
+from billing.accounts.loading import Point, find_points
 from billing.calculation.account import ACTUAL, ESTIMATED, PROVISIONAL
 from billing.intake.changes import Changes
+from billing.locking import lock_points
 from billing.models import LoadDay
 from billing.models.measurements import CURRENT, STATUSES, SUPERSEDED, WITHDRAWN, hours_of
 

@@ -18,10 +18,11 @@ from backoffice.errors import Question, UserError
 from backoffice.fields import require_past
 from backoffice.values.money import german, trimmed
 from backoffice.values.periods import DAY, Period, german_date
-from billing.accounts.loading import Point, find_points, load_accounts, lock_points
+from billing.accounts.loading import Point, find_points, load_accounts
 from billing.calculation import account as facts
 from billing.calculation.account import ACTUAL, ESTIMATED, PROVISIONAL
 from billing.intake.changes import Changes, Refuse, refuse_at_once
+from billing.locking import lock_points
 from billing.metering.further_meters import FurtherMeters, store_further
 from billing.metering.reading_doubts import reading_doubts
 from billing.models import Consumption, FurtherMeter, Reading

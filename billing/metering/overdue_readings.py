@@ -15,12 +15,13 @@ from backoffice.fields import require_past
 from backoffice.models import Job
 from backoffice.values.money import computed_quantity
 from backoffice.values.periods import DAY, Period
-from billing.accounts.loading import Point, load_accounts, lock_points, point_ids, tariff_of
+from billing.accounts.loading import Point, load_accounts, point_ids, tariff_of
 from billing.calculation import account as facts
 from billing.calculation.account import ESTIMATED, Account, Tariff, supplies_of
 from billing.calculation.estimates import expected_kwh, reading_due
 from billing.calculation.volume import measured_spans
 from billing.intake.changes import Changes, refuse_at_once
+from billing.locking import lock_points
 from billing.metering.measurements import Entry, MeasurementModel, Values, store_measurements
 from billing.models import Consumption, Reading
 from tariffs.models import Network

@@ -11,9 +11,10 @@ from django.db import transaction
 from backoffice.errors import UserError
 from backoffice.values.money import product
 from backoffice.values.periods import DAY, GERMAN_TIME, HOUR, Period, gas_day_start, gas_hour, hours_in
-from billing.accounts.loading import Point, find_points, lock_points
+from billing.accounts.loading import Point, find_points
 from billing.calculation.account import ESTIMATED
 from billing.intake.changes import Changes
+from billing.locking import lock_points
 from billing.metering.load_profiles import Hours, store_hours
 from billing.metering.volume_profiles import convert_again
 from billing.models import LoadDay

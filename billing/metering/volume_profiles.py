@@ -12,10 +12,11 @@ from more_itertools import chunked
 from backoffice.errors import UserError
 from backoffice.values.money import german, product
 from billing.accounts.gas import Sites
-from billing.accounts.loading import Point, load_accounts, lock_points
+from billing.accounts.loading import Point, load_accounts
 from billing.calculation import conversion
 from billing.calculation.account import Terms
 from billing.intake.changes import Changes
+from billing.locking import lock_points
 from billing.metering.load_profiles import Hours, store_hours
 from billing.models import LoadDay, VolumeDay
 from billing.models.measurements import CURRENT, hours_of

@@ -14,9 +14,9 @@ from backoffice.errors import Question, UserError
 from backoffice.fields import require_past
 from backoffice.values.money import german_euros
 from backoffice.values.periods import german_date
-from billing.accounts.loading import lock_points
-from billing.accounts.open_months import open_day, require_open
+from billing.locking import lock_points
 from billing.models import BankEntry, Dispute, Invoice, OpenItem, Payment, TransferLine
+from billing.receivables.open_months import open_day, require_open
 from billing.receivables.posting import deducted_error, money, post
 
 

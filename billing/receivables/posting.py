@@ -16,8 +16,8 @@ from backoffice.errors import UserError
 from backoffice.fields import require_past
 from backoffice.values.money import german_euros
 from backoffice.values.periods import german_date
-from billing.accounts.open_months import open_day, require_open
 from billing.models import BankEntry, Deduction, Dispute, Invoice, OpenItem, Payment
+from billing.receivables.open_months import open_day, require_open
 from tariffs.models import Network
 
 

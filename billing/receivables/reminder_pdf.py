@@ -7,8 +7,8 @@ from backoffice.grid import Grid
 from backoffice.pdf import render_pdf
 from backoffice.values import countries
 from backoffice.values.money import euros
-from billing.accounts.taxes import treatment_of
 from billing.models import OpenItem, Supplier
+from billing.taxes import treatment_of
 from tariffs.models import Network
 
 

@@ -10,7 +10,6 @@ from backoffice import jobs
 from backoffice.access.actors import Actor
 from backoffice.models import Job
 from backoffice.values.money import german_euros
-from billing.accounts.bank_accounts import networks_of
 from billing.banking.matching import match_all, matchable
 from billing.calculation.holds import HoldKind
 from billing.calculation.kinds import Family, kinds_of
@@ -24,6 +23,7 @@ from billing.market.sending import send_messages
 from billing.market.switching.change_readings import awaited_readings
 from billing.metering.overdue_readings import estimate_job
 from billing.models import Correction, Dispute, Invoice, OpenItem, Parked, PaymentRules, Routine, Statement
+from billing.receivables.bank_accounts import networks_of
 from tariffs.models import Network
 
 AUTOMATION = Actor(None, "routine")

@@ -10,10 +10,10 @@ from backoffice.signals import automation_switched_on
 from backoffice.tables.columns import Choice, Name, Parsed, email_address, flag, key_of
 from backoffice.tables.reader import Numbered, Row
 from backoffice.values import countries, identifiers
-from billing.accounts.bank_accounts import sharing_with
 from billing.intake.resources import NETWORK, BulkResource, address_columns
 from billing.intake.settings import follow_change
 from billing.models import Supplier
+from billing.receivables.bank_accounts import sharing_with
 from tariffs.models import Network
 
 

@@ -14,11 +14,11 @@ from backoffice.bulk import insert_rows, update_rows
 from backoffice.values.identifiers import meter_size_text
 from backoffice.values.money import trimmed
 from backoffice.values.periods import DAY
-from billing.accounts.loading import lock_points
 from billing.calculation.assignments import change_days
 from billing.calculation.levy_groups import TARIFF_SUPPLY
 from billing.calculation.supply_history import History, SupplyRow, differing_terms, remembering
 from billing.intake.changes import Changes
+from billing.locking import lock_points
 from billing.models import Supplier, SupplyPeriod
 from tariffs.pricing import terms
 

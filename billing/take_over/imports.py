@@ -11,10 +11,11 @@ from backoffice.tables.columns import Choice, Day, Name, Number, Parsed
 from backoffice.tables.reader import Numbered, Row
 from backoffice.values import identifiers
 from backoffice.values.money import euros, to_cents
-from billing.accounts.loading import Point, lock_points
+from billing.accounts.loading import Point
 from billing.calculation.bills import INSTALMENT, OPENING
 from billing.calculation.rlm import OPENING_CHARGES
 from billing.intake.resources import BATCH, MARKET_LOCATION, BulkResource
+from billing.locking import lock_points
 from billing.models import OpeningBalance, Payment, Supplier
 from billing.take_over.old_items import OldItem, TakeOver
 from billing.take_over.opening_balances import OpeningCheck

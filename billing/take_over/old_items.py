@@ -14,8 +14,7 @@ from backoffice.bulk import insert_rows, update_rows
 from backoffice.errors import UserError
 from backoffice.values.money import euros, german, german_euros, percent_of
 from backoffice.values.periods import Period, german_date
-from billing.accounts.loading import Point, load_accounts, lock_points
-from billing.accounts.open_months import open_day, require_open
+from billing.accounts.loading import Point, load_accounts
 from billing.calculation.account import Account, Terms
 from billing.calculation.bills import INSTALMENT
 from billing.calculation.facts import Basis, InstalmentBasis
@@ -23,8 +22,10 @@ from billing.calculation.invoice_facts import InvoiceFacts
 from billing.intake.changes import Changes, Refuse, refuse_at_once
 from billing.invoicing.drafts import Drafter, discard, place_of, store_lines
 from billing.invoicing.numbering import due_date
+from billing.locking import lock_points
 from billing.models import Invoice, OpenItem, Payment
 from billing.receivables import payments
+from billing.receivables.open_months import open_day, require_open
 from billing.take_over.removing import is_removed, latest_versions, old_date, remove_old_item
 from tariffs.models import Network, VatRate
 from tariffs.pricing.lines import ONE, Line, single_line

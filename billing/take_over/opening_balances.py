@@ -13,10 +13,11 @@ from backoffice import audit
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.values.periods import Period, german_date
-from billing.accounts.loading import find_points, lock_points
+from billing.accounts.loading import find_points
 from billing.calculation.bills import REGULAR
 from billing.calculation.rlm import OPENING_CHARGES
 from billing.intake.changes import Changes
+from billing.locking import lock_points
 from billing.models import Invoice, OpeningBalance, SupplyPeriod
 
 

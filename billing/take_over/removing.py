@@ -9,14 +9,14 @@ from django.db.models import QuerySet
 from backoffice import audit
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
-from billing.accounts.loading import lock_points
-from billing.accounts.open_months import open_day
 from billing.calculation.bills import CANCELLATION
 from billing.invoicing.cancelling import cancelled_for
 from billing.invoicing.drafts import store_lines
 from billing.invoicing.reviewing import review
+from billing.locking import lock_points
 from billing.models import Invoice
 from billing.models.invoices import AMOUNTS
+from billing.receivables.open_months import open_day
 from billing.receivables.payments import adjust_open_item, deducting_invoice, set_paid_in_old_system
 
 _COPIED = (

@@ -36,7 +36,7 @@ from tariffs.operations.drafts import locked_draft, withdraw_submission
 from tariffs.pricing.warnings import provisional_deadline
 
 
-def _findings(draft: PriceSheet, rows: dict[Any, list[Any]] | None = None) -> dict[str, Any]:
+def _findings(draft: PriceSheet, rows: dict[Any, list[Any]] | None = None) -> Panels:
     errors, warnings = check_draft(draft, rows)
     return {
         "problems": errors,
@@ -174,7 +174,7 @@ class PriceSheetAdmin(ReadingPages, ComparingPages, WorkflowPages, OfficeAdmin):
         return record.network.timeline().period_of(record.frozen()) if record.is_released else None
 
     def panels(self, request: HttpRequest, record: PriceSheet) -> Panels:
-        panels = _findings(record) if record.is_draft else {}
+        panels: Panels = _findings(record) if record.is_draft else {}
         if self.has_change_permission(request, record):
             return {**panels, "check_url": url_of(record, "check_typed")}
         facts: list[Any] = [("Stand", self.standing(record)), ("Gilt", self.holds(record))]

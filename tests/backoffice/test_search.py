@@ -8,7 +8,7 @@ from django.db import connection
 from backoffice.access import roles
 from backoffice.admin.base import url_of
 from backoffice.admin.search import numbered
-from billing.accounts import search
+from billing import search
 from billing.models import Interchange, Invoice, Message, MeterPoint, SearchWord, Supplier, SupplyPeriod, Transaction
 from tariffs.models import Network
 from tests.billing.market.test_messages import energy, take

@@ -23,8 +23,8 @@ jobs.launch(render_job(clerk, Invoice.objects.all()), in_background=True)
 BACKUP_AS_A_JOB = """
 from backoffice import jobs
 from backoffice.access.actors import COMMAND_LINE
-from billing.books.exports import export_job
-print(jobs.launch(export_job(COMMAND_LINE, "backup")).result["warnings"])
+from backoffice.jobs.downloads import backup_job
+print(jobs.launch(backup_job(COMMAND_LINE, 0)).result["warnings"])
 """
 
 

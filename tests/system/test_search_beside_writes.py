@@ -3,7 +3,7 @@
 SEARCH_WHILE_INDEXING = """
 from threading import Thread
 from django.db import connection, transaction
-from billing.accounts import search
+from billing import search
 from billing.models import MeterPoint, SearchWord
 
 def look(term):

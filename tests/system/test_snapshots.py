@@ -9,7 +9,7 @@ from django.utils import timezone
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.values.periods import Period
 from billing.books.reconciliation import reconcile
-from billing.books.verification import faults
+from billing.verifying.verification import faults
 from billing.models import OpenItem, Payment
 from billing.receivables.payments import settle
 from tariffs.models import Network

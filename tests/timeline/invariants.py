@@ -11,10 +11,10 @@ from backoffice.models import AuditEntry
 from backoffice.values.identifiers import check_digit
 from billing import models
 from billing.accounts.loading import load_accounts, tariff_of
-from billing.books.verification import faults
 from billing.calculation.kinds import kinds_of
 from billing.calculation.planning import plan_afresh
 from billing.invoicing.drafts import Drafter
+from billing.verifying.verification import faults
 
 FACTS = (models.SupplyPeriod, models.WrittenOffVacancy, models.Consumption, models.Reading, models.LoadDay)
 

@@ -15,10 +15,10 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_stat
 from backoffice.access.actors import COMMAND_LINE as CLERK
 from backoffice.errors import UserError
 from billing.banking import allocating, proposals
-from billing.books.verification import faults
 from billing.invoicing.cancelling import cancel
 from billing.models import BankEntry, Invoice, OpenItem, Payment, Supplier
 from billing.receivables.write_offs import write_off
+from billing.verifying.verification import faults
 from tests.billing.banking import bank
 from tests.billing.market.test_messages import take
 from tests.support import FIRST, SECOND, B, bill, consume, supply

@@ -14,7 +14,6 @@ from backoffice.admin.base import ReadOnlyAdmin, list_url
 from backoffice.admin.pages import ask, page, show
 from backoffice.responses import download
 from backoffice.values.periods import MONTH_NAMES, Period
-from billing.accounts.open_months import closed_until
 from billing.admin.closing.statements import StatementPages
 from billing.admin.common import year_input
 from billing.admin.forms import NetworkChoiceForm, end_of_last_month
@@ -22,6 +21,7 @@ from billing.admin.reports import report_page
 from billing.books.reconciliation import close_month, reconcile
 from billing.books.report_jobs import is_quick
 from billing.models import ClosedMonth
+from billing.receivables.open_months import closed_until
 from tariffs.documents.report import report_file
 
 

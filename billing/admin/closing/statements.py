@@ -15,18 +15,19 @@ from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, show
 from backoffice.errors import UserError
 from backoffice.fields import DayInput
+from backoffice.jobs.downloads import BACKUP, backup_job
 from backoffice.models import Job
 from backoffice.responses import download
 from backoffice.tables.writer import grids_xlsx
 from billing.admin.common import year_input
 from billing.admin.forms import NetworkChoiceForm, last_year
 from billing.admin.reports import report_page
-from billing.books.exports import EXPORT, FORMATS, export_job, issue_period
 from billing.books.levy import LEVY_INTRO, RHYTHMS, municipality_named
 from billing.books.settlement_totals import totals_grid
 from billing.books.statements import NO_QUANTITIES, has_quantities, quantities_file
-from billing.books.verification import verify_job
-from billing.models import Allocation, BalancingPrice, ClosedMonth, LevyPayment, Run
+from billing.exports.export import EXPORT, FORMATS, export_job, issue_period
+from billing.models import Allocation, BalancingPrice, ClosedMonth, Invoice, LevyPayment, Run
+from billing.verifying.verification import verify_job
 from tariffs.models import Network
 
 VIEW = "billing.view_invoice"
@@ -146,9 +147,13 @@ class StatementPages:
             request,
             "Sicherung",
             "Sicherung erstellen",
-            lambda _: follow(export_job(actor_of(request), "backup")),
+            lambda _: follow(backup_job(actor_of(request), Invoice.objects.count())),
             intro=intro,
         )
+
+    @job_result(BACKUP)
+    def backed_up(self, request: HttpRequest, job: Job) -> Any:
+        return self.exported(request, job)
 
     @job_result(EXPORT)
     def exported(self, request: HttpRequest, job: Job) -> Any:
@@ -158,7 +163,7 @@ class StatementPages:
             return FileResponse(
                 default_storage.open(job.result["path"]),
                 as_attachment=True,
-                filename=f"netzentgelt-{job.params['format']}.zip",
+                filename=f"netzentgelt-{job.params.get('format', job.kind)}.zip",
             )
         warnings = job.result.get("warnings", [])
         if job.result.get("is_empty"):

@@ -18,7 +18,6 @@ from backoffice.todos import Todo
 from backoffice.values.money import german
 from backoffice.values.periods import german_date
 from billing.accounts.loading import find_points
-from billing.accounts.search import is_behind, points_with
 from billing.admin.common import (
     FindsIdentifiers,
     overviews_for,
@@ -41,6 +40,7 @@ from billing.models import (
     Supplier,
     SupplyPeriod,
 )
+from billing.search import is_behind, points_with
 from billing.supply.import_meter_points import MeterPointResource
 from billing.supply.store import histories
 from billing.supply.supplies import Supplies

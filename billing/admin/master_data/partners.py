@@ -15,8 +15,6 @@ from backoffice.errors import Question
 from backoffice.grid import Grid
 from backoffice.todos import Todo
 from backoffice.values.countries import GERMANY
-from billing.accounts.bank_accounts import sharing_with
-from billing.accounts.search import words_of
 from billing.admin.common import overviews_for
 from billing.admin.files import FileAdmin
 from billing.admin.master_data.unlawful_terms import UnlawfulTermsPages
@@ -24,7 +22,9 @@ from billing.admin.payments.supplier_account import AccountPages
 from billing.admin.reviews import FollowsChanges
 from billing.invoicing.drafts import missing_letterhead
 from billing.models import Correction, Supplier
+from billing.receivables.bank_accounts import sharing_with
 from billing.routine import first_night
+from billing.search import words_of
 from billing.supply.import_partners import NetworkResource, SupplierResource
 from tariffs.admin import networks
 from tariffs.models import Network

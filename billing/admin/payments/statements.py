@@ -25,12 +25,12 @@ from backoffice.responses import download
 from backoffice.templatetags.figures import cell
 from backoffice.todos import Todo
 from backoffice.values.money import euros, german, german_euros
-from billing.accounts.bank_accounts import networks_of
 from billing.admin.common import money_column
 from billing.banking.advices import awaited_advices, book_advice, booked_text
 from billing.banking.matching import MATCH, match_job, tally
 from billing.banking.statements import gap_text, store_statements
 from billing.models import Advice, BankEntry, Statement
+from billing.receivables.bank_accounts import networks_of
 
 SHOWN_ROWS = 200
 

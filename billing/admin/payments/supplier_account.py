@@ -10,7 +10,7 @@ from backoffice.fields import DayInput
 from backoffice.responses import download
 from backoffice.values.money import german
 from billing.admin.forms import NetworkChoiceForm
-from billing.books.exports import issue_period
+from billing.exports.export import issue_period
 from billing.models import Supplier
 from billing.receivables.balances import account_grid
 from tariffs.documents.report import report_file

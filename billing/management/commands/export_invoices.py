@@ -7,7 +7,7 @@ from django.core.management.base import CommandParser
 from backoffice import commands
 from backoffice.errors import UserError
 from backoffice.storage import write_file
-from billing.books.exports import FORMATS, Export, issue_period
+from billing.exports.export import FORMATS, Export, issue_period
 from billing.invoicing.invoice_json import invoice_json
 from billing.management.job_command import invoices_of
 from billing.management.options import year_of

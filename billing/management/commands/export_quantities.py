@@ -5,8 +5,8 @@ from django.core.management.base import CommandParser
 
 from backoffice import commands
 from backoffice.storage import write_file
-from billing.books.exports import issue_period
 from billing.books.statements import NO_QUANTITIES, has_quantities, quantities_file
+from billing.exports.export import issue_period
 from billing.management.options import report_kind
 from tariffs.models import Network
 from tariffs.pricing.document import iso_date

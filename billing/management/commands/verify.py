@@ -2,7 +2,7 @@ from typing import Any
 
 from backoffice import commands
 from backoffice.errors import UserError
-from billing.books.verification import verify
+from billing.verifying.verification import verify
 
 
 class Command(commands.Command):

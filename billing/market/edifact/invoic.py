@@ -8,7 +8,7 @@ from typing import Any
 
 from backoffice.errors import UserError
 from backoffice.values.periods import DAY, Period
-from billing.accounts import taxes
+from billing import taxes
 from billing.calculation.bills import CANCELLATION
 from billing.calculation.estimates import DAYS_EARLY
 from billing.calculation.facts import RlmBasis, ServiceBasis, SettlementBasis, SlpBasis

@@ -23,11 +23,11 @@ from backoffice.values.money import euros, german
 from backoffice.values.periods import Period
 from billing.banking import payouts
 from billing.books.reconciliation import reconcile
-from billing.books.verification import faults
 from billing.invoicing.cancelling import cancel
 from billing.models import BankEntry, Bookkeeping, OpenItem, Payment, Statement, Supplier
 from billing.receivables import payments
 from billing.receivables.write_offs import write_off
+from billing.verifying.verification import faults
 from tests.backoffice.pages import open_form, said
 from tests.billing.banking.bank import PAYER, STRANGER, entry, invoiced, pay, statement, still_open
 from tests.support import command, pdf_text

@@ -12,10 +12,10 @@ from backoffice.access.actors import COMMAND_LINE as CLERK
 from backoffice.admin.base import url_of
 from billing.banking import allocating
 from billing.banking.sums import only_way
-from billing.books.verification import faults
 from billing.invoicing.cancelling import cancel
 from billing.models import Advice, BankEntry, OpenItem, Payment, Supplier
 from billing.receivables import payments
+from billing.verifying.verification import faults
 from tests.backoffice.pages import open_form, said
 from tests.billing.banking.bank import STRANGER, advise, entry, invoiced, pay, still_open
 from tests.support import FIRST, SECOND, bill, command, consume

@@ -14,10 +14,10 @@ from pycamt.parser import Camt053Parser
 from backoffice.access import roles
 from backoffice.admin.base import list_url
 from backoffice.errors import UserError
-from billing.accounts.bank_accounts import networks_of
 from billing.banking.camt import read_statements
 from billing.market.inbox import read_inbox
 from billing.models import BankEntry, PaymentRules, Statement
+from billing.receivables.bank_accounts import networks_of
 from tariffs.models import Network
 from tests.backoffice.pages import open_form, said
 from tests.billing.banking.bank import STRANGER, batch, detail, entry, pay, read, statement

@@ -11,7 +11,7 @@ from django.utils import timezone
 
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.admin.base import list_url
-from billing.books.exports import FORMATS
+from billing.exports.export import FORMATS
 from billing.invoicing.issuing import issue
 from billing.models import Bookkeeping, ClosedMonth, Invoice, Supplier
 from billing.receivables.payments import record_payment

@@ -6,11 +6,11 @@ from django.utils import timezone
 
 from backoffice import guards
 from backoffice.access.actors import COMMAND_LINE
-from billing.books.verification import faults
 from billing.calculation import coverage
 from billing.calculation.bills import Plan
 from billing.models import Correction, Invoice, OpenItem, Supplier, SupplyPeriod
 from billing.receivables.payments import settle
+from billing.verifying.verification import faults
 from tests.support import RLM, SECOND, B, C, bill, command, consume, hourly, load, supply
 
 pytestmark = pytest.mark.django_db

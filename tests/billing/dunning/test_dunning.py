@@ -10,11 +10,11 @@ from django.utils import timezone
 from backoffice import storage
 from backoffice.access.actors import COMMAND_LINE as CLERK
 from backoffice.errors import UserError
-from billing.books.verification import faults
 from billing.calculation.interest import BASE_RATES, late_interest
 from billing.dunning.late_charges import bill_interest
 from billing.dunning.reminders import remind, write_reminders
 from billing.models import Invoice, OpenItem, PaymentRules
+from billing.verifying.verification import faults
 from tests.billing.banking.bank import entry, invoiced, pay
 from tests.support import pdf_text
 

@@ -6,11 +6,11 @@ import pytest
 
 from backoffice.access.actors import COMMAND_LINE as CLERK
 from backoffice.admin.base import url_of
-from billing.books.verification import faults
 from billing.invoicing.cancelling import cancel
 from billing.invoicing.corrections import rebill_point
 from billing.invoicing.issuing import issue
 from billing.models import Correction, FeedIn, FreeOrder, Invoice, Supplier
+from billing.verifying.verification import faults
 from tariffs.models import Network
 from tests.backoffice.pages import open_form, said
 from tests.support import FIRST, SECOND, A, bill, supply

@@ -13,14 +13,14 @@ from backoffice.access.actors import Actor
 from backoffice.admin.base import list_url
 from backoffice.errors import UserError
 from billing.accounts.loading import tariff_of
-from billing.accounts.taxes import treatment_of
-from billing.books.verification import faults
 from billing.calculation.settlement import gas_vat_on
 from billing.invoicing.cancelling import cancel
 from billing.invoicing.corrections import rebill_point
 from billing.invoicing.reviewing import review
 from billing.models import ClosedMonth, Correction, CustomerValue, Invoice, Supplier, Transaction
+from billing.taxes import treatment_of
 from billing.uploads.kinds import RESOURCES
+from billing.verifying.verification import faults
 from tariffs.models import Network
 from tests.backoffice.pages import said
 from tests.billing.gas import PROFILED, prices, temperatures

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from django.db.models import Count, Exists, F, OuterRef, Q, Sum
 
 from backoffice.values.money import german_euros
-from billing.books.findings import Finding
 from billing.invoicing.stranded import standing_deductions, stranded_instalments
 from billing.models import BankEntry, Correction, Invoice, LateCharge, OpenItem, Payment, Payout, Supplier, Transfer
+from billing.verifying.findings import Finding
 
 REBILL = "Bitte unter „Korrekturen“ stornieren und neu abrechnen („netzentgelt corrections --rebill“)."
 CHECK_AND_REBILL = (

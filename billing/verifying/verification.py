@@ -15,8 +15,6 @@ from backoffice.models import Job
 from backoffice.snapshots import snapshot
 from backoffice.values.money import german, percent_of, product
 from billing.accounts.loading import stored_lines
-from billing.books import balance_checks, day_checks
-from billing.books.findings import Finding
 from billing.calculation.bills import CANCELLATION, INSTALMENT
 from billing.invoicing.parties import party_digest
 from billing.models import (
@@ -33,6 +31,8 @@ from billing.models import (
 )
 from billing.models.invoices import AMOUNTS
 from billing.supply import unlawful_terms
+from billing.verifying import balance_checks, day_checks
+from billing.verifying.findings import Finding
 from tariffs.models import Network, PriceSheet
 from tariffs.pricing.lines import KWH, Line, Totals
 

@@ -11,12 +11,12 @@ from backoffice import jobs
 from backoffice.errors import UserError
 from backoffice.values.periods import Period
 from billing.accounts.loading import load_accounts, point_ids, tariff_of
-from billing.books.findings import Finding
 from billing.calculation.bills import REGULAR
 from billing.calculation.coverage import Coverage, coverage_of
 from billing.calculation.kinds import KINDS
 from billing.calculation.planning import overlapping_terms
 from billing.models import Invoice
+from billing.verifying.findings import Finding
 from tariffs.models import Network
 
 

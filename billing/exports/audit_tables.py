@@ -8,10 +8,10 @@ from django.db.models import F, Q, QuerySet
 
 from backoffice.tables.writer import csv_bytes
 from backoffice.values.money import euros
-from billing.accounts.taxes import treatment_named
 from billing.calculation.bills import ALL_CHARGES
 from billing.models import Invoice, InvoiceLine, Payment
 from billing.models.invoices import AMOUNTS
+from billing.taxes import treatment_named
 from tariffs.pricing.explanation import price_unit
 
 _INVOICE_HEADS = {

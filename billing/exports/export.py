@@ -1,8 +1,6 @@
 """Issued invoices as files."""
 
 import io
-import secrets
-import tempfile
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date
@@ -12,22 +10,20 @@ from itertools import chain, groupby
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from django.core.files import File
-from django.core.files.storage import default_storage
 from django.db.models import QuerySet
 from django.utils import timezone
 from more_itertools import chunked
 
 from backoffice import jobs, storage
 from backoffice.access.actors import Actor
-from backoffice.backup import write_backup
 from backoffice.errors import UserError
+from backoffice.jobs import downloads
 from backoffice.models import Job
 from backoffice.values.periods import Period, german_date
-from billing.books import datev
-from billing.books.audit_messages import audit_messages
-from billing.books.audit_tables import audit_tables
 from billing.books.journal import Booking, bookings, document_guid, journal_csv, payment_bookings
+from billing.exports import datev
+from billing.exports.audit_messages import audit_messages
+from billing.exports.audit_tables import audit_tables
 from billing.invoicing.einvoice import XRECHNUNG, einvoice_xml
 from billing.invoicing.rendering import PDF_WEIGHT, invoice_pdf
 from billing.market.edifact import envelope, invoic
@@ -246,29 +242,19 @@ def _write_archive(path: Path, export: Export, kind: str) -> jobs.Result:
 
 
 def _work(work: jobs.Work) -> jobs.Result:
-    kind = work.params["format"]
-    result: jobs.Result = {"errors": []}
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "export.zip"
-        if kind == "backup":
-            result["warnings"] = write_backup(path)
-        else:
-            result = _write_archive(path, _export_for(work.actor, work.params["conditions"], work.progress), kind)
-        with path.open("rb") as opened:
-            return result | {"path": default_storage.save(f"transfers/{secrets.token_hex(16)}.zip", File(opened))}
+    export = _export_for(work.actor, work.params["conditions"], work.progress)
+    return downloads.zip_result(lambda path: _write_archive(path, export, work.params["format"]))
 
 
 EXPORT = jobs.Kind("export", _work, is_atomic=False)
 
 
 def export_job(actor: Actor, kind: str, **conditions: Any) -> Job:
-    """`kind` is a key of FORMATS, or "backup"."""
-    if kind != "backup" and _export_for(actor, conditions).is_empty(kind):
+    """`kind` is a key of FORMATS."""
+    if _export_for(actor, conditions).is_empty(kind):
         raise UserError(NO_INVOICES)
     has_pdfs = kind in ("pdf", "audit") or (
         kind == "datev" and Bookkeeping.objects.filter(links_documents=True).exists()
     )
     size = Invoice.objects.filter(**conditions).count() * (PDF_WEIGHT if has_pdfs else 1)
-    return jobs.create(
-        EXPORT, FORMATS.get(kind, "Sicherung"), actor, None, [({}, size + 1)], format=kind, conditions=conditions
-    )
+    return jobs.create(EXPORT, FORMATS[kind], actor, None, [({}, size + 1)], format=kind, conditions=conditions)

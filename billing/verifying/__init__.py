@@ -1,0 +1,1 @@
+"""Checks the stored books against themselves."""
