@@ -5,7 +5,7 @@ import json
 import re
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
@@ -36,11 +36,13 @@ _FILE_TROUBLES = {
     PermissionError: "Keine Berechtigung",
 }
 
+Options = Mapping[str, Any]  # The parsed arguments, by name.
+
 
 class Command(BaseCommand):
     requires_system_checks: list[str] = []
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         raise NotImplementedError
 
     def create_parser(self, prog_name: str, subcommand: str, **kwargs: Any) -> CommandParser:
@@ -67,7 +69,7 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, **options: Any) -> None:
         try:
-            self.run(**options)
+            self.run(options)
         except (UserError, OSError, DatabaseError) as error:
             # Django would put "CommandError:" before the message.
             failure = UserError if getattr(self, "is_from_shell", False) else CommandError

@@ -18,6 +18,7 @@ from backoffice.values.money import euros, german, plain, to_cents
 from backoffice.values.numbers import Style, checked, read_number
 from backoffice.values.periods import german_date
 
+FormData = dict[str, Any]  # A valid form's values, by field.
 TYPED_UNITS = ("kWh", "kW", "€", "ct", "ct/kWh", "€/kW", "€/a", "%", "m³")
 
 

@@ -25,6 +25,7 @@ from backoffice.access.identities import mapping_faults
 from backoffice.admin.base import OfficeAdmin, list_url, url_of
 from backoffice.admin.pages import ask, page
 from backoffice.admin.passwords import NewUserForm, set_password
+from backoffice.fields import FormData
 from backoffice.models import ApiToken, Identity
 from backoffice.submissions import SECRET
 from backoffice.todos import Todo
@@ -90,7 +91,7 @@ class UserAdmin(OfficeAdmin, auth_admin.UserAdmin):
         when=lambda user: user.totpdevice_set.exists(),
     )
     def reset_second_factor(self, request: HttpRequest, user: User) -> HttpResponse:
-        def act(_: dict[str, Any]) -> HttpResponse:
+        def act(_: FormData) -> HttpResponse:
             TOTPDevice.objects.filter(user=user).delete()
             audit.record(actor_of(request), user, "Zweiten Faktor zurückgesetzt")
             messages.success(request, f"Der zweite Faktor von {user} ist zurückgesetzt.")
@@ -102,7 +103,7 @@ class UserAdmin(OfficeAdmin, auth_admin.UserAdmin):
         "firmenkonto-loesen", "auth.change_user", "Vom Firmenkonto lösen", when=lambda user: hasattr(user, "identity")
     )
     def unlink(self, request: HttpRequest, user: User) -> HttpResponse:
-        def act(_: dict[str, Any]) -> HttpResponse:
+        def act(_: FormData) -> HttpResponse:
             Identity.objects.filter(user=user).delete()
             audit.record(actor_of(request), user, "Vom Firmenkonto gelöst")
             messages.success(request, f"{user} ist vom Firmenkonto gelöst.")

@@ -15,6 +15,7 @@ from backoffice import submissions
 from backoffice.admin.fingerprints import sight_of_confirmation
 from backoffice.admin.questions import refusal_context, with_answer
 from backoffice.errors import Question, Stale, UserError
+from backoffice.fields import FormData
 from backoffice.visits import visit_of
 
 View = TypeVar("View", bound=Callable[..., Any])
@@ -70,7 +71,7 @@ def ask(
     request: HttpRequest,
     title: str,
     submit: str,
-    act: Callable[[dict[str, Any]], HttpResponse],
+    act: Callable[[FormData], HttpResponse],
     form_class: Callable[..., forms.BaseForm] = forms.Form,
     initial: dict[str, Any] | None = None,
     *,

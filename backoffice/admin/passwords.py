@@ -18,6 +18,7 @@ from backoffice.access.actors import actor_of
 from backoffice.access.administrators import keeping_an_administrator
 from backoffice.admin.base import url_of
 from backoffice.admin.pages import ask
+from backoffice.fields import FormData
 from backoffice.visits import visit_of
 
 
@@ -52,7 +53,7 @@ def _store(request: HttpRequest, user: User, password: str | None, action: str) 
 
 @sensitive_post_parameters()
 def change_own_password(request: Any) -> HttpResponse:
-    def act(data: dict[str, Any]) -> HttpResponse:
+    def act(data: FormData) -> HttpResponse:
         _store(request, request.user, data["new_password1"], "Eigenes Passwort geändert")
         return redirect("admin:password_change_done")
 
@@ -61,7 +62,7 @@ def change_own_password(request: Any) -> HttpResponse:
 
 
 def set_password(request: Any, user: User) -> HttpResponse:
-    def act(data: dict[str, Any]) -> HttpResponse:
+    def act(data: FormData) -> HttpResponse:
         if data["set_usable_password"]:
             _store(request, user, data["password1"], "Passwort neu gesetzt")
             messages.success(request, "Das Passwort ist geändert.")

@@ -1,12 +1,12 @@
 """The base of commands that run a job over a network's invoices."""
 
 from argparse import BooleanOptionalAction
-from typing import Any
 
 from django.core.management.base import CommandParser
 from django.db.models import QuerySet
 
 from backoffice import commands, jobs
+from backoffice.commands import Options
 from backoffice.errors import UserError
 from backoffice.models import Job
 from backoffice.values.money import german
@@ -14,7 +14,7 @@ from billing.models import Invoice
 from tariffs.models import Network
 
 
-def invoices_of(options: dict[str, Any]) -> QuerySet[Invoice]:
+def invoices_of(options: Options) -> QuerySet[Invoice]:
     return (
         Invoice.objects.filter(network=Network.named(options["network"]))
         if options["network"]
@@ -36,7 +36,7 @@ class JobCommand(commands.Command):
             "--workers", action="store_true", help="die Arbeit den laufenden Workern geben und auf sie warten"
         )
 
-    def work(self, job: Job, options: dict[str, Any]) -> jobs.Result:
+    def work(self, job: Job, options: Options) -> jobs.Result:
         with self.progress(job.title) as progress:
             jobs.wait_for(jobs.launch(job, options["workers"], progress), progress)
         jobs.settle_abandoned()

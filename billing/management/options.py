@@ -2,11 +2,11 @@
 
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
 
 from django.core.management.base import CommandParser
 
 from backoffice import commands, limits
+from backoffice.commands import Options
 from backoffice.errors import UserError
 from backoffice.values.money import to_cents
 from backoffice.values.numbers import checked, read_plain
@@ -48,7 +48,7 @@ def add_simulation_options(parser: CommandParser) -> None:
     parser.add_argument("--json", action="store_true")
 
 
-def simulation_for(options: dict[str, Any]) -> tuple[Network, Simulation]:
+def simulation_for(options: Options) -> tuple[Network, Simulation]:
     network = Network.named(options["network"])
     year = year_of(options["year"])
     path = options["sheet"]
@@ -59,5 +59,5 @@ def simulation_for(options: dict[str, Any]) -> tuple[Network, Simulation]:
     return network, simulate(network, sheet, Basis(year, options["forecast"], percents), sheet_in_force(network, year))
 
 
-def weather_in(options: dict[str, Any]) -> dict[str, Decimal]:
+def weather_in(options: Options) -> dict[str, Decimal]:
     return weather_of(read_plain(options["cold_percent"]), read_plain(options["warm_percent"]))

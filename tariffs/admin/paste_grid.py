@@ -9,7 +9,7 @@ from django import forms
 
 from backoffice import limits
 from backoffice.errors import UserError
-from backoffice.fields import NumberInput
+from backoffice.fields import FormData, NumberInput
 from tariffs.models.rows import USUAL_UNIT_PRICE
 from tariffs.pricing import terms
 from tariffs.reading.paste import ROLES, STORED_ROLES, Proposal
@@ -83,7 +83,7 @@ class TypedGrid:
             row.cells.append("")
 
     def form_data(self) -> dict[str, Any]:
-        data: dict[str, Any] = {f"role_{column}": role for column, role in enumerate(self.roles)}
+        data: FormData = {f"role_{column}": role for column, role in enumerate(self.roles)}
         for index, row in enumerate(self.rows):
             data[f"label_{index}"] = row.label
             data[f"omit_{index}"] = row.is_left_out

@@ -14,7 +14,7 @@ from backoffice.access.actors import Actor, actor_of
 from backoffice.admin.base import list_url, url_of
 from backoffice.admin.pages import ask, page
 from backoffice.errors import UserError
-from backoffice.fields import DayInput, IdentifierInput
+from backoffice.fields import DayInput, FormData, IdentifierInput
 from backoffice.values import identifiers
 from tariffs.admin.review_layout import ReviewLayout
 from tariffs.admin.sheet_files import FilePages
@@ -123,7 +123,7 @@ class ReadingPages(FilePages):
 
     @page("einlesen", ADD, "Preisblatt einlesen", for_record=False, primary=True)
     def read_published(self, request: HttpRequest) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             if upload := data["file"]:
                 content = upload.read(limits.PUBLISHED_BYTES + 1)  # Enough for the reader to refuse it.
                 review = reviews.begin_review(actor_of(request), upload.name, content)
@@ -142,7 +142,7 @@ class ReadingPages(FilePages):
         actor = actor_of(request)
         review = reviews.waiting_review(actor, request.GET.get("datei", ""))
 
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             head = {key: data[key] and str(data[key]) for key in ("publisher", "valid_from", "valid_to", "kind")}
             code = data["network"].code if data["network"] else data["new_network"]
             draft = reviews.draft_from_review(actor, review, code, head)

@@ -15,6 +15,7 @@ from backoffice.admin.base import url_of
 from backoffice.admin.fingerprints import SEEN_FIELD
 from backoffice.admin.pages import ask, page, show
 from backoffice.errors import UserError
+from backoffice.fields import FormData
 from backoffice.grid import Grid, Link
 from backoffice.responses import download
 from backoffice.tables.resources import FORMATS
@@ -92,7 +93,7 @@ def _ask_with_preview(
     sheet: Sheet,
     title: str,
     submit: str,
-    act: Callable[[dict[str, Any]], HttpResponse],
+    act: Callable[[FormData], HttpResponse],
     intro: str,
     notes: list[str],
 ) -> HttpResponse:
@@ -120,7 +121,7 @@ class FilePages:
 
     @page("einlesen", CHANGE, "Datei einlesen", when=lambda each: each.is_draft, locks=True)
     def upload_part(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             upload = data["file"]
             part = data["part"]
             if part == "all":
@@ -156,7 +157,7 @@ class FilePages:
         earlier = drafts.latest_replacement(record)
         assert earlier
 
-        def act(_: dict[str, Any]) -> HttpResponse:
+        def act(_: FormData) -> HttpResponse:
             drafts.undo_replacement(actor_of(request), record)
             messages.success(request, f"Zurückgenommen: {earlier.replaced_by}.")
             return redirect(url_of(record))
@@ -189,7 +190,7 @@ class FilePages:
 
     @page("import", "tariffs.add_pricesheet", "Preisblatt importieren", for_record=False)
     def upload(self, request: HttpRequest) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             upload = data["file"]
             record = drafts.import_sheet(
                 actor_of(request), read_sheet(upload.name, _content(upload)), upload.name, data["as_revision"]

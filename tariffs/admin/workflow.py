@@ -16,7 +16,7 @@ from backoffice.admin.base import url_of
 from backoffice.admin.pages import ask, page, show
 from backoffice.admin.questions import is_confirmed
 from backoffice.errors import Question, UserError
-from backoffice.fields import DayInput, NumberInput
+from backoffice.fields import DayInput, FormData, NumberInput
 from tariffs.models import PriceSheet
 from tariffs.operations import drafts, releasing
 from tariffs.operations.checking import check_contents, check_draft, days_lost_by
@@ -76,7 +76,7 @@ class WorkflowPages:
         locks=True,
     )
     def submit(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
-        def act(_: dict[str, Any]) -> HttpResponse:
+        def act(_: FormData) -> HttpResponse:
             releasing.submit(actor_of(request), record)
             messages.success(request, "Das Preisblatt ist eingereicht. Eine zweite Person kann es jetzt freigeben.")
             return redirect(url_of(record))
@@ -119,7 +119,7 @@ class WorkflowPages:
         texts: _Texts,
         release: Callable[[], tuple[PriceSheet, list[str]]],
     ) -> HttpResponse:
-        def act(_: dict[str, Any]) -> HttpResponse:
+        def act(_: FormData) -> HttpResponse:
             if review.lost_days and not is_confirmed(request):
                 raise Question(*review.lost_days, "Trotzdem freigeben?")
             released, remarks = release()
@@ -162,7 +162,7 @@ class WorkflowPages:
         primary=True,
     )
     def follow_up(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             percents = {key: data[key] for key in ADJUSTABLE if data[key]}
             draft = drafts.follow_up(
                 actor_of(request), record, data["valid_from"], data["valid_to"], data["kind"], percents

@@ -1,10 +1,10 @@
 from pathlib import Path
-from typing import Any
 
 from django.core.management.base import CommandParser
 
 from backoffice import commands
 from backoffice.backup import write_backup
+from backoffice.commands import Options
 
 
 class Command(commands.Command):
@@ -13,7 +13,7 @@ class Command(commands.Command):
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("file", type=Path)
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         missing = write_backup(options["file"])
         self.stdout.write(f"Gesichert in {options['file']}.")
         if missing:

@@ -1,11 +1,10 @@
-from typing import Any
-
 from django.contrib.auth.models import User
 from django.core.management.base import CommandParser
 
 from backoffice import audit, commands
 from backoffice.access import tokens
 from backoffice.access.actors import COMMAND_LINE
+from backoffice.commands import Options
 from backoffice.errors import UserError, quoted
 from backoffice.models import ApiToken
 
@@ -17,7 +16,7 @@ class Command(commands.Command):
         parser.add_argument("user")
         parser.add_argument("--name", default="API", help="Zweck des Schlüssels")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         user = User.objects.filter(username=options["user"]).first()
         if user is None:
             raise UserError(f"Den Benutzer {quoted(options['user'])} gibt es nicht.")

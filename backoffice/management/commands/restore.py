@@ -1,10 +1,10 @@
 from pathlib import Path
-from typing import Any
 
 from django.core.management.base import CommandParser
 
 from backoffice import commands
 from backoffice.backup import restore_backup
+from backoffice.commands import Options
 
 
 class Command(commands.Command):
@@ -13,6 +13,6 @@ class Command(commands.Command):
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("file", type=Path)
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         remarks = restore_backup(options["file"])
         self.stdout.write("\n".join(["Die Sicherung ist zurückgespielt.", *remarks]))

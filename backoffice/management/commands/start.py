@@ -13,6 +13,7 @@ from django.core.management.base import CommandParser
 from django.core.wsgi import get_wsgi_application
 
 from backoffice import commands, limits
+from backoffice.commands import Options
 from backoffice.errors import UserError
 from backoffice.jobs.supervisor import Supervisor
 
@@ -26,7 +27,7 @@ class Command(commands.Command):
         parser.add_argument("--demo", action="store_true", help="eine leere Datenbank mit Beispieldaten füllen")
         parser.add_argument("--no-worker", action="store_true", help="die Worker laufen anderswo")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         call_command("migrate", verbosity=0)
         server = self._listen(options["host"], options["port"])
         self._offer_demo(options["demo"])

@@ -12,6 +12,7 @@ from django.shortcuts import redirect
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, list_url
 from backoffice.admin.pages import ask, page, show
+from backoffice.fields import FormData
 from backoffice.responses import download
 from backoffice.values.periods import MONTH_NAMES, Period
 from billing.admin.closing.statements import StatementPages
@@ -32,7 +33,7 @@ class MonthForm(NetworkChoiceForm):
     )
 
 
-def _month(data: dict[str, Any]) -> Period:
+def _month(data: FormData) -> Period:
     return Period.month_of(date(data["year"], data["month"], 1))
 
 
@@ -79,7 +80,7 @@ class ClosedMonthAdmin(StatementPages, ReadOnlyAdmin):
 
     @page("abschliessen", "billing.add_closedmonth", for_record=False)
     def close(self, request: HttpRequest) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             closed = close_month(actor_of(request), data["network"], _month(data))
             messages.success(request, f"{closed} ist abgeschlossen.")
             return redirect(list_url(ClosedMonth))

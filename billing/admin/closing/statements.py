@@ -14,7 +14,7 @@ from backoffice.admin.job_hooks import job_result
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, show
 from backoffice.errors import UserError
-from backoffice.fields import DayInput
+from backoffice.fields import DayInput, FormData
 from backoffice.jobs.downloads import BACKUP, backup_job
 from backoffice.models import Job
 from backoffice.responses import download
@@ -69,7 +69,7 @@ class LevyForm(NetworkChoiceForm):
 class StatementPages:
     @page("export", VIEW, "Export und DATEV", for_record=False, in_menu=True)
     def export(self, request: HttpRequest) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             issued = issue_period(data["since"], data["until"])
             conditions = {"network": data["network"].pk, "issue_date__range": [str(issued.start), str(issued.last_day)]}
             return follow(export_job(actor_of(request), data["format"], **conditions))
@@ -118,7 +118,7 @@ class StatementPages:
 
     @page("mengen", VIEW, for_record=False)
     def quantities(self, request: HttpRequest) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             issued = issue_period(data["since"], data["until"])
             if not has_quantities(data["network"], issued):
                 raise UserError(NO_QUANTITIES)

@@ -2,7 +2,6 @@
 
 from datetime import date
 from functools import partial
-from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
@@ -15,7 +14,7 @@ from backoffice.admin.base import ReadOnlyAdmin, record_url
 from backoffice.admin.job_hooks import job_result
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page
-from backoffice.fields import PastDayInput
+from backoffice.fields import FormData, PastDayInput
 from backoffice.models import Job
 from backoffice.panels import Panels
 from backoffice.responses import download
@@ -79,7 +78,7 @@ class YearEndAdmin(ReadOnlyAdmin):
 
     @page("zuruecknehmen", "billing.add_yearend", "Zurücknehmen", when=lambda frozen: not frozen.is_withdrawn)
     def withdraw(self, request: HttpRequest, frozen: YearEnd) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             withdraw(actor_of(request), frozen, data["reason"])
             messages.success(request, f"Die {frozen} ist zurückgenommen.")
             return redirect(record_url(YearEnd, frozen.pk))

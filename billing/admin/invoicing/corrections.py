@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
@@ -17,6 +16,7 @@ from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import SHOWN_MESSAGES, ask, page, show
 from backoffice.admin.questions import is_confirmed
 from backoffice.errors import Question, UserError
+from backoffice.fields import FormData
 from backoffice.grid import Link
 from backoffice.models import Job
 from backoffice.templatetags.figures import cell
@@ -106,7 +106,7 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
 
     @page("pruefen", ISSUE, "Alle Rechnungen neu prüfen", for_record=False)
     def review_all(self, request: HttpRequest) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             job = review_job(actor_of(request), data["network"], "Erneute Prüfung")
             if job is None:
                 raise UserError("In diesem Netz gibt es noch keine Rechnung.")

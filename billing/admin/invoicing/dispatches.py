@@ -1,7 +1,6 @@
 """Which invoice went out, when and where."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from django import forms
 from django.contrib import admin
@@ -13,6 +12,7 @@ from backoffice.admin.base import NewestOnly, link_to, link_to_list, list_url, u
 from backoffice.admin.job_hooks import job_home, job_result
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, show
+from backoffice.fields import FormData
 from backoffice.grid import Link
 from backoffice.models import Job
 from backoffice.panels import Panels
@@ -68,7 +68,7 @@ class DispatchAdmin(OfInvoiceAdmin):
 
     @page("klaeren", ISSUE, "Klären", when=lambda dispatch: dispatch.state == "sending", primary=True)
     def resolve(self, request: HttpRequest, dispatch: Dispatch) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             resolve_unclear(actor_of(request), dispatch, data["has_arrived"])
             return redirect(url_of(dispatch))
 

@@ -1,7 +1,5 @@
 """The buttons on an invoice's page."""
 
-from typing import Any
-
 from django import forms
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
@@ -13,7 +11,7 @@ from backoffice.admin.base import url_of
 from backoffice.admin.pages import ask, page
 from backoffice.admin.questions import is_confirmed
 from backoffice.errors import UserError
-from backoffice.fields import CentsInput, PastDayInput
+from backoffice.fields import CentsInput, FormData, PastDayInput
 from backoffice.grid import Grid
 from backoffice.responses import download
 from backoffice.values.money import euros, german_euros
@@ -72,7 +70,7 @@ class CancelForm(forms.Form):
 class InvoicePages:
     @page("ausstellen", ISSUE, "Ausstellen", when=lambda invoice: invoice.number is None, primary=True)
     def issue(self, request: HttpRequest, invoice: Invoice) -> HttpResponse:
-        def act(_: dict[str, Any]) -> HttpResponse:
+        def act(_: FormData) -> HttpResponse:
             if refusals := issuing.issue(actor_of(request), invoice.network, [invoice.pk]).refusals:
                 raise UserError(*refusals)
             refresh_summaries([invoice.run_id])
@@ -106,7 +104,7 @@ class InvoicePages:
         when=lambda invoice: invoice.number and invoice.kind != CANCELLATION,
     )
     def pay(self, request: HttpRequest, invoice: Invoice) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             payment = enter_payment(
                 actor_of(request), invoice, data["amount"], data["day"], data["reference"], is_confirmed(request)
             )
@@ -120,7 +118,7 @@ class InvoicePages:
 
     @page("zinsen", ISSUE, "Verzugszinsen berechnen", when=_was_late)
     def interest(self, request: HttpRequest, invoice: Invoice) -> HttpResponse:
-        def act(_: dict[str, Any]) -> HttpResponse:
+        def act(_: FormData) -> HttpResponse:
             charges = bill_interest(actor_of(request), invoice)
             messages.success(request, f"Die Rechnung über {german_euros(charges.payable)} ist ausgestellt.")
             return redirect(url_of(charges))
@@ -132,7 +130,7 @@ class InvoicePages:
 
     @page("reklamation", "billing.add_dispute", "Reklamation erfassen", when=_stands)
     def dispute(self, request: HttpRequest, invoice: Invoice) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             dispute = open_dispute(actor_of(request), invoice, data["reason"], timezone.localdate())
             return redirect(url_of(dispute))
 
@@ -140,7 +138,7 @@ class InvoicePages:
 
     @page("stornieren", ISSUE, "Stornieren", when=lambda invoice: _stands(invoice) and _is_ours(invoice))
     def cancel(self, request: HttpRequest, invoice: Invoice) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             cancellations = cancel(actor_of(request), invoice, data["reason"])
             return redirect(url_of(cancellations[-1]))
 

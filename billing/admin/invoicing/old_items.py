@@ -11,7 +11,7 @@ from django.shortcuts import redirect
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import url_of
 from backoffice.admin.pages import ask, page
-from backoffice.fields import CentsInput, DayInput
+from backoffice.fields import CentsInput, DayInput, FormData
 from backoffice.values.money import euros, german_euros
 from billing.accounts.loading import find_points
 from billing.admin.common import MarketLocationInput
@@ -76,7 +76,7 @@ def _report_money_left(request: HttpRequest, removed: Invoice) -> None:
 class OldItemPages:
     @page("berichtigen", TAKE_OVER, "Posten berichtigen", when=_is_standing_old_item)
     def correct_old(self, request: HttpRequest, item: Invoice) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             values = {name: value for name, value in data.items() if name in OldItem._fields}
             values["point"] = find_points(pk=data["point"].pk)[0]
             typed = OldItem(place=0, supplier_id=data["supplier"].pk, **values)
@@ -101,7 +101,7 @@ class OldItemPages:
 
     @page("entfernen", TAKE_OVER, "Posten entfernen", when=_is_standing_old_item)
     def remove_old(self, request: HttpRequest, item: Invoice) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             remove_old_item(actor_of(request), item, data["reason"])
             messages.success(request, f"Der Posten {item} ist entfernt. Seine Nummer lässt sich neu übernehmen.")
             _report_money_left(request, item)

@@ -15,7 +15,7 @@ from backoffice.admin.base import ReadOnlyAdmin, link_to, list_url, url_of
 from backoffice.admin.job_hooks import job_result
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page
-from backoffice.fields import DayInput
+from backoffice.fields import DayInput, FormData
 from backoffice.grid import Grid, Link
 from backoffice.models import Job
 from backoffice.panels import Panels
@@ -148,7 +148,7 @@ class RunAdmin(ReadOnlyAdmin):
 
     @page("neu", "billing.add_run", "Lauf starten", for_record=False, primary=True)
     def start(self, request: HttpRequest) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             job = create_run(actor_of(request), data["network"], data["until"], data["is_settlement"]).job
             assert job
             return follow(job)

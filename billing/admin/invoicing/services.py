@@ -13,6 +13,7 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import OfficeAdmin, link_to, url_of
 from backoffice.admin.pages import ask, page
 from backoffice.admin.questions import is_confirmed
+from backoffice.fields import FormData
 from backoffice.panels import Panels
 from backoffice.values.money import german_euros
 from backoffice.values.periods import german_date
@@ -127,7 +128,7 @@ class ServiceOrderAdmin(FindsIdentifiers, OfficeAdmin):
 
     @page("zuruecknehmen", ISSUE, "Zurücknehmen", when=lambda order: not order.withdrawn_on)
     def withdraw(self, request: HttpRequest, order: ServiceOrder) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             for cancellation in services.cancel_and_withdraw(actor_of(request), order, data["reason"]):
                 messages.success(request, f"Die Rechnung {cancellation.cancels} ist mit {cancellation} storniert.")
             messages.success(request, f"{order} ist zurückgenommen und wird nicht mehr berechnet.")

@@ -17,6 +17,7 @@ from backoffice.access.actors import COMMAND_LINE, actor_of
 from backoffice.admin.base import OfficeAdmin, link_to, list_url, record_url, url_of
 from backoffice.admin.pages import ask, page, report_errors
 from backoffice.errors import UserError
+from backoffice.fields import FormData
 from backoffice.grid import Grid, Link
 from backoffice.panels import Panels
 from backoffice.patience import unless_busy
@@ -218,7 +219,7 @@ class CaseAdmin(OfficeAdmin):
             yield Todo(text, list_url(Interchange), True)
 
     def _ask(self, request: HttpRequest, case: Case, name: str) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             chosen = Case.objects.filter(pk=case.pk)
             chosen.update(**data)
             _carry_out(request, name, chosen)

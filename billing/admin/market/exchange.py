@@ -13,6 +13,7 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, link_to, list_url
 from backoffice.admin.pages import ask, page, report_errors
 from backoffice.admin.search import SHOWN_HITS, numbered
+from backoffice.fields import FormData
 from backoffice.grid import Grid, Link
 from backoffice.panels import Panels
 from backoffice.responses import download
@@ -76,7 +77,7 @@ class InterchangeAdmin(ReadOnlyAdmin):
 
     @page("senden", ISSUE, "Fällige Nachrichten senden", for_record=False)
     def send(self, request: HttpRequest) -> HttpResponse:
-        def act(_: dict[str, Any]) -> HttpResponse:
+        def act(_: FormData) -> HttpResponse:
             actor = actor_of(request)
             count, errors = send_messages(actor, actor.visible(Network.objects.all()))
             messages.success(request, f"Gesendete Nachrichten: {german(count)}.")

@@ -12,7 +12,7 @@ from backoffice.admin.base import link_to_list, list_url, record_url
 from backoffice.admin.job_hooks import job_home
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, show
-from backoffice.fields import DayInput, PastDayInput
+from backoffice.fields import DayInput, FormData, PastDayInput
 from backoffice.grid import Cell, Grid, Link
 from backoffice.models import Job
 from backoffice.responses import download
@@ -75,7 +75,7 @@ class OverduePages:
 
     @page("schaetzen", "billing.add_reading", for_record=False)
     def estimate(self, request: HttpRequest) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             return follow(estimate_job(actor_of(request), data["network"], data["day"]))
 
         intro = (

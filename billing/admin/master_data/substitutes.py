@@ -1,7 +1,6 @@
 """The proposal for a load profile's longer gaps."""
 
 from decimal import Decimal
-from typing import Any
 
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
@@ -10,6 +9,7 @@ from django.shortcuts import redirect
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import url_of
 from backoffice.admin.pages import ask, page
+from backoffice.fields import FormData
 from backoffice.grid import Grid
 from backoffice.values.periods import gas_hour, hour_text
 from billing.admin.common import report_corrections
@@ -26,7 +26,7 @@ def _may_have_gaps(point: MeterPoint) -> bool:
 class SubstitutePages:
     @page("ersatzwerte", "billing.add_loadday", "Lücken im Lastgang füllen", when=_may_have_gaps)
     def fill_gaps(self, request: HttpRequest, point: MeterPoint) -> HttpResponse:
-        def act(_: dict[str, Any]) -> HttpResponse:
+        def act(_: FormData) -> HttpResponse:
             changes = Changes(actor_of(request), "Ersatzwert aus der Vorwoche")
             count = substitutes.accept_proposals(point.pk, changes)
             messages.success(request, f"Als Ersatzwert gespeicherte Stunden: {count}.")

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from datetime import date
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponse
@@ -15,6 +14,7 @@ from backoffice.admin.base import ReadOnlyAdmin, link_to, url_of
 from backoffice.admin.pages import ask, page
 from backoffice.admin.questions import is_confirmed
 from backoffice.errors import Question, UserError
+from backoffice.fields import FormData
 from backoffice.grid import Grid
 from backoffice.templatetags.figures import cell
 from backoffice.values.periods import DAY, OPEN_END, Period, german_date
@@ -77,11 +77,11 @@ def _latest_vacancy(history: History) -> dict[str, date]:
 
 
 def _acting(
-    request: HttpRequest, point: MeterPoint, act: Callable[[dict[str, Any], Changes], str]
-) -> Callable[[dict[str, Any]], HttpResponse]:
+    request: HttpRequest, point: MeterPoint, act: Callable[[FormData, Changes], str]
+) -> Callable[[FormData], HttpResponse]:
     """`act` returns the sentence that says what it did."""
 
-    def act_and_tell(data: dict[str, Any]) -> HttpResponse:
+    def act_and_tell(data: FormData) -> HttpResponse:
         changes = Changes(actor_of(request), BY_HAND)
         sentence = act(data, changes)
         if not changes.created and not changes.changed:
@@ -120,7 +120,7 @@ def _ask_about_losses(point: MeterPoint, history: History, day: date) -> None:
 class SupplyPages:
     @page("teilen", CHANGE, "Wechsel ab Stichtag")
     def split(self, request: HttpRequest, point: MeterPoint) -> HttpResponse:
-        def act(data: dict[str, Any], changes: Changes) -> str:
+        def act(data: FormData, changes: Changes) -> str:
             day = data["day"]
             with supply_of(point.pk, changes) as (supplies, own):
                 if named := filled_in(data):
@@ -157,7 +157,7 @@ class SupplyPages:
 
     @page("beenden", CHANGE, "Belieferung beenden", when=lambda point: point.supply_periods.exists())
     def end(self, request: HttpRequest, point: MeterPoint) -> HttpResponse:
-        def act(data: dict[str, Any], changes: Changes) -> str:
+        def act(data: FormData, changes: Changes) -> str:
             with supply_of(point.pk, changes) as (supplies, own):
                 supplies.end_supply(own, data["last_day"] + DAY)
             return f"Die Belieferung endet am {german_date(data['last_day'])}."
@@ -167,7 +167,7 @@ class SupplyPages:
 
     @page("stilllegen", CHANGE, "Stilllegen", when=lambda point: point.closed_from is None)
     def close(self, request: HttpRequest, point: MeterPoint) -> HttpResponse:
-        def act(data: dict[str, Any], changes: Changes) -> str:
+        def act(data: FormData, changes: Changes) -> str:
             announcing.close(point, data["last_day"] + DAY, changes)
             return f"Die Marktlokation ist mit dem Ende des {german_date(data['last_day'])} stillgelegt."
 
@@ -177,7 +177,7 @@ class SupplyPages:
 
     @page("zuruecknehmen", CHANGE, "Wechsel zurücknehmen", when=lambda point: point.supply_periods.exists())
     def undo(self, request: HttpRequest, point: MeterPoint) -> HttpResponse:
-        def act(data: dict[str, Any], changes: Changes) -> str:
+        def act(data: FormData, changes: Changes) -> str:
             with supply_of(point.pk, changes) as (supplies, own):
                 if not is_confirmed(request):
                     _ask_about_losses(point, supplies.history(own), data["day"])
@@ -199,7 +199,7 @@ class SupplyPages:
 
     @page("leerstand", CHANGE, "Leerstand")
     def vacancy(self, request: HttpRequest, point: MeterPoint) -> HttpResponse:
-        def act(data: dict[str, Any], changes: Changes) -> str:
+        def act(data: FormData, changes: Changes) -> str:
             days = data["first_day"], data["last_day"]
             if supplier := data["supplier"]:
                 vacancies.give_to_supplier(point.pk, *days, supplier.pk, changes)
@@ -221,7 +221,7 @@ class SupplyPages:
 
     @page("ausbuchung", CHANGE, "Ausbuchung zurücknehmen", when=lambda point: point.vacancies.exists())
     def undo_write_off(self, request: HttpRequest, point: MeterPoint) -> HttpResponse:
-        def act(data: dict[str, Any], changes: Changes) -> str:
+        def act(data: FormData, changes: Changes) -> str:
             vacancies.undo_write_off(data["vacancy"], changes)
             return f"Der {data['vacancy']} ist nicht mehr ausgebucht."
 

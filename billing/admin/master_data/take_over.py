@@ -12,7 +12,7 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, link_to, list_url, url_of
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page
-from backoffice.fields import CentsInput, DayInput, NumberInput
+from backoffice.fields import CentsInput, DayInput, FormData, NumberInput
 from backoffice.panels import Panels
 from backoffice.tables.columns import Column
 from backoffice.values.money import euros
@@ -71,7 +71,7 @@ class OpeningBalanceAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
 
     @page("berichtigen", TAKE_OVER, "Berichtigen")
     def correct(self, request: HttpRequest, opening: OpeningBalance) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             values = {name: value for name, value in data.items() if name != "reason"}
             changes = correct_opening(actor_of(request), opening, values, data["reason"])
             messages.success(request, "Der Anfangsbestand ist berichtigt.")
@@ -83,7 +83,7 @@ class OpeningBalanceAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
 
     @page("entfernen", TAKE_OVER, "Entfernen")
     def remove(self, request: HttpRequest, opening: OpeningBalance) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             changes = remove_opening(actor_of(request), opening, data["reason"])
             messages.success(request, "Der Anfangsbestand ist entfernt.")
             report_corrections(request, changes.corrections)

@@ -12,6 +12,7 @@ from backoffice.admin.base import link_to, link_to_list, url_of
 from backoffice.admin.job_hooks import job_home
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, show
+from backoffice.fields import FormData
 from backoffice.grid import Grid, Link
 from backoffice.models import Job
 from backoffice.values.money import german
@@ -54,7 +55,7 @@ def _grid(title: str, periods: QuerySet[SupplyPeriod]) -> Grid:
 class UnlawfulTermsPages:
     @page("berichtigen", "billing.change_meterpoint")
     def mend_terms(self, request: HttpRequest, network: Network) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             chosen = data.get("suppliers", []), data.get("discounts", False)
             return follow(unlawful_terms.mending_job(actor_of(request), network, *chosen))
 

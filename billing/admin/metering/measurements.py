@@ -17,7 +17,7 @@ from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page
 from backoffice.admin.questions import is_confirmed
 from backoffice.errors import UserError
-from backoffice.fields import DayInput
+from backoffice.fields import DayInput, FormData
 from backoffice.grid import Grid
 from backoffice.panels import Panels
 from backoffice.responses import download
@@ -92,7 +92,7 @@ class MeasurementAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
 
     @page("zurueckziehen", ENTER, "Zurückziehen", when=_is_current)
     def withdraw(self, request: HttpRequest, record: Any) -> HttpResponse:
-        def act(_: dict[str, Any]) -> HttpResponse:
+        def act(_: FormData) -> HttpResponse:
             changes = withdraw(actor_of(request), [record])
             messages.success(request, f"Der {record} ist zurückgezogen.")
             _report(request, changes)
@@ -109,7 +109,7 @@ class MeasurementAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
 
 class TypedMeasurementAdmin(MeasurementAdmin):
     def _ask(self, request: HttpRequest, title: str, initial: dict[str, Any], replaced: Any = None) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             point = data.pop("meter_point")
             changes = enter(actor_of(request), self.model, point.pk, data, replaced, is_confirmed(request))
             if not changes.created and not changes.changed:
@@ -160,7 +160,7 @@ class ReadingAdmin(TypedMeasurementAdmin):
 
     @page("ableseliste", "billing.view_reading", "Ableseliste", for_record=False)
     def reading_round(self, request: HttpRequest) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             return download(f"ableseliste-{data['until']}.xlsx", round_xlsx(data["network"], data["until"]))
 
         intro = "Alle SLP-Zähler, die bis zu diesem Tag abzulesen sind, mit dem erwarteten Stand."
@@ -168,7 +168,7 @@ class ReadingAdmin(TypedMeasurementAdmin):
 
     @page("ableseliste-einlesen", ENTER, "Ableseliste einlesen", for_record=False)
     def filled_round(self, request: HttpRequest) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             return follow(upload_job(actor_of(request), ReadingRoundResource.kind, data["file"]))
 
         return ask(request, "Ableseliste einlesen", "Vorschau", act, UploadForm, intro=ReadingRoundResource.hint)

@@ -13,7 +13,7 @@ from django.shortcuts import redirect
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, link_to, list_url
 from backoffice.admin.pages import ask, page
-from backoffice.fields import DayInput, NumberInput, as_validation_error
+from backoffice.fields import DayInput, FormData, NumberInput, as_validation_error
 from backoffice.panels import Panels
 from billing.admin.common import FindsIdentifiers, number_column, report_corrections
 from billing.admin.files import FileAdmin
@@ -55,7 +55,7 @@ class SeriesAdmin(FileAdmin, ReadOnlyAdmin):
 
     def _enter(self, request: HttpRequest, form: Callable[..., forms.Form], store: Callable[..., None]) -> HttpResponse:
         @transaction.atomic
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             changes = Changes(actor_of(request), "Von Hand erfasst")
             store(**data, changes=changes)
             changes.finish()

@@ -1,7 +1,5 @@
 """Booked payments, and taking one back."""
 
-from typing import Any
-
 from django import forms
 from django.contrib import admin, messages
 from django.db.models import QuerySet
@@ -12,7 +10,7 @@ from django.utils import timezone
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import link_to, url_of
 from backoffice.admin.pages import ask, page
-from backoffice.fields import PastDayInput
+from backoffice.fields import FormData, PastDayInput
 from backoffice.panels import Panels
 from backoffice.values.money import german_euros
 from billing.admin.common import balance_sentence, money_column
@@ -61,7 +59,7 @@ class PaymentAdmin(OfInvoiceAdmin):
 
     @page("zuruecknehmen", "billing.add_payment", "Buchung zurücknehmen", when=lambda payment: payment.can_be_undone)
     def undo(self, request: HttpRequest, payment: Payment) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             payments.undo_payment(actor_of(request), payment, data["reason"], data["day"])
             messages.success(
                 request, f"Die Buchung über {amount} ist zurückgenommen. {balance_sentence(payment.invoice)}"

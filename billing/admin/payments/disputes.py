@@ -1,7 +1,6 @@
 """Invoices that a supplier has rejected."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
@@ -11,6 +10,7 @@ from django.shortcuts import redirect
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import link_to, list_url, url_of
 from backoffice.admin.pages import ask, page
+from backoffice.fields import FormData
 from backoffice.grid import Grid
 from backoffice.panels import Panels
 from backoffice.todos import Todo
@@ -50,7 +50,7 @@ class DisputeAdmin(OfInvoiceAdmin):
 
     @page("aufrechterhalten", ISSUE, "Rechnung aufrechterhalten", when=lambda dispute: dispute.state == "open")
     def uphold(self, request: HttpRequest, dispute: Dispute) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             uphold(actor_of(request), dispute, data["reason"])
             told = "erhält Ihre Begründung als COMDIS" if gets_comdis(dispute.invoice) else "erhält keine Nachricht"
             messages.success(request, f"Die Rechnung {dispute.invoice} bleibt bestehen. Der Lieferant {told}.")

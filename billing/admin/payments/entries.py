@@ -14,6 +14,7 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, link_to, url_of
 from backoffice.admin.pages import ask, page
 from backoffice.errors import UserError
+from backoffice.fields import FormData
 from backoffice.grid import Cell, Grid, Link
 from backoffice.panels import Panels
 from backoffice.values.money import euros, german_euros
@@ -118,7 +119,7 @@ class BankEntryAdmin(ReadOnlyAdmin):
 
     @page("zuordnen", PAY, "Zuordnen", when=lambda entry: entry.is_open, primary=True)
     def allocate(self, request: HttpRequest, entry: BankEntry) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             if data["choice"] == TYPED:
                 proposals.split(actor, entry.pk, data["lines"])
             elif data["choice"] == KEPT:
@@ -140,7 +141,7 @@ class BankEntryAdmin(ReadOnlyAdmin):
 
     @page("zuruecknehmen", PAY, "Zuordnung zurücknehmen", when=_can_be_undone)
     def undo(self, request: HttpRequest, entry: BankEntry) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             own = allocating.allocations_of(entry)
             if actor_of(request).visible(own).count() < own.count():
                 raise UserError("Der Umsatz ist auch Rechnungen eines anderen Netzes zugeordnet.")

@@ -1,7 +1,5 @@
 """Payouts of credits."""
 
-from typing import Any
-
 from django.contrib import admin, messages
 from django.db.models import Count
 from django.http import HttpRequest, HttpResponse
@@ -11,6 +9,7 @@ from backoffice import storage
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, link_to, url_of
 from backoffice.admin.pages import ask, page
+from backoffice.fields import FormData
 from backoffice.grid import Grid
 from backoffice.panels import Panels
 from backoffice.responses import download
@@ -58,7 +57,7 @@ class PayoutAdmin(ReadOnlyAdmin):
         "freigeben", "billing.release_payout", "Freigeben", when=lambda each: each.state == State.PROPOSED, primary=True
     )
     def release(self, request: HttpRequest, payout: Payout) -> HttpResponse:
-        def act(_: dict[str, Any]) -> HttpResponse:
+        def act(_: FormData) -> HttpResponse:
             payouts.release(actor_of(request), payout.pk)
             messages.success(request, "Freigegeben. Bitte die SEPA-Datei laden und einmal bei der Bank einreichen.")
             return redirect(url_of(payout))
@@ -76,7 +75,7 @@ class PayoutAdmin(ReadOnlyAdmin):
 
     @page("verwerfen", "billing.add_payout", "Verwerfen", when=_is_under_way)
     def discard(self, request: HttpRequest, payout: Payout) -> HttpResponse:
-        def act(_: dict[str, Any]) -> HttpResponse:
+        def act(_: FormData) -> HttpResponse:
             payouts.discard(actor_of(request), payout.pk)
             messages.success(request, "Die Auszahlung ist verworfen; ihre offenen Guthaben sind wieder frei.")
             return redirect(url_of(payout))

@@ -17,7 +17,7 @@ from backoffice.admin.job_hooks import job_result
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, show
 from backoffice.errors import UserError
-from backoffice.fields import PastDayInput
+from backoffice.fields import FormData, PastDayInput
 from backoffice.grid import Grid, Link
 from backoffice.models import Job
 from backoffice.panels import Panels
@@ -67,7 +67,7 @@ class StatementAdmin(ReadOnlyAdmin):
 
     @page("import", "billing.add_statement", "Kontoauszug einlesen", for_record=False, primary=True)
     def upload(self, request: HttpRequest) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             actor = actor_of(request)
             stored = store_statements(actor, data["file"].name, data["file"].read(limits.MESSAGE_BYTES + 1))
             for warning in stored.warnings:
@@ -126,7 +126,7 @@ class AdviceAdmin(ReadOnlyAdmin):
 
     @page("buchen", "billing.add_payment", "Geld ist eingegangen", when=lambda advice: not advice.entry, primary=True)
     def book(self, request: HttpRequest, advice: Advice) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             cents = book_advice(actor_of(request), advice, data["day"])
             if cents is None:
                 raise UserError(booked_text(advice, cents))

@@ -16,6 +16,7 @@ from backoffice.admin.base import OfficeAdmin, record_url, url_of
 from backoffice.admin.job_hooks import job_result
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page
+from backoffice.fields import FormData
 from backoffice.grid import Grid, Link
 from backoffice.models import Job
 from backoffice.panels import Panels
@@ -122,7 +123,7 @@ class RevenueCapAdmin(FileAdmin, OfficeAdmin):
 
     @page("annuitaeten", CHANGE, "Annuitäten übernehmen", when=proposals_for, primary=True, locks=True)
     def annuities(self, request: HttpRequest, cap: RevenueCap) -> HttpResponse:
-        def act(_: dict[str, Any]) -> HttpResponse:
+        def act(_: FormData) -> HttpResponse:
             take_annuities(actor_of(request), cap)
             messages.success(request, "Die Annuitäten sind als Bestandteile eingetragen.")
             return redirect(url_of(cap))

@@ -16,6 +16,7 @@ from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page, show
 from backoffice.admin.questions import is_confirmed
 from backoffice.errors import Question, UserError
+from backoffice.fields import FormData
 from backoffice.models import Job
 from backoffice.responses import download
 from backoffice.templatetags.figures import cell
@@ -111,7 +112,7 @@ class RevenuePages:
 
     @page("zielerloes", "tariffs.add_pricesheet", "Preise für Zielerlös")
     def solve(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             asked = asked_for(record, data | {"current": todays_sheet(record)})
             if not is_quick(record.network):
                 chunks: list[tuple[dict[str, Any], int]] = [({}, job_size(record.network))]
@@ -143,7 +144,7 @@ class RevenuePages:
 
     @page("grundlage", "tariffs.change_pricesheet", "Grundlage der Verprobung", when=lambda each: each.is_draft)
     def proof_basis(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             basis = basis_in(asked_for(record, data))
             choose_basis(actor_of(request), record, basis)
             messages.success(request, f"Die Freigabe hält die Verprobung so fest: {basis_text(basis)}.")
@@ -172,7 +173,7 @@ class RevenuePages:
         when=lambda each: each.is_in_force and not _has_proof(each),
     )
     def keep_proof_late(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
             basis = basis_in(asked_for(record, data))
             if not is_supplying(record.network, basis.year):
                 raise UserError(f"{basis.year} ist keine Marktlokation beliefert. Bitte ein anderes Jahr wählen.")

@@ -6,7 +6,7 @@ from typing import Any
 
 from django import forms
 
-from backoffice.fields import CentsInput, NumberInput, as_validation_error
+from backoffice.fields import CentsInput, FormData, NumberInput, as_validation_error
 from backoffice.values.money import plain
 from backoffice.values.numbers import Style, read_number
 from billing.admin.common import year_input
@@ -79,7 +79,7 @@ class BasisForm(forms.Form):
                 self.add_error(profile, "Die Änderung muss über -100 % liegen und darf höchstens 1000 % betragen.")
 
 
-def asked_for(record: PriceSheet, data: dict[str, Any]) -> Asked:
+def asked_for(record: PriceSheet, data: FormData) -> Asked:
     return {"sheet": record.pk, **{name: _plain(value) for name, value in data.items()}}
 
 

@@ -1,8 +1,7 @@
-from typing import Any
-
 from django.core.management.base import CommandParser
 
 from backoffice.access.actors import COMMAND_LINE
+from backoffice.commands import Options
 from billing.calculation.kinds import kinds_of
 from billing.invoicing.issuing import issue_job
 from billing.invoicing.runs import create_run, held_json, parked_json
@@ -24,7 +23,7 @@ class Command(JobCommand):
         add_keep_held(parser)
         parser.add_argument("--json", action="store_true")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         network = Network.named(options["network"])
         run = create_run(COMMAND_LINE, network, iso_date(options["until"]), self.is_settlement)
         assert run.job

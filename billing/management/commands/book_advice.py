@@ -1,10 +1,9 @@
-from typing import Any
-
 from django.core.management.base import CommandParser
 from django.utils import timezone
 
 from backoffice import commands
 from backoffice.access.actors import COMMAND_LINE
+from backoffice.commands import Options
 from billing.banking.advices import advice_numbered, book_advice, booked_text
 from tariffs.pricing.document_schema import iso_date
 
@@ -17,7 +16,7 @@ class Command(commands.Command):
         parser.add_argument("--supplier", metavar="CODENUMMER", help="wenn mehrere Lieferanten die Nummer verwenden")
         parser.add_argument("--on", metavar="JJJJ-MM-TT", help="der Tag des Geldeingangs; sonst heute")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         advice = advice_numbered(options["number"], options["supplier"])
         day = iso_date(options["on"]) if options["on"] else timezone.localdate()
         self.stdout.write(booked_text(advice, book_advice(COMMAND_LINE, advice, day)))

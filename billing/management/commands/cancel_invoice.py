@@ -1,9 +1,8 @@
-from typing import Any
-
 from django.core.management.base import CommandParser
 
 from backoffice import commands
 from backoffice.access.actors import COMMAND_LINE
+from backoffice.commands import Options
 from billing.invoicing.cancelling import cancel, invoice_numbered
 
 
@@ -14,6 +13,6 @@ class Command(commands.Command):
         parser.add_argument("number")
         parser.add_argument("--reason", required=True)
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         for cancellation in cancel(COMMAND_LINE, invoice_numbered(options["number"]), options["reason"]):
             self.stdout.write(f"{cancellation.cancels} ist storniert mit {cancellation}.")

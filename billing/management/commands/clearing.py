@@ -1,8 +1,7 @@
-from typing import Any
-
 from django.core.management.base import CommandParser
 
 from backoffice import commands
+from backoffice.commands import Options
 from backoffice.grid import Grid
 from billing.clearing.cases import case_json, refresh
 from billing.models import Case
@@ -17,7 +16,7 @@ class Command(commands.Command):
         parser.add_argument("--network")
         parser.add_argument("--json", action="store_true")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         cases = Case.objects.all()
         if options["network"]:
             cases = cases.filter(network=Network.named(options["network"]))

@@ -1,8 +1,7 @@
-from typing import Any
-
 from django.core.management.base import CommandParser
 
 from backoffice.access.actors import COMMAND_LINE
+from backoffice.commands import Options
 from backoffice.values.money import plain_euros
 from billing.invoicing.corrections import rebill_job
 from billing.invoicing.reviewing import correction_text, review_job
@@ -21,7 +20,7 @@ class Command(JobCommand):
         parser.add_argument("--check", action="store_true", help="zuvor alle Rechnungen nachrechnen")
         parser.add_argument("--json", action="store_true")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         if options["check"]:
             self._check_all(options)
         flagged = (
@@ -47,7 +46,7 @@ class Command(JobCommand):
         else:
             self.stdout.write("\n".join(map(correction_text, flagged)) or "Keine Rechnung ist betroffen.")
 
-    def _check_all(self, options: dict[str, Any]) -> None:
+    def _check_all(self, options: Options) -> None:
         networks = [Network.named(options["network"])] if options["network"] else Network.objects.all()
         for network in networks:
             if job := review_job(COMMAND_LINE, network, "Erneute Prüfung"):

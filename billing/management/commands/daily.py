@@ -1,8 +1,7 @@
-from typing import Any
-
 from django.core.management.base import CommandParser
 
 from backoffice import commands, jobs
+from backoffice.commands import Options
 from backoffice.errors import UserError
 from billing.routine.daily import BROKEN, report_json, report_text, run_day
 from billing.routine.overview import renew_overviews
@@ -16,7 +15,7 @@ class Command(commands.Command):
         parser.add_argument("--network")
         parser.add_argument("--json", action="store_true")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         chosen = [Network.named(options["network"])] if options["network"] else Network.objects.order_by("code")
         reports = [run_day(network, settling_seconds=0) for network in chosen if network.automation]
         jobs.settle_abandoned()

@@ -5,6 +5,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from backoffice import commands
+from backoffice.commands import Options
 from backoffice.errors import UserError
 from backoffice.storage import write_file
 from billing.exports.export import FORMATS, Export, issue_period
@@ -26,7 +27,7 @@ class Command(commands.Command):
         parser.add_argument("--since", metavar="JJJJ-MM-TT", help="nur ab diesem Rechnungsdatum")
         parser.add_argument("--until", metavar="JJJJ-MM-TT", help="nur bis zu diesem Rechnungsdatum")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         dates = _dates(options)
         if options["json"] and not options["format"]:
             conditions = {f"issue_date__{lookup}": value for lookup, value in dates.items()}
@@ -59,7 +60,7 @@ class Command(commands.Command):
         self.stdout.write("]")
 
 
-def _dates(options: dict[str, Any]) -> dict[str, object]:
+def _dates(options: Options) -> dict[str, object]:
     dates: dict[str, object] = {}
     if options["year"]:
         dates["year"] = year_of(options["year"])

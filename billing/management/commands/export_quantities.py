@@ -1,9 +1,9 @@
 from pathlib import Path
-from typing import Any
 
 from django.core.management.base import CommandParser
 
 from backoffice import commands
+from backoffice.commands import Options
 from backoffice.storage import write_file
 from billing.books.statements import NO_QUANTITIES, has_quantities, quantities_file
 from billing.exports.export import issue_period
@@ -21,7 +21,7 @@ class Command(commands.Command):
         parser.add_argument("--until", default="2099-12-31", metavar="JJJJ-MM-TT", help="bis zu diesem Rechnungsdatum")
         parser.add_argument("--out", required=True, type=Path, help=".csv oder .xlsx")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         issued = issue_period(iso_date(options["since"]), iso_date(options["until"]))
         kind = report_kind(options["out"], "csv", "xlsx")
         network = Network.named(options["network"])

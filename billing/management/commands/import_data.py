@@ -1,10 +1,10 @@
 from pathlib import Path
-from typing import Any
 
 from django.core.management.base import CommandParser
 
 from backoffice import commands
 from backoffice.access.actors import COMMAND_LINE
+from backoffice.commands import Options
 from backoffice.grid import Grid
 from billing.management.options import changes_text
 from billing.uploads.kinds import RESOURCES
@@ -20,7 +20,7 @@ class Command(commands.Command):
         parser.add_argument("--dry-run", action="store_true", help="nur zeigen, was sich ändern würde")
         parser.add_argument("--json", action="store_true")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         path = options["file"]
         with self.progress("Import") as progress:
             changes = RESOURCES[options["kind"]](COMMAND_LINE, progress).import_file(

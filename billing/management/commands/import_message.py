@@ -1,10 +1,10 @@
 from pathlib import Path
-from typing import Any
 
 from django.core.management.base import CommandParser
 
 from backoffice import commands, limits
 from backoffice.access.actors import COMMAND_LINE
+from backoffice.commands import Options
 from billing.management.options import changes_text
 from billing.market.receiving import ON_THE_LIST, Rejected, import_messages
 
@@ -16,7 +16,7 @@ class Command(commands.Command):
         parser.add_argument("file", type=Path)
         parser.add_argument("--partial", action="store_true", help="Gutes speichern, den Rest unter „Klärfälle“ legen")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         path = options["file"]
         content = commands.read_file(path, limits.MESSAGE_BYTES)
         try:

@@ -1,10 +1,10 @@
 from pathlib import Path
-from typing import Any
 
 from django.core.management.base import CommandParser
 
 from backoffice import commands, limits
 from backoffice.access.actors import COMMAND_LINE
+from backoffice.commands import Options
 from billing.banking.matching import import_statement
 
 
@@ -15,7 +15,7 @@ class Command(commands.Command):
         parser.add_argument("file", type=Path)
         parser.add_argument("--json", action="store_true")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         path = options["file"]
         result = import_statement(COMMAND_LINE, path.name, commands.read_file(path, limits.MESSAGE_BYTES))
         if options["json"]:

@@ -1,8 +1,7 @@
-from typing import Any
-
 from django.core.management.base import CommandParser
 
 from backoffice import commands
+from backoffice.commands import Options
 from backoffice.values.money import german_euros
 from backoffice.values.periods import german_date
 from billing.models import OpenItem
@@ -17,7 +16,7 @@ class Command(commands.Command):
         parser.add_argument("--network")
         parser.add_argument("--json", action="store_true")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         items = oldest_first(OpenItem.objects.all())
         if options["network"]:
             items = items.filter(network=Network.named(options["network"]))

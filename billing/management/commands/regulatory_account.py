@@ -1,10 +1,10 @@
 from pathlib import Path
-from typing import Any
 
 from django.core.management.base import CommandParser
 
 from backoffice import commands
 from backoffice.access.actors import COMMAND_LINE
+from backoffice.commands import Options
 from backoffice.storage import write_file
 from billing.management.options import report_kind, year_of
 from billing.models import RevenueCap
@@ -25,7 +25,7 @@ class Command(commands.Command):
         parser.add_argument("--report", type=Path, help="als .pdf oder .xlsx")
         parser.add_argument("--json", action="store_true")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         cap = RevenueCap.of(Network.named(options["network"]), year_of(options["year"]))
         kind = options["report"] and report_kind(options["report"], "pdf", "xlsx")
         with self.progress("Regulierungskonto") as progress:

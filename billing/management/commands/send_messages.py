@@ -1,9 +1,8 @@
-from typing import Any
-
 from django.core.management.base import CommandParser
 
 from backoffice import commands
 from backoffice.access.actors import COMMAND_LINE
+from backoffice.commands import Options
 from backoffice.errors import UserError
 from billing.market.sending import send_messages
 from tariffs.models import Network
@@ -15,7 +14,7 @@ class Command(commands.Command):
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("--network")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         networks = [Network.named(options["network"])] if options["network"] else Network.objects.all()
         count, errors = send_messages(COMMAND_LINE, networks)
         self.stdout.write(f"Gesendete Nachrichten: {count}.")

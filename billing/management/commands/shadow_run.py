@@ -1,9 +1,9 @@
 from pathlib import Path
-from typing import Any
 
 from django.core.management.base import CommandParser
 
 from backoffice import commands
+from backoffice.commands import Options
 from billing.take_over.shadow_run import shadow_grid, shadow_run
 from tariffs.management.text import grid_text
 from tariffs.models import Network
@@ -17,7 +17,7 @@ class Command(commands.Command):
         parser.add_argument("--network", required=True)
         parser.add_argument("--json", action="store_true")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         with self.progress("Schattenlauf") as progress:
             comparison = shadow_run(
                 Network.named(options["network"]), options["file"].name, commands.read_file(options["file"]), progress

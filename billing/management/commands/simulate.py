@@ -1,8 +1,7 @@
-from typing import Any
-
 from django.core.management.base import CommandParser
 
 from backoffice import commands
+from backoffice.commands import Options
 from backoffice.storage import write_file
 from billing.management.options import add_simulation_options, cents_of, report_kind, simulation_for, weather_in
 from billing.revenue.reports import RevenueReport
@@ -16,11 +15,11 @@ class Command(commands.Command):
         add_simulation_options(parser)
         parser.add_argument("--cap", metavar="EUR", help="statt der erfassten Erlösobergrenze")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         cap = cents_of(options["cap"])
         self.show(RevenueReport(*simulation_for(options), cap, weather=weather_in(options)), options)
 
-    def show(self, report: RevenueReport, options: dict[str, Any]) -> None:
+    def show(self, report: RevenueReport, options: Options) -> None:
         if path := options["report"]:
             write_file(path, report.verprobung(report_kind(path, "pdf", "xlsx")))
         if options["json"]:

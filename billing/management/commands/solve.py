@@ -1,9 +1,9 @@
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from django.core.management.base import CommandParser
 
+from backoffice.commands import Options
 from backoffice.errors import UserError
 from backoffice.storage import write_file
 from backoffice.values.numbers import read_plain
@@ -33,7 +33,7 @@ class Command(simulate.Command):
         )
         parser.add_argument("--out", required=True, type=Path)
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         is_whole = options["revenue"] is None
         if not is_whole and options["cap_revenue"] is not None:
             raise UserError("Bitte entweder --revenue oder --cap-revenue angeben.")

@@ -1,6 +1,5 @@
-from typing import Any
-
 from backoffice import commands
+from backoffice.commands import Options
 from backoffice.errors import UserError
 from billing.verifying.verification import verify
 
@@ -8,7 +7,7 @@ from billing.verifying.verification import verify
 class Command(commands.Command):
     help = "Prüft Rechnungsnummern, Summen, Dokumente, Salden, Abschläge und die abgerechneten Tage."
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         verdict = verify()
         for warning in verdict.warnings:
             self.stdout.write(f"Warnung: {warning}")

@@ -1,9 +1,9 @@
 from pathlib import Path
-from typing import Any
 
 from django.core.management.base import CommandParser
 
 from backoffice import commands, limits
+from backoffice.commands import Options
 from backoffice.errors import UserError
 from tariffs.files.sheet_file import read_sheet
 from tariffs.operations.checking import Findings, check_file
@@ -16,7 +16,7 @@ class Command(commands.Command):
         parser.add_argument("file", type=Path)
         parser.add_argument("--json", action="store_true")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         path = options["file"]
         content = commands.read_file(path, limits.SHEET_BYTES)
         try:

@@ -1,9 +1,9 @@
 from pathlib import Path
-from typing import Any
 
 from django.core.management.base import CommandParser
 
 from backoffice import commands
+from backoffice.commands import Options
 from backoffice.storage import write_file
 from tariffs.documents.preisblatt import EXTENSIONS, sheet_file
 from tariffs.models import Network
@@ -20,7 +20,7 @@ class Command(commands.Command):
         parser.add_argument("--format", required=True, choices=EXTENSIONS)
         parser.add_argument("--out", required=True, type=Path)
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         record = sheet_on(Network.named(options["network"]), iso_date(options["on"]))
         write_file(options["out"], sheet_file(record, options["format"]))
         self.stdout.write(f"{record} steht in {options['out']}.")

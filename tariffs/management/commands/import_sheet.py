@@ -1,11 +1,11 @@
 from pathlib import Path
-from typing import Any
 
 from django.core.management.base import CommandParser
 from django.db import transaction
 
 from backoffice import commands, limits
 from backoffice.access.actors import COMMAND_LINE
+from backoffice.commands import Options
 from tariffs.files.sheet_file import read_sheet
 from tariffs.operations.checking import check_draft
 from tariffs.operations.drafts import import_sheet
@@ -20,7 +20,7 @@ class Command(commands.Command):
         parser.add_argument("--release", action="store_true", help="auch prüfen und freigeben")
         parser.add_argument("--revision", action="store_true", help="als Korrektur des Preisblatts mit demselben Datum")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         path = options["file"]
         sheet = read_sheet(path.name, commands.read_file(path, limits.SHEET_BYTES))
         remarks = []

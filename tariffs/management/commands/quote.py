@@ -1,8 +1,7 @@
-from typing import Any
-
 from django.core.management.base import CommandParser
 
 from backoffice import commands
+from backoffice.commands import Options
 from tariffs.management.text import grid_text
 from tariffs.models import Network
 from tariffs.operations.lookup import quote_on
@@ -27,7 +26,7 @@ class Command(commands.Command):
         parser.add_argument("--interruptible", action="store_true")
         parser.add_argument("--json", action="store_true")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         names = ("kwh", "kw", "meter", "meter_type", "interval", "device", "concession", "municipality")
         further = ("pressure", "metering_point", "month_kw", "interruptible")
         enquiry = Enquiry.from_texts(**{name: options[name] for name in (*names, *further)})

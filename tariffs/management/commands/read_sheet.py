@@ -1,9 +1,9 @@
 from pathlib import Path
-from typing import Any
 
 from django.core.management.base import CommandParser
 
 from backoffice import commands, limits
+from backoffice.commands import Options
 from backoffice.decoding import text_of
 from tariffs.pricing.terms import TABLES
 from tariffs.reading.findings import Reading
@@ -19,7 +19,7 @@ class Command(commands.Command):
         parser.add_argument("--table", choices=TABLES, help="Die Datei ist der Text dieser einen Tabelle.")
         parser.add_argument("--json", action="store_true")
 
-    def run(self, **options: Any) -> None:
+    def run(self, options: Options) -> None:
         path = options["file"]
         content = commands.read_file(path, limits.PUBLISHED_BYTES)
         if options["table"]:
