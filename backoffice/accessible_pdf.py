@@ -23,7 +23,7 @@ _UA_METADATA = b"""
 """
 
 
-def finish_accessible(document: Any, pdf: Any) -> None:
+def finish_accessible(document: object, pdf: Any) -> None:
     _make_margins_artifacts(pdf)
     metadata = _resolve(pdf, pdf.catalog["Metadata"])
     metadata.stream[0] = metadata.stream[0].replace(b"</rdf:RDF>", _UA_METADATA + b"</rdf:RDF>")
@@ -33,7 +33,7 @@ def _resolve(pdf: Any, reference: bytes) -> Any:
     return pdf.objects[int(reference.split()[0])]
 
 
-def _references_below(pdf: Any, element: Any) -> Iterator[bytes]:
+def _references_below(pdf: object, element: Any) -> Iterator[bytes]:
     for kid in element.get("K", ()):
         if isinstance(kid, bytes):
             yield kid
@@ -52,7 +52,7 @@ def _make_margins_artifacts(pdf: Any) -> None:
             owners[mark] = b"null"
 
 
-def _mark_as_artifacts(operations: list[Any], marks: set[int]) -> None:
+def _mark_as_artifacts(operations: list[object], marks: set[int]) -> None:
     """A mark is three entries: its tag, its properties, and the operator."""
     for index, entry in enumerate(operations):
         if isinstance(entry, dict) and entry.get("MCID") in marks:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Mapping
 from datetime import date
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from django.db.models import BooleanField, Model, QuerySet
 
@@ -68,7 +68,7 @@ def record(actor: Actor, about: Model, action: str, changes: Iterable[Change] = 
     record_many(actor, [(subject_of(about), action, list(changes))])
 
 
-def record_many(actor: Actor, entries: Iterable[tuple[Subject, str, Any]]) -> None:
+def record_many(actor: Actor, entries: Iterable[tuple[Subject, str, object]]) -> None:
     names = ("subject_type", "subject_key", "subject", "network_id", "action", "changes", "user_name", "channel")
     who = (actor.name, actor.channel)
     insert_rows(

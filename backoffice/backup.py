@@ -149,7 +149,7 @@ def _restore(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> None:
         call_command("migrate", verbosity=0)
 
 
-def _rows(archive: zipfile.ZipFile, model: type[Model], names: list[str]) -> Iterator[tuple[Any, ...]]:
+def _rows(archive: zipfile.ZipFile, model: type[Model], names: list[str]) -> Iterator[tuple[object, ...]]:
     by_name = {field.attname: field for field in model._meta.concrete_fields}
     fields = [by_name[name] for name in names]
     with archive.open(f"tables/{model._meta.label_lower}.jsonl") as lines:

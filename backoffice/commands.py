@@ -67,7 +67,7 @@ class Command(BaseCommand):
             self.stderr.write(str(error))
             sys.exit(1)
 
-    def handle(self, *args: Any, **options: Any) -> None:
+    def handle(self, *args: object, **options: object) -> None:
         try:
             self.run(options)
         except (UserError, OSError, DatabaseError) as error:
@@ -75,7 +75,7 @@ class Command(BaseCommand):
             failure = UserError if getattr(self, "is_from_shell", False) else CommandError
             raise failure(explained(error)) from error
 
-    def print_json(self, value: Any) -> None:
+    def print_json(self, value: object) -> None:
         self.stdout.write(json.dumps(value, ensure_ascii=False, indent=1))
 
     @contextmanager

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from django import forms
 from django.core.exceptions import ValidationError
 from django.db import models
+from django.db.backends.base.base import BaseDatabaseWrapper
 from django.utils import timezone
 
 from backoffice import limits
@@ -38,7 +39,7 @@ def usual_year(day: date) -> None:
 class DayInput(forms.DateField):
     default_validators = [usual_year]
 
-    def widget_attrs(self, widget: forms.Widget) -> dict[str, Any]:
+    def widget_attrs(self, widget: forms.Widget) -> dict[str, object]:
         return {"placeholder": "TT.MM.JJJJ", "size": 10}
 
 
@@ -65,16 +66,16 @@ class NumberInput(forms.CharField):
         self.signed = signed
         super().__init__(**kwargs)
 
-    def widget_attrs(self, widget: forms.Widget) -> dict[str, Any]:
+    def widget_attrs(self, widget: forms.Widget) -> dict[str, object]:
         return {"class": "decimal", "inputmode": "decimal", "autocomplete": "off"}
 
-    def prepare_value(self, value: Any) -> Any:
+    def prepare_value(self, value: object) -> Any:
         if not isinstance(value, Decimal):
             return value
         # Shown with its point, a price above the usual would be read back as a fraction.
         return german(value) if self.usual_maximum is None else german(value).replace(".", "")
 
-    def to_python(self, value: Any) -> Any:
+    def to_python(self, value: object) -> Any:
         text = super().to_python(value)
         with as_validation_error():
             return self.read(text) if text else None
@@ -83,10 +84,10 @@ class NumberInput(forms.CharField):
         number = read_number(text, Style.GERMAN, units=TYPED_UNITS, usual_maximum=self.usual_maximum)
         return checked(number, self.decimals, self.signed)
 
-    def run_validators(self, value: Any) -> None:
+    def run_validators(self, value: object) -> None:
         pass
 
-    def has_changed(self, initial: Any, data: Any) -> bool:
+    def has_changed(self, initial: object, data: object) -> bool:
         try:
             return str(initial) != str(self.to_python(data))
         except ValidationError:
@@ -99,7 +100,7 @@ class CentsInput(NumberInput):
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(decimals=2, **kwargs)
 
-    def prepare_value(self, value: Any) -> Any:
+    def prepare_value(self, value: object) -> Any:
         return super().prepare_value(euros(value) if isinstance(value, int) else value)
 
     def read(self, text: str) -> Decimal:
@@ -107,11 +108,11 @@ class CentsInput(NumberInput):
             raise UserError("Bitte einen Betrag in Euro angeben, keinen Prozentsatz.")
         return super().read(text)
 
-    def clean(self, value: Any) -> int | None:
+    def clean(self, value: object) -> int | None:
         amount = super().clean(value)
         return None if amount is None else to_cents(amount)
 
-    def has_changed(self, initial: Any, data: Any) -> bool:
+    def has_changed(self, initial: object, data: object) -> bool:
         try:
             typed = self.to_python(data)
         except ValidationError:
@@ -128,7 +129,7 @@ else:
 class CentsField(_BigIntegerField):
     """An amount that staff type, with either sign."""
 
-    def formfield(self, form_class: Any = None, choices_form_class: Any = None, **kwargs: Any) -> Any:
+    def formfield(self, form_class: object = None, choices_form_class: object = None, **kwargs: object) -> Any:
         initial = self.default if self.has_default() else None
         return CentsInput(label=self.verbose_name, signed=True, help_text=self.help_text, initial=initial)
 
@@ -137,10 +138,10 @@ class CentsField(_BigIntegerField):
 
 
 class MeterSizeInput(NumberInput):
-    def widget_attrs(self, widget: forms.Widget) -> dict[str, Any]:
+    def widget_attrs(self, widget: forms.Widget) -> dict[str, object]:
         return {"class": "size", "size": 6}
 
-    def prepare_value(self, value: Any) -> Any:
+    def prepare_value(self, value: object) -> Any:
         return identifiers.meter_size_text(value) if isinstance(value, Decimal) else value
 
     def read(self, text: str) -> Decimal:
@@ -166,10 +167,10 @@ class ExactField(_Field):
         self.input_class = input_class
         super().__init__(*args, **kwargs)
 
-    def db_type(self, connection: Any) -> str:
+    def db_type(self, connection: BaseDatabaseWrapper) -> str:
         return "varchar(40)"
 
-    def from_db_value(self, value: str | None, expression: Any, connection: Any) -> Decimal | None:
+    def from_db_value(self, value: str | None, expression: object, connection: BaseDatabaseWrapper) -> Decimal | None:
         return None if value is None else Decimal(value)
 
     def to_python(self, value: Any) -> Decimal | None:
@@ -178,7 +179,7 @@ class ExactField(_Field):
     def get_prep_value(self, value: Any) -> str | None:
         return None if value is None else plain(Decimal(value))
 
-    def formfield(self, form_class: Any = None, choices_form_class: Any = None, **kwargs: Any) -> Any:
+    def formfield(self, form_class: object = None, choices_form_class: object = None, **kwargs: Any) -> Any:
         if quantity := _QUANTITY_IN.get(str(self.verbose_name).partition(" ")[0]):
             kwargs.setdefault("label", f"{quantity} {self.verbose_name}")
         return super().formfield(form_class=self.input_class, **self.input, **kwargs)
@@ -193,10 +194,10 @@ class IdentifierInput(forms.CharField):
         self.read = read
         super().__init__(**kwargs)
 
-    def widget_attrs(self, widget: forms.Widget) -> dict[str, Any]:
+    def widget_attrs(self, widget: forms.Widget) -> dict[str, object]:
         return {}  # No maxlength: identifiers are often pasted with spaces.
 
-    def to_python(self, value: Any) -> str:
+    def to_python(self, value: object) -> str:
         text = super().to_python(value)
         with as_validation_error():
             return self.read(text) if text else ""
@@ -219,7 +220,7 @@ class IdentifierField(_CharField):
         name, _, args, kwargs = super().deconstruct()
         return name, "django.db.models.CharField", args, kwargs
 
-    def formfield(self, form_class: Any = None, choices_form_class: Any = None, **kwargs: Any) -> Any:
+    def formfield(self, form_class: object = None, choices_form_class: object = None, **kwargs: Any) -> Any:
         return super().formfield(form_class=IdentifierInput, read=self.read, **kwargs)
 
 

@@ -5,7 +5,6 @@ SQLite drops a table's triggers when a migration remakes it, so all are removed 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from django.apps import apps
 from django.db import connection, transaction
@@ -95,7 +94,7 @@ def is_migrated() -> bool:
     return not executor.migration_plan(executor.loader.graph.leaf_nodes())
 
 
-def remove(plan: Any = True, **_: Any) -> None:
+def remove(plan: object = True, **_: object) -> None:
     """An empty plan keeps the triggers, so that a restart beside running workers never leaves them unguarded."""
     if plan:
         with connection.cursor() as cursor:
@@ -105,7 +104,7 @@ def remove(plan: Any = True, **_: Any) -> None:
                 )
 
 
-def install(**_: Any) -> None:
+def install(**_: object) -> None:
     if is_migrated():
         with transaction.atomic(), connection.cursor() as cursor:
             remove()

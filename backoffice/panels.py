@@ -17,3 +17,5 @@ class Panels(TypedDict, total=False):
     axes: Sequence[object]
     sections: Sequence[object]  # Of a price sheet.
     check_url: str
+    all_clear: str
+    tally: object

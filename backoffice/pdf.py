@@ -41,7 +41,7 @@ def _engine() -> tuple[Any, Any, Any, Any]:
     from weasyprint.text.fonts import FontConfiguration
 
     class OwnFilesOnly(weasyprint.URLFetcher):
-        def fetch(self, url: str, headers: Any = None) -> Any:
+        def fetch(self, url: str, headers: object = None) -> Any:
             if not is_allowed(url):
                 raise ValueError(f"Not one of our own files: {url[:80]}")
             return super().fetch(url, headers)

@@ -11,6 +11,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from django.conf import settings
+from django.db.backends.base.base import BaseDatabaseWrapper
 from django.http import HttpRequest, HttpResponse
 
 LONGEST_YIELD_SECONDS = 1  # So that a slow request, or a stream of them, does not stop the work.
@@ -36,7 +37,7 @@ def _give_way() -> None:
                 time.sleep(0.005)
 
 
-def _before_writing(execute: Callable[..., Any], sql: str, params: Any, many: bool, context: dict[str, Any]) -> Any:
+def _before_writing(execute: Callable[..., Any], sql: str, params: object, many: bool, context: dict[str, Any]) -> Any:
     if sql[:5] in _WRITING and not context["connection"].connection.in_transaction:
         if (held := getattr(_this_thread, "held", None)) is None:
             _give_way()
@@ -46,7 +47,7 @@ def _before_writing(execute: Callable[..., Any], sql: str, params: Any, many: bo
     return execute(sql, params, many, context)
 
 
-def watch(connection: Any, **_: Any) -> None:
+def watch(connection: BaseDatabaseWrapper, **_: object) -> None:
     if connection.vendor == "sqlite" and _before_writing not in connection.execute_wrappers:
         connection.execute_wrappers.insert(0, _before_writing)
 

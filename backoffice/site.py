@@ -42,11 +42,11 @@ class OfficeSite(AdminSite):
         super().__init__(name)
         self.disable_action("delete_selected")
 
-    def has_permission(self, request: Any) -> bool:
+    def has_permission(self, request: HttpRequest) -> bool:
         return super().has_permission(request) and (_is_verified(request) or not user_has_device(request.user))
 
     def admin_view(self, view: Callable[..., Any], cacheable: bool = False) -> Any:
-        def with_second_factor(request: Any, *args: Any, **kwargs: Any) -> Any:
+        def with_second_factor(request: HttpRequest, *args: object, **kwargs: object) -> Any:
             is_exempt = request.path in (reverse("admin:second_factor"), reverse("admin:logout"))
             if settings.REQUIRE_TOTP and not _is_verified(request) and not is_exempt:
                 return redirect("admin:second_factor")
@@ -56,13 +56,13 @@ class OfficeSite(AdminSite):
 
         return super().admin_view(with_second_factor, cacheable)
 
-    def login(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:
+    def login(self, request: HttpRequest, extra_context: dict[str, object] | None = None) -> HttpResponse:
         from backoffice.access.login import LoginForm  # The site is built before the models are.
 
         self.login_form = LoginForm
         return super().login(request, {"has_sso": bool(settings.OIDC_ISSUER), **(extra_context or {})})
 
-    def password_change(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
+    def password_change(self, request: HttpRequest, extra_context: dict[str, object] | None = None) -> Any:
         from backoffice.admin.passwords import change_own_password
 
         return change_own_password(request)
@@ -82,7 +82,7 @@ class OfficeSite(AdminSite):
             *super().get_urls(),
         ]
 
-    def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> list[dict[str, Any]]:
+    def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> list[dict[str, object]]:
         """Groups the pages by what a clerk does, not by app."""
         entries = []
         for app in super().get_app_list(request, app_label):
@@ -108,7 +108,7 @@ class OfficeSite(AdminSite):
                 return str(model_admin.guide or SECTIONS[model_admin.menu[0]])  # type: ignore[attr-defined]
         return ""
 
-    def each_context(self, request: HttpRequest) -> dict[str, Any]:
+    def each_context(self, request: HttpRequest) -> dict[str, object]:
         from backoffice.submissions import form_id_for
 
         context: dict[str, Any] = super().each_context(request) | {"form_id": form_id_for(request)}

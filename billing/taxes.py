@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from backoffice.values.countries import GERMANY
 from backoffice.values.money import german
@@ -93,7 +93,7 @@ def rate_text(treatment: Treatment, percent: Decimal) -> str:
     return f"{german(percent)} %" if treatment == STANDARD else treatment.label
 
 
-def country_of(party: dict[str, Any]) -> str:
+def country_of(party: dict[str, object]) -> str:
     """`party` is the copy of an address. One that names no country is German."""
     return str(party.get("country") or GERMANY)
 

@@ -5,7 +5,6 @@ import secrets
 import tempfile
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import dj_database_url
 
@@ -40,7 +39,7 @@ def secret_key(directory: Path) -> str:
     return path.read_text().strip()
 
 
-def database(directory: Path) -> dict[str, Any]:
+def database(directory: Path) -> dict[str, object]:
     if url := os.environ.get("DATABASE_URL"):
         return dict(dj_database_url.parse(url, conn_max_age=60, conn_health_checks=True))
     return {
@@ -54,20 +53,20 @@ def database(directory: Path) -> dict[str, Any]:
     }
 
 
-def queue(directory: Path) -> dict[str, Any]:
+def queue(directory: Path) -> dict[str, object]:
     common = {"name": "netzentgelt", "immediate": False, "results": False, "consumer": {"max_delay": 0.25}}
     if url := os.environ.get("REDIS_URL"):
         return {**common, "huey_class": "huey.RedisHuey", "url": url}
     return {**common, "huey_class": "huey.SqliteHuey", "filename": str(directory / "queue.sqlite3"), "timeout": 30}
 
 
-def cache() -> dict[str, Any]:
+def cache() -> dict[str, object]:
     if url := os.environ.get("REDIS_URL"):
         return {"BACKEND": "django.core.cache.backends.redis.RedisCache", "LOCATION": url}
     return {"BACKEND": "django.core.cache.backends.locmem.LocMemCache"}
 
 
-def document_storage(directory: Path) -> dict[str, Any]:
+def document_storage(directory: Path) -> dict[str, object]:
     if bucket := option("S3_BUCKET"):
         options = {"bucket_name": bucket, "endpoint_url": option("S3_ENDPOINT") or None, "file_overwrite": False}
         return {"BACKEND": "storages.backends.s3.S3Storage", "OPTIONS": options}

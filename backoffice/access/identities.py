@@ -65,7 +65,7 @@ def _first_login(claims: dict[str, Any]) -> User:
     return user
 
 
-def _state(user: Any) -> dict[str, str]:
+def _state(user: User) -> dict[str, str]:
     return {
         "Rollen": ", ".join(sorted(map(str, user.groups.all()))),
         "Netze": ", ".join(sorted(map(str, user.networks.all()))),
@@ -73,7 +73,7 @@ def _state(user: Any) -> dict[str, str]:
     }
 
 
-def _grant(user: Any, rights: set[str], mapped: set[str]) -> None:
+def _grant(user: User, rights: set[str], mapped: set[str]) -> None:
     """Networks that the mapping does not name stay the administrator's to give."""
     before = _state(user)
     is_last_administrator = lock_administrators() == [user]

@@ -3,7 +3,6 @@
 A new permission goes to nobody until it is listed under a role, or under ADMINISTRATORS_ONLY.
 """
 
-from typing import Any
 
 from django.apps import apps
 from django.contrib.auth.management import create_permissions
@@ -158,7 +157,7 @@ ADMINISTRATORS_ONLY = {
 }
 
 
-def install(**_: Any) -> None:
+def install(**_: object) -> None:
     if not is_migrated():
         return
     for label in OWN_APPS:

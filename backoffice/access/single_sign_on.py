@@ -60,14 +60,14 @@ class _CodeFlow(auth.OIDCAuthenticationBackend):
             raise SuspiciousOperation("The token answers another login.")
         return claims
 
-    def get_or_create_user(self, access_token: str, id_token: str, payload: dict[str, Any]) -> Any:
+    def get_or_create_user(self, access_token: str, id_token: str, payload: dict[str, object]) -> Any:
         return user_for(payload)
 
 
 class Backend(ModelBackend):
     """Django makes one for each check of a permission, so it must not ask the provider until someone logs in."""
 
-    def authenticate(self, request: Any, **credentials: Any) -> Any:  # type: ignore[override]
+    def authenticate(self, request: HttpRequest, **credentials: object) -> Any:  # type: ignore[override]
         return _CodeFlow().authenticate(request, **credentials) if "nonce" in credentials else None
 
 

@@ -8,6 +8,7 @@ from django.contrib import admin, messages
 from django.contrib.auth import admin as auth_admin
 from django.contrib.auth.models import Group, User
 from django.core.exceptions import PermissionDenied
+from django.db.models import Field
 from django.forms import CheckboxSelectMultiple, ModelForm
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -61,7 +62,7 @@ class UserAdmin(OfficeAdmin, auth_admin.UserAdmin):
         text = " und ".join(way for way, is_open in ways.items() if is_open) or "ohne Passwort"
         return format_html('{} · <a href="../password/">Passwort setzen oder abschalten</a>', text)
 
-    def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+    def formfield_for_manytomany(self, db_field: Field, request: HttpRequest, **kwargs: object) -> Any:
         return db_field.formfield(widget=CheckboxSelectMultiple, label="Rollen", help_text="")
 
     def save_model(self, request: HttpRequest, obj: User, form: Any, change: bool) -> None:
@@ -74,14 +75,14 @@ class UserAdmin(OfficeAdmin, auth_admin.UserAdmin):
         super().lock_record(record)
 
     @method_decorator(sensitive_post_parameters())
-    def user_change_password(self, request: Any, id: str, form_url: str = "") -> HttpResponse:
+    def user_change_password(self, request: HttpRequest, id: str, form_url: str = "") -> HttpResponse:
         if not self.has_change_permission(request):
             raise PermissionDenied
         user = self._visible_record(request, id)
         visit_of(request).trail = self._trail(user)
         return set_password(request, user)
 
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_delete_permission(self, request: HttpRequest, obj: User | None = None) -> bool:
         return False  # Accounts are deactivated, so that the names in the audit trail stay unique.
 
     @page(
@@ -123,7 +124,7 @@ class ApiTokenAdmin(OfficeAdmin):
     intro = "Mit einem Schlüssel greift ein anderes Programm zu, mit den Rechten des gewählten Benutzers."
     list_display = ("name", "user", "created_at")
 
-    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_change_permission(self, request: HttpRequest, obj: ApiToken | None = None) -> bool:
         return False
 
     def save_model(self, request: HttpRequest, obj: ApiToken, form: Any, change: bool) -> None:

@@ -26,7 +26,7 @@ class AuditEntryAdmin(ReadOnlyAdmin):
         entries = super().get_queryset(request)
         return entries if networks is None else entries.filter(Q(network_id__in=networks) | Q(network_id=None))
 
-    def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:
+    def get_search_results(self, request: HttpRequest, queryset: QuerySet[AuditEntry], search_term: str) -> Any:
         if re.fullmatch(r"[0-9]{13}", code := search_term.strip()):  # A partner's entries are kept under its id.
             naming = queryset.filter(changes__icontains=code).exclude(subject_type="billing.meterpoint")
             same = naming.filter(subject_type=OuterRef("subject_type"), subject_key=OuterRef("subject_key"))

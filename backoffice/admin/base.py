@@ -1,18 +1,19 @@
 """What every admin page has: the limit to the user's networks, the audit trail, and extra pages."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any
 
 from django.contrib import admin
+from django.contrib.admin import ModelAdmin
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.core.paginator import Paginator
 from django.db import models, transaction
 from django.db.models import Model, QuerySet
-from django.forms import DateInput
+from django.forms import BaseInlineFormSet, DateInput, ModelForm
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import path, reverse
+from django.urls import URLPattern, path, reverse
 from django.utils.functional import cached_property
 from django.utils.http import urlencode
 
@@ -75,7 +76,7 @@ class NewestOnly(Paginator):
 
 
 class NetworkFilter(admin.RelatedFieldListFilter):
-    def field_choices(self, field: Any, request: HttpRequest, model_admin: Any) -> list[tuple[Any, Any]]:
+    def field_choices(self, field: Any, request: HttpRequest, model_admin: ModelAdmin) -> list[tuple[Any, Any]]:
         return [(each.pk, str(each)) for each in actor_of(request).visible(field.related_model.objects.all())]
 
 
@@ -145,7 +146,7 @@ class OfficeAdmin(ScopedFields, SafeForms):
         """The methods with `@job_home`, by kind of job."""
         return {kind: getattr(self, name) for name, kind in self._marked("links_home_of").items()}
 
-    def get_urls(self) -> list[Any]:
+    def get_urls(self) -> list[URLPattern]:
         own = [
             path(
                 f"<int:object_id>/{each.route}/" if each.is_for_record else f"{each.route}/",
@@ -157,7 +158,7 @@ class OfficeAdmin(ScopedFields, SafeForms):
         return own + super().get_urls()
 
     def _serving(self, page: Page) -> Any:
-        def serve(request: Any, object_id: int | None = None) -> HttpResponse:
+        def serve(request: HttpRequest, object_id: int | None = None) -> HttpResponse:
             if not self._may_open(request, page):
                 raise PermissionDenied
             is_locking = page.locks and request.method == "POST"
@@ -168,7 +169,7 @@ class OfficeAdmin(ScopedFields, SafeForms):
 
         return serve
 
-    def _serve(self, request: Any, page: Page, object_id: int | None) -> HttpResponse:
+    def _serve(self, request: HttpRequest, page: Page, object_id: int | None) -> HttpResponse:
         is_from_open_page = SEEN_FIELD in request.POST
         try:
             records = [] if object_id is None else [self._visible_record(request, object_id)]
@@ -215,7 +216,7 @@ class OfficeAdmin(ScopedFields, SafeForms):
         listed = (each for each in self.pages if each.in_menu and self._may_open(request, each))
         return [(each.label, list_url(self.model, each.name)) for each in listed]
 
-    def changelist_view(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
+    def changelist_view(self, request: HttpRequest, extra_context: dict[str, object] | None = None) -> HttpResponse:
         context = {
             "title": self.opts.verbose_name_plural,
             "intro": self.intro,
@@ -230,8 +231,8 @@ class OfficeAdmin(ScopedFields, SafeForms):
         add: bool = False,
         change: bool = False,
         form_url: str = "",
-        obj: Any = None,
-    ) -> Any:
+        obj: Model | None = None,
+    ) -> HttpResponse:
         if obj is not None and obj.pk and not add:
             stored = self._visible_record(request, obj.pk) if request.method == "POST" else obj
             context.update(title=str(stored), subtitle=None, buttons=list(self.buttons(request, stored)))
@@ -246,14 +247,16 @@ class OfficeAdmin(ScopedFields, SafeForms):
 
     # The audit trail
 
-    def save_model(self, request: Any, obj: Any, form: Any, change: bool) -> None:
+    def save_model(self, request: HttpRequest, obj: Any, form: ModelForm, change: bool) -> None:
         if change:
             visit = visit_of(request)
             visit.record_before = self._visible_record(request, obj.pk)
             visit.state_before = audit.state_of(visit.record_before)
         super().save_model(request, obj, form, change)
 
-    def save_related(self, request: Any, form: Any, formsets: Any, change: bool) -> None:
+    def save_related(
+        self, request: HttpRequest, form: ModelForm, formsets: Sequence[BaseInlineFormSet], change: bool
+    ) -> None:
         super().save_related(request, form, formsets, change)
         saved = self.model._default_manager.get(pk=form.instance.pk)
         if changes := audit.differences(visit_of(request).state_before, audit.state_of(saved)):
@@ -271,7 +274,9 @@ class OfficeAdmin(ScopedFields, SafeForms):
             audit.record(actor_of(request), obj, f"{self.opts.verbose_name} gelöscht", changes)
             super().delete_model(request, obj)
 
-    def history_view(self, request: Any, object_id: str, extra_context: Any = None) -> HttpResponse:
+    def history_view(
+        self, request: HttpRequest, object_id: str, extra_context: dict[str, object] | None = None
+    ) -> HttpResponse:
         if not self.has_view_permission(request):
             raise PermissionDenied
         record = self._visible_record(request, object_id)
@@ -287,8 +292,8 @@ class ReadOnlyAdmin(OfficeAdmin):
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False
 
-    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_change_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
         return False
 
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
         return False

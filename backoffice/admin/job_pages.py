@@ -61,7 +61,7 @@ class JobAdmin(ReadOnlyAdmin):
         rows = super().get_queryset(request)
         return rows if actor.network_ids is None else rows.filter(user=actor.user)
 
-    def change_view(self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any) -> HttpResponse:
+    def change_view(self, request: HttpRequest, object_id: str, *args: object, **kwargs: object) -> HttpResponse:
         return redirect(url_of(self._visible_record(request, object_id), "progress"))
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
@@ -82,7 +82,7 @@ class JobAdmin(ReadOnlyAdmin):
         return home(job) if home else None
 
     @page("fortschritt", "backoffice.view_job")
-    def progress(self, request: Any, job: Job) -> HttpResponse:
+    def progress(self, request: HttpRequest, job: Job) -> HttpResponse:
         home = self._home_of(job)
         visit_of(request).trail = [home] if home else visit_of(request).trail[:1]
         if job.state == "done" and (result_page := self._result_page_of(job)):

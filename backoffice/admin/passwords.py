@@ -61,7 +61,7 @@ def change_own_password(request: Any) -> HttpResponse:
     return ask(request, "Passwort ändern", "Mein Passwort ändern", act, partial(PasswordChangeForm, request.user))
 
 
-def set_password(request: Any, user: User) -> HttpResponse:
+def set_password(request: HttpRequest, user: User) -> HttpResponse:
     def act(data: FormData) -> HttpResponse:
         if data["set_usable_password"]:
             _store(request, user, data["password1"], "Passwort neu gesetzt")

@@ -14,7 +14,7 @@ from django.core import signing
 from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.db.models import Model, QuerySet
-from django.http import HttpRequest, HttpResponse, QueryDict
+from django.http import HttpRequest, HttpResponse, HttpResponseBase, QueryDict
 from django.shortcuts import redirect
 
 from backoffice import submissions
@@ -70,7 +70,11 @@ class SafeForms(admin.ModelAdmin):
     # Adding and changing
 
     def changeform_view(
-        self, request: HttpRequest, object_id: str | None = None, form_url: str = "", extra_context: Any = None
+        self,
+        request: HttpRequest,
+        object_id: str | None = None,
+        form_url: str = "",
+        extra_context: dict[str, object] | None = None,
     ) -> Any:
         context = dict(extra_context or {})
         if request.method != "POST":
@@ -82,7 +86,9 @@ class SafeForms(admin.ModelAdmin):
             return self._refuse(request, object_id, form_url, context, error)
 
     @transaction.atomic
-    def _save(self, request: HttpRequest, object_id: str | None, form_url: str, context: dict[str, Any]) -> Any:
+    def _save(
+        self, request: HttpRequest, object_id: str | None, form_url: str, context: dict[str, object]
+    ) -> HttpResponseBase:
         record = self.locked_object(request, object_id)
         if record is not None and SEEN_FIELD in request.POST and self.has_change_permission(request):
             self._sight(request, record).check(request)
@@ -113,7 +119,7 @@ class SafeForms(admin.ModelAdmin):
         context |= refusal_context(request, error)
         return super().changeform_view(request, object_id, form_url, context)
 
-    def get_form(self, request: HttpRequest, obj: Any = None, change: bool = False, **kwargs: Any) -> Any:
+    def get_form(self, request: HttpRequest, obj: Model | None = None, change: bool = False, **kwargs: Any) -> Any:
         form_class = super().get_form(request, obj, change=change, **kwargs)
         if visit_of(request).is_refused:
             return _refusing(form_class)
@@ -150,7 +156,7 @@ class SafeForms(admin.ModelAdmin):
 
     # Deleting
 
-    def delete_view(self, request: HttpRequest, object_id: str, extra_context: Any = None) -> Any:
+    def delete_view(self, request: HttpRequest, object_id: str, extra_context: dict[str, object] | None = None) -> Any:
         context = dict(extra_context or {})
         if request.method == "POST":
             try:
@@ -161,7 +167,7 @@ class SafeForms(admin.ModelAdmin):
         return super().delete_view(_as_if_opened(request), object_id, context)
 
     @transaction.atomic
-    def _delete(self, request: HttpRequest, object_id: str, context: dict[str, Any]) -> Any:
+    def _delete(self, request: HttpRequest, object_id: str, context: dict[str, object]) -> HttpResponseBase:
         record = self.locked_object(request, object_id)
         if record is not None and self.has_delete_permission(request, record):
             sight_of_confirmation(record).check(request)
@@ -169,7 +175,7 @@ class SafeForms(admin.ModelAdmin):
 
     # A list's actions
 
-    def changelist_view(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
+    def changelist_view(self, request: HttpRequest, extra_context: dict[str, object] | None = None) -> HttpResponse:
         submissions.note_outcome(request, has_acted=False)  # Django redirects even if nothing was selected.
         response = super().changelist_view(request, extra_context)
         context = getattr(response, "context_data", None) or {}
@@ -180,7 +186,7 @@ class SafeForms(admin.ModelAdmin):
         return response
 
     def response_action(
-        self, request: HttpRequest, queryset: QuerySet[Any], *args: Any, **kwargs: Any
+        self, request: HttpRequest, queryset: QuerySet[Model], *args: Any, **kwargs: Any
     ) -> HttpResponse | None:
         try:
             if ROWS_FIELD in request.POST and not self._is_as_listed(request, queryset):
@@ -205,7 +211,7 @@ class SafeForms(admin.ModelAdmin):
         context: dict[str, Any] = refusal_context(request, question)
         return show(request, label, form=form, submit="Ausführen", **context)
 
-    def _is_as_listed(self, request: HttpRequest, queryset: QuerySet[Any]) -> bool:
+    def _is_as_listed(self, request: HttpRequest, queryset: QuerySet[Model]) -> bool:
         selected = request.POST.getlist(ACTION_CHECKBOX_NAME)
         with suppress(signing.BadSignature, ValidationError, ValueError):
             shown = signing.loads(request.POST.get(ROWS_FIELD, ""))
@@ -216,7 +222,7 @@ class SafeForms(admin.ModelAdmin):
             return all(key in current and current[key] == shown.get(key) for key in selected)
         return False
 
-    def _row_prints(self, request: HttpRequest, rows: QuerySet[Any]) -> dict[str, str]:
+    def _row_prints(self, request: HttpRequest, rows: QuerySet[Model]) -> dict[str, str]:
         columns = self.get_list_display(request)
         return {
             str(row.pk): fingerprint([row, [str(lookup_field(column, row, self)[2]) for column in columns]])

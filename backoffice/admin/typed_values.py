@@ -11,6 +11,7 @@ from typing import Any
 from django import forms
 from django.core import signing
 from django.core.exceptions import ValidationError
+from django.forms import BaseInlineFormSet
 from django.http import QueryDict
 
 from backoffice.grid import Grid
@@ -124,13 +125,15 @@ class Typed:
                 rows.append(self._opened_with(formset.empty_form, prefix) | edits | {key: []})
         return rows or [_values(form) for form in formset.extra_forms]
 
-    def _has_successor(self, formset: Any, prefix: str, in_place: list[list[str]], shown: list[list[str]]) -> bool:
+    def _has_successor(
+        self, formset: BaseInlineFormSet, prefix: str, in_place: list[list[str]], shown: list[list[str]]
+    ) -> bool:
         """A file replaces all rows. What was typed into the third then goes into the new third."""
         if not in_place or in_place[0] in shown:
             return False
         return prefix in self.before or formset.initial_form_count() >= formset.max_num
 
-    def _sent_rows(self, formset: Any) -> Iterator[str]:
+    def _sent_rows(self, formset: BaseInlineFormSet) -> Iterator[str]:
         total = self.sent.get(f"{formset.prefix}-TOTAL_FORMS", "")
         count = int(total[:6]) if total.isdecimal() else 0
         return (f"{formset.prefix}-{index}" for index in range(min(count, formset.absolute_max)))

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
 
 from django.conf import settings
 from django.db import transaction
@@ -23,7 +22,7 @@ def chunk_size() -> int:
     return int(settings.CHUNK_SIZE)
 
 
-def id_chunks(ids: Iterable[int], size: int | None = None, weight: int = 1) -> list[tuple[dict[str, Any], int]]:
+def id_chunks(ids: Iterable[int], size: int | None = None, weight: int = 1) -> list[tuple[dict[str, object], int]]:
     """`weight` is the cost of one id, counted in meter points billed."""
     return [({"ids": batch}, len(batch) * weight) for batch in chunked(ids, size or chunk_size())]
 
@@ -33,8 +32,8 @@ def create(
     title: str,
     actor: Actor,
     network_id: int | None,
-    chunks: list[tuple[dict[str, Any], int]],
-    **params: Any,
+    chunks: list[tuple[dict[str, object], int]],
+    **params: object,
 ) -> Job:
     with transaction.atomic():
         job = Job.objects.create(

@@ -83,10 +83,10 @@ class Column:
     def read(self, cell: RawCell, conventions: Conventions) -> Any:
         raise NotImplementedError
 
-    def written(self, value: Any) -> Any:
+    def written(self, value: object) -> Any:
         return value
 
-    def shown(self, value: Any) -> str:
+    def shown(self, value: object) -> str:
         written = self.written(value)
         return shown(trimmed(written) if isinstance(written, Decimal) else written)
 
@@ -137,7 +137,7 @@ class Parsed(Column):
         # A whole number that went through a float column comes back as 4109.0.
         return self.parse(re.sub(r"^(\d{4,})[.,]0+$", r"\1", _as_text(cell)))
 
-    def written(self, value: Any) -> Any:
+    def written(self, value: object) -> Any:
         return "" if value in (None, "") else self.format(value)
 
 
@@ -208,10 +208,10 @@ class Choice(Column):
             return text
         raise UserError(f"{quoted(text)} ist unbekannt. Möglich: {', '.join(self.choices.values())}.")
 
-    def written(self, value: Any) -> Any:
+    def written(self, value: object) -> Any:
         return self.choices.get(value, value)
 
-    def _names(self) -> Iterator[tuple[object, Any]]:
+    def _names(self) -> Iterator[tuple[object, object]]:
         """Each way to write a choice, with its code: labels first, then other spellings, then the codes themselves."""
         for code, label in self.choices.items():
             yield label, code

@@ -301,7 +301,7 @@ def _the_only(choices: set[_Choice]) -> _Choice | None:
     return next(iter(choices)) if len(choices) == 1 else None
 
 
-def _cached_reader(column: Column, conventions: Conventions) -> Callable[[RawCell], Any]:
+def _cached_reader(column: Column, conventions: Conventions) -> Callable[[RawCell], object]:
     """Equal texts are read once. Number cells are not: 1.91 equals 1.9100, but prints otherwise."""
     read = partial(attempt, column, conventions=conventions)
     read_text = lru_cache(maxsize=2048)(read)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import tablib
+from django.db.models import Model, QuerySet
 from import_export import fields, resources
 from import_export.formats import base_formats
 
@@ -32,13 +33,15 @@ class ColumnResource(resources.Resource):
         """The records as dictionaries by column key."""
         return records
 
-    def iter_queryset(self, queryset: Any) -> Iterator[dict[str, Any]]:
+    def iter_queryset(self, queryset: QuerySet[Model]) -> Iterator[dict[str, object]]:
         for count, row in enumerate(self.rows_of(queryset), 1):
             if count > limits.ROWS:
                 raise UserError(f"Der Export hätte mehr als {german(limits.ROWS)} Zeilen. Bitte die Liste filtern.")
             yield row
 
-    def export_resource(self, instance: dict[str, Any], selected_fields: Any = None, **kwargs: Any) -> list[Any]:
+    def export_resource(
+        self, instance: dict[str, object], selected_fields: object = None, **kwargs: object
+    ) -> list[object]:
         # The library's own looks up and sorts the fields anew for each row, which is too slow for a city.
         return [column.written(instance.get(column.key)) for column in self.columns]
 
@@ -47,12 +50,12 @@ class Csv(base_formats.CSV):
     def is_binary(self) -> bool:
         return True
 
-    def export_data(self, dataset: tablib.Dataset, **kwargs: Any) -> bytes:
+    def export_data(self, dataset: tablib.Dataset, **kwargs: object) -> bytes:
         return csv_bytes(dataset.headers, dataset)
 
 
 class Xlsx(base_formats.XLSX):
-    def export_data(self, dataset: tablib.Dataset, **kwargs: Any) -> bytes:
+    def export_data(self, dataset: tablib.Dataset, **kwargs: object) -> bytes:
         return xlsx_bytes({"Daten": with_heads(dataset.headers, dataset)})
 
 

@@ -26,7 +26,7 @@ class Horizons:
     def of(self, point_id: int) -> Horizon:
         return self._known.get(point_id, WHOLE_PAST)
 
-    def since(self, column: str, day_of: Callable[[Horizon], date], **conditions: Any) -> Q:
+    def since(self, column: str, day_of: Callable[[Horizon], date], **conditions: object) -> Q:
         """From the start of that day's month, so that few meter points need a condition of their own.
 
         `conditions` are repeated in each, where an index can use them.
@@ -39,7 +39,7 @@ class Horizons:
         parts = (Q(meter_point__in=ids, **conditions, **{f"{column}__gte": day}) for day, ids in groups.items())
         return Q(*parts, _connector=Q.OR)
 
-    def measured(self, column: str, **conditions: Any) -> Q:
+    def measured(self, column: str, **conditions: object) -> Q:
         return self.since(column, lambda each: each.measured_from - timedelta(1), **conditions)
 
     def needed(self, rows: Iterable[tuple[Any, ...]], lead_days: int = 0) -> Iterator[tuple[Any, ...]]:

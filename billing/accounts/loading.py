@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import Exists, Model, OuterRef, QuerySet
 
 from backoffice.fields import number_list
 from backoffice.values.money import euros
@@ -67,7 +67,7 @@ def tariff_of(network: Network, settles: bool = False) -> facts.Tariff:
     )
 
 
-def find_points(**conditions: Any) -> list[Point]:
+def find_points(**conditions: object) -> list[Point]:
     rows = models.MeterPoint.objects.filter(**conditions).order_by("pk").values_list(*Point._fields)
     return list(map(Point._make, rows))
 
@@ -194,7 +194,7 @@ def _written_off(ids: Collection[int]) -> Iterator[tuple[int, Period]]:
         yield point_id, _period(first_day, last_day)
 
 
-def stored_lines(invoice_ids: Collection[int], **conditions: Any) -> dict[int, list[Line]]:
+def stored_lines(invoice_ids: Collection[int], **conditions: object) -> dict[int, list[Line]]:
     rows = models.InvoiceLine.objects.filter(invoice__in=invoice_ids, **conditions)
     lines = defaultdict(list)
     for invoice_id, *values in rows.values_list("invoice", *Line._fields):
@@ -273,7 +273,7 @@ def _other_invoices(ids: Collection[int], is_open_only: bool) -> Iterator[tuple[
         yield point_id, facts.Issued(kind, period, supplier_id)
 
 
-def standing_orders() -> QuerySet[Any]:
+def standing_orders() -> QuerySet[Model]:
     """The services that are not withdrawn, with all the fields of the calculation's `ServiceOrder`."""
     lines = models.InvoiceLine.objects.filter(service=OuterRef("pk"), **_ON_A_STANDING_INVOICE)
     billing = lines.exclude(invoice__kind=CANCELLATION)

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from django import forms
 from django.contrib import admin, messages
+from django.db.models import Model, QuerySet
 from django.http import HttpRequest
 from django.utils.html import format_html
 
@@ -34,7 +35,7 @@ def _figure(text: str) -> str:
 
 def money_column(field: str, label: str) -> Any:
     @admin.display(description=label, ordering=field)
-    def column(self: Any, record: Any) -> str:
+    def column(self: Any, record: Model) -> str:
         cents = getattr(record, field)
         return _figure("–" if cents is None else german_euros(cents))
 
@@ -43,7 +44,7 @@ def money_column(field: str, label: str) -> Any:
 
 def number_column(field: str, label: str) -> Any:
     @admin.display(description=label)
-    def column(self: Any, record: Any) -> str:
+    def column(self: Any, record: Model) -> str:
         value = getattr(record, field)
         return _figure("–" if value is None else german(value))
 
@@ -57,10 +58,10 @@ class MarketLocationInput(forms.CharField):
         super().__init__(label="Marktlokation")
         self.points = actor_of(request).visible(MeterPoint.objects.all())
 
-    def prepare_value(self, value: Any) -> Any:
+    def prepare_value(self, value: object) -> Any:
         return str(self.points.filter(pk=value).first() or "") if isinstance(value, int) else value
 
-    def clean(self, value: Any) -> Any:
+    def clean(self, value: object) -> Any:
         with as_validation_error():
             point = self.points.filter(market_location=identifiers.market_location(super().clean(value))).first()
             if point is None:
@@ -72,7 +73,7 @@ def year_input(initial: int | Callable[[], int] | None = None) -> forms.IntegerF
     return forms.IntegerField(label="Jahr", initial=initial, min_value=limits.YEARS[0], max_value=limits.YEARS[-1])
 
 
-def total_row(rows: Sequence[Sequence[Any]]) -> list[Cell]:
+def total_row(rows: Sequence[Sequence[object]]) -> list[Cell]:
     """Sums each column but the first."""
     columns = list(zip(*rows, strict=True))
     return ["Summe", *(sum(column) for column in columns[1:])]
@@ -105,7 +106,7 @@ class FindsIdentifiers:
     meter_point_path = "meter_point"
     invoice_path: str | None = None
 
-    def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:
+    def get_search_results(self, request: HttpRequest, queryset: QuerySet[Model], search_term: str) -> Any:
         term = "".join(search_term.split()).upper()
         if re.fullmatch(r"[0-9]{11}|[A-Z]{2}[0-9]{11}[A-Z0-9]{20}", term):
             found = MeterPoint.objects.filter(**{"market_location" if term.isdigit() else "metering_point": term})

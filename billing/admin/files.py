@@ -70,10 +70,10 @@ class FileAdmin(ImportExportMixin):
     export_form_class = ExportForm
     export_template_name = "billing/export.html"
 
-    def get_export_formats(self) -> list[Any]:
+    def get_export_formats(self) -> list[object]:
         return list(FORMATS.values())
 
-    def get_export_resource_classes(self, request: HttpRequest) -> list[Any]:
+    def get_export_resource_classes(self, request: HttpRequest) -> list[object]:
         return [self.export_resource or self.resource]
 
     def has_import_permission(self, request: HttpRequest) -> bool:
@@ -88,7 +88,7 @@ class FileAdmin(ImportExportMixin):
             report_errors(request, ["Ein Filter in der Adresse ist ungültig. Bitte neu filtern und dann exportieren."])
         return redirect(list_url(self.model))
 
-    def import_action(self, request: Any, **kwargs: Any) -> HttpResponse:
+    def import_action(self, request: HttpRequest, **kwargs: object) -> HttpResponse:
         if not self.has_import_permission(request):
             raise PermissionDenied
         columns = _columns_grid(self.resource.columns)
@@ -106,7 +106,7 @@ class FileAdmin(ImportExportMixin):
             grids=[columns],
         )
 
-    def process_import(self, request: Any, **kwargs: Any) -> HttpResponse:
+    def process_import(self, request: Any, **kwargs: object) -> HttpResponse:
         if request.method != "POST" or not self.has_import_permission(request):
             raise PermissionDenied
         kinds = [kind for kind, resource in RESOURCES.items() if resource.model is self.resource.model]

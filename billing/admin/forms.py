@@ -4,7 +4,7 @@ from datetime import date, timedelta
 from typing import Any
 
 from django import forms
-from django.db.models import QuerySet
+from django.db.models import Model, QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
 
@@ -39,7 +39,7 @@ class NetworkChoiceForm(forms.Form):
         offer(self, "network", actor_of(request).visible(Network.objects.all()))
 
 
-def offer(form: forms.BaseForm, name: str, records: QuerySet[Any]) -> None:
+def offer(form: forms.BaseForm, name: str, records: QuerySet[Model]) -> None:
     """Sets the records among which a field of this one form chooses."""
     field = form.fields[name]
     assert isinstance(field, forms.ModelChoiceField)

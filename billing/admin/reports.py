@@ -34,7 +34,7 @@ def show_report(request: HttpRequest, report: Report, *buttons: Button, **contex
 
 
 def report_page(
-    request: HttpRequest, network: Network, title: str, name: str, params: Params, *buttons: Button, **context: Any
+    request: HttpRequest, network: Network, title: str, name: str, params: Params, *buttons: Button, **context: object
 ) -> HttpResponse:
     """`name` is a key of BUILDERS. `context` is for the form that stands above a quick one."""
     if is_quick(network) or request.GET.get("do") in FILE_KINDS:

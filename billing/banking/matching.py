@@ -176,7 +176,7 @@ def _work(work: jobs.Work) -> jobs.Result:
 MATCH = jobs.Kind("match", _work, is_atomic=False, counted="Zugeordnete Umsätze")
 
 
-def match_job(actor: Actor, **params: Any) -> Job:
+def match_job(actor: Actor, **params: object) -> Job:
     chunks = jobs.id_chunks(actor.visible(matchable()), ENTRIES_A_CHUNK, ENTRY_WEIGHT)
     return jobs.create(MATCH, "Bankumsätze zuordnen", actor, None, chunks, **params)
 

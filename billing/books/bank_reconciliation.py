@@ -1,9 +1,8 @@
 """A month's statements against their entries, and those against the booked payments."""
 
 from collections.abc import Iterator
-from typing import Any
 
-from django.db.models import QuerySet, Sum
+from django.db.models import Model, QuerySet, Sum
 
 from backoffice.grid import Grid
 from backoffice.values.money import euros, german_euros
@@ -17,7 +16,7 @@ from tariffs.models import Network
 State = BankEntry.State
 
 
-def _sum(rows: QuerySet[Any], column: str) -> int:
+def _sum(rows: QuerySet[Model], column: str) -> int:
     return int(rows.aggregate(total=Sum(column, default=0))["total"])
 
 

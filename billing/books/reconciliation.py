@@ -3,10 +3,10 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from django.db import transaction
-from django.db.models import F, Q, QuerySet, Sum
+from django.db.models import F, Model, Q, QuerySet, Sum
 from django.utils import timezone
 
 from backoffice import audit
@@ -26,7 +26,7 @@ from billing.receivables.open_months import closed_until
 from tariffs.models import Network
 
 
-def _sum(rows: QuerySet[Any], column: str) -> int:
+def _sum(rows: QuerySet[Model], column: str) -> int:
     return int(rows.aggregate(total=Sum(column))["total"] or 0)
 
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from django.db import transaction
 
@@ -76,7 +76,7 @@ def _rows(accrued: Accrued) -> list[Row]:
     return [Row(*key, plain(trimmed(tallies[key].kwh)), tallies[key].cents) for key in sorted(tallies)]
 
 
-def accrual(network: Network, cut_off: date, progress: jobs.Progress = jobs.no_progress) -> dict[str, Any]:
+def accrual(network: Network, cut_off: date, progress: jobs.Progress = jobs.no_progress) -> dict[str, object]:
     accrued = accrue(network, cut_off, progress)
     return {"format": 1, "rows": [list(row) for row in _rows(accrued)], "unknown": accrued.unknown}
 

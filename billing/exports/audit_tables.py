@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from operator import itemgetter
 from typing import Any
 
-from django.db.models import F, Q, QuerySet
+from django.db.models import F, Model, Q, QuerySet
 
 from backoffice.tables.writer import csv_bytes
 from backoffice.values.money import euros
@@ -58,7 +58,7 @@ _LINE_CELLS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def _table(rows: QuerySet[Any], heads: Mapping[str, str], **shown: Callable[[Any], Any]) -> bytes:
+def _table(rows: QuerySet[Model], heads: Mapping[str, str], **shown: Callable[[Any], Any]) -> bytes:
     cells = (
         [shown[name](value) if name in shown else value for name, value in zip(heads, row, strict=True)]
         for row in rows.values_list(*heads).iterator()

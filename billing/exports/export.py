@@ -8,7 +8,7 @@ from functools import partial
 from heapq import merge
 from itertools import chain, groupby
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from django.db.models import QuerySet
 from django.utils import timezone
@@ -249,7 +249,7 @@ def _work(work: jobs.Work) -> jobs.Result:
 EXPORT = jobs.Kind("export", _work, is_atomic=False)
 
 
-def export_job(actor: Actor, kind: str, **conditions: Any) -> Job:
+def export_job(actor: Actor, kind: str, **conditions: object) -> Job:
     """`kind` is a key of FORMATS."""
     if _export_for(actor, conditions).is_empty(kind):
         raise UserError(NO_INVOICES)

@@ -180,7 +180,7 @@ def _preview_text(changes: Iterable[audit.Change], is_new: bool) -> str:
     return "; ".join(f"{label}: {old or 'leer'} → {new or 'leer'}" for label, old, new in changes)
 
 
-def _consequences(result: dict[str, Any]) -> str:
+def _consequences(result: dict[str, object]) -> str:
     affected = f" Betroffene Rechnungen: {result['affected_invoices']}." if result["affected_invoices"] else ""
     if result.get("waiting"):
         affected += f" Vorgänge, die unter „Klärfälle“ warten: {result['waiting']}."

@@ -39,7 +39,7 @@ def address_columns(required: bool) -> list[Column]:
 
 
 @contextmanager
-def _staged(parts: Iterable[tuple[Any, float]]) -> Iterator[Iterable[tuple[Any, float]]]:
+def _staged(parts: Iterable[tuple[object, float]]) -> Iterator[Iterable[tuple[object, float]]]:
     """Reads the whole file before the write lock is taken. It waits on disk, unless it is in memory anyway."""
     if isinstance(parts, Sequence):
         yield parts
@@ -78,7 +78,7 @@ class BulkResource(ColumnResource):
     def import_file(self, name: str, content: bytes, dry_run: bool = False) -> Changes:
         return self.import_data(TableFile.of(name, content, self.columns, self.most_rows), dry_run)
 
-    def import_data(self, dataset: TableFile, dry_run: bool = False, **kwargs: Any) -> Changes:
+    def import_data(self, dataset: TableFile, dry_run: bool = False, **kwargs: object) -> Changes:
         """A dry run takes the same path, and is rolled back at its end."""
         self.errors: Errors = dataset.errors
         self.changes = Changes(self.actor, dataset.errors.file_name)
@@ -93,7 +93,7 @@ class BulkResource(ColumnResource):
         return self.changes
 
     @transaction.atomic
-    def _store_all(self, parts: Iterable[tuple[Any, float]], dry_run: bool) -> None:
+    def _store_all(self, parts: Iterable[tuple[object, float]], dry_run: bool) -> None:
         for rows, share in parts:
             self.store(rows)
             self.progress(0.95 * share)
@@ -102,7 +102,7 @@ class BulkResource(ColumnResource):
         self.progress(1)
         transaction.set_rollback(dry_run)
 
-    def _try_each(self, parts: Iterable[tuple[Any, float]]) -> None:
+    def _try_each(self, parts: Iterable[tuple[object, float]]) -> None:
         """Others may write in between."""
         total = self.changes
         for rows, share in parts:

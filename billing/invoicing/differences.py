@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from backoffice.values.countries import GERMANY
 from backoffice.values.money import german, trimmed
@@ -220,7 +220,7 @@ def _year_so_far(lines: Iterable[Line]) -> int:
     return sum(line.amount for line in charged_lines(lines))
 
 
-def _figures(lines: Iterable[Line]) -> list[tuple[Any, ...]]:
+def _figures(lines: Iterable[Line]) -> list[tuple[object, ...]]:
     return [
         (line.charge, line.first_day, line.last_day, line.quantity, line.price, line.amount, line.discount)
         for line in charged_lines(lines)

@@ -130,7 +130,7 @@ def _instalments_attachment(invoice: Invoice) -> Any:
     return attachment
 
 
-def _with_contacts(invoice: Invoice) -> tuple[dict[str, Any], dict[str, Any]]:
+def _with_contacts(invoice: Invoice) -> tuple[dict[str, object], dict[str, object]]:
     """XRechnung requires these; where the invoice's copy lacks them, today's stand in."""
     seller = dict(invoice.seller.content)
     buyer = dict(invoice.buyer.content)

@@ -1,6 +1,5 @@
 """An invoice as JSON, for the command and the API."""
 
-from typing import Any
 
 from backoffice.values.money import plain, plain_euros
 from billing.models import Invoice
@@ -9,7 +8,7 @@ from billing.taxes import country_of
 from tariffs.pricing.explanation import lines_json
 
 
-def invoice_json(invoice: Invoice) -> dict[str, Any]:
+def invoice_json(invoice: Invoice) -> dict[str, object]:
     facts = invoice.facts
     return {
         "id": invoice.pk,

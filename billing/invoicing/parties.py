@@ -30,7 +30,7 @@ def missing_letterhead(network: Network) -> str:
     return f"Für Rechnungen fehlen beim Netz {network} diese Angaben: {missing}. Bitte unter „Netze“ ergänzen."
 
 
-def party_digest(content: dict[str, Any]) -> str:
+def party_digest(content: dict[str, object]) -> str:
     return sha256(json.dumps(content, sort_keys=True).encode())
 
 

@@ -31,7 +31,7 @@ _FIRST = ("CONTRL", "APERAK", "13006", "44022")  # A withdrawal must arrive befo
 
 
 def letter(
-    network: Network, partner: str, kind: str, use_case: str, segments: Sequence[Segment], summary: str, **about: Any
+    network: Network, partner: str, kind: str, use_case: str, segments: Sequence[Segment], summary: str, **about: object
 ) -> Transaction:
     """An outgoing transaction, not yet stored. `about` are further fields of it."""
     fields = {"state": State.QUEUED, "segments": json.dumps(segments) if segments else "", **about}

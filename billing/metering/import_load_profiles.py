@@ -12,7 +12,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any, ClassVar, NamedTuple, cast
 
-from django.db.models import QuerySet
+from django.db.models import Model, QuerySet
 from more_itertools import chunked
 
 from backoffice import limits
@@ -228,7 +228,7 @@ class LoadProfileResource(BulkResource):
     most_rows = limits.LOAD_PROFILE_ROWS
     has_separate_parts = True
 
-    def stored_days(self, records: Any) -> Any:
+    def stored_days(self, records: QuerySet[Model]) -> Any:
         return records.filter(state=CURRENT).values_list("meter_point__market_location", "day", "watt_hours")
 
     def rows_of(self, records: QuerySet[LoadDay]) -> Iterable[Row]:
@@ -279,7 +279,7 @@ class VolumeProfileResource(LoadProfileResource):
     columns = (MARKET_LOCATION, START, Number("m³", "kwh", required=True, units=("m³", "cbm"), aliases=("Volumen",)))
     hint = f"{LoadProfileResource.hint} Mit Mengenumwerter gilt das Volumen als Normvolumen."
 
-    def stored_days(self, records: Any) -> Any:
+    def stored_days(self, records: QuerySet[Model]) -> Any:
         return records.values_list("meter_point__market_location", "day", "litres")
 
     def store(self, rows: _Profile) -> None:

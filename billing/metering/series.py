@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import Model, QuerySet
 
 from backoffice import audit
 from backoffice.errors import UserError
@@ -37,7 +37,7 @@ def _put(stored: Any, new: Any, changes: Changes) -> bool:
     return stored is not None
 
 
-def _figures(record: Any) -> Iterable[str]:
+def _figures(record: Model) -> Iterable[str]:
     return (name for name in ("value", "volume") if hasattr(record, name))
 
 

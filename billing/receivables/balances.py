@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from itertools import pairwise
 from typing import Any
 
-from django.db.models import Count, Max, Q, QuerySet, Sum
+from django.db.models import Count, Max, Model, Q, QuerySet, Sum
 
 from backoffice.grid import Grid
 from backoffice.values.money import euros, german
@@ -19,7 +19,7 @@ AGES = (30, 60, 90)
 AGE_HEADS = ("Nicht fällig", "1–30 Tage", "31–60 Tage", "61–90 Tage", "Über 90 Tage", "Guthaben")
 
 
-def _total(rows: QuerySet[Any], column: str) -> int:
+def _total(rows: QuerySet[Model], column: str) -> int:
     return int(rows.aggregate(total=Sum(column, default=0))["total"])
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from datetime import date
-from typing import Any
 
 from django.db import transaction
 from django.db.models import F, QuerySet
@@ -268,7 +267,7 @@ def _claims_beside(credit: OpenItem, items: Iterable[OpenItem]) -> list[OpenItem
     ]
 
 
-def _disputed_invoices() -> QuerySet[Dispute, Any]:
+def _disputed_invoices() -> QuerySet[Dispute, object]:
     return Dispute.objects.filter(state="open").values("invoice")
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any
 
 from backoffice.grid import Cell, Grid
 from backoffice.jobs import Progress
@@ -104,7 +103,7 @@ def _against_accrual(account: Account) -> Grid:
     return _amounts_grid(title, amounts, "Erzielbarer Erlös (2.)")
 
 
-def account_json(account: Account) -> dict[str, Any]:
+def account_json(account: Account) -> dict[str, object]:
     return {
         "permitted": plain_euros(account.permitted),
         "achievable": plain_euros(account.achievable),

@@ -37,7 +37,7 @@ def billed_kwh(line: Line, invoice: Invoice) -> Decimal:
     return kwh_of(line, invoice.facts.rlm.opening_kwh if invoice.facts.rlm else None)
 
 
-def charged_invoices(network: Network, period: Period, **conditions: Any) -> Iterator[tuple[Invoice, list[Line]]]:
+def charged_invoices(network: Network, period: Period, **conditions: object) -> Iterator[tuple[Invoice, list[Line]]]:
     """Invoices and cancellations that charge for days of this period. Instalments are no revenue."""
     invoices = Invoice.objects.issued().filter(
         network=network, first_day__lt=period.end, last_day__gte=period.start, **conditions

@@ -67,7 +67,7 @@ def run_day(
     return report
 
 
-def _attempt(day: Day, name: str, step: Callable[[Day], Any]) -> Any:
+def _attempt(day: Day, name: str, step: Callable[[Day], object]) -> Any:
     try:
         return step(day)
     except UserError as error:
@@ -116,7 +116,7 @@ def _mail(report: DailyReport, recipient: str) -> None:
         report.save()
 
 
-def report_json(report: DailyReport) -> dict[str, Any]:
+def report_json(report: DailyReport) -> dict[str, object]:
     return {"network": report.network.code, "done": report.done, "waiting": report.waiting, "errors": report.errors}
 
 

@@ -225,7 +225,7 @@ class TakeOver:
             self._drafters[point.network_id] = Drafter(Network.objects.get(pk=point.network_id))
         return self._drafters[point.network_id]
 
-    def _row(self, item: OldItem, account: Account, booked_on: date) -> dict[str, Any]:
+    def _row(self, item: OldItem, account: Account, booked_on: date) -> dict[str, object]:
         point = item.point
         drafter = self._drafter(point)
         terms: Terms | None = next((each for each in account.terms if each.period.holds(item.last_day)), None)

@@ -76,7 +76,7 @@ def _difference(location: str, theirs: _OldAmount, ours: int | None, remark: str
     }
 
 
-def shadow_run(network: Network, name: str, content: bytes, progress: Progress = no_progress) -> dict[str, Any]:
+def shadow_run(network: Network, name: str, content: bytes, progress: Progress = no_progress) -> dict[str, object]:
     old_amounts = _read(name, content)
     tariff = tariff_of(network)
     equal = 0

@@ -45,7 +45,7 @@ def _work(work: jobs.Work) -> jobs.Result:
 IMPORT = jobs.Kind("import", _work, is_atomic=False)
 
 
-def _job(actor: Actor, size: int, **params: Any) -> Job:
+def _job(actor: Actor, size: int, **params: object) -> Job:
     title = f"{'Vorschau' if params['dry_run'] else 'Import'}: {params['name']}"
     return jobs.create(IMPORT, title, actor, None, [({}, 1 + size // BYTES_PER_UNIT_OF_WORK)], **params)
 

@@ -3,6 +3,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin
+from django.db.models import Field
 from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.html import format_html
@@ -95,14 +96,14 @@ class NetworkAdmin(OfficeAdmin):
         ("Zugriff", {"fields": ("four_eyes", "staff")}),
     )
 
-    def formfield_for_manytomany(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+    def formfield_for_manytomany(self, db_field: Field, request: HttpRequest, **kwargs: object) -> Any:
         return db_field.formfield(widget=forms.CheckboxSelectMultiple)
 
-    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
+    def get_readonly_fields(self, request: HttpRequest, obj: Network | None = None) -> tuple[str, ...]:
         # Released sheets and public addresses hold the code.
         return ("current_logo", "code") if obj else ("current_logo",)
 
-    def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
+    def get_fieldsets(self, request: HttpRequest, obj: Network | None = None) -> Any:
         if obj is None or self.has_change_permission(request, obj):
             return self.fieldsets
         uploads = ("logo_file", "remove_logo")

@@ -20,7 +20,7 @@ _NO_NUMBER = ("-", "–", "—", "offen", "∞")
 
 
 class CellInput(NumberInput):
-    def to_python(self, value: Any) -> Any:
+    def to_python(self, value: object) -> Any:
         return None if str(value).strip() in _NO_NUMBER else super().to_python(value)
 
 
@@ -82,7 +82,7 @@ class TypedGrid:
         for row in self.rows:
             row.cells.append("")
 
-    def form_data(self) -> dict[str, Any]:
+    def form_data(self) -> dict[str, object]:
         data: FormData = {f"role_{column}": role for column, role in enumerate(self.roles)}
         for index, row in enumerate(self.rows):
             data[f"label_{index}"] = row.label
@@ -127,7 +127,7 @@ class GridForm(forms.Form):
         help_text="Kommt zu den Beträgen der Zeilen hinzu. Leer: keiner.",
     )
 
-    def __init__(self, grid: TypedGrid, settings: Mapping[str, Any]) -> None:
+    def __init__(self, grid: TypedGrid, settings: Mapping[str, object]) -> None:
         super().__init__({**settings, **grid.form_data()})
         self.grid = grid
         for column in range(len(grid.roles)):

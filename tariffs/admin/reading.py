@@ -90,7 +90,7 @@ class ReviewForm(forms.Form):
             self.add_error("valid_to", "Das Ende liegt vor dem Beginn.")
 
 
-def _initial(actor: Actor, review: Review) -> dict[str, Any]:
+def _initial(actor: Actor, review: Review) -> dict[str, object]:
     sheet = review.reading.sheet
     initial = {key: sheet.get(key) for key in ("publisher", "kind")}
     initial |= {key: iso_date(sheet[key]) for key in ("valid_from", "valid_to") if sheet.get(key)}

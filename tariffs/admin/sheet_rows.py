@@ -6,7 +6,8 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin
-from django.db.models import QuerySet
+from django.db.models import Field, Model, QuerySet
+from django.forms import BaseInlineFormSet, ModelForm
 from django.http import HttpRequest
 from django.utils.html import format_html, format_html_join
 
@@ -37,7 +38,7 @@ class OpenChoice(forms.CharField):
         super().__init__(**kwargs)
         self.labels = labels
 
-    def to_python(self, value: Any) -> str:
+    def to_python(self, value: object) -> str:
         return terms.code_for(super().to_python(value) or "", self.labels)
 
 
@@ -47,15 +48,15 @@ class RowInline(admin.TabularInline):
     open_choices: dict[str, dict[str, str]] = {}
 
     # Rows have no permissions of their own: the sheet's page is shown with them only to those who may edit it.
-    def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_view_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
         return True
 
-    def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_add_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
         return True
 
     has_change_permission = has_delete_permission = has_view_permission
 
-    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+    def formfield_for_dbfield(self, db_field: Field, request: HttpRequest, **kwargs: Any) -> Any:
         if db_field.name in self.open_choices:
             return db_field.formfield(form_class=OpenChoice, labels=self.open_choices[db_field.name])
         if db_field.name == "metering_points":
@@ -70,7 +71,7 @@ class _OfOneTable(RowInline):
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         return super().get_queryset(request).filter(table=self.table)
 
-    def get_formset(self, request: HttpRequest, obj: Any = None, **kwargs: Any) -> Any:
+    def get_formset(self, request: HttpRequest, obj: Model | None = None, **kwargs: Any) -> type[BaseInlineFormSet]:
         table = self.table
         prefix = f"{self.table}_{self.model._meta.model_name}"
 
@@ -79,7 +80,7 @@ class _OfOneTable(RowInline):
             def get_default_prefix(cls) -> str:
                 return prefix
 
-            def save_new(self, form: Any, commit: bool = True) -> Any:
+            def save_new(self, form: ModelForm, commit: bool = True) -> Any:
                 form.instance.table = table
                 return super().save_new(form, commit)
 

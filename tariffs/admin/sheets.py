@@ -7,7 +7,7 @@ from typing import Any
 from django.contrib import admin, messages
 from django.db.models import CharField, OuterRef, QuerySet, Subquery
 from django.db.models.functions import Cast
-from django.forms import all_valid
+from django.forms import BaseInlineFormSet, ModelForm, all_valid
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.utils import timezone
@@ -119,19 +119,19 @@ class PriceSheetAdmin(ReadingPages, ComparingPages, WorkflowPages, OfficeAdmin):
             return ""
         return f"{timezone.localtime(record.changed_at):%d.%m.%Y %H:%M}, {record.changed_by}"
 
-    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_change_permission(self, request: HttpRequest, obj: PriceSheet | None = None) -> bool:
         return super().has_change_permission(request) and not (obj and obj.is_released)
 
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_delete_permission(self, request: HttpRequest, obj: PriceSheet | None = None) -> bool:
         return super().has_delete_permission(request) and not (obj and obj.is_released)
 
     def get_inlines(self, request: HttpRequest, obj: Any) -> Any:
         return INLINES if obj is None or self.has_change_permission(request, obj) else []
 
-    def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
+    def get_fieldsets(self, request: HttpRequest, obj: PriceSheet | None = None) -> Any:
         return self.fieldsets if obj is None or self.has_change_permission(request, obj) else ReadOnlyAdmin.fieldsets
 
-    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
+    def get_readonly_fields(self, request: HttpRequest, obj: PriceSheet | None = None) -> tuple[str, ...]:
         return ("network",) if obj else ()
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
@@ -148,7 +148,7 @@ class PriceSheetAdmin(ReadingPages, ComparingPages, WorkflowPages, OfficeAdmin):
             obj.submitted_by = stored.submitted_by
         super().save_model(request, obj, form, change)
 
-    def save_formset(self, request: HttpRequest, form: Any, formset: Any, change: bool) -> None:
+    def save_formset(self, request: HttpRequest, form: ModelForm, formset: BaseInlineFormSet, change: bool) -> None:
         super().save_formset(request, form, formset, change)
         for remark in getattr(formset, "remarks", ()):
             messages.info(request, remark)

@@ -15,7 +15,7 @@ from tariffs.pricing.sheet import Sheet
 _TOKENS = re.compile(r'"(?:[^"\\]|\\.)*+"?|([\[{])|([\]}])', re.S)
 
 
-def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _without_duplicates(pairs: list[tuple[str, object]]) -> dict[str, object]:
     record: dict[str, Any] = {}
     for key, value in pairs:
         if key in record:
@@ -24,7 +24,7 @@ def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return record
 
 
-def load_json(content: bytes, number: Callable[[str], Any] = Decimal) -> Any:
+def load_json(content: bytes, number: Callable[[str], object] = Decimal) -> Any:
     """`number` gets each number's text."""
     text = text_of(content)
     depth = 0

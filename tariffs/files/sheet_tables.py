@@ -123,7 +123,7 @@ PARTS: dict[str, tuple[str, list[Column]]] = {
 }
 
 
-def given(row: Row) -> dict[str, Any]:
+def given(row: Row) -> dict[str, object]:
     return {key: value for key, value in row.items() if value is not None and value != ""}
 
 
@@ -174,7 +174,7 @@ class PartResource(ColumnResource):
 
     def read_entries(
         self, name: str, sources: Sequence[Source], places: dict[Path, str] | None = None
-    ) -> list[dict[str, Any]]:
+    ) -> list[dict[str, object]]:
         """Adds to `places` where each value stands."""
         table = TableFile(name, sources, self.columns, 10 * limits.SHEET_LIST_ROWS)
         path: Path = ("tables", self.part, "rows") if self.part in terms.TABLES else (self.part,)
@@ -200,12 +200,12 @@ class PartResource(ColumnResource):
         return entries
 
 
-def with_part(sheet: Sheet, part: str, entries: list[dict[str, Any]], **settings: Any) -> Sheet:
+def with_part(sheet: Sheet, part: str, entries: list[dict[str, object]], **settings: object) -> Sheet:
     """The sheet with one table's rows replaced. A tier table keeps the settings that are not given."""
     return from_document(_document_with(sheet, part, entries, settings))
 
 
-def _document_with(sheet: Sheet, part: str, entries: list[dict[str, Any]], settings: dict[str, Any]) -> Document:
+def _document_with(sheet: Sheet, part: str, entries: list[dict[str, object]], settings: dict[str, object]) -> Document:
     document: Document = to_document(sheet)
     if part in terms.TABLES:
         old = document["tables"].get(part, {})

@@ -62,7 +62,7 @@ _DAILY_COLUMNS = (
 )
 
 
-def _written(columns: Sequence[Column], rows: Iterable[dict[str, Any]]) -> Iterable[Sequence[object]]:
+def _written(columns: Sequence[Column], rows: Iterable[dict[str, object]]) -> Iterable[Sequence[object]]:
     cells = ([column.written(row.get(column.key)) for column in columns] for row in rows)
     return with_heads([column.heading for column in columns], cells)
 

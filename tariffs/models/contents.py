@@ -6,6 +6,8 @@ from copy import copy
 from dataclasses import asdict
 from typing import Any
 
+from django.db.models import Model
+
 from backoffice import audit
 from backoffice.fields import number_list
 from backoffice.values.money import german
@@ -27,12 +29,12 @@ _HEAD = ("valid_from", "valid_to", "kind", "upstream_costs", "show_gross", "comb
 _SIGMOID = ("a", "b", "c", "d", "decimals")
 
 
-def _values(row: Any, *omit: str) -> dict[str, Any]:
+def _values(row: Any, *omit: str) -> dict[str, object]:
     names = (field.name for field in row._meta.concrete_fields if field.name not in ("id", "sheet", "table", *omit))
     return {name: value for name in names if (value := getattr(row, name)) not in (None, "")}
 
 
-def _entry(row: Any) -> dict[str, Any]:
+def _entry(row: object) -> dict[str, Any]:
     entry = _values(row, "size_from", "size_to")
     if isinstance(row, rows.MeteringFee) and row.size_from is not None:
         entry["sizes"] = [row.size_from, row.size_to]
@@ -74,7 +76,7 @@ def document_of(record: Any, own_rows: Mapping[Any, Iterable[Any]] | None = None
     }
 
 
-def fill(record: Any, sheet: Sheet) -> None:
+def fill(record: Model, sheet: Sheet) -> None:
     """Saves the draft with this sheet's contents in place of its own."""
     _set_head(record, sheet)
     record.save()
@@ -83,7 +85,7 @@ def fill(record: Any, sheet: Sheet) -> None:
         model.objects.bulk_create(new_rows)
 
 
-def state_with(record: Any, sheet: Sheet) -> audit.State:
+def state_with(record: Model, sheet: Sheet) -> audit.State:
     """The draft's state as it would be with this sheet's contents."""
     trial = copy(record)
     _set_head(trial, sheet)
@@ -114,7 +116,7 @@ def _rows_of(record: Any, sheet: Sheet) -> dict[Any, list[Any]]:
     return by_model
 
 
-def _row_fields(entry: dict[str, Any]) -> dict[str, Any]:
+def _row_fields(entry: dict[str, Any]) -> dict[str, object]:
     if sizes := entry.pop("sizes", None):
         entry["size_from"], entry["size_to"] = sizes
     if "metering_points" in entry:
@@ -122,7 +124,7 @@ def _row_fields(entry: dict[str, Any]) -> dict[str, Any]:
     return entry
 
 
-def rows_state(record: Any) -> audit.State:
+def rows_state(record: Model) -> audit.State:
     return _state_of(row for model in ROW_MODELS for row in model.objects.filter(sheet=record))
 
 

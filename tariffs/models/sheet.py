@@ -2,7 +2,6 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
 
 from django.conf import settings
 from django.db import models
@@ -146,7 +145,7 @@ class PriceSheet(models.Model):
         """This very revision's address, for ever."""
         return reverse("public:sheet", args=[self.network.code, self.slug])
 
-    def frozen(self, typed_rows: Mapping[Any, Iterable[Any]] | None = None) -> Sheet:
+    def frozen(self, typed_rows: Mapping[object, Iterable[object]] | None = None) -> Sheet:
         if self.is_released:
             return _released(self.document, self.sha256, self.revision)
         return replace(from_document(document_of(self, typed_rows)), revision=self.revision)

@@ -1,7 +1,7 @@
 """A sheet's errors and warnings, among the network's other sheets."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from django.utils import timezone
 
@@ -42,7 +42,7 @@ def days_lost_by(draft: PriceSheet, sheet: Sheet) -> list[LostDays]:
     return list(lost_days(sheet, *_neighbours(draft)))
 
 
-def check_draft(draft: PriceSheet, typed_rows: Mapping[Any, Iterable[Any]] | None = None) -> Findings:
+def check_draft(draft: PriceSheet, typed_rows: Mapping[object, Iterable[object]] | None = None) -> Findings:
     try:
         sheet = draft.frozen(typed_rows)
     except UserError as error:

@@ -1,7 +1,6 @@
 """The sheet of a day, and a quote at it."""
 
 from datetime import date
-from typing import Any
 
 from tariffs.models import Network, PriceSheet, VatRate
 from tariffs.pricing.explanation import totals_json
@@ -14,7 +13,7 @@ def sheet_on(network: Network, day: date) -> PriceSheet:
     return network.sheets.in_force().get(valid_from=sheet.valid_from, kind=sheet.kind)
 
 
-def quote_on(network: Network, day: date, enquiry: Enquiry) -> tuple[Totals, dict[str, Any]]:
+def quote_on(network: Network, day: date, enquiry: Enquiry) -> tuple[Totals, dict[str, object]]:
     """The quote, and the same as JSON."""
     sheet = network.timeline().on(day)
     totals = quote(sheet, enquiry, day, VatRate.rates().on(day))

@@ -42,7 +42,7 @@ _CELL_MESSAGES = {
 }
 
 
-def from_document(document: Any, places: Mapping[Path, str] | None = None) -> Sheet:
+def from_document(document: object, places: Mapping[Path, str] | None = None) -> Sheet:
     """Checks the form of every value. Whether the sheet can be priced is for `checks` to say.
 
     `places` says where the document's parts stand in the file that it was read from.
@@ -89,7 +89,7 @@ def to_document(sheet: Sheet) -> Document:
     return document
 
 
-def _written(value: Any) -> Any:
+def _written(value: object) -> Any:
     if is_dataclass(value):
         return _written_record(value)
     if isinstance(value, dict):

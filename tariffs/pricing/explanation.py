@@ -86,6 +86,6 @@ def lines_json(lines: Iterable[Line]) -> list[dict[str, Any]]:
     return charged + discounts
 
 
-def totals_json(totals: Totals) -> dict[str, Any]:
+def totals_json(totals: Totals) -> dict[str, object]:
     sums = {name: plain_euros(getattr(totals, name)) for name in ("net", "vat", "gross")}
     return {"lines": lines_json(totals.lines), **sums, "vat_percent": plain(totals.vat_percent)}

@@ -45,7 +45,7 @@ def sheet(request: HttpRequest, code: str, slug: str = CURRENT) -> HttpResponse:
     return render(request, "tariffs/public/sheet.html", {"network": network, "standings": standings, **context})
 
 
-def _shown_context(shown: Published, standings: list[Published]) -> dict[str, Any]:
+def _shown_context(shown: Published, standings: list[Published]) -> dict[str, object]:
     replacement = replacement_of(shown, standings)
     return {
         **sheet_context(shown.record),

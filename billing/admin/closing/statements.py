@@ -5,7 +5,7 @@ from typing import Any
 
 from django import forms
 from django.core.files.storage import default_storage
-from django.http import FileResponse, HttpRequest, HttpResponse
+from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseBase
 from django.utils import timezone
 
 from backoffice.access.actors import actor_of
@@ -152,11 +152,11 @@ class StatementPages:
         )
 
     @job_result(BACKUP)
-    def backed_up(self, request: HttpRequest, job: Job) -> Any:
+    def backed_up(self, request: HttpRequest, job: Job) -> HttpResponseBase:
         return self.exported(request, job)
 
     @job_result(EXPORT)
-    def exported(self, request: HttpRequest, job: Job) -> Any:
+    def exported(self, request: HttpRequest, job: Job) -> HttpResponseBase:
         if not default_storage.exists(job.result["path"]):
             raise UserError("Exporte werden nach sieben Tagen gelöscht. Bitte erneut exportieren.")
         if "download" in request.GET:

@@ -1,9 +1,12 @@
 """Biogas feed-ins and free invoices."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
+from django.db.models import Field, Model
+from django.forms import BaseInlineFormSet, ModelForm
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
@@ -45,7 +48,7 @@ class FeedInAdmin(FollowsChanges, OfficeAdmin):
     list_select_related = ("meter_point", "supplier")
     inlines = (FedMonthInline,)
 
-    def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
+    def get_fields(self, request: HttpRequest, obj: FeedIn | None = None) -> Any:
         return (*(() if obj else ("network", "location")), "supplier", "connected_on", "bears_vat")
 
     def get_form(self, request: HttpRequest, obj: Any = None, change: bool = False, **kwargs: Any) -> Any:
@@ -54,7 +57,7 @@ class FeedInAdmin(FollowsChanges, OfficeAdmin):
             kwargs["form"] = type("NewFeedInForm", (NewFeedInForm,), {"network": network})
         return super().get_form(request, obj, change, **kwargs)
 
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_delete_permission(self, request: HttpRequest, obj: FeedIn | None = None) -> bool:
         return super().has_delete_permission(request) and not (obj and obj.meter_point.invoices.exists())
 
     def save_model(self, request: Any, obj: FeedIn, form: Any, change: bool) -> None:
@@ -72,7 +75,7 @@ class FreeLineInline(ScopedFields, admin.TabularInline):
     min_num = 1
     extra = 2
 
-    def get_formset(self, request: HttpRequest, obj: Any = None, **kwargs: Any) -> Any:
+    def get_formset(self, request: HttpRequest, obj: Model | None = None, **kwargs: Any) -> type[BaseInlineFormSet]:
         return super().get_formset(request, obj, validate_min=True, **kwargs)
 
 
@@ -100,21 +103,23 @@ class FreeOrderAdmin(OfficeAdmin):
     search_fields = ("subject", "meter_point__market_location")
     inlines = (FreeLineInline,)
 
-    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+    def formfield_for_dbfield(self, db_field: Field, request: HttpRequest, **kwargs: Any) -> Any:
         if db_field.name == "meter_point":
             return MarketLocationInput(request)
         return super().formfield_for_dbfield(db_field, request, **kwargs)
 
-    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
+    def get_readonly_fields(self, request: HttpRequest, obj: FreeOrder | None = None) -> tuple[str, ...]:
         return ("meter_point",) if obj else ()
 
-    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_change_permission(self, request: HttpRequest, obj: FreeOrder | None = None) -> bool:
         return super().has_change_permission(request) and not _is_issued(obj)
 
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_delete_permission(self, request: HttpRequest, obj: FreeOrder | None = None) -> bool:
         return super().has_delete_permission(request) and not _is_issued(obj)
 
-    def save_related(self, request: Any, form: Any, formsets: Any, change: bool) -> None:
+    def save_related(
+        self, request: HttpRequest, form: ModelForm, formsets: Sequence[BaseInlineFormSet], change: bool
+    ) -> None:
         super().save_related(request, form, formsets, change)
         draft_free_invoices(form.instance.meter_point)
 
@@ -122,7 +127,7 @@ class FreeOrderAdmin(OfficeAdmin):
         super().delete_model(request, obj)
         draft_free_invoices(obj.meter_point)
 
-    def response_add(self, request: HttpRequest, obj: FreeOrder, post_url_continue: Any = None) -> HttpResponse:
+    def response_add(self, request: HttpRequest, obj: FreeOrder, post_url_continue: object = None) -> HttpResponse:
         return self.response_change(request, obj)
 
     def response_change(self, request: HttpRequest, obj: FreeOrder) -> HttpResponse:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from django.contrib import admin
+from django.contrib.admin import ModelAdmin
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest
 
@@ -28,7 +29,7 @@ class StatusFilter(admin.SimpleListFilter):
     title = "Status"
     parameter_name = "status"
 
-    def lookups(self, request: HttpRequest, model_admin: Any) -> Any:
+    def lookups(self, request: HttpRequest, model_admin: ModelAdmin) -> Any:
         return [*Invoice.STATUSES.items(), ("held", "Entwurf zur Prüfung"), ("unsent", "nicht versandt")]
 
     def queryset(self, request: HttpRequest, queryset: Any) -> Any:

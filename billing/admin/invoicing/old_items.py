@@ -52,7 +52,7 @@ class OldItemForm(forms.Form):
         self.fields = {"point": MarketLocationInput(request), **self.fields}
 
 
-def _typed_values(item: Invoice) -> dict[str, Any]:
+def _typed_values(item: Invoice) -> dict[str, object]:
     return {
         **{name: getattr(item, name) for name in ("number", "kind", "due_date", "first_day", "last_day")},
         "point": item.meter_point_id,

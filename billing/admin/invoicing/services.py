@@ -4,7 +4,7 @@ from typing import Any
 
 from django.contrib import admin, messages
 from django.db import transaction
-from django.db.models import OuterRef, Prefetch, QuerySet, Subquery, Sum
+from django.db.models import Field, OuterRef, Prefetch, QuerySet, Subquery, Sum
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils.html import format_html
@@ -80,7 +80,7 @@ class ServiceOrderAdmin(FindsIdentifiers, OfficeAdmin):
         text = "Um die Leistung zu ändern oder zu löschen, stornieren Sie bitte zuerst die Rechnung."
         return {"facts": [*facts, ("Rechnung", link_to(invoice))], "text": text}
 
-    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+    def formfield_for_dbfield(self, db_field: Field, request: HttpRequest, **kwargs: Any) -> Any:
         if db_field.name == "code":
             return db_field.formfield(
                 form_class=OpenChoice,
@@ -109,7 +109,7 @@ class ServiceOrderAdmin(FindsIdentifiers, OfficeAdmin):
         if form.has_changed():
             super().save_model(request, obj, form, change)
 
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_delete_permission(self, request: HttpRequest, obj: ServiceOrder | None = None) -> bool:
         return super().has_delete_permission(request) and not (
             obj and (obj.withdrawn_on or services.billing_invoice(obj))
         )

@@ -1,9 +1,9 @@
 """Every file that went in or out, and each transaction in it."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from django.contrib import admin, messages
+from django.contrib.admin import ModelAdmin
 from django.db.models import Model, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -92,7 +92,7 @@ class DeadlineFilter(admin.SimpleListFilter):
     title = "Frist"
     parameter_name = "frist"
 
-    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+    def lookups(self, request: HttpRequest, model_admin: ModelAdmin) -> list[tuple[str, str]]:
         return [("heute", "heute oder früher"), ("offen", "läuft")]
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Transaction]) -> QuerySet[Transaction]:

@@ -1,10 +1,12 @@
 """Meter points with their supply periods."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from django.contrib import admin, messages
-from django.db.models import Exists, OuterRef, QuerySet
+from django.contrib.admin import ModelAdmin
+from django.db.models import Exists, Model, OuterRef, QuerySet
+from django.forms import BaseInlineFormSet
 from django.http import HttpRequest
 from django.utils import timezone
 
@@ -52,10 +54,10 @@ def _supply_filter(field: str, label: str, choices: Any) -> type[admin.SimpleLis
         title = label
         parameter_name = field
 
-        def lookups(self, request: HttpRequest, model_admin: Any) -> Any:
+        def lookups(self, request: HttpRequest, model_admin: ModelAdmin) -> Any:
             return [(str(key), name) for key, name in choices()]
 
-        def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        def queryset(self, request: HttpRequest, queryset: QuerySet[Model]) -> QuerySet[Any]:
             if self.value() not in dict(self.lookup_choices):
                 return queryset
             return queryset.filter(
@@ -100,7 +102,7 @@ class MeterPointAdmin(SupplyPages, SubstitutePages, OverduePages, FindsIdentifie
     def get_queryset(self, request: HttpRequest) -> QuerySet[MeterPoint]:
         return super().get_queryset(request).prefetch_related("supply_periods__supplier")
 
-    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
+    def get_readonly_fields(self, request: HttpRequest, obj: MeterPoint | None = None) -> tuple[str, ...]:
         return ("market_location", "network") if obj else ()
 
     @staticmethod
@@ -147,7 +149,9 @@ class MeterPointAdmin(SupplyPages, SubstitutePages, OverduePages, FindsIdentifie
             if row.id and row.levy_group != typed_groups[row.id]:
                 messages.info(request, f"{row.period}: Mit dem neuen Lieferanten gilt die Gruppe „Sondervertrag“.")
 
-    def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
+    def save_related(
+        self, request: HttpRequest, form: Any, formsets: Sequence[BaseInlineFormSet], change: bool
+    ) -> None:
         super().save_related(request, form, formsets, change)
         changes = form.changes
         changes.source = f"Stammdaten geändert von {request.user}"

@@ -41,7 +41,7 @@ class SupplierAdmin(FollowsChanges, AccountPages, FileAdmin, OfficeAdmin):
     list_filter = ("channel", "is_end_customer")
     search_fields = ("name", "code")
 
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_delete_permission(self, request: HttpRequest, obj: Supplier | None = None) -> bool:
         # Django would refuse too, but only after collecting all that refers to it, in every network.
         is_in_use = obj and (obj.supplyperiod_set.exists() or obj.invoice_set.exists())
         return super().has_delete_permission(request) and not is_in_use
@@ -86,7 +86,7 @@ class NetworkAdmin(FollowsChanges, UnlawfulTermsPages, FileAdmin, networks.Netwo
         intro = start if network.automation else "Die Automatik ist aus. Eingeschaltet würde sie nach heutigem Stand:"
         return show(request, "Vorschau der Automatik", intro="\n".join([intro, *steps]))
 
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_delete_permission(self, request: HttpRequest, obj: Network | None = None) -> bool:
         return super().has_delete_permission(request) and not (obj and obj.meter_points.exists())
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:

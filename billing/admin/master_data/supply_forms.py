@@ -6,6 +6,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin
+from django.db.models import Field, Model
 from django.http import HttpRequest
 
 from backoffice.admin.base import ScopedFields
@@ -33,7 +34,7 @@ def _yes_or_no(unanswered: str, **options: Any) -> forms.NullBooleanField:
     return forms.NullBooleanField(widget=widget, **options)
 
 
-def _field_for(model_field: Any, **options: Any) -> Any:
+def _field_for(model_field: Field, **options: Any) -> Any:
     if model_field.name == "meter_type":
         return model_field.formfield(form_class=OpenChoice, labels=terms.METER_TYPES, **options)
     if model_field.name == "devices":
@@ -43,14 +44,14 @@ def _field_for(model_field: Any, **options: Any) -> Any:
     return None
 
 
-def _as_named(values: dict[str, Any]) -> dict[str, Any]:
+def _as_named(values: dict[str, Any]) -> dict[str, object]:
     named = {name: value for name, value in values.items() if name in SupplyRow._fields and name != "id"}
     if values.get("supplier"):
         named["supplier_id"] = values["supplier"].pk
     return named
 
 
-def filled_in(values: dict[str, Any]) -> dict[str, Any]:
+def filled_in(values: dict[str, object]) -> dict[str, object]:
     return {name: value for name, value in _as_named(values).items() if value is not None and value != ""}
 
 
@@ -106,10 +107,10 @@ class SupplyInline(ScopedFields, admin.StackedInline):
         ),
     )
 
-    def get_min_num(self, request: HttpRequest, obj: Any = None, **kwargs: Any) -> int:
+    def get_min_num(self, request: HttpRequest, obj: Model | None = None, **kwargs: object) -> int:
         return 0 if obj else 1
 
-    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+    def formfield_for_dbfield(self, db_field: Field, request: HttpRequest, **kwargs: Any) -> Any:
         return _field_for(db_field) or super().formfield_for_dbfield(db_field, request, **kwargs)
 
 

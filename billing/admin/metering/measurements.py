@@ -108,7 +108,7 @@ class MeasurementAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
 
 
 class TypedMeasurementAdmin(MeasurementAdmin):
-    def _ask(self, request: HttpRequest, title: str, initial: dict[str, Any], replaced: Any = None) -> HttpResponse:
+    def _ask(self, request: HttpRequest, title: str, initial: dict[str, object], replaced: Any = None) -> HttpResponse:
         def act(data: FormData) -> HttpResponse:
             point = data.pop("meter_point")
             changes = enter(actor_of(request), self.model, point.pk, data, replaced, is_confirmed(request))

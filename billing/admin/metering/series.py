@@ -29,7 +29,7 @@ REPLACES = "Ein neuer Wert ersetzt den gespeicherten; betroffene Rechnungen ersc
 
 
 class MonthInput(DayInput):
-    def widget_attrs(self, widget: forms.Widget) -> dict[str, Any]:
+    def widget_attrs(self, widget: forms.Widget) -> dict[str, object]:
         return {"placeholder": "MM.JJJJ", "size": 10}
 
     def to_python(self, value: Any) -> Any:
@@ -134,7 +134,7 @@ class AllocationAdmin(OfPointAdmin):
     list_display_links = ("meter_point",)  # type: ignore[assignment]
     shown_kwh = number_column("kwh", "Menge kWh")
 
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_delete_permission(self, request: HttpRequest, obj: object = None) -> bool:
         return request.user.has_perm("billing.delete_allocation")
 
     def panels(self, request: HttpRequest, record: Allocation) -> Panels:

@@ -6,6 +6,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
+from django.contrib.admin import ModelAdmin
 from django.contrib.admin.helpers import ActionForm
 from django.db.models import F, QuerySet
 from django.http import HttpRequest, HttpResponse
@@ -41,7 +42,7 @@ class DueFilter(admin.SimpleListFilter):
     title = "Stand"
     parameter_name = "standing"
 
-    def lookups(self, request: HttpRequest, model_admin: Any) -> Any:
+    def lookups(self, request: HttpRequest, model_admin: ModelAdmin) -> Any:
         return [("overdue", "überfällig"), ("disputed", "reklamiert"), ("credit", "Guthaben")]
 
     def queryset(self, request: HttpRequest, queryset: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.db.models import QuerySet
+from django.db.models import Model, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils import timezone
@@ -38,7 +38,7 @@ VIEW, CHANGE = "billing.view_revenuecap", "billing.change_revenuecap"
 
 
 class _OfCap(RowInline):
-    def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_add_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
         return request.user.has_perm(CHANGE)
 
     has_change_permission = has_delete_permission = has_add_permission
@@ -47,7 +47,7 @@ class _OfCap(RowInline):
 class PartInline(_OfCap):
     model = CapPart
 
-    def get_extra(self, request: HttpRequest, obj: Any = None, **kwargs: Any) -> int:
+    def get_extra(self, request: HttpRequest, obj: Model | None = None, **kwargs: object) -> int:
         return 0 if obj else 3
 
 
@@ -89,10 +89,10 @@ class RevenueCapAdmin(FileAdmin, OfficeAdmin):
     def get_queryset(self, request: HttpRequest) -> QuerySet[RevenueCap]:
         return super().get_queryset(request).prefetch_related("parts")
 
-    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
+    def get_readonly_fields(self, request: HttpRequest, obj: RevenueCap | None = None) -> tuple[str, ...]:
         return ("network", "year") if obj else ()
 
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+    def has_delete_permission(self, request: HttpRequest, obj: RevenueCap | None = None) -> bool:
         return super().has_delete_permission(request) and not (obj and obj.accounts.exists())
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:

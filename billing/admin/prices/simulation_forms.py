@@ -35,7 +35,7 @@ def initial_of(basis: Basis) -> dict[str, Any]:
     return {"year": basis.year, "source": source, **basis.percents}
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     if isinstance(value, Target):
         return [value.cents, _plain(value.percent)]
     if isinstance(value, PriceSheet):
@@ -44,12 +44,12 @@ def _plain(value: Any) -> Any:
 
 
 class TargetInput(forms.CharField):
-    def to_python(self, value: Any) -> Any:
+    def to_python(self, value: object) -> Any:
         text = super().to_python(value)
         with as_validation_error():
             return Target.read(text, partial(read_number, style=Style.GERMAN, units=("€",))) if text else None
 
-    def run_validators(self, value: Any) -> None:
+    def run_validators(self, value: object) -> None:
         pass
 
 

@@ -166,7 +166,7 @@ def allocation_number(invoice_number: str) -> str:
     return f"{invoice_number}-B"
 
 
-def _recipient(invoice: Invoice) -> dict[str, Any]:
+def _recipient(invoice: Invoice) -> dict[str, object]:
     """A self-billed invoice must name its VAT id. Where the invoice lacks it, today's stands in."""
     content: dict[str, Any] = invoice.buyer.content
     if not invoice.is_mirrored or content["vat_id"]:

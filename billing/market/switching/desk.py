@@ -133,7 +133,7 @@ class Desk:
         reference: Segment | None = None,
         data: Sequence[Segment] = (),
         category: str = "",
-        **about: Any,
+        **about: object,
     ) -> Transaction:
         """Not yet queued."""
         network = self.rules[network_id].network
@@ -161,7 +161,7 @@ class Desk:
         self._letters.append(letter)
         return letter
 
-    def note(self, letter: Transaction, **values: Any) -> None:
+    def note(self, letter: Transaction, **values: object) -> None:
         vars(letter).update(values)
         if letter.pk:
             self._changed_letters.append(letter)
