@@ -23,6 +23,7 @@ from backoffice.bulk import insert_rows
 from backoffice.errors import UserError
 from backoffice.snapshots import snapshot
 from backoffice.storage import content_of, remove_leftovers, replacing, stored_files
+from backoffice.values.documents import Json
 
 FORMAT = 1
 MANIFEST = "manifest.json"
@@ -116,7 +117,7 @@ def _require_no_data() -> None:
     guards.remove()
 
 
-def _restore(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> None:
+def _restore(archive: zipfile.ZipFile, manifest: Json) -> None:
     targets = [(app, name) for app, name in manifest["migrations"]]
     graph = MigrationLoader(None).graph
     if manifest["format"] != FORMAT or not set(targets) <= set(graph.nodes):

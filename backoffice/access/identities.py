@@ -15,6 +15,7 @@ from backoffice.access.administrators import lock_administrators
 from backoffice.access.roles import PERMISSIONS
 from backoffice.errors import UserError, quoted
 from backoffice.models import Identity
+from backoffice.values.documents import Json
 
 ADMINISTRATOR = "Administrator"
 NETWORK = "Netz "
@@ -50,7 +51,7 @@ def _networks() -> Any:
     return User._meta.get_field("networks").related_model._default_manager
 
 
-def _first_login(claims: dict[str, Any]) -> User:
+def _first_login(claims: Json) -> User:
     """An account of the same name is taken over only once an administrator has switched its password off."""
     name = str(claims.get("preferred_username") or claims.get("email") or claims["sub"])
     name = re.sub(r"[^\w.@+-]", "_", unicodedata.normalize("NFKC", name))[:150]  # What the user form accepts.
@@ -88,7 +89,7 @@ def _grant(user: User, rights: set[str], mapped: set[str]) -> None:
         audit.record(Actor(user, "browser"), user, "Rechte vom Anmeldedienst übernommen", changes)
 
 
-def user_for(claims: dict[str, Any]) -> User:
+def user_for(claims: Json) -> User:
     """One who has lost every role loses them here too, and is refused."""
     mapping = _mapping()
     groups = claims.get(settings.OIDC_GROUPS_CLAIM) or []

@@ -18,6 +18,7 @@ from mozilla_django_oidc.utils import import_from_settings
 
 from backoffice.access.identities import user_for
 from backoffice.errors import UserError
+from backoffice.values.documents import Json
 
 logger = logging.getLogger(__name__)
 FAILED = "Die Anmeldung über den Anmeldedienst ist nicht gelungen. Bitte erneut versuchen."
@@ -31,7 +32,7 @@ _DISCOVERED = {
 
 
 @cache
-def _provider(issuer: str) -> dict[str, Any]:
+def _provider(issuer: str) -> Json:
     response = requests.get(f"{issuer.rstrip('/')}/.well-known/openid-configuration", timeout=settings.OIDC_TIMEOUT)
     response.raise_for_status()
     return dict(response.json())
@@ -46,7 +47,7 @@ def _setting(name: str, *default: object) -> Any:
 class _CodeFlow(auth.OIDCAuthenticationBackend):
     get_settings = staticmethod(_setting)
 
-    def verify_token(self, token: str, nonce: str | None = None) -> dict[str, Any]:
+    def verify_token(self, token: str, nonce: str | None = None) -> Json:
         """The library checks neither who issued the token nor for whom, and allows no clock to be ahead."""
         claims = jwt.decode(
             token,

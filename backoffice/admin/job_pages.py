@@ -2,7 +2,6 @@
 
 from collections import ChainMap
 from collections.abc import Iterator
-from typing import Any
 
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
@@ -15,7 +14,7 @@ from backoffice import backup_schedule, jobs
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, list_url, url_of
 from backoffice.admin.job_hooks import ResultPage
-from backoffice.admin.pages import page, show
+from backoffice.admin.pages import PageContext, page, show
 from backoffice.grid import Link
 from backoffice.jobs import workers
 from backoffice.jobs.pulse import QUEUE_ERRORS
@@ -87,7 +86,7 @@ class JobAdmin(ReadOnlyAdmin):
         visit_of(request).trail = [home] if home else visit_of(request).trail[:1]
         if job.state == "done" and (result_page := self._result_page_of(job)):
             return result_page(request, job)
-        context: dict[str, Any] = {
+        context: PageContext = {
             "job": job,
             "errors": job.result.get("errors", ()),
             "warnings": job.result.get("warnings", ()),

@@ -19,6 +19,7 @@ from backoffice.fields import FormData
 from backoffice.visits import visit_of
 
 View = TypeVar("View", bound=Callable[..., Any])
+PageContext = dict[str, Any]  # What `show` and `ask` pass on to the template.
 SHOWN_MESSAGES = 20
 LOOK_AGAIN = "Die Seite zeigt jetzt den neuen Stand. Bitte prüfen Sie, ob Ihre Angaben noch passen."
 _SHOWN_PARTS = ("intro", "warnings", "problems", "facts", "text", "grids")

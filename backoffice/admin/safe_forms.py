@@ -19,7 +19,7 @@ from django.shortcuts import redirect
 
 from backoffice import submissions
 from backoffice.admin.fingerprints import SEEN_FIELD, Sight, fingerprint, sight_of_confirmation, sight_of_form
-from backoffice.admin.pages import report_errors, show
+from backoffice.admin.pages import PageContext, report_errors, show
 from backoffice.admin.questions import refusal_context, rewind_uploads, with_answer
 from backoffice.admin.typed_values import BEFORE_FIELD, Blank, Typed
 from backoffice.errors import Question, Stale, UserError
@@ -208,7 +208,7 @@ class SafeForms(admin.ModelAdmin):
         for name in (*self.action_form.base_fields, ACTION_CHECKBOX_NAME, ROWS_FIELD):
             form.fields[name] = forms.Field(widget=forms.MultipleHiddenInput)
         label = str(self.get_actions(request)[request.POST["action"]][2])
-        context: dict[str, Any] = refusal_context(request, question)
+        context: PageContext = refusal_context(request, question)
         return show(request, label, form=form, submit="Ausführen", **context)
 
     def _is_as_listed(self, request: HttpRequest, queryset: QuerySet[Model]) -> bool:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from backoffice.access.actors import Actor
 from backoffice.models import Job
+from backoffice.values.documents import Json
 
-Result = dict[str, Any]  # The chunks' numbers are summed, and their lists joined.
+Result = Json  # The chunks' numbers are summed, and their lists joined.
 Progress = Callable[[float], None]  # Takes the share that is done.
 
 
@@ -20,7 +20,7 @@ class Work:
     """What a chunk's function gets."""
 
     actor: Actor
-    params: dict[str, Any]
+    params: Json
     progress: Progress
 
 

@@ -8,6 +8,7 @@ from backoffice.errors import UserError
 from backoffice.tables.columns import Column, Number
 from backoffice.tables.reader import TableFile
 from backoffice.tables.sources import RawCell, Source
+from backoffice.values.documents import Json
 from backoffice.values.numbers import read_plain
 from billing.intake.resources import BulkResource
 
@@ -21,7 +22,7 @@ def _cell(column: Column, value: Any, number: int) -> RawCell:
         raise error.within(f"API, Zeile {number}, Spalte „{column.heading}“") from None
 
 
-def take_in(resource_class: type[BulkResource], actor: Actor, objects: Sequence[Any], dry_run: bool) -> dict[str, Any]:
+def take_in(resource_class: type[BulkResource], actor: Actor, objects: Sequence[Any], dry_run: bool) -> Json:
     resource = resource_class(actor)
     given = [each.model_dump(exclude_unset=True) for each in objects]
     columns = [

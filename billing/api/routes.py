@@ -14,6 +14,7 @@ from ninja.errors import AuthenticationError, HttpError, ValidationError
 from backoffice import jobs
 from backoffice.errors import UserError
 from backoffice.responses import download
+from backoffice.values.documents import Json
 from backoffice.values.money import plain
 from billing.api import open_items, schemas
 from billing.api.access import ExactParser, TokenAuth, allowed, readable
@@ -69,11 +70,11 @@ _refuse(
 )
 
 
-def _page(rows: QuerySet[Any], paging: schemas.Paging, convert: Callable[[list[Any]], list[Any]]) -> dict[str, Any]:
+def _page(rows: QuerySet[Any], paging: schemas.Paging, convert: Callable[[list[Any]], list[Any]]) -> Json:
     return {"count": rows.count(), "items": convert(list(rows[paging.offset : paging.offset + paging.limit]))}
 
 
-def _given(**conditions: Any) -> dict[str, Any]:
+def _given(**conditions: Any) -> Json:
     return {key: value for key, value in conditions.items() if value is not None}
 
 
@@ -101,7 +102,7 @@ def sheets(request: HttpRequest, paging: Query[schemas.Paging], network: str | N
     )
 
 
-@api.get("/sheets/{int:id}", response=dict[str, Any], tags=["sheets"])
+@api.get("/sheets/{int:id}", response=Json, tags=["sheets"])
 def sheet(request: HttpRequest, id: int) -> Any:
     """The sheet document, as `export_sheet --format json` writes it."""
     return to_document(get_object_or_404(readable(request, PriceSheet), pk=id, status="released").frozen())
@@ -113,8 +114,8 @@ def sheet_document(request: HttpRequest, id: int, format: Literal["pdf", "xlsx",
     return download(f"{record.file_stem}.{EXTENSIONS[format]}", sheet_file(record, format))
 
 
-def _meter_points(points: list[MeterPoint]) -> list[dict[str, Any]]:
-    found: dict[str, Any] = {
+def _meter_points(points: list[MeterPoint]) -> list[Json]:
+    found: Json = {
         point.market_location: {
             "market_location": point.market_location,
             "network": point.network.code,
@@ -186,7 +187,7 @@ def invoice_document(request: HttpRequest, number: str, format: Literal["pdf", "
     return download(f"{number}.{format}", invoice_pdf(found) if format == "pdf" else einvoice_xml(found, XRECHNUNG))
 
 
-def _run(run: Run) -> dict[str, Any]:
+def _run(run: Run) -> Json:
     assert run.job
     progress = {
         "state": run.job.state,

@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 from ninja import Field, Schema
 from pydantic import BaseModel, ConfigDict, create_model
 
+from backoffice.values.documents import Json
 from billing.intake.resources import BulkResource
 
 Item = TypeVar("Item")
@@ -66,7 +67,7 @@ class InvoiceOut(QuoteOut):
 class MeterPointOut(_Open):
     market_location: str
     network: str
-    supply_periods: list[dict[str, Any]] = Field(description="Each as POST /meter-points takes it.")
+    supply_periods: list[Json] = Field(description="Each as POST /meter-points takes it.")
 
 
 class RunOut(_Open):
@@ -124,7 +125,7 @@ class ChangesOut(Schema):
 
 def row_schema(resource: type[BulkResource]) -> Any:
     """An object with a key for each column of the resource's files."""
-    fields: dict[str, Any] = {
+    fields: Json = {
         column.key: (
             str | int | bool if column.required else str | int | bool | None,
             Field(... if column.required else None, description=f"Column „{column.heading}“"),

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
 
 from django.db import transaction
 from django.db.models import QuerySet, Sum
@@ -11,6 +10,7 @@ from backoffice import jobs
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.models import Job
+from backoffice.values.documents import Json
 from backoffice.values.money import german_euros
 from billing.banking.allocating import Wishes, allocate, locked_entry, pair_return
 from billing.banking.clues import Clues
@@ -186,7 +186,7 @@ def tally(entry_ids: list[int]) -> dict[str, int]:
     return {"entries": len(entry_ids), "matched": len(entry_ids) - left, "open": left}
 
 
-def import_statement(actor: Actor, name: str, content: bytes) -> dict[str, Any]:
+def import_statement(actor: Actor, name: str, content: bytes) -> Json:
     """Earlier entries are tried again with the new ones."""
     stored = store_statements(actor, name, content)
     jobs.result_of(jobs.launch(match_job(actor), in_background=False))

@@ -3,7 +3,6 @@
 import secrets
 from collections.abc import Callable
 from datetime import date
-from typing import Any
 
 from django.conf import settings
 from django.core.files.base import ContentFile
@@ -16,6 +15,7 @@ from backoffice.errors import UserError
 from backoffice.grid import Grid
 from backoffice.models import Job
 from backoffice.panels import Panels
+from backoffice.values.documents import Json
 from backoffice.values.periods import Period
 from billing.books.levy import levy_report
 from billing.books.reconciliation import reconcile
@@ -30,7 +30,7 @@ from billing.revenue.sales import sales_report
 from billing.revenue.sheet_work import simulation_report
 from tariffs.models import Network
 
-Params = dict[str, Any]  # JSON's types.
+Params = Json  # JSON's types.
 
 
 def _cap(network: Network, params: Params) -> RevenueCap:

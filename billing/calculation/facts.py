@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
+from backoffice.values.documents import Json
 from backoffice.values.money import plain
 from backoffice.values.periods import Period
-
-Json = dict[str, Any]
 
 
 def _decimal(text: str | None) -> Decimal | None:

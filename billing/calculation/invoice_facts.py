@@ -9,9 +9,10 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from backoffice.errors import UserError
+from backoffice.values.documents import Json
 from backoffice.values.money import plain
 from billing.calculation.bills import INSTALMENT, OPENING, REGULAR, SERVICE
-from billing.calculation.facts import Basis, InstalmentBasis, Json, RlmBasis, ServiceBasis, SlpBasis
+from billing.calculation.facts import Basis, InstalmentBasis, RlmBasis, ServiceBasis, SlpBasis
 from billing.calculation.kinds import BASES
 
 VERSION = 2

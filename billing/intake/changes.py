@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from backoffice import audit, signals
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.models import Job
+from backoffice.values.documents import Json
 from backoffice.values.money import german
 from backoffice.values.periods import Period
 from billing.accounts.loading import Point
@@ -157,7 +158,7 @@ class Changes:
         if (self._touched or self.created or self.changed) and not self.is_from_message:
             signals.changed_by_staff.send(Changes, changes=self, point_ids=self._touched)
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> Json:
         """Changed records come first in the preview: they are what a clerk needs to see."""
         return {
             "created": self.created,
@@ -187,7 +188,7 @@ def _consequences(result: dict[str, object]) -> str:
     return affected
 
 
-def summary_sentence(result: dict[str, Any]) -> str:
+def summary_sentence(result: Json) -> str:
     words = {"created": "neu", "changed": "geändert", "unchanged": "wie bisher"}
     counts = [
         f"{german(count)} {'Eintrag' if count == 1 else 'Einträge'} {word}"

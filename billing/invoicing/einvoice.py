@@ -6,6 +6,7 @@ from typing import Any
 
 from backoffice.errors import UserError
 from backoffice.tables.writer import csv_bytes, xml_safe
+from backoffice.values.documents import Json
 from backoffice.values.money import euros, german_euros, plain
 from billing import taxes
 from billing.calculation.kinds import kind_named
@@ -70,7 +71,7 @@ def _categorise(tax: Any, treatment: taxes.Treatment) -> None:
     tax.category_code = "E" if treatment == taxes.VAT_FREE else treatment.category
 
 
-def _address(target: Any, content: dict[str, Any]) -> None:
+def _address(target: Any, content: Json) -> None:
     target.postcode = content["postcode"]
     target.city_name = xml_safe(content["town"])
     target.country_id = taxes.country_of(content)
@@ -78,7 +79,7 @@ def _address(target: Any, content: dict[str, Any]) -> None:
         target.line_one = xml_safe(content["street"])
 
 
-def _party(target: Any, content: dict[str, Any], treatment: taxes.Treatment) -> None:
+def _party(target: Any, content: Json, treatment: taxes.Treatment) -> None:
     from drafthorse.models.party import TaxRegistration
 
     target.name = xml_safe(content["name"])

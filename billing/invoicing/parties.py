@@ -1,9 +1,9 @@
 """The unchangeable copies of letterhead and recipient that invoices point to."""
 
 import json
-from typing import Any
 
 from backoffice.storage import sha256
+from backoffice.values.documents import Json
 from billing.models import Party, Supplier
 from tariffs.models import Network
 
@@ -34,7 +34,7 @@ def party_digest(content: dict[str, object]) -> str:
     return sha256(json.dumps(content, sort_keys=True).encode())
 
 
-def party_ids(contents: list[dict[str, Any]]) -> list[int]:
+def party_ids(contents: list[Json]) -> list[int]:
     digests = list(map(party_digest, contents))
     stored = Party.objects.filter(digest__in=digests).values_list("digest", "pk")
     ids = dict(stored)
@@ -46,7 +46,7 @@ def party_ids(contents: list[dict[str, Any]]) -> list[int]:
     return [ids[digest] for digest in digests]
 
 
-def recipient(supplier: Supplier) -> dict[str, Any]:
+def recipient(supplier: Supplier) -> Json:
     content = {name: getattr(supplier, name) for name in _RECIPIENT}
     if supplier.country:
         content["country"] = supplier.country

@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import date
 from decimal import Decimal
-from typing import Any
 
 from django.db import transaction
 from django.utils import timezone
@@ -15,6 +14,7 @@ from backoffice import audit, storage
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.jobs import Progress, no_progress
+from backoffice.values.documents import Json
 from backoffice.values.money import german, german_euros, plain
 from backoffice.values.periods import german_date
 from billing.calculation.bills import REGULAR
@@ -69,7 +69,7 @@ def permitted_by(cap: RevenueCap) -> int:
     return amount
 
 
-def _entered(cap: RevenueCap) -> dict[str, Any]:
+def _entered(cap: RevenueCap) -> Json:
     """The fields of an account that staff type at its cap."""
     return {
         "parts": [(part.label, part.amount) for part in cap.parts.all()],

@@ -6,11 +6,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from backoffice.charts import Chart, bar_chart
 from backoffice.errors import UserError
 from backoffice.grid import Cell, Grid
+from backoffice.values.documents import Json
 from backoffice.values.money import euros, german, german_euros, plain_euros
 from billing.calculation.simulation import Earnings, Revenue, in_print_order
 from billing.models import Supplier
@@ -253,7 +254,7 @@ class RevenueReport:
             series["Bisher"] = _bars_by_charge(self.simulation.current)
         return bar_chart("Erlös nach Entgelt", "€", [CHARGES[charge] for charge in NETWORK_CHARGES], series)
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> Json:
         simulation = self.simulation
         revenue = simulation.revenue
         without_current_price = simulation.unpriced(simulation.current).keys() - simulation.population.unknown.keys()
@@ -279,7 +280,7 @@ class RevenueReport:
             result |= {"cap": plain_euros(self.cap), "difference": plain_euros(self.cap_revenue - self.cap)}
         return result
 
-    def _whole_json(self) -> dict[str, Any]:
+    def _whole_json(self) -> Json:
         current = self.current_cap_revenue
         by_charge = self.simulation.earnings.by_charge()
         without_fee = self.simulation.without_fee()

@@ -1,13 +1,13 @@
 """Simulating and solving a stored sheet, from what a form has asked for. That is in JSON's types, as a job needs it."""
 
 from decimal import Decimal
-from typing import Any
 
 from django.db import transaction
 
 from backoffice import jobs
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
+from backoffice.values.documents import Json
 from backoffice.values.money import german_euros
 from billing.calculation.simulation import Basis
 from billing.revenue.plans import choose_basis
@@ -18,7 +18,7 @@ from tariffs.models import Network, PriceSheet
 from tariffs.operations.drafts import create_draft
 from tariffs.pricing.terms import PROFILES
 
-Asked = dict[str, Any]
+Asked = Json
 
 
 def _decimal(text: str | None) -> Decimal | None:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from more_itertools import chunked
 
@@ -11,6 +11,7 @@ from backoffice.grid import Grid
 from backoffice.jobs import Progress, no_progress
 from backoffice.tables.columns import Day
 from backoffice.tables.reader import TableFile
+from backoffice.values.documents import Json
 from backoffice.values.money import plain_euros, to_cents
 from backoffice.values.numbers import read_plain
 from backoffice.values.periods import Period
@@ -95,7 +96,7 @@ def shadow_run(network: Network, name: str, content: bytes, progress: Progress =
     return {"equal": equal, "differences": differences}
 
 
-def shadow_grid(comparison: dict[str, Any]) -> Grid:
+def shadow_grid(comparison: Json) -> Grid:
     rows = [
         [
             each["market_location"],

@@ -2,13 +2,12 @@
 
 from decimal import Decimal
 from itertools import groupby
-from typing import Any
 
 from django import forms
 from django.http import HttpRequest, HttpResponse
 
 from backoffice.access.actors import actor_of
-from backoffice.admin.pages import page, show
+from backoffice.admin.pages import PageContext, page, show
 from backoffice.charts import Chart, line_chart
 from backoffice.errors import UserError
 from backoffice.grid import Grid
@@ -74,7 +73,7 @@ class ComparingPages:
             other = forms.ModelChoiceField(others, label="Bisher")
 
         form = Choice(request.GET or ({"other": usual.pk} if usual else None))
-        context: dict[str, Any] = {"form": form, "submit": "Vergleichen", "method": "get", "intro": f"Neu: {record}"}
+        context: PageContext = {"form": form, "submit": "Vergleichen", "method": "get", "intro": f"Neu: {record}"}
         if form.is_valid():
             before = form.cleaned_data["other"].frozen()
             after = record.frozen()

@@ -13,7 +13,7 @@ from django.utils.datastructures import MultiValueDict
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import url_of
 from backoffice.admin.fingerprints import fingerprint, sight_of_confirmation
-from backoffice.admin.pages import show
+from backoffice.admin.pages import PageContext, show
 from backoffice.admin.questions import refusal_context
 from backoffice.errors import Stale, UserError
 from backoffice.grid import Grid
@@ -85,7 +85,7 @@ class Preview:
 def paste_page(request: HttpRequest, record: PriceSheet) -> HttpResponse:
     form = PasteForm(request.POST or None)
     sight = sight_of_confirmation(record)
-    context: dict[str, Any] = {"form": form, "submit": "Lesen", "seen": sight}
+    context: PageContext = {"form": form, "submit": "Lesen", "seen": sight}
     is_confirming = "confirm" in request.POST
     try:
         sight.check(request)

@@ -41,7 +41,7 @@ def _findings(draft: PriceSheet, rows: dict[Any, list[Any]] | None = None) -> Pa
     return {
         "problems": errors,
         "warnings": warnings,
-        "all_clear": not errors and not warnings and "Keine Fehler, keine Warnungen.",
+        "all_clear": "" if errors or warnings else "Keine Fehler, keine Warnungen.",
         "tally": (errors or warnings)
         and f"Fehler: {len(errors)}, Warnungen: {len(warnings)}. Nur Fehler verhindern die Freigabe.",
     }
@@ -197,7 +197,7 @@ class PriceSheetAdmin(ReadingPages, ComparingPages, WorkflowPages, OfficeAdmin):
         """Checks the form as it stands. It writes nothing, so it never waits for a writer."""
         form = self.get_form(request, record, change=True)(request.POST, instance=record)
         formsets, _ = self._create_formsets(request, record, change=True)  # type: ignore[attr-defined]
-        context: dict[str, Any] = {
+        context: Panels = {
             "warnings": ["Die Prüfung wartet: Eine Zeile ist unvollständig, oder eine Zahl ist nicht lesbar."]
         }
         if request.method == "POST" and form.is_valid() and all_valid(formsets):

@@ -9,6 +9,7 @@ from typing import Any
 from backoffice import limits
 from backoffice.decoding import text_of
 from backoffice.errors import UserError, quoted
+from backoffice.values.documents import Json
 from tariffs.pricing.document import from_document, to_document
 from tariffs.pricing.sheet import Sheet
 
@@ -16,7 +17,7 @@ _TOKENS = re.compile(r'"(?:[^"\\]|\\.)*+"?|([\[{])|([\]}])', re.S)
 
 
 def _without_duplicates(pairs: list[tuple[str, object]]) -> dict[str, object]:
-    record: dict[str, Any] = {}
+    record: Json = {}
     for key, value in pairs:
         if key in record:
             raise UserError(f"Der Schlüssel {quoted(key)} steht doppelt.")

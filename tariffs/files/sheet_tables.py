@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from decimal import Decimal
 from itertools import pairwise
-from typing import Any
 
 from backoffice import limits
 from backoffice.tables.columns import Choice, Column, Number, Parsed, Text, flag
@@ -11,6 +10,7 @@ from backoffice.tables.reader import Numbered, Row, TableFile
 from backoffice.tables.resources import ColumnResource
 from backoffice.tables.sources import Source
 from backoffice.values import identifiers
+from backoffice.values.documents import Json
 from backoffice.values.money import german
 from tariffs.models.rows import USUAL_UNIT_PRICE, metering_points
 from tariffs.pricing import terms
@@ -127,7 +127,7 @@ def given(row: Row) -> dict[str, object]:
     return {key: value for key, value in row.items() if value is not None and value != ""}
 
 
-def typed(entry: dict[str, Any], columns: Sequence[Column]) -> Row:
+def typed(entry: Json, columns: Sequence[Column]) -> Row:
     """A document's entry, with its numbers as Decimal."""
     numbers = {column.key for column in columns if isinstance(column, Number)} | {"size_from", "size_to"}
     return {key: Decimal(value) if key in numbers and value is not None else value for key, value in entry.items()}
@@ -187,7 +187,7 @@ class PartResource(ColumnResource):
         rows = table.read()
         if self.part in terms.TABLES and not table.errors:
             _check_bounds(table, rows)
-        entries: list[dict[str, Any]] = []
+        entries: list[Json] = []
         for number, row in rows:
             if places is not None:
                 places |= {path: name} | row_places((*path, len(entries)), name, number, self.columns)

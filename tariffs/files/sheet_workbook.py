@@ -5,13 +5,13 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from functools import partial
-from typing import Any
 
 from backoffice.errors import UserError, quoted
 from backoffice.tables.columns import Choice, Column, Conventions, Day, Number, Text, flag, key_of
 from backoffice.tables.reader import TableFile, attempt
 from backoffice.tables.sources import RawCell, Source, sources_of
 from backoffice.tables.writer import with_heads, xlsx_bytes
+from backoffice.values.documents import Json
 from backoffice.values.periods import MONTH_NAMES
 from tariffs.files.sheet_tables import EUROS, PARTS, PartResource, given, row_places, typed
 from tariffs.models.rows import USUAL_UNIT_PRICE
@@ -94,7 +94,7 @@ def read_workbook(content: bytes) -> Sheet:
     document: Document = {"tables": {}}
     places: dict[Path, str] = {(entry.key,): f"Blatt „{HEAD}“, Angabe „{entry.heading}“" for entry in _HEAD_ENTRIES}
     errors = []
-    readers: dict[str, Any] = {HEAD: _read_head, MODELS: _read_models}
+    readers: Json = {HEAD: _read_head, MODELS: _read_models}
     readers |= {title: partial(_read_percentages, key) for title, key in _PERCENTAGES.items()}
     readers |= {title: partial(_read_part, part) for part, (title, _) in PARTS.items()}
     for title, read in readers.items():

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
 
+from backoffice.values.documents import Json
 from tariffs.pricing.constructs import CONSTRUCTS
 from tariffs.pricing.sheet import Sheet
 from tariffs.pricing.tables import Table
@@ -16,7 +16,7 @@ ADJUSTABLE = {key: label for construct in CONSTRUCTS for key, label in construct
 def adjusted(sheet: Sheet, percents: Mapping[str, Decimal]) -> Sheet:
     """`percents` has keys of ADJUSTABLE. A table whose rows do not move keeps its printed amounts."""
     factors = {key: 1 + Fraction(percents.get(key, 0)) / 100 for key in ADJUSTABLE}
-    changes: dict[str, Any] = {}
+    changes: Json = {}
     for construct in sheet.constructs:
         changes.update(construct.scaled(factors))
     return replace(sheet, **changes)

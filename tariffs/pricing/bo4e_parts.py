@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any
+
+from backoffice.values.documents import Json
 
 VERSION = "202607.1.0"
 NETWORK_USE = "PREISBLATTNETZNUTZUNG"
-Object = dict[str, Any]
+Object = Json
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from backoffice import limits
 from backoffice.errors import UserError
+from backoffice.values.documents import Json
 from backoffice.values.money import plain
 from tariffs.pricing import terms
 from tariffs.pricing.document_schema import FORMAT, Reader, SheetKeys, iso_date
@@ -19,7 +20,7 @@ from tariffs.pricing.tables import Table
 
 __all__ = ["FORMAT", "Document", "Reader", "from_document", "iso_date", "to_document"]
 
-Document = dict[str, Any]
+Document = Json
 Path = tuple[int | str, ...]
 
 _ALWAYS_WRITTEN = {

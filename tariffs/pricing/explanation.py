@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 from itertools import groupby
-from typing import Any
 
 from backoffice.grid import Cell, Figure, Grid
+from backoffice.values.documents import Json
 from backoffice.values.money import euros, german, gross_price, plain, plain_euros
 from tariffs.pricing.lines import KW, KWH, PIECE, Line, Totals
 from tariffs.pricing.terms import CHARGES
@@ -47,7 +47,7 @@ def steps_grid(heading: str, totals: Totals, with_vat: bool = False, gross_colum
     return Grid(heading, ["Position", "Rechenweg", *amounts], rows, total=last)
 
 
-def lines_json(lines: Iterable[Line]) -> list[dict[str, Any]]:
+def lines_json(lines: Iterable[Line]) -> list[Json]:
     charged = []
     discounts = []
     for line in lines:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from typing import Any
 
 from backoffice import limits
 from backoffice.errors import UserError
+from backoffice.values.documents import Json
 from tariffs.pricing.document import FORMAT, to_document
 from tariffs.pricing.sheet import Sheet
 from tariffs.pricing.terms import TABLES, TableName, unit_of
@@ -48,7 +48,7 @@ class Proposal:
     problems: list[str] = field(default_factory=list)  # What could not be read.
     base_price: Decimal | None = None  # For all rows.
 
-    def entries(self, roles: Sequence[str], model: str) -> list[dict[str, Any]]:
+    def entries(self, roles: Sequence[str], model: str) -> list[Json]:
         """The rows of a sheet document, by the roles that the clerk confirmed."""
         for role in ("lower", *STORED_ROLES):
             if roles.count(role) > 1:

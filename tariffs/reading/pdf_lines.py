@@ -4,10 +4,11 @@ import io
 import unicodedata
 from collections.abc import Iterator, Sequence
 from statistics import median
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from backoffice import limits
 from backoffice.errors import UserError
+from backoffice.values.documents import Json
 from tariffs.reading.findings import Box
 from tariffs.reading.lines import Line
 from tariffs.reading.scanning import scanned
@@ -70,12 +71,12 @@ def _pages(content: bytes) -> Iterator[tuple[list[Word], bool]]:
         raise UserError("Das PDF ist beschädigt oder mit einem Kennwort geschützt. Bitte neu speichern.") from error
 
 
-def _is_level(thing: dict[str, Any]) -> bool:
+def _is_level(thing: Json) -> bool:
     """A watermark runs across the page, and would fall into the rows."""
     return thing["object_type"] == "char" and abs(thing["matrix"][1]) <= abs(thing["matrix"][0]) / 20
 
 
-def _word(found: dict[str, Any]) -> Word:
+def _word(found: Json) -> Word:
     box = Box(found["x0"], found["top"], found["x1"], found["bottom"])
     letter_width = (box.right - box.left) / max(len(found["text"]), 1)
     is_monospaced = abs(letter_width - 0.6 * found["size"]) < 0.003 * found["size"]

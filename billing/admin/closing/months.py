@@ -2,7 +2,6 @@
 
 from datetime import date
 from functools import partial
-from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
@@ -11,7 +10,7 @@ from django.shortcuts import redirect
 
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, list_url
-from backoffice.admin.pages import ask, page, show
+from backoffice.admin.pages import PageContext, ask, page, show
 from backoffice.fields import FormData
 from backoffice.responses import download
 from backoffice.values.periods import MONTH_NAMES, Period
@@ -48,7 +47,7 @@ class ClosedMonthAdmin(StatementPages, ReadOnlyAdmin):
     @page("abstimmen", "billing.view_closedmonth", "Monat abstimmen", for_record=False, primary=True)
     def reconcile(self, request: HttpRequest) -> HttpResponse:
         form = MonthForm(request.GET or None, request=request)
-        context: dict[str, Any] = {}
+        context: PageContext = {}
         if form.is_valid():
             network = form.cleaned_data["network"]
             month = _month(form.cleaned_data)

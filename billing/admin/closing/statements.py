@@ -1,7 +1,6 @@
 """Files for others: the municipality, the accounts department, the auditor, neighbouring systems."""
 
 from functools import partial
-from typing import Any
 
 from django import forms
 from django.core.files.storage import default_storage
@@ -12,7 +11,7 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import list_url
 from backoffice.admin.job_hooks import job_result
 from backoffice.admin.job_pages import follow
-from backoffice.admin.pages import ask, page, show
+from backoffice.admin.pages import PageContext, ask, page, show
 from backoffice.errors import UserError
 from backoffice.fields import DayInput, FormData
 from backoffice.jobs.downloads import BACKUP, backup_job
@@ -87,7 +86,7 @@ class StatementPages:
     @page("konzessionsabgabe", VIEW, "Konzessionsabgabe", for_record=False, in_menu=True)
     def levy(self, request: HttpRequest) -> HttpResponse:
         form = LevyForm(request.GET or None, request=request)
-        context: dict[str, Any] = {"form": form, "submit": "Anzeigen", "method": "get"}
+        context: PageContext = {"form": form, "submit": "Anzeigen", "method": "get"}
         payments = ("Zahlungen an Gemeinden", list_url(LevyPayment), False)
         if not form.is_valid():
             return show(request, "Konzessionsabgabe je Gemeinde", intro=LEVY_INTRO, buttons=[payments], **context)
@@ -113,7 +112,7 @@ class StatementPages:
         buttons += [("Preise", list_url(BalancingPrice), False), ("Allokationen", list_url(Allocation), False)]
         buttons.append(("Abgerechnete kWh exportieren", list_url(ClosedMonth, "quantities"), False))
         intro = "Die Summen je Monat für den Marktgebietsverantwortlichen. Abgerechnet wird im dritten Monat danach."
-        submits: dict[str, Any] = {"submit": "Anzeigen", "other_submits": [("xlsx", "Als Excel")], "method": "get"}
+        submits: PageContext = {"submit": "Anzeigen", "other_submits": [("xlsx", "Als Excel")], "method": "get"}
         return show(request, "Mehr- und Mindermengen", intro=intro, form=form, grids=grids, buttons=buttons, **submits)
 
     @page("mengen", VIEW, for_record=False)

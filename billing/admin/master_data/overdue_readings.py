@@ -2,7 +2,6 @@
 
 from datetime import date
 from functools import partial
-from typing import Any
 
 from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
@@ -11,7 +10,7 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import link_to_list, list_url, record_url
 from backoffice.admin.job_hooks import job_home
 from backoffice.admin.job_pages import follow
-from backoffice.admin.pages import ask, page, show
+from backoffice.admin.pages import PageContext, ask, page, show
 from backoffice.fields import DayInput, FormData, PastDayInput
 from backoffice.grid import Cell, Grid, Link
 from backoffice.models import Job
@@ -48,7 +47,7 @@ class OverduePages:
     @page("ablesungen", "billing.view_reading", "Überfällige Ablesungen", for_record=False, in_menu=True)
     def overdue(self, request: HttpRequest) -> HttpResponse:
         form = OverdueForm(request.GET or None, request=request)
-        context: dict[str, Any] = {}
+        context: PageContext = {}
         if form.is_valid():
             network = form.cleaned_data["network"]
             day = form.cleaned_data["day"]

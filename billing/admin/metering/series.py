@@ -7,6 +7,7 @@ from typing import Any
 from django import forms
 from django.contrib import admin, messages
 from django.db import transaction
+from django.db.models import Model
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
@@ -134,7 +135,7 @@ class AllocationAdmin(OfPointAdmin):
     list_display_links = ("meter_point",)  # type: ignore[assignment]
     shown_kwh = number_column("kwh", "Menge kWh")
 
-    def has_delete_permission(self, request: HttpRequest, obj: object = None) -> bool:
+    def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
         return request.user.has_perm("billing.delete_allocation")
 
     def panels(self, request: HttpRequest, record: Allocation) -> Panels:

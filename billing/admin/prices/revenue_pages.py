@@ -13,7 +13,7 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import record_url, url_of
 from backoffice.admin.job_hooks import job_result
 from backoffice.admin.job_pages import follow
-from backoffice.admin.pages import ask, page, show
+from backoffice.admin.pages import PageContext, ask, page, show
 from backoffice.admin.questions import is_confirmed
 from backoffice.errors import Question, UserError
 from backoffice.fields import FormData
@@ -96,7 +96,7 @@ class RevenuePages:
         form = SimulationForm(request.GET or None, record=record)
         submits = [("pdf", "Verprobung als PDF"), ("xlsx", "Verprobung als Excel")] if is_quick(record.network) else []
         intro = "Bepreist jede Marktlokation mit der Berechnung der Rechnungen, netto."
-        context: dict[str, Any] = {"form": form, "submit": "Simulieren", "other_submits": submits, "method": "get"}
+        context: PageContext = {"form": form, "submit": "Simulieren", "other_submits": submits, "method": "get"}
         if not form.is_valid():
             return show(request, "Erlöse simulieren", intro=intro, **context)
         asked = asked_for(record, form.cleaned_data)

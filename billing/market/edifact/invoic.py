@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Any
 
 from backoffice.errors import UserError
+from backoffice.values.documents import Json
 from backoffice.values.periods import DAY, Period
 from billing import taxes
 from billing.calculation.bills import CANCELLATION
@@ -92,7 +92,7 @@ def partners(invoice: Invoice) -> tuple[str, str]:
     return sender, buyer["code"]
 
 
-def _party(role: str, code: str, content: dict[str, Any], names_vat_id: bool = False) -> Iterator[Segment]:
+def _party(role: str, code: str, content: Json, names_vat_id: bool = False) -> Iterator[Segment]:
     identifier = [code, "", qualifiers(code)[1]]
     name = [*pieces(content["name"], 5), "Z02"]
     street = street_parts(content["street"])
@@ -168,7 +168,7 @@ def allocation_number(invoice_number: str) -> str:
 
 def _recipient(invoice: Invoice) -> dict[str, object]:
     """A self-billed invoice must name its VAT id. Where the invoice lacks it, today's stands in."""
-    content: dict[str, Any] = invoice.buyer.content
+    content: Json = invoice.buyer.content
     if not invoice.is_mirrored or content["vat_id"]:
         return content
     if not invoice.supplier.vat_id:
