@@ -247,7 +247,7 @@ class OfficeAdmin(ScopedFields, SafeForms):
 
     # The audit trail
 
-    def save_model(self, request: HttpRequest, obj: Model, form: ModelForm, change: bool) -> None:
+    def save_model(self, request: HttpRequest, obj: Any, form: ModelForm, change: bool) -> None:
         if change:
             visit = visit_of(request)
             visit.record_before = self._visible_record(request, obj.pk)

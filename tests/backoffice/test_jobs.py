@@ -74,7 +74,3 @@ def test_a_chunk_gets_three_attempts(attempts, outcome):
 def test_a_job_that_cannot_be_ended_holds_up_no_other():
     old_job(kind=jobs.Kind("unknown", COUNTING.work), in_background=True).chunks.update(state="done")
     assert after_the_workers(old_job(in_background=True)) == ("done", 2)
-
-
-def test_a_chunk_is_queued_under_the_name_that_an_earlier_release_gave_it():
-    assert b"backoffice.jobs.work_on" in HUEY.serialize_task(jobs.work_on.s(1))

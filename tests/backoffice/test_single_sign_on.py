@@ -12,6 +12,7 @@ import requests
 import time_machine
 from cryptography.hazmat.primitives.asymmetric import rsa
 from django.contrib.auth.models import User
+from django.core.exceptions import SuspiciousOperation
 from django.test import Client
 
 from backoffice.access import single_sign_on
@@ -114,16 +115,17 @@ def test_an_answer_counts_only_in_the_browser_that_asked(provider):
     assert "nicht gelungen" in other.get(answer, follow=True).text and not User.objects.exists()
 
 
-@pytest.mark.parametrize("claim", ["aud", "iss"])
-def test_a_token_of_or_for_another_is_refused(provider, issuer, claim):
+@pytest.mark.parametrize("claim", ["aud", "iss", "nonce"])
+def test_a_token_of_or_for_another_is_refused(provider, issuer, claim, monkeypatch):
     key = rsa.generate_private_key(65537, 2048)
+    monkeypatch.setattr(single_sign_on._CodeFlow, "retrieve_matching_jwk", lambda *_: key.public_key())
 
     def verified(claims):
-        return single_sign_on._CodeFlow().get_payload_data(jwt.encode(claims, key, "RS256"), key.public_key())
+        return single_sign_on._CodeFlow().verify_token(jwt.encode(claims, key, "RS256"), nonce="n")
 
-    claims = {"iss": issuer, "aud": "netzentgelt", "sub": "1"}
+    claims = {"iss": issuer, "aud": "netzentgelt", "sub": "1", "nonce": "n"}
     assert verified(claims) == claims
-    with pytest.raises(jwt.InvalidTokenError):
+    with pytest.raises(SuspiciousOperation if claim == "nonce" else jwt.InvalidTokenError):
         verified(claims | {claim: "other"})
 
 

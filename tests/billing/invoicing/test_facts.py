@@ -35,7 +35,7 @@ def test_the_releases_rows_are_read_without_loss(released_rows):
     assert {kind for _, kind, _ in released_rows} == {"regular", "instalment", "cancellation"}
     for stored, kind, profile in released_rows:
         facts = read_facts(stored, kind, profile)
-        assert facts.content() == stored
+        assert facts.as_json() == stored | {"version": 2, "basis": facts.basis.name}
         assert read_facts(facts.as_json(), "", "") == facts
 
 

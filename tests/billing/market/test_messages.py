@@ -146,7 +146,7 @@ def test_a_vendors_energy_quantity():
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("31002-invoice", "nur MSCONS"),
+        ("31002-invoice", "gilt einem anderen Empfänger"),
         ("13002-substitute-values", "überschneidet"),
         ("13009-energy", "50074561188.*unbekannt"),
     ],
@@ -318,7 +318,7 @@ def test_each_invoice_goes_out_once_on_its_recipients_channel(invoice, settings,
     server = Controller(mails, hostname="127.0.0.1", port=settings.EMAIL_PORT)
     server.start()
     try:
-        assert [command("send_invoices").split()[0] for _ in range(2)] == ["1", "0"]
+        assert [command("send_invoices").split()[-1] for _ in range(2)] == ["1.", "0."]
     finally:
         server.stop()
     [mail], [message] = mails, tmp_path.iterdir()

@@ -169,7 +169,7 @@ def typed_rows(client, point):
         *(form for each in formsets for form in (each.management_form, *each.forms)),
     ]
     values = {field.html_name: field.field.prepare_value(field.value()) for form in parts for field in form}
-    return {name: value for name, value in values.items() if value not in (None, False)}
+    return {name: value for name, value in values.items() if value is not None and value is not False}
 
 
 def test_the_form_moves_a_change_adds_a_period_and_refuses_an_overlap(admin_client):
