@@ -85,13 +85,11 @@ class OfficeSite(AdminSite):
     def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> list[dict[str, object]]:
         """Groups the pages by what a clerk does, not by app."""
         entries = []
-        for app in super().get_app_list(request, app_label):
-            for model in app["models"]:
-                model_admin: Any = self._registry[model["model"]]
-                if model_admin.is_in_menu:
-                    entries.append((model_admin.menu, {**model, "add_url": None, "view_only": True}))
+        for model_admin in self.visible_admins(request):
+            if app_label in (None, model_admin.opts.app_label):
                 for name, url in model_admin.menu_pages(request):
-                    entries.append((model_admin.menu, {"name": name, "object_name": url, "admin_url": url}))
+                    entry = {"name": name, "object_name": url, "admin_url": url, "view_only": True}
+                    entries.append((model_admin.menu, entry))
         entries.sort(key=lambda entry: entry[0][1])
         menus = [(name, [model for (menu, _), model in entries if menu == name]) for name in MENUS]
         return [{"name": name, "app_label": name.lower(), "models": models} for name, models in menus if models]

@@ -3,7 +3,6 @@
 A new permission goes to nobody until it is listed under a role, or under ADMINISTRATORS_ONLY.
 """
 
-
 from django.apps import apps
 from django.contrib.auth.management import create_permissions
 from django.contrib.auth.models import Group, Permission

@@ -213,8 +213,16 @@ class OfficeAdmin(ScopedFields, SafeForms):
                 yield page.label, url, page.is_primary
 
     def menu_pages(self, request: HttpRequest) -> list[tuple[str, str]]:
-        listed = (each for each in self.pages if each.in_menu and self._may_open(request, each))
-        return [(each.label, list_url(self.model, each.name)) for each in listed]
+        """For one who may see the list."""
+        return [
+            (label, url) for label, url, permission in self._menu if not permission or request.user.has_perm(permission)
+        ]
+
+    @cached_property
+    def _menu(self) -> list[tuple[str, str, str]]:
+        own_list = [(str(self.opts.verbose_name_plural), list_url(self.model), "")] if self.is_in_menu else []
+        listed = (each for each in self.pages if each.in_menu)
+        return own_list + [(each.label, list_url(self.model, each.name), each.permission) for each in listed]
 
     def changelist_view(self, request: HttpRequest, extra_context: dict[str, object] | None = None) -> HttpResponse:
         context = {

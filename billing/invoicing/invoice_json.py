@@ -1,6 +1,5 @@
 """An invoice as JSON, for the command and the API."""
 
-
 from backoffice.values.money import plain, plain_euros
 from billing.models import Invoice
 from billing.models.invoices import AMOUNTS
