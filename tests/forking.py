@@ -11,6 +11,7 @@ from config.cli import main
 
 LIBRARIES = """
 django.contrib.admin django.core.management.commands.migrate django.core.management.commands.shell django.test
+bs4 django.contrib.auth.hashers django.core.management.commands.runserver django.forms django.db.backends.sqlite3.base
 huey lxml.etree openpyxl psycopg pydantic.main redis requests tablib waitress weasyprint
 """
 _forks = multiprocessing.get_context("forkserver")

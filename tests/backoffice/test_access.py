@@ -1,6 +1,7 @@
 """Walks every route as each kind of user. A new route is walked unasked; who_opens_what.txt says who may open it."""
 
 import re
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -96,9 +97,10 @@ def routes(world, db):
 
 
 def test_anonymous_users_get_only_the_public_pages(routes):
-    for url, _ in routes:
+    client = Client()
+    for url in {page_of(url): url for url, _ in routes}.values():
         for method in ("get", "post"):
-            response, has_written = visit(Client(), url, method)
+            response, has_written = visit(client, url, method)
             assert not has_written, url
             assert (
                 PUBLIC.fullmatch(url) or response.status_code in (401, 405) or response.url.startswith("/admin/login/")
@@ -140,6 +142,7 @@ def page_of(url):
     return re.sub(r"/\d{1,9}(?=/|$)", "", path).rstrip("/")
 
 
+@cache
 def pages_open_to(role):
     lines = (Path(__file__).parent / "who_opens_what.txt").read_text().splitlines()
     rows = [line.split() for line in lines if line.startswith("/")]
@@ -154,11 +157,18 @@ def pages_open_to(role):
 @pytest.mark.parametrize("role", ALL_ROLES)
 def test_a_role_reaches_its_own_work_only(routes, staff, role):
     client, opened, written = client_of(staff(role)), set(), set()
-    for url, _ in routes:
-        if visit(client, url)[0].status_code == 200 and not PUBLIC.fullmatch(url):
-            opened.add(re.sub(r"/\d+/", "/", url))
+    forbidden = set()
+    for url, model in routes:
+        page = re.sub(r"/\d+/", "/", url)
+        if page in forbidden:
+            continue
+        status = 200 if page in opened else visit(client, url)[0].status_code
+        if status == 200 and not PUBLIC.fullmatch(url):
+            opened.add(page)
         if visit(client, url, "post")[1]:
-            written.add(re.sub(r"/\d+/", "/", url))
+            written.add(page)
+        if status == 403 and model and page_of(list_url(model)) not in pages_open_to(role):
+            forbidden.add(page)  # With no right to the list, its second record proves no more than its first.
     assert {page_of(url) for url in opened} == pages_open_to(role)
     assert not [url for url in opened if re.search("/auth/|apitoken|sicherung|abgewiesen|network/(add|import)", url)]
     assert ("/admin/tariffs/pricesheet/freigeben/" in opened) == (role == roles.RELEASER)

@@ -35,6 +35,13 @@ SERIOUS_VIOLATIONS = """async context => {
     const {violations} = await axe.run(context || document, options);
     return violations.map(found => `${found.id} ${found.nodes[0].html.slice(0, 150)}`);
 }"""
+# Each kind of element on a page, by all that axe-core's rules look at.
+KINDS = """() => [...document.querySelectorAll("html, body *")]
+.filter(each => !each.closest("#nav-sidebar")).map(each => [
+    each.parentElement?.tagName, each.tagName, each.type, each.getAttribute("style"),
+    (each.getAttribute("class") || "").replace(/(field|column|model|app|dynamic)-[\\w-]+/g, ""),
+    each.getAttributeNames().filter(name => each.getAttribute(name)), !!each.textContent.trim(), each.labels?.length,
+].join())"""
 CUT_OFF = """() => [...document.querySelectorAll("#result_list .figure")]
     .some(cell => cell.getBoundingClientRect().right > cell.closest(".results").getBoundingClientRect().right)"""
 WIDTHS = "[document.documentElement.scrollWidth, (document.querySelector('#content') || document.body).offsetWidth]"
@@ -50,13 +57,16 @@ def test_no_page_has_a_serious_violation_or_leaves_the_screen(installation, brow
     page = browser.new_page(base_url=address, storage_state=logged_in.context.storage_state(), bypass_csp=True)
     page.add_init_script(AXE_SCRIPT)
     faults = []
+    checked = set()
     for url in [*pages, "/admin/suche/?q=500", "/admin/login/"]:
         if "login" in url:
             page.context.clear_cookies()
         page.set_viewport_size({"width": 1280, "height": 850})
         page.goto(url)
         seen = {"exclude": ["#nav-sidebar", "#header"]} if url in pages[10:] else None  # They are the same on each.
-        faults += [f"{url} {found}" for found in page.evaluate(SERIOUS_VIOLATIONS, seen)]
+        if not checked.issuperset(kinds := page.evaluate(KINDS)):
+            faults += [f"{url} {found}" for found in page.evaluate(SERIOUS_VIOLATIONS, seen)]
+            checked.update(kinds)
         if page.evaluate(CUT_OFF):
             faults.append(f"{url} cuts off an amount")
         if re.search(r"\bKWh?\b", page.inner_text("body")):

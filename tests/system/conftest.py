@@ -1,5 +1,6 @@
 import os
 import shutil
+from contextlib import suppress
 
 import pytest
 
@@ -19,8 +20,17 @@ def city_backup(tmp_path_factory):
         with Installation(folder / "data", sqlite=True) as installation:
             generator.install(installation, generator.generate(folder / "files", SIZE))
             installation.run("backup", folder / "city.zip")
+        with suppress(OSError):  # Another process of this run was first.
+            (folder / "data").rename(backup.with_suffix(""))
         (folder / "city.zip").replace(backup)
     return backup
+
+
+def fill(installation, city_backup):
+    if "DATABASE_URL" in installation.env:
+        installation.run("restore", city_backup)
+    else:
+        shutil.copytree(city_backup.with_suffix(""), installation.folder, dirs_exist_ok=True)
 
 
 @pytest.fixture
@@ -29,7 +39,7 @@ def city(tmp_path, city_backup):
     with Installation(tmp_path / "data", CHUNK_SIZE=10, JOB_LEASE_SECONDS=1) as installation:
         if "DATABASE_URL" in installation.env and shutil.which("redis-server"):
             installation.start_redis()
-        installation.run("restore", city_backup)
+        fill(installation, city_backup)
         yield installation
 
 
@@ -40,5 +50,5 @@ def city_on_each_queue(request, tmp_path, city_backup):
     with Installation(tmp_path / "data", CHUNK_SIZE=10, JOB_LEASE_SECONDS=1) as installation:
         if request.param == "redis":
             installation.start_redis()
-        installation.run("restore", city_backup)
+        fill(installation, city_backup)
         yield installation
