@@ -47,6 +47,8 @@ def sources_of(content: bytes) -> list[Source]:
     if is_workbook(content):
         return _worksheets(content)
     decoded = decode(content)  # The text is not kept: rows are read piece by piece.
+    if "\0" in (decoded.unicode_markup or "")[:100]:
+        raise UserError("Die Datei ist kein lesbarer Text. Bitte als CSV (UTF-8) oder xlsx speichern.")
     content = decoded.detector.markup  # Without its byte order mark.
     encoding = decoded.original_encoding or "utf-8"
     if _has_overlong_line(content):

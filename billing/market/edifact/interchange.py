@@ -19,7 +19,6 @@ from backoffice.values.numbers import checked, read_plain
 from backoffice.values.periods import gas_day_start
 from billing.market.edifact.codes import FORMAT, MISSING
 
-# Some senders use UTF-8 although they announce Latin-1. In both, `originals` finds a Codenummer among the bytes.
 # By the code of a date's format. The seconds of 304 are dropped.
 _MOMENT_FORMATS = {
     "303": re.compile(r"([0-9]{12})([-+][01][0-9])"),

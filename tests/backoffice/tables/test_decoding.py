@@ -3,6 +3,7 @@
 import pytest
 
 from backoffice.decoding import text_of
+from backoffice.errors import UserError
 from backoffice.tables.sources import sources_of
 from billing.market.edifact.interchange import read_messages, require
 
@@ -54,3 +55,12 @@ def test_an_interchange_reads_as_it_was_written(remark, encoding):
     text = f"UNA:+.? 'UNB+UNOC:3+A+B+230105:0900+R1'UNH+1+REMADV'FTX+ABO+++{remark}'UNT+3+1'UNZ+1+R1'"
     [message] = read_messages(text.encode(encoding))
     assert require(message.segments, "FTX").at(3) == remark
+
+
+def test_a_byte_that_windows_1252_lacks_changes_no_other_letter():
+    assert text_of(b"M\xfcller;K\xf6ln;\x81").startswith("Müller;Köln")
+
+
+def test_utf_16_without_a_mark_is_refused_with_the_way_out():
+    with pytest.raises(UserError, match=r"Bitte als CSV \(UTF-8\)"):
+        sources_of("Name;Ort\nMeier;Bonn\n".encode("utf-16-le"))
