@@ -1,5 +1,6 @@
 """The figures that would make the start page grow with a network. A large one's are kept, and renewed by a worker."""
 
+import logging
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -25,6 +26,7 @@ from billing.supply import unlawful_terms
 from billing.supply.store import overlapping_periods
 from tariffs.models import Network
 
+logger = logging.getLogger(__name__)
 MOST_POINTS, MOST_INVOICES = 400, 2000  # Above either, a network is large.
 LONGEST_KEPT = timedelta(hours=25)
 LONGEST_UNSENT = timedelta(days=400)  # Of a large network, older invoices are not counted.
@@ -101,17 +103,37 @@ def _outlook(network: Network) -> Outlook:
 
 def _is_large(network: Network) -> bool:
     issued = NumberRange.objects.filter(network=network).aggregate(count=Sum("last", default=0))["count"]
-    return issued > MOST_INVOICES or network.meter_points.all()[MOST_POINTS:].exists()
+    return issued > MOST_INVOICES or _has_many_points(network)
+
+
+def _has_many_points(network: Network) -> bool:
+    return network.meter_points.all()[MOST_POINTS:].exists()
 
 
 def renew_overviews(after_routine: bool = False) -> None:
+    """All sums come first, so that an outlook that is slow or fails holds up none of them."""
     now = timezone.localtime()
-    for network in filter(_is_large, Network.objects.all()):
-        outlook = Figures(network).outlook
-        if outlook.day is None or (outlook.day < now.date() and (after_routine or now.hour >= OUTLOOK_HOUR)):
-            outlook = _outlook(network)
-        figures = _STORED.dump_python(_Kept(_sums(network, is_large=True), outlook), mode="json")
-        Overview.objects.update_or_create(network=network, defaults={"at": timezone.now(), "figures": figures})
+    kept = {
+        each: _Kept(_sums(each, is_large=True), Figures(each).kept_outlook)
+        for each in Network.objects.all()
+        if _is_large(each)
+    }
+    for network, figures in kept.items():
+        _keep(network, figures)
+    for network, figures in kept.items():
+        day = figures.outlook.day
+        if day is None or (day < now.date() and (after_routine or now.hour >= OUTLOOK_HOUR)):
+            try:
+                figures.outlook = _outlook(network)
+            except Exception:
+                logger.exception("Could not work out the outlook of %r", network.code)
+                figures.outlook.day = now.date()  # Once a day is enough for what is broken.
+            _keep(network, figures)
+
+
+def _keep(network: Network, figures: _Kept) -> None:
+    stored = _STORED.dump_python(figures, mode="json")
+    Overview.objects.update_or_create(network=network, defaults={"at": timezone.now(), "figures": stored})
 
 
 class Figures:
@@ -121,7 +143,8 @@ class Figures:
         self.network = network
         stored = Overview.objects.filter(network=network, at__gt=timezone.now() - LONGEST_KEPT).first()
         self._kept = _STORED.validate_python(stored.figures) if stored else None
-        self.as_of = f" (Stand {timezone.localtime(stored.at):%d.%m. %H:%M} Uhr)" if stored else ""
+        self.kept_at = stored.at if stored else None
+        self.kept_outlook = self._kept.outlook if self._kept else Outlook()
 
     @cached_property
     def sums(self) -> Sums:
@@ -129,9 +152,7 @@ class Figures:
 
     @cached_property
     def outlook(self) -> Outlook:
-        if self._kept:
-            return self._kept.outlook
-        return Outlook() if _is_large(self.network) else _outlook(self.network)
+        return self.kept_outlook if self._kept or _has_many_points(self.network) else _outlook(self.network)
 
     @property
     def outlook_as_of(self) -> str:
@@ -139,7 +160,8 @@ class Figures:
 
 
 def as_of(overviews: Iterable[Figures]) -> str:
-    return max((each.as_of for each in overviews), default="")
+    oldest = min((each.kept_at for each in overviews if each.kept_at), default=None)
+    return f" (Stand {timezone.localtime(oldest):%d.%m. %H:%M} Uhr)" if oldest else ""
 
 
 def summed(balances: Iterable[Balance]) -> list[Balance]:

@@ -24,6 +24,7 @@ from billing.invoicing.drafts import missing_letterhead
 from billing.models import Correction, Supplier
 from billing.receivables.bank_accounts import sharing_with
 from billing.routine import first_night
+from billing.routine.overview import as_of
 from billing.search import words_of
 from billing.supply.import_partners import NetworkResource, SupplierResource
 from tariffs.admin import networks
@@ -103,7 +104,7 @@ class NetworkAdmin(FollowsChanges, UnlawfulTermsPages, FileAdmin, networks.Netwo
         for figures in overviews_for(request):
             network = figures.network
             if text := figures.sums.unlawful_terms:
-                yield Todo(f"{network}: {text}{figures.as_of}", url_of(network, "mend_terms"), True)
+                yield Todo(f"{network}: {text}{as_of([figures])}", url_of(network, "mend_terms"), True)
             if network.needs_review:
                 text = f"{network}: Die Rechnungen sind noch nicht nach den berichtigten Regeln nachgerechnet."
                 yield Todo(text, list_url(Correction, "review_all"), True)
