@@ -47,7 +47,7 @@ def _setting(name: str, *default: object) -> Any:
 class _CodeFlow(auth.OIDCAuthenticationBackend):
     get_settings = staticmethod(_setting)
 
-    def verify_token(self, token: str, nonce: str | None = None) -> Json:
+    def verify_token(self, token: str, nonce: str | None) -> Json:
         """The library checks neither who issued the token nor for whom, and allows no clock to be ahead."""
         claims = jwt.decode(
             token,

@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
-from django.db.models import Exists, Model, OuterRef, QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 
 from backoffice.fields import number_list
 from backoffice.values.money import euros
@@ -273,7 +273,7 @@ def _other_invoices(ids: Collection[int], is_open_only: bool) -> Iterator[tuple[
         yield point_id, facts.Issued(kind, period, supplier_id)
 
 
-def standing_orders() -> QuerySet[Model]:
+def standing_orders() -> QuerySet[models.ServiceOrder]:
     """The services that are not withdrawn, with all the fields of the calculation's `ServiceOrder`."""
     lines = models.InvoiceLine.objects.filter(service=OuterRef("pk"), **_ON_A_STANDING_INVOICE)
     billing = lines.exclude(invoice__kind=CANCELLATION)

@@ -29,7 +29,7 @@ from backoffice.tables.resources import FORMATS
 from backoffice.tables.writer import grids_xlsx, with_heads, xlsx_bytes
 from backoffice.visits import visit_of
 from billing.intake.changes import PREVIEW_ROWS, summary_sentence
-from billing.models import Correction, Message, OpeningBalance, OpenItem, Payment
+from billing.models import Correction, Message, OpeningBalance, OpenItem, Payment, Transaction
 from billing.take_over.shadow_run import shadow_grid
 from billing.uploads.jobs import IMPORT, MESSAGE, SHADOW_RUN, confirmed_job, upload_job
 from billing.uploads.kinds import RESOURCES
@@ -70,10 +70,10 @@ class FileAdmin(ImportExportMixin):
     export_form_class = ExportForm
     export_template_name = "billing/export.html"
 
-    def get_export_formats(self) -> list[object]:
+    def get_export_formats(self) -> list[type]:
         return list(FORMATS.values())
 
-    def get_export_resource_classes(self, request: HttpRequest) -> list[object]:
+    def get_export_resource_classes(self, request: HttpRequest) -> list[type]:
         return [self.export_resource or self.resource]
 
     def has_import_permission(self, request: HttpRequest) -> bool:
@@ -136,7 +136,7 @@ def _upload_page(job: Job) -> Link:
     model = _listed_model(what)
     if what in RESOURCES:
         return Link(f"{model._meta.verbose_name_plural} importieren", list_url(model, "import"))
-    return link_to_list(model)
+    return link_to_list(Transaction if what == MESSAGE else model)
 
 
 def _import_result(request: HttpRequest, job: Job) -> HttpResponse:

@@ -216,8 +216,7 @@ class ParkedAdmin(FindsIdentifiers, ReadOnlyAdmin):
     list_select_related = ("meter_point", "run__network")
     search_fields = ("reason",)
 
-    def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:
-        return {}  # It is reached from its run, not from the menu.
+    is_in_menu = False
 
     @admin.display(description="Beheben")
     def mend(self, parked: Parked) -> str:

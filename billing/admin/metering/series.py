@@ -74,8 +74,7 @@ class SeriesAdmin(FileAdmin, ReadOnlyAdmin):
 class Unlisted:
     """It is reached from another page, not from the menu."""
 
-    def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:
-        return {}
+    is_in_menu = False
 
 
 @admin.register(CalorificValue)
