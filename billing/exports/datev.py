@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+from backoffice.values.letters import encodable
 from backoffice.values.money import plain_euros
 from billing.books.journal import Booking
-from billing.market.edifact.envelope import latin_1
 from billing.models import Bookkeeping, DebtorAccount
 
 MOST_BOOKINGS = 99_999
@@ -42,7 +42,7 @@ DEBTOR_COLUMNS = [
 
 
 def _text(value: str, length: int = 60) -> str:
-    return '"' + latin_1(value)[:length].replace('"', '""') + '"'
+    return '"' + encodable(value, "cp1252")[:length].replace('"', '""') + '"'
 
 
 def _row(booking: Booking, is_linked: bool) -> str:

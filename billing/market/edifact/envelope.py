@@ -2,13 +2,13 @@
 
 import re
 import secrets
-import unicodedata
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from typing import Any
 
 from backoffice.errors import UserError, quoted
+from backoffice.values.letters import encodable
 from backoffice.values.money import euros, plain, trimmed
 from backoffice.values.periods import GERMAN_TIME, gas_day_start
 from billing.market.edifact.versions import version_on
@@ -16,21 +16,12 @@ from billing.market.edifact.versions import version_on
 SERVICE_STRING = "UNA:+.? '"  # Numbers are written with a point; pydifact would announce a comma.
 Segment = Sequence[Any]  # The tag, then each element as text or as a list of components.
 _TO_LATIN_1 = str.maketrans(
-    {"€": "EUR", "–": "-", "—": "-", "„": '"', "“": '"', "”": '"', "’": "'", "‚": "'", "‘": "'", "Ł": "L", "ł": "l"}
+    {"€": "EUR", "–": "-", "—": "-", "„": '"', "“": '"', "”": '"', "’": "'", "‚": "'", "‘": "'"}
 )
 
 
 def latin_1(text: str) -> str:
-    """Letters beyond Latin-1 lose their accents."""
-    if text.isascii() and text.isprintable():
-        return text
-    printable = (char if char.isprintable() else " " for char in text.translate(_TO_LATIN_1))
-    return "".join(
-        char
-        if ord(char) < 256
-        else unicodedata.normalize("NFKD", char).encode("latin-1", "ignore").decode("latin-1") or "_"
-        for char in printable
-    )
+    return encodable(text.translate(_TO_LATIN_1), "latin-1")
 
 
 def pieces(text: str, count: int, length: int = 35) -> list[str]:
