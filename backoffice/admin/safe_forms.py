@@ -10,6 +10,7 @@ from django import forms
 from django.contrib import admin
 from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.contrib.admin.utils import lookup_field, unquote
+from django.contrib.admin.views.main import ChangeList
 from django.core import signing
 from django.core.exceptions import ValidationError
 from django.db import transaction
@@ -185,6 +186,14 @@ class SafeForms(admin.ModelAdmin):
             context["shown_rows"] = signing.dumps(prints, compress=True)
         return response
 
+    def complete_rows(self, rows: QuerySet[Any]) -> None:
+        """For what a list looks up for all its rows at once, and notes on them."""
+
+    def get_changelist_instance(self, request: HttpRequest) -> ChangeList:
+        changelist = super().get_changelist_instance(request)
+        self.complete_rows(changelist.result_list)
+        return changelist
+
     def response_action(
         self, request: HttpRequest, queryset: QuerySet[Model], *args: Any, **kwargs: Any
     ) -> HttpResponse | None:
@@ -218,7 +227,9 @@ class SafeForms(admin.ModelAdmin):
             selects_all = self.action_form.base_fields["select_across"].clean(request.POST.get("select_across"))
             if selects_all and shown[WHOLE_LIST] != fingerprint(queryset):
                 return False
-            current = self._row_prints(request, queryset.filter(pk__in=selected))
+            rows = queryset.filter(pk__in=selected)
+            self.complete_rows(rows)
+            current = self._row_prints(request, rows)
             return all(key in current and current[key] == shown.get(key) for key in selected)
         return False
 
