@@ -3,6 +3,7 @@
 import re
 from decimal import Decimal
 
+from stdnum import bic as bics
 from stdnum import iban as ibans
 
 from backoffice.errors import UserError, quoted
@@ -84,6 +85,12 @@ def iban(text: str) -> str:
     if not ibans.is_valid(text, check_country=False):
         raise UserError(f"{quoted(text)} ist keine gültige IBAN. Bitte die Ziffern prüfen.")
     return str(ibans.compact(text))
+
+
+def bic(text: str) -> str:
+    if not bics.is_valid(text):
+        raise UserError(f"{quoted(text)} ist keine gültige BIC. Sie hat 8 oder 11 Zeichen.")
+    return str(bics.compact(text))
 
 
 def iban_list(text: str) -> str:

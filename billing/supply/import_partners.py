@@ -63,6 +63,7 @@ class NetworkResource(_OneByOne):
         Choice("Luftdruckformel", "air_formula", choices={"2020": "2020", "2008": "2008"}),
         flag("Automatik", "automation"),
         Parsed("Messstellenbetreiber", "meter_operators", parse=identifiers.partner_codes),
+        Parsed("BIC", "bic", parse=identifiers.bic),
     )
 
     def store(self, rows: list[Numbered]) -> None:

@@ -64,7 +64,7 @@ class NetworkAdmin(OfficeAdmin):
                     "street",
                     ("postcode", "town"),
                     "vat_id",
-                    "iban",
+                    ("iban", "bic"),
                     "email",
                     "phone",
                     "imprint",

@@ -63,6 +63,9 @@ class Network(models.Model):
     town = models.CharField("Ort", max_length=100, blank=True)
     vat_id = IdentifierField("USt-IdNr", max_length=14, blank=True, read=identifiers.vat_id)
     iban = IdentifierField("IBAN", max_length=34, blank=True, read=identifiers.iban)
+    bic = IdentifierField(
+        "BIC", max_length=11, blank=True, read=identifiers.bic, help_text="Nur, wenn die Bank sie verlangt."
+    )
     email = models.EmailField("E-Mail", blank=True)
     phone = models.CharField("Telefon", max_length=40, blank=True, help_text="Für XRechnung erforderlich.")
     imprint = models.CharField(
