@@ -76,6 +76,7 @@ GUARDS = [
     ),
     permanent("billing_latecharge", "Berechnete Verzugszinsen"),
     permanent("billing_closedmonth", "Monatsabschlüsse"),
+    *(permanent(f"billing_{name}", "Buchungen abgeschlossener Monate") for name in ("keptjournal", "keptbooking")),
     permanent("billing_yearend", "Abgrenzungen"),
     Guard(
         "interchange",

@@ -6,11 +6,21 @@ from billing.models.bank import (
     PaymentRules,
     Payout,
     PayoutFile,
+    RefusedStatement,
     Statement,
     Transfer,
     TransferLine,
 )
-from billing.models.books import Bookkeeping, ClosedMonth, DebtorAccount, RevenueAccount, YearEnd, YearEndWithdrawal
+from billing.models.books import (
+    Bookkeeping,
+    ClosedMonth,
+    DebtorAccount,
+    KeptBooking,
+    KeptJournal,
+    RevenueAccount,
+    YearEnd,
+    YearEndWithdrawal,
+)
 from billing.models.credits import FedMonth, FeedIn, FreeLine, FreeOrder
 from billing.models.exchange import Case, Dispatch, Interchange, Message, Transaction
 from billing.models.gas import (
@@ -27,7 +37,7 @@ from billing.models.invoices import Deduction, ForecastChange, Invoice, InvoiceD
 from billing.models.market import FormerSender, KeptBalancing, MarketRules, ReadingRequest
 from billing.models.measurements import Consumption, LoadDay, Reading
 from billing.models.meter_points import MeterPoint, SupplyPeriod, WrittenOffVacancy
-from billing.models.receivables import Dispute, LateCharge, OpenItem, Payment, Reminder
+from billing.models.receivables import Dispute, LateCharge, OpenItem, Payment, PaymentAllocation, Reminder
 from billing.models.revenue import (
     CapDifference,
     CapPart,
@@ -83,6 +93,8 @@ __all__ = [
     "InvoiceDocument",
     "InvoiceLine",
     "KeptBalancing",
+    "KeptBooking",
+    "KeptJournal",
     "KeptProof",
     "LateCharge",
     "LevyPayment",
@@ -97,6 +109,7 @@ __all__ = [
     "Parked",
     "Party",
     "Payment",
+    "PaymentAllocation",
     "PaymentRules",
     "Payout",
     "PayoutFile",
@@ -104,6 +117,7 @@ __all__ = [
     "ProofFile",
     "Reading",
     "ReadingRequest",
+    "RefusedStatement",
     "Reminder",
     "RevenueAccount",
     "RevenueCap",

@@ -95,8 +95,27 @@ class Statement(StoredFile):
         return f"Auszug {self.number} vom {german_date(self.last_day)}"
 
 
+class RefusedStatement(models.Model):
+    """A bank's file that could not be read. The row goes with the next statement, or when a clerk dismisses it."""
+
+    network_path = "network"
+
+    network = models.ForeignKey(Network, models.CASCADE, null=True, related_name="+")  # None: it may be any's.
+    iban = models.CharField(max_length=34, blank=True)  # Ours, if the file names it.
+    file_name = models.CharField(max_length=200)
+    sha256 = models.CharField(max_length=64)
+    reason = models.TextField()
+    stops_reminders = models.BooleanField(default=True)  # Not if it has only accounts that are not ours.
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Abgewiesener Kontoauszug {self.file_name}"
+
+
 class BankEntry(models.Model):
-    """One transfer. Its amount is that of its payments, which allocate it, and its rest."""
+    """One transfer. Its payments sum to its amount, and so do its allocations and its rest."""
 
     class State(models.TextChoices):
         BOOKED = "booked", "gebucht"
@@ -125,15 +144,21 @@ class BankEntry(models.Model):
     counterpart = models.OneToOneField("self", models.PROTECT, null=True, related_name="+")
     hint = models.TextField(blank=True)  # Why it is not matched.
     is_left_to_clerk = models.BooleanField(default=False)  # What a person has undone is not matched again.
+    was_counted_twice = models.BooleanField(default=False)  # By release 1.1.0, in a month that is closed.
 
     class Meta:
         verbose_name = "Umsatz"
         verbose_name_plural = "Bankumsätze"
         default_permissions = ("view",)
-        indexes = [models.Index(fields=["state"], condition=~models.Q(rest=0), name="entries_with_a_rest")]
+        indexes = [
+            models.Index(fields=["state"], condition=~models.Q(rest=0), name="entries_with_a_rest"),
+            models.Index(fields=["network"], condition=models.Q(was_counted_twice=True), name="entries_counted_twice"),
+        ]
 
     def __str__(self) -> str:
-        return f"Umsatz vom {german_date(self.day)} über {german_euros(self.amount)}"
+        return (
+            f"{'Rückgabe' if self.is_return else 'Umsatz'} vom {german_date(self.day)} über {german_euros(self.amount)}"
+        )
 
     @property
     def is_open(self) -> bool:

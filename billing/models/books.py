@@ -18,15 +18,17 @@ _STANDARD_ACCOUNTS = {
         "revenue": 8200, "vat": 1776, "other_vat": 1775, "prepayments": 1710, "discount": 8700,
         "reverse_charge_revenue": 8336, "not_taxable_revenue": 8338, "vat_free_revenue": 8603,
         "gas_sold": 8200, "gas_resold": 8337, "gas_bought": 3200, "biogas": 3100, "energy_tax": 1700, "input_vat": 1576,
-        "gas_bought_reversed": 3160, "bank": 1360, "offsets": 1590, "waived": 8700, "bad_debt": 2400,
+        "gas_bought_reversed": 3160, "bank": 1360, "suspense": 1590, "waived": 8700, "bad_debt": 2400,
         "reduced_vat": 1771, "reduced_input_vat": 1571,
+        "reversed_vat": 1787, "reversed_input_vat": 1577, "other_reversed_vat": 1785, "other_reversed_input_vat": 1578,
     },
     "04": {
         "revenue": 4200, "vat": 3806, "other_vat": 3805, "prepayments": 3250, "discount": 4700,
         "reverse_charge_revenue": 4336, "not_taxable_revenue": 4338, "vat_free_revenue": 4830,
         "gas_sold": 4200, "gas_resold": 4337, "gas_bought": 5200, "biogas": 5900, "energy_tax": 3500, "input_vat": 1406,
-        "gas_bought_reversed": 5960, "bank": 1460, "offsets": 1370, "waived": 4700, "bad_debt": 6930,
+        "gas_bought_reversed": 5960, "bank": 1460, "suspense": 1370, "waived": 4700, "bad_debt": 6930,
         "reduced_vat": 3801, "reduced_input_vat": 1401,
+        "reversed_vat": 3837, "reversed_input_vat": 1407, "other_reversed_vat": 3835, "other_reversed_input_vat": 1408,
     },
 }  # fmt: skip
 _RANGES_OF_SKR_03 = ("8", "17")  # Its revenue, and its VAT and prepayments. SKR 04 has none of these there.
@@ -87,15 +89,18 @@ class Bookkeeping(models.Model):
     input_vat = _optional_account("Vorsteuer aus Gutschriften", "Leer: 1576, im SKR 04 1406.")
     reduced_vat = _optional_account("Umsatzsteuer 7 %", "Leer: 1771, im SKR 04 3801.")
     reduced_input_vat = _optional_account("Vorsteuer 7 %", "Leer: 1571, im SKR 04 1401.")
+    reversed_vat = _optional_account("Umsatzsteuer nach § 13b, 19 %", "Leer: 1787, im SKR 04 3837.")
+    reversed_input_vat = _optional_account("Vorsteuer nach § 13b, 19 %", "Leer: 1577, im SKR 04 1407.")
+    other_reversed_vat = _optional_account("Umsatzsteuer nach § 13b, anderer Satz", "Leer: 1785, im SKR 04 3835.")
+    other_reversed_input_vat = _optional_account("Vorsteuer nach § 13b, anderer Satz", "Leer: 1578, im SKR 04 1408.")
     fiscal_month = models.PositiveSmallIntegerField(
         "Wirtschaftsjahr ab", choices=list(enumerate(MONTH_NAMES, 1)), default=1, blank=True
     )
     exports_payments = models.BooleanField("Zahlungen exportieren", default=False)
-    exports_offsets = models.BooleanField("Verrechnungen exportieren", default=False)
     exports_debtors = models.BooleanField("Stammdaten der eigenen Debitoren exportieren", default=False)
     links_documents = models.BooleanField("Belege mitgeben und verknüpfen", default=False)
     bank = _optional_account("Zahlungen", "Leer: Geldtransit 1360, im SKR 04 1460.")
-    offsets = _optional_account("Verrechnungen", "Leer: 1590, im SKR 04 1370.")
+    suspense = _optional_account("Geld unbekannter Zahler", "Leer: 1590, im SKR 04 1370.")
     waived = _optional_account("Kleine Differenzen", "Leer: 8700, im SKR 04 4700.")
     bad_debt = _optional_account("Forderungsverluste", "Leer: 2400, im SKR 04 6930.")
     special_article = _article("INVOIC-Artikel für Entgelte nach § 20", "9990001000714")
@@ -225,6 +230,38 @@ class ClosedMonth(models.Model):
 
     def __str__(self) -> str:
         return f"{self.network}, {MONTH_NAMES[self.last_day.month - 1]} {self.last_day.year}"
+
+
+class KeptJournal(models.Model):
+    """Says that the bookings up to a closing are stored, from the closing before it on."""
+
+    closed_month = models.OneToOneField(ClosedMonth, models.PROTECT, related_name="journal")
+    count = models.PositiveIntegerField()
+    sha256 = models.CharField(max_length=64)
+
+    class Meta:
+        default_permissions = ()
+
+
+class KeptBooking(models.Model):
+    """A stored `books.journal.Booking`."""
+
+    closed_month = models.ForeignKey(ClosedMonth, models.PROTECT, related_name="bookings")
+    day = models.DateField()
+    due_date = models.DateField()
+    number = models.TextField()
+    supplier = models.TextField()
+    market_location = models.TextField()
+    debtor = models.PositiveIntegerField()
+    account = models.PositiveIntegerField()
+    purpose = models.CharField(max_length=20)
+    text = models.TextField()
+    amount = models.BigIntegerField()
+    eu_vat_id = models.TextField()
+    document = models.TextField()
+
+    class Meta:
+        default_permissions = ()
 
 
 class YearEnd(models.Model):

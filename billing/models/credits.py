@@ -9,6 +9,7 @@ from django.utils import timezone
 from backoffice import audit
 from backoffice.fields import ExactField, as_validation_error, require_past, usual_year
 from backoffice.values.periods import Period, german_date
+from billing.calculation.bills import FREE
 from billing.calculation.conversion import month_name
 from billing.calculation.credits import biogas_years
 from billing.models.meter_points import MeterPoint, OfMeterPoint
@@ -106,6 +107,7 @@ class FreeLine(models.Model):
     quantity = ExactField("Menge", default=1)
     price = ExactField("Preis netto €", decimals=4, signed=True, help_text="Mit Minus für eine Gutschrift.")
     is_vat_free = models.BooleanField("Ohne Umsatzsteuer", default=False)
+    part = models.CharField(max_length=20, default=FREE, editable=False)  # Late charges have articles of their own.
 
     class Meta:
         verbose_name = "Position"

@@ -206,6 +206,7 @@ class Case(models.Model):
         MONEY = "money", "Umsatz ohne Zuordnung"
         UNPAID_ADVICE = "unpaid_advice", "Avis ohne Zahlung"
         MISSING_STATEMENT = "missing_statement", "Kontoauszug fehlt"
+        REFUSED_STATEMENT = "refused_statement", "Kontoauszug abgewiesen"
         PAYOUT = "payout", "Auszahlung"
 
     network_path = "network"

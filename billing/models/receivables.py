@@ -9,45 +9,86 @@ from tariffs.models import Network
 
 
 class Payment(models.Model):
-    """Cents received; negative if paid out. It points to the invoice, never to its cancellation."""
+    """A movement of money, or a write-off: cents received, negative if paid out. It is never changed.
+
+    Invoices and payments are the only things that move a supplier's balance.
+    """
 
     KINDS = {
         "payment": "Zahlung",
         "refund": "Erstattung",
-        "offset": "Verrechnung",
         "opening": "Vorsystem",
         "reversal": "Rücknahme",
         "waived": "Kleine Differenz",
         "bad_debt": "Forderungsausfall",
+        "other": "Betrifft keine Rechnung",
     }
+    MONEY = ("payment", "refund")
     WRITE_OFFS = ("waived", "bad_debt")
     network_path = "network"
 
     network = models.ForeignKey(Network, models.PROTECT, verbose_name="Netz")
-    invoice = models.ForeignKey(Invoice, models.PROTECT, related_name="payments", verbose_name="Rechnung")
+    # None is the suspense account, for money whose payer is not known.
+    supplier = models.ForeignKey(Supplier, models.PROTECT, null=True, verbose_name="Lieferant")
     kind = models.CharField("Art", max_length=8, choices=KINDS)
     day = models.DateField("Datum")
     amount = models.BigIntegerField("Betrag")
-    reference = models.CharField("Vermerk", max_length=200, blank=True)
-    # It went the other way after the invoice was cancelled, and so settles the cancellation.
-    is_for_cancellation = models.BooleanField(default=False)
-    reverses = models.OneToOneField("self", models.PROTECT, null=True, related_name="reversal")
-    first_half = models.OneToOneField("self", models.PROTECT, null=True, related_name="second_half")  # Of an offset.
-    entry = models.ForeignKey(BankEntry, models.PROTECT, null=True, related_name="payments")  # Which it allocates.
-    made_for = models.ForeignKey(BankEntry, models.PROTECT, null=True, related_name="+")  # To make room for its money.
     vat = models.BigIntegerField(default=0)  # Of a write-off.
+    reference = models.CharField("Vermerk", max_length=200, blank=True)
+    # It comes from the bank, or was entered for an invoice.
+    entry = models.ForeignKey(BankEntry, models.PROTECT, null=True, related_name="payments")
+    invoice = models.ForeignKey(Invoice, models.PROTECT, null=True, related_name="payments", verbose_name="Rechnung")
+    reverses = models.OneToOneField("self", models.PROTECT, null=True, related_name="reversal")
 
     class Meta:
         verbose_name = "Zahlung"
         verbose_name_plural = "Gebuchte Zahlungen"
         default_permissions = ("add", "view")
+        indexes = [models.Index(fields=["network", "day"], name="payments_by_day")]
 
     def __str__(self) -> str:
         return f"{self.get_kind_display()} vom {german_date(self.day)}"
 
+    @classmethod
+    def effective(cls) -> "models.QuerySet[Payment]":
+        """Without the mistakes that were reversed on their own day."""
+        same_day = cls.objects.filter(day=models.OuterRef("day"))
+        is_reversed = models.Exists(same_day.filter(reverses=models.OuterRef("pk")))
+        is_reversing = models.Exists(same_day.filter(pk=models.OuterRef("reverses")))
+        return cls.objects.filter(~is_reversed, ~is_reversing)
+
+
+class PaymentAllocation(models.Model):
+    """Says which money settles an invoice. It moves no balance, and is deleted when it is undone.
+
+    It names a payment that was entered, or a bank entry, or is one of the two halves of an offset.
+    """
+
+    network_path = "invoice__network"
+
+    # Never a cancellation: its invoice holds what settles either.
+    invoice = models.ForeignKey(Invoice, models.PROTECT, related_name="allocations", verbose_name="Rechnung")
+    is_for_cancellation = models.BooleanField(default=False)
+    amount = models.BigIntegerField("Betrag")
+    day = models.DateField("Datum")  # Of the money. Interest runs until then.
+    reference = models.CharField("Vermerk", max_length=200, blank=True)
+    payment = models.OneToOneField(Payment, models.PROTECT, null=True, related_name="allocation")
+    entry = models.ForeignKey(BankEntry, models.PROTECT, null=True, related_name="allocations")
+    first_half = models.OneToOneField("self", models.CASCADE, null=True, related_name="second_half")
+    made_room = models.JSONField(default=list)  # The ids of the payments that were booked to make room for it.
+
+    class Meta:
+        verbose_name = "Zuordnung"
+        verbose_name_plural = "Zuordnungen"
+        default_permissions = ("view",)
+
+    def __str__(self) -> str:
+        what = self.payment.get_kind_display() if self.payment else "Bankumsatz" if self.entry_id else "Verrechnung"
+        return f"{what} vom {german_date(self.day)}"
+
     @property
-    def can_be_undone(self) -> bool:
-        return self.reverses_id is None and not hasattr(self, "reversal")
+    def is_offset(self) -> bool:
+        return self.payment_id is None and self.entry_id is None
 
 
 class OpenItem(models.Model):
@@ -116,6 +157,7 @@ class LateCharge(models.Model):
     billed_with = models.ForeignKey(Invoice, models.PROTECT, related_name="charges_for")
     interest = models.BigIntegerField()
     flat_fee = models.BigIntegerField()
+    reminder_fee = models.BigIntegerField(default=0)  # A letter's, noted at its first invoice.
 
     class Meta:
         default_permissions = ()
