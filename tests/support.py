@@ -5,15 +5,17 @@ import json
 import subprocess
 import tempfile
 from collections import Counter
-from datetime import date
+from datetime import date, datetime, time
 from decimal import Decimal
 from pathlib import Path
 
 import pytest
 from django.core.management import call_command
+from django.utils import timezone
 
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.values.periods import HOUR, gas_day_start
+from billing.models import Invoice
 from billing.uploads.kinds import RESOURCES
 from tariffs.files.sheet_json import read_json
 
@@ -128,3 +130,10 @@ def pdf_text(content):
         ["pdftotext", "-layout", "-", "-"], input=content, capture_output=True, check=True
     ).stdout.decode()
     return " ".join(text.split())
+
+
+def mark_sent(invoices=None):
+    """As if each had gone out on the day of its issue."""
+    for invoice in Invoice.objects.issued().filter(dispatches=None) if invoices is None else invoices:
+        at = datetime.combine(invoice.issue_date, time(12), timezone.get_current_timezone())
+        invoice.dispatches.create(channel="invoic", state="sent", at=at)

@@ -62,6 +62,7 @@ _READ_BILLING = {
     "billing.view_openitem",
     "billing.view_parked",
     "billing.view_payment",
+    "billing.view_paymentallocation",
     "billing.view_paymentrules",
     "billing.view_payout",
     "billing.view_reading",

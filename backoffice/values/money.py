@@ -51,6 +51,11 @@ def percent_of(cents: int, percent: Decimal) -> int:
     return product(cents, percent, per=100)
 
 
+def clamp(cents: int, bound: int) -> int:
+    """To the range from 0 to the bound, which may be negative."""
+    return sorted((0, cents, bound))[1]
+
+
 def change_percent(before: Exact, after: Exact) -> Decimal | None:
     return rounded((Fraction(after) / Fraction(before) - 1) * 100, 1) if before else None
 

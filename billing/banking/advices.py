@@ -16,8 +16,8 @@ from backoffice.values.money import german_euros
 from billing.banking.matching import match_all, matchable
 from billing.locking import lock_points
 from billing.models import Advice, AdviceLine, Invoice, OpenItem, Payment, PaymentRules
-from billing.receivables.open_months import open_day
-from billing.receivables.payments import offset, record_payment, unbooked_part
+from billing.receivables.ledger import Ledger
+from billing.receivables.payments import offset, unbooked_part
 
 
 def note_line(actor: Actor, invoice: Invoice, number: str, day: date, total: int) -> None:
@@ -79,13 +79,16 @@ def book_advice(actor: Actor, advice: Advice, day: date) -> int | None:
     lock_points({invoice.meter_point_id for invoice in invoices})
     if not all(actor.may_use(invoice.network_id) for invoice in invoices):
         raise UserError(f"Das {advice} nennt auch Rechnungen eines Netzes, für das Sie nicht zuständig sind.")
-    if written_off := invoices.filter(payments__kind__in=Payment.WRITE_OFFS, payments__reversal=None).first():
+    if written_off := invoices.filter(allocations__payment__kind__in=Payment.WRITE_OFFS).first():
         raise UserError(f"Die Rechnung {written_off} ist ausgebucht. Bitte zuerst die Ausbuchung zurücknehmen.")
+    ledger = Ledger(actor, (invoice.cancels_id or invoice.pk for invoice in invoices))
     booked = []
     for invoice in invoices:
         if rest := unbooked_part(invoice):
-            record_payment(actor, invoice, rest, open_day(invoice.network, day), str(advice))
+            holder_id = invoice.cancels_id or invoice.pk
+            ledger.book(holder_id, rest, ledger.open_day(holder_id, day), reference=str(advice))
             booked.append(rest)
+    ledger.save()
     if not booked:
         return None
     audit.record(actor, advice, f"Geld als eingegangen gebucht: {german_euros(sum(booked))}")

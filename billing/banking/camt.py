@@ -1,7 +1,7 @@
 """Reads camt.053, in the versions .02 and .08."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from backoffice.errors import UserError, quoted
 from backoffice.packing import unpacked
 from backoffice.values.money import german_euros, to_cents
 
+_MT940 = re.compile(rb":20:.*?:25:.*?:60[FM]:", re.S)
 _NO_REFERENCE = ("NONREF", "NOTPROVIDED")
 
 
@@ -33,7 +34,7 @@ class Item(NamedTuple):
     is_return: bool = False
 
 
-class Sheet(NamedTuple):
+class BankStatement(NamedTuple):
     iban: str
     number: str
     first_day: date
@@ -44,20 +45,37 @@ class Sheet(NamedTuple):
 
 
 def is_statement(content: bytes) -> bool:
+    """One of the bank's files, whether or not we read its format."""
     try:
-        return any(b":xsd:camt." in member[:2000] for member in unpacked(content))
+        return any(b":xsd:camt." in member[:2000] or _MT940.search(member[:2000]) for member in unpacked(content))
     except UserError:
         return False
 
 
-def read_statements(content: bytes) -> list[Sheet]:
-    sheets = [_sheet(element) for member in unpacked(content) for element in _statements(member)]
-    return sorted(sheets, key=lambda sheet: sheet.last_day)
+def _other_format(content: bytes) -> str:
+    start = content[:2000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if start.startswith(b"<") or not start:
+        return ""
+    if _MT940.search(start):
+        return "ein Kontoauszug im Format MT940"
+    if start.startswith(b"%PDF"):
+        return "ein PDF"
+    return "eine Tabelle (CSV)" if re.search(b"[;,\t].*[;,\t]", start) else "kein XML"
+
+
+def read_statements(content: bytes, is_ours: Callable[[str], bool]) -> tuple[list[BankStatement], list[str]]:
+    """Those of our accounts, and the other accounts in the file. What those hold is not looked at."""
+    elements = [element for member in unpacked(content) for element in _statements(member)]
+    others = sorted(iban for iban in {_account(each, "Acct") for each in elements} if not is_ours(iban))
+    statements = [_statement(each) for each in elements if _account(each, "Acct") not in others]
+    return sorted(statements, key=lambda each: each.last_day), others
 
 
 def _statements(content: bytes) -> list[Element]:
     if content.count(b"<") > limits.BANK_ELEMENTS:
         raise UserError("Die Datei enthält zu viele Umsätze. Bitte kürzere Zeiträume abrufen.")
+    if name := _other_format(content):
+        raise UserError(f"Das ist {name}. Bitte bei der Bank den Kontoauszug als camt.053 (XML) anfordern.")
     try:
         root = fromstring(content, forbid_dtd=True)
     except DefusedXmlException:
@@ -99,7 +117,11 @@ def _day(element: Element, *paths: str) -> date:
 
 def _cents(amount: Element | None, side: str) -> int:
     text = "" if amount is None else (amount.text or "").strip()
-    if amount is None or not re.fullmatch(r"\d{1,13}(\.\d{0,2}0*)?|\.\d\d?", text) or side not in ("CRDT", "DBIT"):
+    if (
+        amount is None
+        or not re.fullmatch(r"\+?(0*\d{1,13}(\.\d{0,2}0*)?|\.\d\d?0*)", text)
+        or side not in ("CRDT", "DBIT")
+    ):
         raise UserError(f"{quoted(f'{text} {side}')} ist kein Betrag mit Soll oder Haben.")
     if (currency := amount.get("Ccy", "EUR")) != "EUR":
         raise UserError(f"Gelesen werden nur Beträge in Euro, nicht in {quoted(currency)}.")
@@ -117,7 +139,7 @@ def _balances(statement: Element) -> tuple[Element, Element]:
     return opening[0], closing[0]
 
 
-def _sheet(statement: Element) -> Sheet:
+def _statement(statement: Element) -> BankStatement:
     number = _text(statement, "Id")[:35]
     place = f"Auszug {quoted(number)}"
     try:
@@ -139,7 +161,7 @@ def _sheet(statement: Element) -> Sheet:
             f"{german_euros(closing)}. Bitte den Auszug erneut abrufen."
         )
     days = [closed_on, *(item.day for item in items)]
-    return Sheet(iban, number, min(days), max(days), opening, closing, tuple(items))
+    return BankStatement(iban, number, min(days), max(days), opening, closing, tuple(items))
 
 
 def _parts(details: list[Element], side: str) -> list[int]:

@@ -10,8 +10,8 @@ from more_itertools import chunked
 
 from billing.banking.allocating import SAME_MONEY_DAYS
 from billing.models import Advice, BankEntry, Invoice, OpenItem, Payment, Payout, Supplier, Transfer, TransferLine
+from billing.models.receivables import PaymentAllocation
 from billing.receivables.bank_accounts import networks_of
-from billing.receivables.posting import standing_payments
 
 SHORTEST_ADVICE_NUMBER = 5  # A shorter one may be any figure in the text, so it needs the payer's IBAN.
 PAID_AGAIN_DAYS = 120
@@ -105,11 +105,11 @@ class Clues:
         items = OpenItem.objects.filter(network__in=self.networks, invoice__issue_date__lte=self.entry.day)
         return items.exclude(invoice__in=TransferLine.under_way().values("invoice")).order_by("due_date", "pk")
 
-    def typed_payments(self) -> QuerySet[Payment]:
+    def typed_payments(self) -> QuerySet[PaymentAllocation]:
         """The payers' bookings that no entry has confirmed, and that this one may be the money of."""
         days = [self.entry.day + timedelta(sign * SAME_MONEY_DAYS) for sign in (-1, 1)]
-        unconfirmed = standing_payments().filter(entry=None, kind__in=("payment", "refund"), day__range=days)
-        return unconfirmed.filter(network__in=self.networks, invoice__supplier__in=self.payers)
+        unconfirmed = PaymentAllocation.objects.filter(payment__kind__in=Payment.MONEY, payment__day__range=days)
+        return unconfirmed.filter(payment__network__in=self.networks, payment__supplier__in=self.payers)
 
     def whole_payout(self) -> list[Transfer]:
         """A bank may book a file as one debit without details."""

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from django.db import transaction
-from django.db.models import QuerySet, Sum
+from django.db.models import F, Q, QuerySet, Sum
 
 from backoffice import jobs
 from backoffice.access.actors import Actor
@@ -12,11 +12,13 @@ from backoffice.errors import UserError
 from backoffice.models import Job
 from backoffice.values.documents import Json
 from backoffice.values.money import german_euros
-from billing.banking.allocating import Wishes, allocate, locked_entry, pair_return
+from billing.banking.allocating import CentsByInvoice, allocate, pair_return
 from billing.banking.clues import Clues
 from billing.banking.statements import store_statements
 from billing.banking.sums import only_way
 from billing.models import Advice, BankEntry, Invoice, Transfer
+from billing.receivables.ledger import book_entries
+from billing.receivables.releasing import locked_entry
 
 ENTRIES_A_CHUNK = 5
 ENTRY_WEIGHT = 20
@@ -39,7 +41,7 @@ def clear_transfer(actor: Actor, entry: BankEntry, transfer: Transfer) -> None:
     allocate(actor, entry, credits, f"Auszahlung {transfer.reference}", is_limited=False)
 
 
-def named_wishes(invoices: list[Invoice], entry: BankEntry) -> Wishes:
+def named_wishes(invoices: list[Invoice], entry: BankEntry) -> CentsByInvoice:
     """What is open on them. One that looks settled may have been booked by hand, so it asks for its whole amount."""
     wishes = {}
     for invoice in invoices:
@@ -156,6 +158,7 @@ def match_entry(actor: Actor, entry_id: int) -> bool:
         entry.refresh_from_db()
         hint = str(error)
     BankEntry.objects.filter(pk=entry_id).update(supplier=entry.supplier_id, hint=hint if entry.is_open else "")
+    book_entries([entry_id])
     return not entry.is_open
 
 
@@ -176,9 +179,13 @@ def _work(work: jobs.Work) -> jobs.Result:
 MATCH = jobs.Kind("match", _work, is_atomic=False, counted="Zugeordnete Umsätze")
 
 
-def match_job(actor: Actor, **params: object) -> Job:
-    chunks = jobs.id_chunks(actor.visible(matchable()), ENTRIES_A_CHUNK, ENTRY_WEIGHT)
-    return jobs.create(MATCH, "Bankumsätze zuordnen", actor, None, chunks, **params)
+def match_job(actor: Actor, new_ids: list[int]) -> Job:
+    """Of the entries that already wait, only a return can gain from a new one: it may have come before its original."""
+    new = BankEntry.objects.filter(pk__gte=min(new_ids, default=0), pk__lte=max(new_ids, default=0))
+    opposite = new.annotate(opposite=-F("amount")).values("opposite")
+    due = matchable().filter(Q(pk__in=new.values("pk")) | Q(is_return=True, amount__in=opposite))
+    chunks = jobs.id_chunks(actor.visible(due), ENTRIES_A_CHUNK, ENTRY_WEIGHT)
+    return jobs.create(MATCH, "Bankumsätze zuordnen", actor, None, chunks, new=new_ids)
 
 
 def tally(entry_ids: list[int]) -> dict[str, int]:
@@ -187,7 +194,6 @@ def tally(entry_ids: list[int]) -> dict[str, int]:
 
 
 def import_statement(actor: Actor, name: str, content: bytes) -> Json:
-    """Earlier entries are tried again with the new ones."""
     stored = store_statements(actor, name, content)
-    jobs.result_of(jobs.launch(match_job(actor), in_background=False))
+    jobs.result_of(jobs.launch(match_job(actor, stored.entry_ids), in_background=False))
     return tally(stored.entry_ids) | ({"warnings": stored.warnings} if stored.warnings else {})

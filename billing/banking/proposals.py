@@ -1,21 +1,23 @@
 """What a clerk may do with an entry that could not be matched."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from django.db import transaction
 
 from backoffice import audit
 from backoffice.access.actors import Actor
-from backoffice.errors import UserError, quoted
+from backoffice.errors import Question, UserError, quoted
 from backoffice.fields import CentsInput
-from backoffice.values.money import german_euros, to_cents
-from billing.banking.allocating import allocate, between, locked_entry, pair_return
+from backoffice.values.money import clamp, german_euros, to_cents
+from billing.banking.allocating import allocate, pair_return
 from billing.banking.clues import Clues
 from billing.banking.matching import clear_transfer, named_wishes, pay_advice, wishes_of
 from billing.models import Advice, BankEntry, Invoice, Payout, Supplier, Transfer
+from billing.receivables.ledger import book_entries
 from billing.receivables.payments import open_amount
+from billing.receivables.releasing import locked_entry
 
 MOST_ALIKE = 5
 BY_HAND = "Von Hand zugeordnet"
@@ -58,7 +60,7 @@ def _proposals(entry: BankEntry, clues: Clues) -> Iterator[tuple[str, Proposal]]
         oldest = {}
         left = entry.rest
         for pk, cents in items.filter(invoice__cancellation=None).values_list("invoice", "amount").iterator():
-            if share := between(left, cents):
+            if share := clamp(cents, left):
                 oldest[pk] = share
                 left -= share
         if oldest:
@@ -74,10 +76,12 @@ def _open_entry(entry_id: int) -> BankEntry:
 
 
 @transaction.atomic
-def accept(actor: Actor, entry_id: int, key: str) -> None:
+def accept(actor: Actor, entry_id: int, key: str, is_confirmed: bool = False) -> None:
     entry = _open_entry(entry_id)
     proposal = proposals(actor, entry).get(key)
     before = entry.rest
+    if proposal and not is_confirmed:
+        _ask_about_payer(entry, proposal.wishes)
     if proposal and proposal.original:
         pair_return(actor, entry.pk, proposal.original.pk)
         return
@@ -91,23 +95,41 @@ def accept(actor: Actor, entry_id: int, key: str) -> None:
         raise UserError("Dieser Vorschlag passt nicht mehr. Bitte einen anderen wählen.")
 
 
+def _ask_about_payer(entry: BankEntry, invoice_ids: Collection[int]) -> None:
+    """Paying another's invoice moves the money from one supplier's account to the other's."""
+    recipients = Supplier.objects.filter(invoice__in=invoice_ids).distinct().order_by("pk")
+    others = recipients.exclude(pk=entry.supplier_id or 0).exclude(iban=entry.iban or "-")
+    if entry.supplier and (names := ", ".join(map(str, others))):
+        raise Question(
+            f"Das Geld ist von {entry.supplier}. Soll es wirklich auf das Konto von {names} umgebucht werden?"
+        )
+
+
+def _readings_of(line: str) -> Iterator[tuple[str, str]]:
+    """As a number and an amount, the longest number first. An old system's may have spaces."""
+    yield line, ""
+    for gap in reversed(list(re.finditer(r"[\s;]+", line))[:6]):
+        yield line[: gap.start()], line[gap.end() :]
+
+
 def _typed_line(actor: Actor, entry: BankEntry, line: str, left: int) -> tuple[Invoice, int]:
-    number, *amount = re.split(r"[\s;]+", line.strip(), maxsplit=1)
     issued = actor.visible(Invoice.objects.filter(network__in=Clues(entry).networks, replacement=None))
-    invoice = issued.filter(number__in=(number, number.upper())).select_related("cancels").first()
+    readings = list(_readings_of(line.strip()))
+    found = ((issued.filter(number__in=(number, number.upper())).first(), rest) for number, rest in readings)
+    invoice, amount = next((each for each in found if each[0]), (None, ""))
     if invoice is None:
-        raise UserError(f"Eine Rechnung {quoted(number)} gibt es zu diesem Konto nicht.")
+        raise UserError(f"Eine Rechnung {quoted(readings[-1][0])} gibt es zu diesem Konto nicht.")
     invoice = invoice.cancels or invoice
     if amount:
-        return invoice, to_cents(CentsInput(signed=True).read(amount[0]))
+        return invoice, to_cents(CentsInput(signed=True).read(amount))
     cents = open_amount(invoice)
-    if not (cents := between(left, cents) if cents * entry.amount > 0 else cents):
+    if not (cents := clamp(cents, left) if cents * entry.amount > 0 else cents):
         raise UserError(f"Auf {invoice} ist nichts offen, oder es ist kein Geld übrig. Bitte einen Betrag angeben.")
     return invoice, cents
 
 
 @transaction.atomic
-def split(actor: Actor, entry_id: int, typed: str) -> None:
+def split(actor: Actor, entry_id: int, typed: str, is_confirmed: bool = False) -> None:
     """Each line is an invoice's number, and may add an amount. More than is open becomes a credit."""
     entry = _open_entry(entry_id)
     wishes: dict[int, int] = {}
@@ -119,7 +141,9 @@ def split(actor: Actor, entry_id: int, typed: str) -> None:
         except UserError as error:
             raise error.within(f"Zeile {place}") from None
     total = sum(wishes.values())
-    if between(entry.rest, total) != total or not allocate(actor, entry, wishes, BY_HAND, is_limited=False):
+    if not is_confirmed:
+        _ask_about_payer(entry, wishes)
+    if clamp(total, entry.rest) != total or not allocate(actor, entry, wishes, BY_HAND, is_limited=False):
         raise UserError(f"Die Zeilen ergeben {german_euros(total)}; zu verteilen sind {german_euros(entry.rest)}.")
 
 
@@ -127,4 +151,5 @@ def split(actor: Actor, entry_id: int, typed: str) -> None:
 def keep_for(actor: Actor, entry_id: int, supplier: Supplier) -> None:
     entry = _open_entry(entry_id)
     BankEntry.objects.filter(pk=entry.pk).update(supplier=supplier, is_left_to_clerk=True)
+    book_entries([entry.pk])
     audit.record(actor, entry, f"Als Geld von {supplier} vermerkt")

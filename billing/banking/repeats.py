@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
-from billing.banking.camt import Item, Sheet
+from billing.banking.camt import BankStatement, Item
 from billing.banking.sums import only_way
 from billing.models import BankEntry
 
@@ -23,7 +23,7 @@ def _wording(each: Item | BankEntry) -> tuple[str, str, str]:
     return each.iban, each.end_to_end, each.text.replace(" ", "")
 
 
-def _is_apart(sheet: Sheet, entry: BankEntry, continued: date) -> bool:
+def _is_apart(sheet: BankStatement, entry: BankEntry, continued: date) -> bool:
     """Whether the balances show that the entry lies before or after the sheet."""
     other = entry.statement
     is_adjacent = sheet.opening == other.closing or sheet.closing == other.opening
@@ -43,7 +43,7 @@ def _is_same(item: Item, entry: BankEntry, is_apart: bool) -> bool:
     return is_worded_alike and not is_told_apart and not is_apart
 
 
-def news_in(sheet: Sheet, stored: Sequence[BankEntry], continued: date) -> News:
+def news_in(sheet: BankStatement, stored: Sequence[BankEntry], continued: date) -> News:
     """`stored` are the account's entries of the sheet's days. Each stands for one item at most.
 
     `continued` is the last day of a statement that ends with the sheet's opening balance.
@@ -76,7 +76,7 @@ def _parts_of(whole: Item | BankEntry, others: Sequence[Item | BankEntry], begin
     return []
 
 
-def _pair_batches(sheet: Sheet, news: News, unseen: list[BankEntry]) -> None:
+def _pair_batches(sheet: BankStatement, news: News, unseen: list[BankEntry]) -> None:
     if not unseen:
         return
     same = all(each.statement.opening == sheet.opening for each in unseen)

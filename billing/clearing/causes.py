@@ -31,6 +31,7 @@ from billing.models import (
     Parked,
     Payout,
     ReadingRequest,
+    RefusedStatement,
     Run,
     Statement,
     Transaction,
@@ -194,6 +195,12 @@ def _gaps(rows: QuerySet[Statement]) -> Iterator[Found]:
     return (Found(each.pk, each.network_id, f"Konto {each.iban}", gap_text(each)) for each in rows)
 
 
+def _refused_statements(rows: QuerySet[RefusedStatement]) -> Iterator[Found]:
+    for each in rows:
+        effect = " Bis dahin wird nicht gemahnt." if each.stops_reminders else ""
+        yield Found(each.pk, each.network_id, each.file_name, f"{each.reason}{effect}")
+
+
 def _waiting_payouts() -> QuerySet[Payout]:
     late = Transfer.objects.filter(entry=None, payout__day__lt=timezone.localdate() - LONGEST_PAYOUT).values("payout")
     return Payout.objects.filter(Q(state=Payout.State.PROPOSED) | Q(state=Payout.State.RELEASED, pk__in=late))
@@ -235,5 +242,6 @@ CAUSES = {
     Kind.MONEY: Cause(BankEntry.unallocated, _entries),
     Kind.UNPAID_ADVICE: Cause(unpaid_advices, _advices),
     Kind.MISSING_STATEMENT: Cause(with_gaps, _gaps),
+    Kind.REFUSED_STATEMENT: Cause(RefusedStatement.objects.all, _refused_statements),
     Kind.PAYOUT: Cause(_waiting_payouts, _payouts),
 }

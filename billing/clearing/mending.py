@@ -20,7 +20,17 @@ from billing.market.processes.start import ENQUIRY
 from billing.market.receiving import Rejected, import_messages
 from billing.market.sending import send_messages
 from billing.market.switching.requests import REFUSABLE
-from billing.models import Advice, BankEntry, Case, FormerSender, Interchange, Invoice, Statement, Transaction
+from billing.models import (
+    Advice,
+    BankEntry,
+    Case,
+    FormerSender,
+    Interchange,
+    Invoice,
+    RefusedStatement,
+    Statement,
+    Transaction,
+)
 from billing.models.exchange import Direction
 from tariffs.models import Network
 
@@ -120,6 +130,8 @@ def _dismiss(actor: Actor, cases: QuerySet[Case]) -> None:
             Advice.objects.filter(pk__in=ids).update(is_dismissed=True)
         elif kind == Kind.MISSING_STATEMENT:
             Statement.objects.filter(pk__in=ids).update(is_gap_accepted=True)
+        elif kind == Kind.REFUSED_STATEMENT:
+            RefusedStatement.objects.filter(pk__in=ids).delete()
         elif kind == Kind.REJECTED_FILE:
             Interchange.objects.filter(pk__in=ids).update(state=Interchange.State.DISMISSED)
         else:
@@ -190,6 +202,7 @@ ACTIONS = {
             Kind.MONEY,
             Kind.UNPAID_ADVICE,
             Kind.MISSING_STATEMENT,
+            Kind.REFUSED_STATEMENT,
         ),
         _dismiss,
     ),

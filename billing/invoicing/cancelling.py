@@ -16,7 +16,8 @@ from billing.invoicing.reviewing import review
 from billing.locking import lock_points
 from billing.models import Correction, Invoice
 from billing.models.invoices import AMOUNTS
-from billing.receivables.payments import adjust_open_item, deducting_invoice
+from billing.receivables.ledger import follow_cancellation
+from billing.receivables.payments import deducting_invoice
 
 LONGEST_REASON = 500
 _COPIED = (
@@ -84,7 +85,7 @@ def cancel_one(actor: Actor, invoice: Invoice, reason: str, day: date) -> Invoic
     store_lines([(cancellation.pk, [line.negated() for line in invoice.lines()])])
     number_invoices(invoice.network, [cancellation.pk], day)
     cancellation.refresh_from_db()
-    adjust_open_item(invoice, -invoice.payable, cancellation.due_date)
+    follow_cancellation(invoice, cancellation.due_date or day)
     invoice.disputes.filter(state="open").update(state="cancelled", answer=f"Storniert mit {cancellation}")
     Correction.objects.filter(invoice=invoice).delete()
     signals.invoice_cancelled.send(Invoice, actor=actor, cancelled=invoice)

@@ -24,7 +24,7 @@ from billing.accounts.horizons import store_horizons
 from billing.accounts.loading import Point, load_accounts, tariff_of
 from billing.calculation.account import Account
 from billing.calculation.attention import horizon_after
-from billing.calculation.bills import Bill, Plan, Problem
+from billing.calculation.bills import LATE_PARTS, Bill, Plan, Problem
 from billing.calculation.holds import Hold, HoldKind
 from billing.calculation.instalments import instalment_horizon
 from billing.calculation.invoice_facts import DeductedInstalment, InvoiceFacts, Place
@@ -138,6 +138,7 @@ class Drafter:
         if tax:
             bill = replace(bill, vat_percent=ZERO)
         facts = _facts(point, bill, self.tariff.choices, tax)
+        has_invoic = kind.invoic_use_case or any(line.part in LATE_PARTS for line in bill.lines)
         net = bill.net
         vat = bill.vat
         discount = bill.discount
@@ -153,7 +154,7 @@ class Drafter:
             municipality=point.municipality,
             kwh=bill.kwh,
             seller_id=self.party_ids[None],
-            buyer_id=self.party_ids[terms.supplier_id] if kind.invoic_use_case else self._by_mail(terms.supplier_id),
+            buyer_id=self.party_ids[terms.supplier_id] if has_invoic else self._by_mail(terms.supplier_id),
             details=json.dumps(facts.as_json()),
             vat_percent=bill.vat_percent,
             net=net,

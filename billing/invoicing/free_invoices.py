@@ -5,7 +5,6 @@ from datetime import date
 from django.db import transaction
 
 from backoffice.access.actors import Actor
-from backoffice.values.money import euros
 from billing.accounts.credits import invoices_of
 from billing.calculation.kinds import Family
 from billing.invoicing.drafts import Drafter
@@ -23,11 +22,11 @@ def invoice_of(order: FreeOrder) -> Invoice | None:
     return invoices_of([order]).get(order.pk)
 
 
-def issue_charges(actor: Actor, late: Invoice, day: date, lines: list[tuple[str, int]]) -> Invoice:
+def issue_charges(actor: Actor, late: Invoice, day: date, lines: list[FreeLine]) -> Invoice:
     order = late.meter_point.free_orders.create(supplier=late.supplier, day=day, subject="Kosten des Zahlungsverzugs")
-    FreeLine.objects.bulk_create(
-        FreeLine(order=order, label=label, price=euros(cents), is_vat_free=True) for label, cents in lines
-    )
+    for line in lines:
+        line.order = order
+    FreeLine.objects.bulk_create(lines)
     draft_free_invoices(late.meter_point)
     draft = invoices_of([order])[order.pk]
     issue(actor, late.network, [draft.pk])

@@ -14,7 +14,6 @@ from django.utils import timezone
 
 from backoffice import audit, jobs, signals
 from backoffice.access.actors import Actor
-from backoffice.bulk import insert_rows
 from backoffice.models import Job
 from billing.accounts.loading import Point, load_accounts
 from billing.calculation.account import Account
@@ -28,7 +27,8 @@ from billing.invoicing.numbering import number_invoices
 from billing.invoicing.reviewing import review
 from billing.invoicing.runs import refresh_summaries
 from billing.locking import lock_points
-from billing.models import Correction, Invoice, OpenItem
+from billing.models import Correction, Invoice
+from billing.receivables.ledger import open_items_for
 from tariffs.models import Network
 
 
@@ -128,13 +128,7 @@ def issue(actor: Actor, network: Network, ids: Collection[int], day: date | None
 
 
 def _follow_up(actor: Actor, network: Network, issued: dict[int, Draft], numbers: list[str], day: date) -> None:
-    items = (
-        Invoice.objects.filter(pk__in=issued)
-        .exclude(payable=0)
-        .order_by("pk")
-        .values_list("pk", "network", "supplier", "due_date", "payable")
-    )
-    insert_rows(OpenItem, ("invoice_id", "network_id", "supplier_id", "due_date", "amount"), list(items))
+    open_items_for(issued)
     subjects = (
         audit.Subject("billing.invoice", str(pk), f"Rechnung {number}", network.pk)
         for pk, number in zip(issued, numbers, strict=True)

@@ -8,7 +8,7 @@ from billing.calculation.invoice_facts import InvoiceFacts
 from billing.calculation.kinds import kind_named
 from billing.models import Invoice
 from billing.models.invoices import CANCELLATION
-from billing.receivables.reminder_pdf import code_label
+from billing.receivables.letters import code_label
 
 
 def texts_of(invoice: Invoice) -> dict[str, str]:

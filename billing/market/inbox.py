@@ -67,7 +67,10 @@ def _take_in(path: Path) -> str:
     name = os.fsencode(path.name).decode(errors="replace")
     try:
         content = read_file(path, limits.MESSAGE_BYTES)
-        (import_statement if is_statement(content) else import_messages)(GATEWAY, name, content)
+        if not is_statement(content):
+            import_messages(GATEWAY, name, content)
+        else:
+            _take_statement(name, content)
     except (OperationalError, InterfaceError):
         raise  # Not the file's fault.
     except Rejected as error:
@@ -85,6 +88,13 @@ def _take_in(path: Path) -> str:
     rejected = _move(path, REJECTED)
     Path(f"{rejected}{REASON_SUFFIX}").write_text(f"{reason}\n", encoding="utf-8", errors="replace")
     return reason
+
+
+def _take_statement(name: str, content: bytes) -> None:
+    try:
+        import_statement(GATEWAY, name, content)
+    except UserError as error:
+        raise Rejected(*error.messages) from None  # It has become a case.
 
 
 def _move(path: Path, folder: str) -> Path:

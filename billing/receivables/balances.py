@@ -5,12 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from itertools import pairwise
-from typing import Any
 
-from django.db.models import Count, Max, Model, Q, QuerySet, Sum
+from django.db.models import Model, Q, QuerySet, Sum
 
 from backoffice.grid import Grid
-from backoffice.values.money import euros, german
+from backoffice.values.money import euros
 from backoffice.values.periods import Period, german_date
 from billing.models import BankEntry, Invoice, Payment, Supplier
 from tariffs.models import Network
@@ -26,40 +25,24 @@ def _total(rows: QuerySet[Model], column: str) -> int:
 def account_grid(network: Network, supplier: Supplier, period: Period) -> Grid:
     """A positive balance is owed to the network."""
     invoices = Invoice.objects.filter(network=network, supplier=supplier, number__isnull=False)
-    payments = Payment.objects.filter(network=network, invoice__supplier=supplier)
-    money = BankEntry.unallocated().filter(network=network, supplier=supplier)
+    payments = Payment.effective().filter(network=network, supplier=supplier)
     balance = _total(invoices.filter(issue_date__lt=period.start), "payable")
-    balance -= _total(payments.filter(day__lt=period.start), "amount") + _total(
-        money.filter(day__lt=period.start), "rest"
-    )
+    balance -= _total(payments.filter(day__lt=period.start), "amount")
     days = period.start, period.last_day
     billed = (
         invoices.filter(issue_date__range=days).order_by("pk").values_list("issue_date", "kind", "number", "payable")
     )
-    events: list[Any] = [(day, Invoice.KINDS[kind], number, cents) for day, kind, number, cents in billed]
-    paid = payments.filter(day__range=days)
-    for day, kind, number, cents in (
-        paid.filter(entry=None).order_by("pk").values_list("day", "kind", "invoice__number", "amount")
+    events = [(day or date.min, Invoice.KINDS[kind], number, cents) for day, kind, number, cents in billed]
+    paid = payments.filter(day__range=days).order_by("pk")
+    for day, kind, number, reference, cents in paid.values_list(
+        "day", "kind", "invoice__number", "reference", "amount"
     ):
-        events.append((day, Payment.KINDS[kind], number, -cents))
-    by_entry = paid.exclude(entry=None).order_by("entry").values_list("day", "entry", "entry__day")
-    for day, _, arrived_on, count, number, cents in by_entry.annotate(
-        Count("invoice", distinct=True), Max("invoice__number"), Sum("amount")
-    ):
-        events.append(
-            (
-                day,
-                f"Bankumsatz vom {german_date(arrived_on)}",
-                f"{german(count)} Posten" if count > 1 else number,
-                -int(cents),
-            )
-        )
-    events += [(each.day, "Bankumsatz", "nicht zugeordnet", -each.rest) for each in money.filter(day__range=days)]
+        events.append((day, Payment.KINDS[kind], number or reference, -cents))
     rows: list[list[object]] = [[period.start, "Anfangssaldo", "", None, euros(balance)]]
-    for day, what, number, cents in sorted(events, key=lambda event: event[0]):
+    for day, what, document, cents in sorted(events, key=lambda event: event[0]):
         balance += cents
-        rows.append([day, what, number, euros(cents), euros(balance)])
-    heads = ("Datum", "Vorgang", "Rechnung", "Betrag €", "Saldo €")
+        rows.append([day, what, document, euros(cents), euros(balance)])
+    heads = ("Datum", "Vorgang", "Beleg", "Betrag €", "Saldo €")
     total = [period.last_day, "Endsaldo", "", None, euros(balance)]
     return Grid("", heads, rows, total, "Ein positiver Saldo ist eine Forderung des Netzbetreibers.")
 

@@ -8,6 +8,10 @@ from billing.models import PaymentRules
 from tariffs.models import Network
 
 
+def ibans_of(network: Network) -> list[str]:
+    return list(filter(None, [network.iban, *PaymentRules.of(network).further_accounts.split(", ")]))
+
+
 def networks_of(iban: str) -> list[Network]:
     further = PaymentRules.objects.values_list("network", "further_accounts")
     ids = {pk for pk, accounts in further if iban in accounts.split(", ")}

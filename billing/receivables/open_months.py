@@ -3,10 +3,9 @@
 from datetime import date
 
 from django.db.models import Max
-from django.utils import timezone
 
 from backoffice.errors import UserError
-from backoffice.values.periods import german_date
+from backoffice.values.periods import DAY, german_date
 from tariffs.models import Network
 
 
@@ -15,8 +14,8 @@ def closed_until(network: Network) -> date:
 
 
 def open_day(network: Network, day: date) -> date:
-    """The day itself, or today if its month is closed."""
-    return day if day > closed_until(network) else timezone.localdate()
+    """The day itself, or the first open day if its month is closed."""
+    return max(day, closed_until(network) + DAY)
 
 
 def require_open(network: Network, day: date) -> None:

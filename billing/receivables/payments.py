@@ -1,37 +1,28 @@
-"""Money in and out, and the open items that it leaves."""
+"""What a person enters: payments, refunds and offsets. The ledger books them."""
 
 from collections.abc import Iterable
 from datetime import date
 
 from django.db import transaction
-from django.db.models import F, QuerySet
+from django.db.models import QuerySet
 from django.utils import timezone
+from more_itertools import chunked
 
-from backoffice import audit
 from backoffice.access.actors import Actor
 from backoffice.errors import Question, UserError
 from backoffice.fields import require_past
-from backoffice.values.money import german_euros
+from backoffice.values.money import clamp, german_euros
 from backoffice.values.periods import german_date
 from billing.locking import lock_points
-from billing.models import BankEntry, Dispute, Invoice, OpenItem, Payment, TransferLine
-from billing.receivables.open_months import open_day, require_open
-from billing.receivables.posting import deducted_error, money, post
+from billing.models import Dispute, Invoice, OpenItem, Payment, TransferLine
+from billing.models.receivables import PaymentAllocation
+from billing.receivables.ledger import CHUNK, Ledger
+from billing.receivables.ledger_rules import paid_out_error
+from billing.receivables.releasing import undo_entry
 
 
 def open_amount(invoice: Invoice) -> int:
     return OpenItem.objects.filter(invoice=invoice).values_list("amount", flat=True).first() or 0
-
-
-def adjust_open_item(invoice: Invoice, cents: int, due: date | None = None) -> None:
-    """What is open on a cancelled invoice falls due with its cancellation."""
-    due = due or getattr(invoice, "cancellation", invoice).due_date
-    item = OpenItem.objects.filter(invoice=invoice)
-    if due and not item.update(amount=F("amount") + cents, due_date=due):
-        OpenItem.objects.create(
-            invoice=invoice, network_id=invoice.network_id, supplier_id=invoice.supplier_id, due_date=due, amount=cents
-        )
-    item.filter(amount=0).delete()
 
 
 def deducting_invoice(instalment: Invoice) -> Invoice | None:
@@ -45,12 +36,6 @@ def require_issued_by(invoice: Invoice, day: date) -> None:
         )
 
 
-def _first_day_to_pay(invoice: Invoice) -> date:
-    """Money must be able to leave an old item that bears a date in the future."""
-    issued = invoice.issue_date or date.min
-    return min(issued, timezone.localdate()) if invoice.is_taken_over else issued
-
-
 def _lock(invoice: Invoice) -> Invoice:
     """The invoice that holds the payments, as it is now."""
     lock_points([invoice.meter_point_id])
@@ -58,56 +43,18 @@ def _lock(invoice: Invoice) -> Invoice:
     return current.first() or invoice
 
 
-def _follow_payment(invoice: Invoice, payment: Payment) -> None:
-    """Whoever pays in full no longer disputes, unless that booking is taken back."""
-    if payment.reverses_id and open_amount(invoice) and invoice.status != "cancelled":
-        invoice.disputes.filter(state="paid").update(state="open", answer="")
-    elif payment.kind != "offset" and invoice.disputes.filter(state="open").exists() and not open_amount(invoice):
-        invoice.disputes.filter(state="open").update(state="paid", answer=f"Ausgeglichen mit der {payment}")
-
-
-def _book(actor: Actor, payment: Payment, remark: str = "") -> Payment:
-    invoice = payment.invoice
-    require_open(invoice.network, payment.day)
-    if payment.amount < min(0, open_amount(invoice)) and (deducting := deducting_invoice(invoice)):
-        raise deducted_error(invoice, deducting)
-    payment.network_id = invoice.network_id
-    payment.reference = payment.reference[:200]
-    payment.save()
-    adjust_open_item(invoice, -payment.amount)
-    if payment.entry_id:
-        BankEntry.objects.filter(pk=payment.entry_id).update(rest=F("rest") - payment.amount, is_left_to_clerk=True)
-    _follow_payment(invoice, payment)
-    audit.record(actor, invoice, f"{payment}: {german_euros(payment.amount)}{remark}")
-    return payment
-
-
 @transaction.atomic
 def record_payment(
-    actor: Actor,
-    invoice: Invoice,
-    cents: int,
-    day: date,
-    reference: str = "",
-    kind: str = "payment",
-    first_half: Payment | None = None,
+    actor: Actor, invoice: Invoice, cents: int, day: date, reference: str = "", kind: str = "payment"
 ) -> Payment:
     """Asks nothing. Money that came before the invoice is booked on the invoice's day."""
     invoice = _lock(invoice)
     if invoice.issue_date is None or not cents:
         raise UserError("Eine Zahlung braucht eine ausgestellte Rechnung und einen Betrag ungleich 0.")
-    payment = Payment(
-        invoice=invoice,
-        kind=kind,
-        day=max(day, _first_day_to_pay(invoice)),
-        amount=cents,
-        reference=reference,
-        first_half=first_half,
-        is_for_cancellation=invoice.status == "cancelled" and cents * invoice.payable < 0,
-    )
-    if payment.day > timezone.localdate():
-        raise UserError(f"Der {german_date(payment.day)} liegt in der Zukunft. Bitte den Tag des Geldeingangs angeben.")
-    return _book(actor, payment, "" if payment.day == day else f" (angegeben war der {german_date(day)})")
+    ledger = Ledger(actor, [invoice.pk])
+    payment = ledger.book(invoice.pk, cents, day, kind, reference)
+    ledger.save()
+    return payment
 
 
 def _doubt(cents: int, left: int) -> str:
@@ -140,63 +87,48 @@ def enter_payment(
 
 def unbooked_part(document: Invoice) -> int:
     """The cents of an invoice or a cancellation that no booking covers yet, with the sign of its amount."""
-    invoice = _lock(document)
-    payments = invoice.payments.filter(is_for_cancellation=document.cancels_id is not None)
-    rest = document.payable - sum(each.amount for each in payments if not _is_from_overpayment(each))
-    return sorted((0, rest, document.payable))[1]  # Held between nothing and the whole.
+    allocations = _lock(document).allocations.filter(is_for_cancellation=document.cancels_id is not None)
+    covered = sum(each.amount for each in allocations if not _is_from_overpayment(each))
+    return clamp(document.payable - covered, document.payable)
 
 
-def _is_from_overpayment(payment: Payment) -> bool:
+def _is_from_overpayment(allocation: PaymentAllocation) -> bool:
     """An advice nets cancellations and credit invoices, but knows nothing of money that was paid twice."""
-    source = (payment.reverses or payment).first_half
+    source = allocation.first_half
     return source is not None and source.invoice.status != "cancelled" and source.invoice.payable >= 0
-
-
-def halves_of(payment: Payment) -> list[Payment]:
-    """The payment, and for an offset its other half."""
-    other = payment.first_half or getattr(payment, "second_half", None)
-    return [payment, other] if other else [payment]
 
 
 @transaction.atomic
 def undo_payment(actor: Actor, payment: Payment, reason: str, day: date | None = None) -> Payment:
-    """Takes back a booking that was a mistake; no money moves. Returns the reversal of this payment."""
-    day = day or timezone.localdate()
-    require_past(day)
+    """Takes back a booking that was a mistake, by default on its own day or the first open one. Returns the reversal.
+
+    The bank's money has come whatever we do. Of that, the allocations are undone, and the payment itself is returned.
+    """
     reason = " ".join(reason.split())
     if not reason:
         raise UserError("Bitte einen Grund angeben.")
-    halves = halves_of(Payment.objects.get(pk=payment.pk))
-    list(
-        BankEntry.objects.filter(payments=payment).select_for_update(no_key=True, of=("self",))
-    )  # First, as matching does.
-    lock_points({half.invoice.meter_point_id for half in halves})
+    if payment.entry_id:
+        undo_entry(actor, payment.entry_id, reason)
+        return payment
     if payment.reverses_id:
         raise UserError("Eine Rücknahme lässt sich nicht zurücknehmen. Bitte die Zahlung neu buchen.")
-    if Payment.objects.filter(reverses__in=halves).exists():
+    assert payment.invoice
+    _lock(payment.invoice)
+    allocation = PaymentAllocation.objects.filter(payment=payment).first()
+    if allocation is None:
         raise UserError("Diese Buchung ist bereits zurückgenommen.")
-    if day < payment.day:
+    if day:
+        require_past(day)
+    if day and day < payment.day:
         raise UserError(f"Die Buchung ist erst vom {german_date(payment.day)}. Bitte kein früheres Datum angeben.")
-    reversals = [_book(actor, _reversal_of(half, reason, day), f" ({half}: {reason})") for half in halves]
-    return reversals[0]
+    ledger = Ledger(actor, [allocation.invoice_id])
+    reversal = ledger.reverse(allocation, reason, day)
+    ledger.save()
+    return reversal
 
 
-def _reversal_of(payment: Payment, reason: str, day: date) -> Payment:
-    return Payment(
-        invoice=_lock(payment.invoice),
-        kind="reversal",
-        day=day,
-        amount=-payment.amount,
-        reference=f"{payment}: {reason}",
-        reverses=payment,
-        entry_id=payment.entry_id,
-        vat=-payment.vat,
-        is_for_cancellation=payment.is_for_cancellation,
-    )
-
-
-def opening_payments() -> QuerySet[Payment]:
-    return Payment.objects.filter(kind="opening", reversal=None)
+def opening_payments() -> QuerySet[PaymentAllocation]:
+    return PaymentAllocation.objects.filter(payment__kind="opening")
 
 
 def paid_in_old_system(item: Invoice) -> int:
@@ -207,19 +139,20 @@ def paid_in_old_system(item: Invoice) -> int:
 def set_paid_in_old_system(actor: Actor, item: Invoice, cents: int, reason: str) -> None:
     """Replaces what was taken over as paid, on its own day where that is still open."""
     item = _lock(item)
-    earlier = list(opening_payments().filter(invoice=item))
-    if cents:  # Booked first, so that an instalment that stays paid is never open in between.
-        day = open_day(item.network, _first_day_to_pay(item))
-        _book(actor, Payment(invoice=item, kind="opening", day=day, amount=cents, reference=reason))
-    for payment in earlier:
-        _book(actor, _reversal_of(payment, reason, open_day(item.network, payment.day)))
+    ledger = Ledger(actor, [item.pk])
+    for allocation in opening_payments().filter(invoice=item):
+        ledger.reverse(allocation, reason)
+    if cents:
+        day = min(item.issue_date or date.max, timezone.localdate())
+        ledger.book(item.pk, cents, ledger.open_day(item.pk, day), "opening", reason)
+    ledger.save()
 
 
 def locked(items: QuerySet[OpenItem]) -> QuerySet[OpenItem]:
     """In order of date. A credit that is being paid out waits for the bank."""
     lock_points(set(items.values_list("invoice__meter_point", flat=True)))
     if paid_out := items.filter(invoice__in=TransferLine.under_way().values("invoice")).first():
-        raise UserError(f"Das Guthaben aus {paid_out} steht in einer Auszahlung. Es wird mit dem Kontoauszug gebucht.")
+        raise paid_out_error(paid_out)
     return items.order_by("due_date", "pk")
 
 
@@ -227,7 +160,11 @@ def locked(items: QuerySet[OpenItem]) -> QuerySet[OpenItem]:
 def settle(actor: Actor, items: QuerySet[OpenItem], day: date, reference: str = "") -> int:
     """Claims are paid in full, and credits are refunded."""
     chosen = list(locked(items).prefetch_related(None).values_list("invoice", "amount"))
-    post(actor, (money(*each, reference) for each in chosen), day)
+    for chunk in chunked(chosen, CHUNK):
+        ledger = Ledger(actor, (invoice_id for invoice_id, _ in chunk))
+        for invoice_id, cents in chunk:
+            ledger.book(invoice_id, cents, day, reference=reference)
+        ledger.save()
     return len(chosen)
 
 
@@ -253,10 +190,10 @@ def offset(actor: Actor, items: QuerySet[OpenItem], day: date) -> int:
 
 @transaction.atomic
 def transfer(actor: Actor, source: Invoice, target: Invoice, cents: int, day: date) -> None:
-    """Books both halves of an offset on one day, which precedes neither invoice."""
-    day = max(day, _first_day_to_pay(source), _first_day_to_pay(target))
-    first_half = record_payment(actor, source, -cents, day, f"Verrechnet mit {target}", "offset")
-    record_payment(actor, target, cents, day, f"Verrechnet mit {source}", "offset", first_half)
+    lock_points({source.meter_point_id, target.meter_point_id})
+    ledger = Ledger(actor, [source.pk, target.pk])
+    ledger.offset(source.pk, target.pk, cents, day)
+    ledger.save()
 
 
 def _claims_beside(credit: OpenItem, items: Iterable[OpenItem]) -> list[OpenItem]:

@@ -4,14 +4,13 @@ from datetime import date
 
 from django.db import transaction
 from django.db.models import QuerySet
-from django.utils import timezone
 
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.values.money import divide, german_euros
 from billing.models import Invoice, OpenItem, Payment, PaymentRules
+from billing.receivables.ledger import Ledger
 from billing.receivables.payments import locked
-from billing.receivables.posting import Posting, post, reversal, standing_payments
 
 
 def _vat_in(item: OpenItem) -> int:
@@ -39,11 +38,18 @@ def write_off(actor: Actor, items: QuerySet[OpenItem], kind: str, day: date, rea
     limits = {network: PaymentRules.of(network).write_off_limit for network in {item.network for item in chosen}}
     if faults := [fault for item in chosen if (fault := _fault(item, kind, limits[item.network]))]:
         raise UserError(*faults)
-    post(actor, (Posting(item.invoice_id, item.amount, kind, reason, vat=_vat_in(item)) for item in chosen), day)
+    ledger = Ledger(actor, (item.invoice_id for item in chosen))
+    for item in chosen:
+        ledger.book(item.invoice_id, item.amount, day, kind, reason, _vat_in(item))
+    ledger.save()
     return sum(item.amount for item in chosen)
 
 
 def drop_write_offs(actor: Actor, cancelled: Invoice, **_: object) -> None:
-    """Money that never came must not become a credit."""
-    own = standing_payments().filter(invoice=cancelled, kind__in=Payment.WRITE_OFFS)
-    post(actor, [reversal(each, "Die Rechnung ist storniert") for each in own], timezone.localdate())
+    """Money that never came must not become a credit. The write-off held until the day of the cancellation."""
+    if write_offs := list(cancelled.allocations.filter(payment__kind__in=Payment.WRITE_OFFS)):
+        ledger = Ledger(actor, [cancelled.pk])
+        cancelled_on = Invoice.objects.values_list("issue_date", flat=True).get(cancels=cancelled)
+        for each in write_offs:
+            ledger.reverse(each, "Die Rechnung ist storniert", max(each.day, cancelled_on or date.min))
+        ledger.save(is_of_cancelling=True)

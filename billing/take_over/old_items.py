@@ -23,8 +23,9 @@ from billing.intake.changes import Changes, Refuse, refuse_at_once
 from billing.invoicing.drafts import Drafter, discard, place_of, store_lines
 from billing.invoicing.numbering import due_date
 from billing.locking import lock_points
-from billing.models import Invoice, OpenItem, Payment
+from billing.models import Invoice
 from billing.receivables import payments
+from billing.receivables.ledger import Ledger, open_items_for
 from billing.receivables.open_months import open_day, require_open
 from billing.take_over.removing import is_removed, latest_versions, old_date, remove_old_item
 from tariffs.models import Network, VatRate
@@ -141,7 +142,7 @@ class TakeOver:
             }
             self.changes.note(item.point, f"Übernommener Posten {item.number}", None, shown)
         if accepted:
-            _insert(accepted)
+            _insert(self.changes.actor, accepted)
         replaced = [each.row["replaces_id"] for each in accepted if each.row["replaces_id"]]
         for removed in Invoice.objects.filter(pk__in=replaced):
             _carry_payments(self.changes.actor, removed, removed.replacement)
@@ -172,7 +173,9 @@ class TakeOver:
         self.changes.note(item.point, f"Übernommener Posten {item.number}", before, after)
 
     def _correct_paid(self, item: OldItem, stored: Invoice, was_paid: int) -> None:
-        booked_here = sum(stored.payments.filter(is_for_cancellation=False).values_list("amount", flat=True)) - was_paid
+        booked_here = (
+            sum(stored.allocations.filter(is_for_cancellation=False).values_list("amount", flat=True)) - was_paid
+        )
         is_raised = abs(item.paid) > abs(was_paid)
         if booked_here and is_raised and abs(item.paid + booked_here) > abs(item.gross):
             raise ColumnError(
@@ -272,28 +275,26 @@ def _line_of(item: OldItem) -> Line:
     return single_line("service", "opening", "Rechnung laut Vorsystem", item.period, ONE, euros(item.net))
 
 
-def _insert(accepted: list[_Accepted]) -> None:
+def _insert(actor: Actor, accepted: list[_Accepted]) -> None:
     insert_rows(Invoice, list(accepted[0].row), [tuple(each.row.values()) for each in accepted])
     point_ids = {each.item.point.id for each in accepted}
     drafts = Invoice.objects.drafts().filter(is_taken_over=True, meter_point__in=point_ids)
     ids = dict(drafts.values_list("fingerprint", "pk"))
     lines = []
     numbers = []
-    paid = []
-    open_items = []
-    for item, row, booked_on in accepted:
+    for item, _, booked_on in accepted:
         pk = ids[item.number]
         due = item.due_date or due_date(item.issue_date)
         lines.append((pk, [_line_of(item)]))
         numbers.append((item.number, booked_on, due, pk))
-        if item.paid:
-            paid.append((item.point.network_id, pk, "opening", booked_on, item.paid))
-        if left := item.gross - item.paid:
-            open_items.append((pk, item.point.network_id, row["supplier_id"], due, left))
     store_lines(lines)
     update_rows(Invoice, ("number", "issue_date", "due_date"), numbers)
-    insert_rows(Payment, ("network_id", "invoice_id", "kind", "day", "amount"), paid)
-    insert_rows(OpenItem, ("invoice_id", "network_id", "supplier_id", "due_date", "amount"), open_items)
+    open_items_for(ids.values())
+    ledger = Ledger(actor, ids.values())
+    for item, _, booked_on in accepted:
+        if item.paid:
+            ledger.book(ids[item.number], item.paid, min(booked_on, timezone.localdate()), "opening")
+    ledger.save()
 
 
 def _carry_payments(actor: Actor, removed: Invoice, successor: Invoice) -> None:

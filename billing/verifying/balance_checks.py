@@ -1,13 +1,12 @@
 """Proves that every euro that a supplier paid is deducted, credited or refunded, and only once."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 from django.db.models import Count, Exists, F, OuterRef, Q, Sum
 
 from backoffice.values.money import german_euros
 from billing.invoicing.stranded import standing_deductions, stranded_instalments
-from billing.models import BankEntry, Correction, Invoice, LateCharge, OpenItem, Payment, Payout, Supplier, Transfer
+from billing.models import Correction, Invoice, LateCharge, OpenItem, Payout, Transfer
 from billing.verifying.findings import Finding
 
 REBILL = "Bitte unter „Korrekturen“ stornieren und neu abrechnen („netzentgelt corrections --rebill“)."
@@ -15,21 +14,6 @@ CHECK_AND_REBILL = (
     "Bitte unter „Korrekturen“ alle Rechnungen neu prüfen und dann stornieren "
     "(„netzentgelt corrections --check --rebill“)."
 )
-
-
-def supplier_balances() -> Iterator[Finding]:
-    billed = Invoice.objects.filter(number__isnull=False).order_by().values_list("supplier").annotate(Sum("payable"))
-    paid = Payment.objects.order_by().values_list("invoice__supplier").annotate(Sum("amount"))
-    open_items = dict(OpenItem.objects.order_by().values_list("supplier").annotate(Sum("amount")))
-    owed = Counter(dict(billed))
-    owed.subtract(dict(paid))
-    for supplier in Supplier.objects.order_by("code"):
-        listed = int(open_items.get(supplier.pk, 0))
-        if owed[supplier.pk] != listed:
-            yield Finding(
-                f"Lieferant {supplier}: Berechnet abzüglich bezahlt sind {german_euros(int(owed[supplier.pk]))}, die "
-                f"offenen Posten ergeben aber {german_euros(listed)}."
-            )
 
 
 def deductions() -> Iterator[Finding]:
@@ -62,10 +46,7 @@ def instalments() -> Iterator[Finding]:
         )
 
 
-def bank_entries() -> Iterator[Finding]:
-    allocated = BankEntry.objects.annotate(allocated=Sum("payments__amount", default=0))
-    for entry in allocated.exclude(amount=F("allocated") + F("rest")):
-        yield Finding(f"{entry}: Zugeordnetes und nicht zugeordnetes Geld ergeben nicht seinen Betrag.")
+def payouts_and_late_charges() -> Iterator[Finding]:
     for transfer in Transfer.objects.annotate(credits=Sum("lines__amount")).exclude(amount=-F("credits")):
         yield Finding(f"Die Überweisung {transfer.reference} entspricht nicht ihren Guthaben.")
     for payout in Payout.objects.annotate(parts=Sum("transfers__amount")).exclude(total=F("parts")):

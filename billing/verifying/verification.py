@@ -26,12 +26,12 @@ from billing.models import (
     MeterPoint,
     NumberRange,
     Party,
-    Payment,
+    PaymentAllocation,
     YearEnd,
 )
 from billing.models.invoices import AMOUNTS
 from billing.supply import unlawful_terms
-from billing.verifying import balance_checks, day_checks
+from billing.verifying import balance_checks, day_checks, ledger_checks
 from billing.verifying.findings import Finding
 from tariffs.models import Network, PriceSheet
 from tariffs.pricing.lines import KWH, Line, Totals
@@ -94,7 +94,7 @@ def _invoices() -> Iterator[str]:
     for batch in chunked(annotated.iterator(), 500):
         ids = [invoice.pk for invoice in batch]
         lines = stored_lines(ids)
-        paid = dict(Payment.objects.filter(invoice__in=ids).values_list("invoice").annotate(Sum("amount")))
+        paid = dict(PaymentAllocation.objects.filter(invoice__in=ids).values_list("invoice").annotate(Sum("amount")))
         for invoice in batch:
             for fault in _invoice_faults(invoice, lines.get(invoice.pk, [])):
                 yield f"Rechnung {invoice}: {fault}"
@@ -134,8 +134,10 @@ def _findings() -> Iterator[Finding]:
         yield Finding(f"In der Datenbank fehlt der Schutz {name}. Bitte „netzentgelt migrate“ ausführen.")
     for check in (_numbers, _invoices, _documents):
         yield from map(Finding, check())
-    yield from balance_checks.supplier_balances()
-    yield from balance_checks.bank_entries()
+    yield from ledger_checks.supplier_balances()
+    yield from ledger_checks.bank_entries()
+    yield from ledger_checks.closed_months()
+    yield from balance_checks.payouts_and_late_charges()
     yield from balance_checks.deductions()
     yield from balance_checks.instalments()
     yield from day_checks.billed_twice()

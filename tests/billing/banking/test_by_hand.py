@@ -52,7 +52,7 @@ def test_an_upload_is_matched_and_one_click_allocates_the_rest(admin_client):
     form = allocation_form(admin_client)
     assert "zugeordnet" in said(form.send()) and still_open() == {}
     form.send()
-    assert Payment.objects.count() == 1
+    assert Payment.effective().get().supplier == invoice.supplier
 
 
 def test_a_typed_split_keeps_within_the_money(admin_client):

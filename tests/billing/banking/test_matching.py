@@ -10,11 +10,12 @@ from django.utils import timezone
 
 from backoffice.access.actors import COMMAND_LINE as CLERK
 from backoffice.admin.base import url_of
-from billing.banking import allocating
+from backoffice.values.money import plain_euros
 from billing.banking.sums import only_way
 from billing.invoicing.cancelling import cancel
 from billing.models import Advice, BankEntry, OpenItem, Payment, Supplier
 from billing.receivables import payments
+from billing.receivables.releasing import undo_entry
 from billing.verifying.verification import faults
 from tests.backoffice.pages import open_form, said
 from tests.billing.banking.bank import STRANGER, advise, entry, invoiced, pay, still_open
@@ -142,17 +143,21 @@ def test_an_advice_nets_a_cancellation():
 def test_what_is_undone_waits_for_a_clerk():
     one, two = invoiced(5000, 9000)
     pay(entry(one.payable, one.number), entry(two.payable, two.number))
-    allocating.undo(CLERK, BankEntry.objects.earliest("pk").pk, "Falsch")
-    payments.undo_payment(CLERK, Payment.objects.get(invoice=two), "Falsch")
+    undo_entry(CLERK, BankEntry.objects.earliest("pk").pk, "Falsch")
+    payments.undo_payment(CLERK, Payment.objects.get(amount=two.payable), "Falsch")
     pay(opening=one.payable + two.payable)
     assert sorted(rests()) == sorted(still_open().values()) == [one.payable, two.payable]
 
 
-def test_money_from_before_the_invoice_is_booked_on_its_day():
+def test_money_from_before_the_invoice_counts_from_its_own_day():
     [invoice] = invoiced(5000)
     day = timezone.localdate() - timedelta(3)
     pay(entry(invoice.payable, invoice.number, day=day), day=day)
-    assert Payment.objects.get().day == invoice.issue_date
+    paid = plain_euros(invoice.payable)
+    assert Payment.objects.get().day == day and still_open() == {}
+    assert command("balances", "--network=hilden", "--on", day, "--json") == [
+        {"supplier": FIRST, "balance": f"-{paid}", "unallocated": paid}
+    ]
 
 
 def test_settling_takes_as_many_queries_for_five_as_for_one():
@@ -191,7 +196,7 @@ def test_undoing_brings_back_the_typed_payment_that_the_money_replaced():
     payments.settle(CLERK, OpenItem.objects.all(), timezone.localdate())
     pay(entry(invoice.payable - 1000, invoice.number))
     assert still_open() == {invoice.number: 1000}
-    allocating.undo(CLERK, BankEntry.objects.get().pk, "Falsch")
+    undo_entry(CLERK, BankEntry.objects.get().pk, "Falsch")
     assert still_open() == {}
 
 

@@ -14,7 +14,7 @@ from pycamt.parser import Camt053Parser
 from backoffice.access import roles
 from backoffice.admin.base import list_url
 from backoffice.errors import UserError
-from billing.banking.camt import read_statements
+from billing.banking import camt
 from billing.market.inbox import read_inbox
 from billing.models import BankEntry, PaymentRules, Statement
 from billing.receivables.bank_accounts import networks_of
@@ -24,6 +24,10 @@ from tests.billing.banking.bank import STRANGER, batch, detail, entry, pay, read
 from tests.support import command, shared
 
 pytestmark = pytest.mark.django_db
+
+
+def read_statements(content):
+    return camt.read_statements(content, is_ours=lambda _: True)[0]
 
 
 def sample(name):

@@ -2,16 +2,13 @@
 
 from datetime import date, timedelta
 from decimal import Decimal
-from importlib import import_module
 from itertools import permutations
 
 import pytest
-from django.apps import apps
 from django.core.management import CommandError
 from django.db import transaction
 from django.utils import timezone
 
-from backoffice import guards
 from backoffice.access.actors import COMMAND_LINE as CLERK
 from backoffice.admin.base import list_url, url_of
 from backoffice.errors import Question, UserError
@@ -20,11 +17,12 @@ from billing.books.reconciliation import close_month, reconcile
 from billing.dunning.reminders import remind
 from billing.invoicing.cancelling import cancel
 from billing.invoicing.issuing import issue
-from billing.models import Invoice, OpenItem, Payment, Reminder
+from billing.models import Invoice, OpenItem, Payment, PaymentAllocation, Reminder
 from billing.receivables.payments import enter_payment, offset, open_amount, record_payment, settle, undo_payment
+from billing.receivables.releasing import undo_allocation
 from billing.receivables.write_offs import write_off
 from tests.billing.market.test_messages import edifact, take
-from tests.support import B, bill, command, consume, supply
+from tests.support import B, bill, command, consume, mark_sent, supply
 
 pytestmark = pytest.mark.django_db
 GROSS = 72141  # Hilden's printed example of 35,000 kWh: 606.23 and 19 % VAT.
@@ -119,7 +117,7 @@ def rebilled(invoice):
 def test_an_advice_that_nets_what_was_offset_by_hand_books_the_difference(invoice, rebilled):
     advise(Invoice.objects.get(cancels=invoice), rebilled)
     # 620.37 net and 117.87 VAT are 738.24, which is 16.83 more.
-    assert booked() == [GROSS, -GROSS, GROSS, 1683]
+    assert booked() == [GROSS, 1683]
     assert not OpenItem.objects.exists()
 
 
@@ -191,11 +189,11 @@ def test_an_undone_payment_is_a_reversal_and_happens_once(invoice):
 
 @pytest.mark.parametrize("half", [0, 1])
 def test_both_halves_of_an_offset_are_undone_together(invoice, rebilled, half):
-    halves = list(Payment.objects.filter(kind="offset").order_by("pk"))
-    undo_payment(CLERK, halves[half], "Wird erstattet")
+    halves = list(PaymentAllocation.objects.filter(payment=None).order_by("pk"))
+    undo_allocation(CLERK, halves[half], "Wird erstattet")
     assert (open_amount(invoice), open_amount(rebilled)) == (-GROSS, 73824)
     with pytest.raises(UserError, match="bereits zurückgenommen"):
-        undo_payment(CLERK, halves[1 - half], "Noch einmal")
+        undo_allocation(CLERK, halves[1 - half], "Noch einmal")
 
 
 def test_a_payment_of_a_closed_month_is_undone_in_an_open_one(invoice):
@@ -225,17 +223,9 @@ def test_an_item_is_reminded_of_once_a_day_and_never_in_the_future(invoice, admi
     today = timezone.localdate()
     chosen = {"action": "remind", "_selected_action": OpenItem.objects.get().pk, "day": f"01.01.{today.year + 1}"}
     assert "liegt in der Zukunft" in admin_client.post(list_url(OpenItem), chosen, follow=True).text
+    mark_sent()
     remind(CLERK, OpenItem.objects.all(), today - timedelta(days=1))
     remind(CLERK, OpenItem.objects.all(), today)
     with pytest.raises(UserError, match="bereits erinnert"):
         remind(CLERK, OpenItem.objects.all(), today)
     assert Reminder.objects.count() == 2
-
-
-def test_payments_stored_before_reversals_existed_are_linked(invoice, rebilled):
-    guards.remove()
-    Payment.objects.update(first_half=None, is_for_cancellation=False)
-    import_module("billing.migrations.0005_link_stored_payments").link_payments(apps, None)
-    payments = list(Payment.objects.order_by("pk"))
-    assert [payment.first_half for payment in payments] == [None, None, payments[1]]
-    assert [payment.is_for_cancellation for payment in payments] == [False, True, False]

@@ -37,6 +37,7 @@ from tests.support import (
     hourly,
     invoices,
     load,
+    mark_sent,
     pdf_text,
     release,
     sheet_document,
@@ -95,7 +96,8 @@ def test_a_year_ends_with_books_that_reconcile_to_the_cent():
     for month in Period(date(2022, 7, 1), date(2022, 12, 1)).by_month():
         run(network, month.last_day, month.end)
         payments.settle(CLERK, OpenItem.objects.filter(invoice__is_taken_over=False), month.end.replace(day=10))
-    [reminder] = remind(CLERK, OpenItem.objects.all(), date(2022, 12, 15))
+    mark_sent()
+    [reminder] = remind(CLERK, OpenItem.objects.all(), date(2022, 12, 15)).reminders
     assert all(each in pdf_text(storage.content_of(reminder)) for each in ("ALT-2", "100,00"))
 
     consume("01.01.2022;31.12.2022;36.500")

@@ -1,0 +1,91 @@
+"""What each supplier owes at the end of a day.
+
+It counts back from today's open items, so that the work does not grow with the years. `verify` proves that this
+equals the invoices and payments up to that day.
+"""
+
+from collections import Counter
+from datetime import date
+from typing import NamedTuple, TypedDict
+
+from django.db.models import Exists, Model, OuterRef, Q, QuerySet, Sum
+
+from backoffice.fields import require_past
+from backoffice.snapshots import snapshot
+from backoffice.values.money import plain_euros
+from billing.models import BankEntry, Invoice, OpenItem, Payment, PaymentAllocation, Supplier
+from tariffs.models import Network
+
+
+class BalanceJson(TypedDict):
+    supplier: str
+    balance: str
+    unallocated: str
+
+
+class DayBalance(NamedTuple):
+    supplier: Supplier
+    balance: int  # Positive is owed to the network.
+    unallocated: int  # Money within that which settles no invoice of that day or before.
+
+    def as_json(self) -> BalanceJson:
+        return BalanceJson(
+            supplier=self.supplier.code, balance=plain_euros(self.balance), unallocated=plain_euros(self.unallocated)
+        )
+
+
+def by_supplier(rows: QuerySet[Model], column: str) -> Counter[int]:
+    sums = rows.order_by().values_list("supplier").annotate(Sum(column))
+    return Counter({supplier_id: int(cents) for supplier_id, cents in sums if supplier_id})
+
+
+def balances_today(network: Network) -> Counter[int]:
+    cents = by_supplier(OpenItem.objects.filter(network=network), "amount")
+    cents.subtract(by_supplier(BankEntry.unallocated().filter(network=network), "rest"))
+    return cents
+
+
+def _unallocated(network: Network, day: date) -> Counter[int]:
+    later_invoices = Invoice.objects.filter(network=network, issue_date__gt=day)
+    entries = (
+        Q(entry__in=BankEntry.unallocated().values("pk"))
+        | Q(entry__in=PaymentAllocation.objects.filter(invoice__in=later_invoices, day__lte=day).values("entry"))
+        | Q(entry__in=Payment.objects.filter(network=network, day__gt=day, entry__day__lte=day).values("entry"))
+        | Q(entry__in=BankEntry.objects.filter(day__gt=day, counterpart__isnull=False).values("counterpart"))
+    )
+    moved = Payment.objects.filter(entries, network=network, day__lte=day, supplier__isnull=False).order_by()
+    money = {
+        (entry, supplier): int(cents)
+        for entry, supplier, cents in moved.values_list("entry", "supplier").annotate(Sum("amount"))
+        if cents
+    }
+    allocations = PaymentAllocation.objects.filter(entries, invoice__network=network, invoice__issue_date__lte=day)
+    for entry, supplier, cents in (
+        allocations.order_by().values_list("entry", "invoice__supplier").annotate(Sum("amount"))
+    ):
+        if (entry, supplier) in money:
+            money[entry, supplier] -= int(cents)
+    totals: Counter[int] = Counter()
+    for (_, supplier), cents in money.items():
+        totals[supplier] += cents
+    return totals
+
+
+@snapshot()
+def balances_on(network: Network, day: date) -> list[DayBalance]:
+    """Of each supplier that had an invoice or a payment by then."""
+    require_past(day)
+    cents = balances_today(network)
+    cents.subtract(by_supplier(Invoice.objects.filter(network=network, issue_date__gt=day), "payable"))
+    cents.update(by_supplier(Payment.objects.filter(network=network, day__gt=day), "amount"))
+    unallocated = _unallocated(network, day)
+    was_billed = Exists(Invoice.objects.filter(supplier=OuterRef("pk"), network=network, issue_date__lte=day))
+    has_paid = Exists(Payment.effective().filter(supplier=OuterRef("pk"), network=network, day__lte=day))
+    suppliers = Supplier.objects.filter(Q(was_billed) | Q(has_paid)).order_by("code")
+    return [DayBalance(each, cents[each.pk], unallocated[each.pk]) for each in suppliers]
+
+
+def in_suspense(network: Network, day: date) -> int:
+    """Money whose payer was not known at the end of that day."""
+    unknown = Payment.objects.filter(network=network, supplier=None, day__lte=day).exclude(kind="other")
+    return int(unknown.aggregate(cents=Sum("amount", default=0))["cents"])
