@@ -2,11 +2,15 @@
 
 from collections.abc import Callable
 
+from django.apps import apps
+from django.db.models.signals import post_migrate
 from django.dispatch import Signal
 
 from backoffice import jobs, signals
 from backoffice.jobs.downloads import BACKUP
 from billing.banking.matching import MATCH
+from billing.banking.payouts import follow_new_credits
+from billing.books.kept_journal import keep_earlier_journals
 from billing.books.report_jobs import FIX_ACCOUNT, REPORT
 from billing.books.year_end import FREEZE
 from billing.exports.export import EXPORT
@@ -60,13 +64,14 @@ RECEIVERS: dict[Signal, list[Callable[..., object]]] = {
     signals.sheet_released: [review_after_release, keep_comparison, keep_proof],
     signals.changes_stored: [complete_hours],
     signals.changed_by_staff: [announce, retry_for_points],
-    signals.invoices_issued: [store_forecasts, queue_allocations, update_customer_values],
+    signals.invoices_issued: [store_forecasts, queue_allocations, update_customer_values, follow_new_credits],
     signals.invoice_cancelled: [drop_write_offs, drop_unsent, restore_forecast, withdraw_customer_value],
     signals.automation_switched_on: [tell_first_night],
 }
 
 
 def connect() -> None:
+    post_migrate.connect(keep_earlier_journals, sender=apps.get_app_config("billing"))
     for kind in JOB_KINDS:
         jobs.register(kind)
     for signal, receivers in RECEIVERS.items():

@@ -8,9 +8,8 @@ from backoffice.grid import Grid
 from backoffice.values.money import euros, german_euros
 from backoffice.values.periods import Period
 from billing.banking.statements import entries_of
-from billing.models import BankEntry, Payment, Statement
+from billing.models import BankEntry, Payment, PaymentAllocation, Statement
 from billing.receivables.bank_accounts import networks_of
-from billing.receivables.posting import standing_payments
 from tariffs.models import Network
 
 State = BankEntry.State
@@ -40,20 +39,20 @@ def bank_checks(iban: str, month: Period) -> Iterator[tuple[str, int, int]]:
         computed,
     )
     own = entries.filter(day__range=(month.start, month.last_day))
-    allocated = _sum(Payment.objects.filter(entry__in=own), "amount")
-    yield f"Konto {iban}: Umsätze und ihre Verwendung", _sum(own, "amount"), allocated + _sum(own, "rest")
+    booked = _sum(Payment.objects.filter(entry__in=own), "amount")
+    yield f"Konto {iban}: Umsätze und ihre Buchungen", _sum(own, "amount"), booked
 
 
 def bank_grid(network: Network, iban: str, month: Period) -> Grid:
     days = month.start, month.last_day
     own = entries_of(iban).filter(day__range=days)
     cents = {
-        "Rechnungen zugeordnet": _sum(Payment.objects.filter(entry__in=own), "amount"),
+        "Rechnungen zugeordnet": _sum(PaymentAllocation.objects.filter(entry__in=own), "amount"),
         "Noch nicht zugeordnet": _sum(own.filter(state=State.BOOKED), "rest"),
         "Zurückgegeben": _sum(own.filter(state=State.RETURNED), "rest"),
         "Betrifft keine Rechnung": _sum(own.filter(state=State.FOREIGN), "rest"),
     }
-    typed = standing_payments().filter(network=network, day__range=days, entry=None, kind__in=("payment", "refund"))
+    typed = Payment.objects.filter(network=network, day__range=days, allocation__isnull=False, kind__in=Payment.MONEY)
     note = f"Ohne Bankumsatz, von Hand oder nach Avis, sind außerdem {german_euros(_sum(typed, 'amount'))} gebucht."
     rows = [[label, euros(amount)] for label, amount in cents.items()]
     return Grid(f"Konto {iban}", ("", "€"), rows, ["Umsätze des Monats", euros(_sum(own, "amount"))], note)

@@ -13,15 +13,18 @@ from django.db.models import Q, QuerySet, Sum
 from more_itertools import chunked
 
 from backoffice.tables.writer import csv_bytes
-from backoffice.values.money import euros, german
-from billing.calculation.bills import ALL_CHARGES, GAS_ABROAD, SHORTFALL, SURPLUS
-from billing.calculation.kinds import Ledger, kind_named
+from backoffice.values.money import euros, german, percent_of
+from billing.calculation.bills import ALL_CHARGES, GAS_ABROAD, GAS_REVERSE_CHARGE, SHORTFALL, SURPLUS
+from billing.calculation.kinds import AccountGroup, kind_named
+from billing.calculation.settlement import gas_vat_on
 from billing.models import Bookkeeping, Invoice, InvoiceLine, Payment
 from billing.models.suppliers import REVERSE_CHARGE
+from tariffs.models import VatRate
 from tariffs.pricing.terms import CHARGES
+from tariffs.pricing.timeline import VatRates
 
 REVENUE, VAT, PREPAYMENT, DISCOUNT = "revenue", "vat", "prepayment", "discount"
-GAS, PAYMENT = "gas", "payment"
+GAS, PAYMENT, REVERSED_TAX = "gas", "payment", "reversed_tax"
 _VAT_FREE = "vat_free"  # Such lines are booked together, whatever they charge for.
 
 
@@ -59,11 +62,11 @@ def _net(invoice: Invoice, charges: dict[str, int], books: Bookkeeping, accounts
     kind = kind_named(invoice.subject_kind)
     if kind.ledger is None:
         raise LookupError(f"An invoice of the kind {kind.key!r} is not booked")
-    if kind.ledger == Ledger.PREPAYMENTS:
+    if kind.ledger == AccountGroup.PREPAYMENTS:
         yield _Credit(books.prepayments, PREPAYMENT, kind.label, sum(charges.values()))
         return
     tax = invoice.facts.tax
-    if kind.ledger == Ledger.GAS:
+    if kind.ledger == AccountGroup.GAS:
         fields = {
             SHORTFALL: "not_taxable_revenue" if tax in GAS_ABROAD else "gas_resold" if tax else "gas_sold",
             SURPLUS: "gas_bought_reversed" if tax else "gas_bought",
@@ -126,38 +129,60 @@ def document_guid(invoice: Invoice) -> str:
 
 
 def payment_bookings(payments: QuerySet[Payment], books: Bookkeeping) -> Iterator[Booking]:
-    """Write-offs always, since no bank statement brings them; other kinds if the network wants them.
+    """Write-offs always, since no bank statement brings them; money if the network wants it.
 
-    A reversal goes where its payment went.
+    A reversal goes where its payment went. Money of an unknown payer has the suspense account in place of a debtor.
     """
-    wanted = {
-        **dict.fromkeys(("payment", "refund"), books.exports_payments and "bank"),
-        "offset": books.exports_offsets and "offsets",
-        **{kind: kind for kind in Payment.WRITE_OFFS},
-    }
-    kinds = [kind for kind, field in wanted.items() if field]
-    payments = payments.filter(Q(kind__in=kinds) | Q(reverses__kind__in=kinds))
+    kinds = [*Payment.WRITE_OFFS, *(Payment.MONEY if books.exports_payments else ())]
+    is_wanted = Q(kind__in=kinds) | Q(reverses__kind__in=kinds)
+    if books.exports_payments:
+        is_wanted |= Q(kind="reversal", entry__isnull=False)
     debtors = dict(books.debtor_accounts.values_list("supplier", "account")) if books.pk else {}
-    ordered = payments.select_related("reverses", "invoice__supplier", "invoice__meter_point").order_by("day", "pk")
-    for payment in ordered.iterator(500):
-        field = str(wanted[(payment.reverses or payment).kind])
+    chosen = (payments & Payment.effective()).filter(is_wanted)
+    for payment in (
+        chosen.select_related("reverses", "supplier", "invoice__meter_point").order_by("day", "pk").iterator(500)
+    ):
+        kind = (payment.reverses or payment).kind
         invoice = payment.invoice
-        about = payment.day, payment.day, str(invoice), invoice.supplier.name, invoice.meter_point.market_location
-        credits = (
-            _Credit(books.account(field), PAYMENT, payment.get_kind_display(), payment.vat - payment.amount),
-            _vat(books, invoice.vat_percent, -payment.vat, ", berichtigt"),
-        )
-        debtor = debtors.get(invoice.supplier_id, books.debtor)
+        account = books.account(kind if kind in Payment.WRITE_OFFS else "bank")
+        credits = [_Credit(account, PAYMENT, payment.get_kind_display(), payment.vat - payment.amount)]
+        if invoice:
+            credits.append(_vat(books, invoice.vat_percent, -payment.vat, ", berichtigt"))
+        debtor = debtors.get(payment.supplier_id, books.debtor) if payment.supplier_id else books.account("suspense")
         yield from (
-            Booking(*about, debtor, credit.account, credit.purpose, credit.text, credit.amount)
+            Booking(
+                day=payment.day,
+                due_date=payment.day,
+                number=f"BANK-{payment.entry_id}" if payment.entry_id else str(invoice),
+                supplier=payment.supplier.name if payment.supplier else "Zahler unbekannt",
+                market_location=invoice.meter_point.market_location if invoice else "",
+                debtor=debtor,
+                account=credit.account,
+                purpose=PAYMENT,
+                text=credit.text,
+                amount=credit.amount,
+            )
             for credit in credits
             if credit.amount
         )
 
 
+def _reversed_tax(invoice: Invoice, books: Bookkeeping, rates: VatRates) -> Iterator[Booking]:
+    """The network owes the VAT on a Mehrmenge under § 13b UStG, and deducts the same as input tax."""
+    if invoice.subject_kind != SURPLUS or invoice.facts.tax != GAS_REVERSE_CHARGE:
+        return
+    percent = gas_vat_on(invoice.last_day, rates)
+    prefix = "" if percent == 19 else "other_"
+    text = f"Steuer nach § 13b UStG, {german(percent)} %"
+    credit = _Credit(books.account(f"{prefix}reversed_vat"), REVERSED_TAX, text, percent_of(-invoice.net, percent))
+    if credit.amount:
+        yield _booking(invoice, books.account(f"{prefix}reversed_input_vat"), credit)
+
+
 def bookings(invoices: QuerySet[Invoice], books: Bookkeeping) -> Iterator[Booking]:
     accounts = dict(books.revenue_accounts.values_list("charge", "account")) if books.pk else {}
     debtors = dict(books.debtor_accounts.values_list("supplier", "account")) if books.pk else {}
+    rates = VatRate.rates()
     ordered = invoices.select_related("supplier").prefetch_related("buyer").order_by("issue_date", "sequence")
     for batch in chunked(ordered.iterator(500), 500):
         charges = _cents_by_charge(batch)
@@ -165,6 +190,7 @@ def bookings(invoices: QuerySet[Invoice], books: Bookkeeping) -> Iterator[Bookin
             debtor = debtors.get(invoice.supplier_id, books.debtor)
             credits = [*_net(invoice, charges[invoice.pk], books, accounts), *_vat_and_deductions(invoice, books)]
             yield from (_booking(invoice, debtor, credit) for credit in credits if credit.amount)
+            yield from _reversed_tax(invoice, books, rates)
 
 
 def _cells(entry: Booking) -> tuple[object, ...]:

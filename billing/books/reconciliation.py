@@ -17,10 +17,12 @@ from backoffice.snapshots import snapshot
 from backoffice.values.money import euros, percent_of
 from backoffice.values.periods import DAY, Period
 from billing import taxes
+from billing.banking.statements import gap_text, with_gaps
 from billing.books import journal
 from billing.books.bank_reconciliation import accounts_of, bank_checks, bank_grid
+from billing.books.kept_journal import journal_of, keep_journals
 from billing.calculation.kinds import kind_named
-from billing.models import Bookkeeping, ClosedMonth, Invoice, InvoiceLine, OpenItem, Payment
+from billing.models import BankEntry, Bookkeeping, ClosedMonth, Invoice, InvoiceLine, OpenItem, Payment
 from billing.models.invoices import AMOUNTS
 from billing.receivables.open_months import closed_until
 from tariffs.models import Network
@@ -73,10 +75,14 @@ def _vat_of(invoices: QuerySet[Invoice]) -> _Vat:
     return sums
 
 
+def _of_suppliers(network: Network) -> QuerySet[Payment]:
+    return Payment.objects.filter(network=network, supplier__isnull=False)
+
+
 def _owed(network: Network, first_day: date, last_day: date) -> int:
     """The claims that arose on these days, less the money that came."""
     invoices = Invoice.objects.filter(network=network, issue_date__range=(first_day, last_day))
-    payments = Payment.objects.filter(network=network, day__range=(first_day, last_day))
+    payments = _of_suppliers(network).filter(day__range=(first_day, last_day))
     return _sum(invoices, "payable") - _sum(payments, "amount")
 
 
@@ -91,19 +97,22 @@ def reconcile(network: Network, month: Period) -> Reconciliation:
 
     by_purpose: Counter[str] = Counter()
     by_account: Counter[int] = Counter()
-    for booking in journal.bookings(invoices, Bookkeeping.of(network)):
+    for booking in journal_of(Bookkeeping.of(network), {"range": days}):
+        if booking.purpose in (journal.PAYMENT, journal.REVERSED_TAX):
+            continue
         by_purpose[booking.purpose] += booking.amount
         by_account[booking.account] += booking.amount
 
     opening = _owed(network, date.min, month.start - DAY)
     taken_over = _sum(dated.filter(is_taken_over=True), "payable")
-    paid = _sum(Payment.objects.filter(network=network, day__range=days), "amount")
+    paid = _sum(_of_suppliers(network).filter(day__range=days), "amount")
     is_loss = Q(kind__in=Payment.WRITE_OFFS) | Q(reverses__kind__in=Payment.WRITE_OFFS)
     losses = Payment.objects.filter(is_loss, network=network, day__range=days)
     written_off = _sum(losses, "amount")
     closing = opening + totals["payable"] + taken_over - paid
     open_today = _sum(OpenItem.objects.filter(network=network), "amount")
-    open_then = open_today - _owed(network, month.end, date.max)
+    unallocated = _sum(BankEntry.unallocated().filter(network=network, supplier__isnull=False), "rest")
+    open_then = open_today - unallocated - _owed(network, month.end, date.max)
 
     vat_due = totals["vat"] - vat.in_instalments
     checks = [
@@ -166,6 +175,11 @@ def close_month(actor: Actor, network: Network, month: Period) -> ClosedMonth:
     """Closes all earlier months with it. Reconciling takes long, so it holds no lock."""
     if month.end > timezone.localdate():
         raise UserError("Ein Monat lässt sich erst nach seinem Ende abschließen.")
+    if missing := with_gaps().filter(iban__in=accounts_of(network, month), first_day__lt=month.end).first():
+        raise UserError(gap_text(missing))
+    books = Bookkeeping.of(network)
+    if errors := books.automatic_account_errors():
+        raise UserError(*errors)
     is_balanced = reconcile(network, month).is_balanced
     with transaction.atomic():
         network.lock()
@@ -174,5 +188,6 @@ def close_month(actor: Actor, network: Network, month: Period) -> ClosedMonth:
         if not is_balanced:
             raise UserError("Die Abstimmung zeigt eine Differenz. Bitte zuerst klären, etwa mit „netzentgelt verify“.")
         closed = ClosedMonth.objects.create(network=network, last_day=month.last_day, closed_by=actor.name)
+        keep_journals(books, closed)
         audit.record(actor, closed, "Monat abgeschlossen")
     return closed

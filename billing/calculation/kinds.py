@@ -29,7 +29,7 @@ from billing.calculation.facts import (
 )
 
 
-class Ledger(StrEnum):
+class AccountGroup(StrEnum):
     """The accounts that an invoice's net amount is credited to."""
 
     REVENUE = "revenue"
@@ -55,7 +55,7 @@ class InvoiceKind:
     einvoice_type: str  # UNTDID 1001
     invoic_use_case: str | None  # The Prüfidentifikator.
     invoic_type: str | None  # IMD 7081. `invoic` refines it for RLM months, final invoices and disconnections.
-    ledger: Ledger | None
+    ledger: AccountGroup | None
     planner: Callable[[planners.Planning, Plan], None] | None
     is_exclusive: bool  # No two standing ones of a meter point may share a day.
     bases: tuple[type[Basis], ...]
@@ -73,7 +73,7 @@ _TABLE = (
         einvoice_type="380",
         invoic_use_case="31002",
         invoic_type="JVR",
-        ledger=Ledger.REVENUE,
+        ledger=AccountGroup.REVENUE,
         planner=planners.regular,
         is_exclusive=True,
         bases=(SlpBasis, RlmBasis),
@@ -85,7 +85,7 @@ _TABLE = (
         einvoice_type="326",
         invoic_use_case="31001",
         invoic_type="ABS",
-        ledger=Ledger.PREPAYMENTS,
+        ledger=AccountGroup.PREPAYMENTS,
         planner=planners.instalments,
         is_exclusive=True,
         bases=(InstalmentBasis,),
@@ -97,7 +97,7 @@ _TABLE = (
         einvoice_type="380",
         invoic_use_case="31002",
         invoic_type="ZVR",
-        ledger=Ledger.REVENUE,
+        ledger=AccountGroup.REVENUE,
         planner=planners.services,
         is_exclusive=False,
         bases=(ServiceBasis,),
@@ -109,7 +109,7 @@ _TABLE = (
         einvoice_type="380",
         invoic_use_case="31005",
         invoic_type="MMM",
-        ledger=Ledger.GAS,
+        ledger=AccountGroup.GAS,
         planner=planners.settlements,
         is_exclusive=False,  # Balancing outlasts a supply, so the periods of two suppliers overlap.
         bases=(SettlementBasis,),
@@ -123,7 +123,7 @@ _TABLE = (
         einvoice_type="389",
         invoic_use_case="31006",
         invoic_type="MMM",
-        ledger=Ledger.GAS,
+        ledger=AccountGroup.GAS,
         planner=None,  # That of a shortfall makes either.
         is_exclusive=False,
         bases=(SettlementBasis,),
@@ -138,7 +138,7 @@ _TABLE = (
         einvoice_type="389",
         invoic_use_case=None,
         invoic_type=None,
-        ledger=Ledger.GAS,
+        ledger=AccountGroup.GAS,
         planner=planners.biogas,
         is_exclusive=True,
         bases=(BiogasBasis,),
@@ -152,7 +152,7 @@ _TABLE = (
         einvoice_type="380",
         invoic_use_case=None,
         invoic_type=None,
-        ledger=Ledger.REVENUE,
+        ledger=AccountGroup.REVENUE,
         planner=planners.free,
         is_exclusive=False,
         bases=(FreeBasis,),

@@ -32,6 +32,7 @@ from billing.calculation.conversion import month_name
 from billing.calculation.facts import SettlementBasis
 from billing.calculation.holds import SMALLEST_DIFFERENCE_KWH
 from tariffs.pricing.lines import KWH, ZERO, Line
+from tariffs.pricing.timeline import VatRates
 
 ENERGY_TAX_PRICE = Decimal("0.55")  # ct/kWh, § 2 Abs. 3 Nr. 4 EnergieStG
 GAS_VAT = {Period(date(2022, 10, 1), date(2024, 4, 1)): Decimal(7)}  # § 28 Abs. 5 UStG. Otherwise the usual rate.
@@ -140,7 +141,7 @@ def _bill(invoice: Billed, whole: Period, balancing: Period, account: Account, s
     tax = _tax_of(kind, supplier_id, rules)
     return Bill(
         lines,
-        ZERO if tax else gas_vat_on(whole.last_day, tariff),
+        ZERO if tax else gas_vat_on(whole.last_day, tariff.vat),
         kind,
         whole,
         supply.terms_on(max(invoice.period.start, invoice.period.last_day)),
@@ -150,8 +151,8 @@ def _bill(invoice: Billed, whole: Period, balancing: Period, account: Account, s
     )
 
 
-def gas_vat_on(day: date, tariff: Tariff) -> Decimal:
-    return next((percent for days, percent in GAS_VAT.items() if days.holds(day)), None) or tariff.vat.on(day)
+def gas_vat_on(day: date, rates: VatRates) -> Decimal:
+    return next((percent for days, percent in GAS_VAT.items() if days.holds(day)), None) or rates.on(day)
 
 
 def _tax_of(kind: str, supplier_id: int, rules: SettlementTerms) -> str:

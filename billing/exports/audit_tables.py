@@ -9,7 +9,7 @@ from django.db.models import F, Model, Q, QuerySet
 from backoffice.tables.writer import csv_bytes
 from backoffice.values.money import euros
 from billing.calculation.bills import ALL_CHARGES
-from billing.models import Invoice, InvoiceLine, Payment
+from billing.models import Invoice, InvoiceLine, Payment, PaymentAllocation
 from billing.models.invoices import AMOUNTS
 from billing.taxes import treatment_named
 from tariffs.pricing.explanation import price_unit
@@ -38,6 +38,17 @@ _PAYMENT_HEADS = {
     "reference": "Vermerk",
     "invoice__issue_date": "Rechnungsdatum",
     "invoice__meter_point__market_location": "Marktlokation",
+    "supplier__code": "Codenummer",
+    "entry": "Bankumsatz",
+    "pk": "Zahlung",
+}
+_ALLOCATION_HEADS = {
+    "invoice__number": "Rechnung",
+    "day": "Datum",
+    "amount": "Betrag",
+    "reference": "Vermerk",
+    "entry": "Bankumsatz",
+    "payment": "Zahlung",
 }
 _LINE_CELLS: dict[str, Callable[[Any], Any]] = {
     "Rechnung": lambda line: line.number,
@@ -83,10 +94,17 @@ def audit_tables(invoices: QuerySet[Invoice], payments: QuerySet[Payment] | None
     lines = InvoiceLine.objects.filter(invoice__in=issued).annotate(number=F("invoice__number")).order_by("pk")
     cells = ([cell(line) for cell in _LINE_CELLS.values()] for line in lines.iterator())
     yield "Positionen.csv", csv_bytes(list(_LINE_CELLS), cells)
-    listed = Payment.objects.filter(invoice__in=invoices)
+    allocations = PaymentAllocation.objects.filter(invoice__in=invoices)
+    listed = Payment.objects.filter(Q(invoice__in=invoices) | Q(entry__in=allocations.values("entry")))
     if payments is not None:
         listed |= payments
     yield "Zahlungen.csv", _table(listed.order_by("pk"), _PAYMENT_HEADS, kind=Payment.KINDS.get, amount=euros)
-    taken_over = Invoice.objects.filter(Q(pk__in=invoices) | Q(pk__in=listed.values("invoice")), is_taken_over=True)
+    of_payments = Q(payment__in=listed) | Q(
+        entry__in=listed.values("entry"), invoice__network__in=listed.values("network")
+    )
+    allocations |= PaymentAllocation.objects.filter(of_payments)
+    yield "Zuordnungen.csv", _table(allocations.order_by("pk"), _ALLOCATION_HEADS, amount=euros)
+    is_named = Q(pk__in=invoices) | Q(pk__in=listed.values("invoice")) | Q(pk__in=allocations.values("invoice"))
+    taken_over = Invoice.objects.filter(is_named, is_taken_over=True)
     if taken_over.exists():
         yield "Altposten.csv", _invoice_table(taken_over)

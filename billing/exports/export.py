@@ -5,12 +5,11 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date
 from functools import partial
-from heapq import merge
 from itertools import chain, groupby
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from django.db.models import QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 from more_itertools import chunked
 
@@ -20,7 +19,8 @@ from backoffice.errors import UserError
 from backoffice.jobs import downloads
 from backoffice.models import Job
 from backoffice.values.periods import Period, german_date
-from billing.books.journal import Booking, bookings, document_guid, journal_csv, payment_bookings
+from billing.books.journal import Booking, document_guid, journal_csv
+from billing.books.kept_journal import journal_of, lookups_on
 from billing.exports import datev
 from billing.exports.audit_messages import audit_messages
 from billing.exports.audit_tables import audit_tables
@@ -58,10 +58,6 @@ def issue_period(since: date, until: date) -> Period:
     return Period.inclusive(since, until)
 
 
-def _lookups(field: str, dates: Mapping[str, object] | None) -> dict[str, object]:
-    return {f"{field}__{lookup}": value for lookup, value in (dates or {}).items()}
-
-
 def _datev_warning(network: Network) -> str:
     books = Bookkeeping.of(network)
     if books.pk is None:
@@ -92,8 +88,9 @@ class Export:
     ) -> None:
         numbered = invoices.filter(number__isnull=False)
         self._numbered = numbered
-        self._with_taken_over = numbered.filter(**_lookups("issue_date", dates))
-        self._payments = Payment.objects.filter(invoice__in=numbered, **_lookups("day", dates))
+        self._with_taken_over = numbered.filter(**lookups_on("issue_date", dates))
+        self._booking_networks = Network.objects.filter(Exists(numbered.filter(network=OuterRef("pk")))).order_by("pk")
+        self._payments = Payment.objects.filter(network__in=self._booking_networks, **lookups_on("day", dates))
         self.invoices = self._with_taken_over.filter(is_taken_over=False)
         self.errors: list[str] = []
         self.warnings: list[str] = []
@@ -103,17 +100,9 @@ class Export:
     def is_empty(self, kind: str) -> bool:
         if kind == "audit":
             return not self._with_taken_over.exists() and not self._payments.exists()
-        has_payments = kind in ("datev", "journal") and any(map(self._books_payments, self._paid_networks()))
-        return not self.invoices.exists() and not has_payments
-
-    def _paid_networks(self) -> QuerySet[Network]:
-        return Network.objects.filter(pk__in=self._payments.order_by().values("network"))
-
-    def _payment_bookings(self, books: Bookkeeping) -> Iterator[Booking]:
-        return payment_bookings(self._payments.filter(network=books.network), books)
-
-    def _books_payments(self, network: Network) -> bool:
-        return any(self._payment_bookings(Bookkeeping.of(network)))
+        if self.invoices.exists():
+            return False
+        return kind not in ("datev", "journal") or not any(self._by_year())
 
     def files(self, kind: str) -> Iterator[Named]:
         if self.is_empty(kind):
@@ -177,16 +166,14 @@ class Export:
 
     def _by_year(self) -> Iterator[tuple[str, Bookkeeping, Iterable[Booking]]]:
         """A fiscal year that begins in another month cuts each calendar year in two."""
-        for network in self._networks() | self._paid_networks():
+        for network in self._booking_networks:
             books = Bookkeeping.of(network)
-            billed = bookings(self.invoices.filter(network=network), books)
-            of_network = merge(billed, self._payment_bookings(books), key=lambda booking: booking.day)
-            for first_day, entries in groupby(of_network, key=partial(_part_of_year, books)):
+            for first_day, entries in groupby(journal_of(books, self._dates), key=partial(_part_of_year, books)):
                 month = f"-{first_day.month:02}" if books.fiscal_month > 1 else ""
                 yield f"{network.code}_{first_day.year}{month}", books, entries
 
     def _datev(self) -> Iterator[Named]:
-        for network in self._networks() | self._paid_networks():
+        for network in self._booking_networks:
             if errors := Bookkeeping.of(network).automatic_account_errors():
                 raise UserError(*errors)
         self.warnings += filter(None, map(_datev_warning, self._networks()))
@@ -195,7 +182,7 @@ class Export:
                 suffix = f"_{number}" if number > 1 else ""
                 content = datev.buchungsstapel(batch, books, timezone.localtime())
                 yield f"EXTF_Buchungsstapel_{name}{suffix}.csv", content
-        for books in Bookkeeping.objects.filter(network__in=self._networks() | self._paid_networks()):
+        for books in Bookkeeping.objects.filter(network__in=self._booking_networks):
             if books.exports_debtors:
                 yield f"EXTF_Debitoren_{books.network.code}.csv", datev.debtors(books, timezone.localtime())
             if books.links_documents:
@@ -220,7 +207,7 @@ class Export:
         documents = ((f"Belege/{name}", content) for name, content in self._pdf())
         tables = audit_tables(self._with_taken_over, self._payments)
         networks = set(self._numbered.order_by().values_list("network", flat=True).distinct())
-        messages = audit_messages(self._with_taken_over, networks, _lookups("stored_at__date", self._dates))
+        messages = audit_messages(self._with_taken_over, networks, lookups_on("stored_at__date", self._dates))
         for name, content in chain(tables, self._journal(), documents, messages):
             sums.append(f"{storage.sha256(content)}  {name}\n")
             yield name, content

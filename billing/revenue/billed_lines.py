@@ -16,14 +16,14 @@ from backoffice.values.periods import Period
 from billing.accounts.loading import stored_lines
 from billing.calculation.account import Tariff
 from billing.calculation.facts import SlpBasis
-from billing.calculation.kinds import KINDS, Ledger, kind_named
+from billing.calculation.kinds import KINDS, AccountGroup, kind_named
 from billing.calculation.weights import weight
 from billing.models import Invoice, InvoiceLine
 from tariffs.models import Network
 from tariffs.pricing.charges import Charge
 from tariffs.pricing.lines import KWH, ZERO, Line
 
-_REVENUE_KINDS = [kind.key for kind in KINDS.values() if kind.ledger == Ledger.REVENUE]
+_REVENUE_KINDS = [kind.key for kind in KINDS.values() if kind.ledger == AccountGroup.REVENUE]
 
 
 def kwh_of(line: Line, opening_kwh: Decimal | None) -> Decimal:
@@ -43,7 +43,9 @@ def charged_invoices(network: Network, period: Period, **conditions: object) -> 
         network=network, first_day__lt=period.end, last_day__gte=period.start, **conditions
     )
     revenue = (
-        each for each in invoices.order_by("pk").iterator() if kind_named(each.subject_kind).ledger == Ledger.REVENUE
+        each
+        for each in invoices.order_by("pk").iterator()
+        if kind_named(each.subject_kind).ledger == AccountGroup.REVENUE
     )
     for batch in chunked(revenue, 500):
         lines = stored_lines([invoice.pk for invoice in batch])

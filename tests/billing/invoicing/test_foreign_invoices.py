@@ -14,11 +14,12 @@ from pydifact.segmentcollection import Interchange
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.values.periods import Period
 from billing.books.reconciliation import reconcile
+from billing.dunning.late_charges import Charges
+from billing.dunning.reminder_pdf import render_reminder
 from billing.invoicing.einvoice import XRECHNUNG, einvoice_xml
 from billing.invoicing.rendering import invoice_pdf
 from billing.models import Bookkeeping, Invoice, OpenItem, Supplier
 from billing.receivables.payments import settle
-from billing.receivables.reminder_pdf import render_reminder
 from tests.billing.invoicing.test_einvoice import embedded, failures
 from tests.billing.market.test_invoic import flat
 from tests.billing.specimens import issue_foreign_specimens
@@ -79,7 +80,7 @@ def test_a_reminder_goes_abroad_too(foreign):
     bill(until="2022-12-31")
     supplier = foreign["reverse charge"].supplier
     items = list(OpenItem.objects.filter(supplier=supplier))
-    text = pdf_text(render_reminder(items[0].network, supplier, items, date(2023, 3, 1)))
+    text = pdf_text(render_reminder(items, 1, date(2023, 3, 15), [], Charges([], date(2023, 3, 1))))
     assert all(each in text for each in ("1010 Wien", "ÖSTERREICH", "Steuerschuldnerschaft des Leistungsempfängers"))
 
 

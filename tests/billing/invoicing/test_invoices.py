@@ -250,7 +250,8 @@ def test_the_export_for_a_tax_audit_holds_a_years_invoices_lines_payments_and_do
     assert files[f"Belege/{issued.number}.pdf"] == invoice_pdf(issued)
     listed = dict(reversed(line.split("  ")) for line in files.pop("SHA256SUMS").decode().splitlines())
     assert listed == {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
-    assert len(listed) == 5  # With the journal.
+    assert len(listed) == 6  # With the journal.
+    assert table("Zuordnungen.csv", "Rechnung", "Betrag") == [(issued.number, "700,00")]
 
 
 def test_a_held_drafts_reason_is_named_before_it_is_issued(draft, admin_client):

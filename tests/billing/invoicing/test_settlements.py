@@ -248,7 +248,7 @@ def test_a_credit_note_without_a_vat_id_is_held():
     ("day", "percent"), [((2022, 9, 30), 19), ((2022, 10, 1), 7), ((2024, 3, 31), 7), ((2024, 4, 1), 19)]
 )
 def test_gas_bore_seven_percent_for_eighteen_months(day, percent):
-    assert gas_vat_on(date(*day), tariff_of(Network.named("hilden"))) == percent
+    assert gas_vat_on(date(*day), tariff_of(Network.named("hilden")).vat) == percent
 
 
 @pytest.mark.parametrize(("country", "vat_id", "category"), [("AT", "ATU13585627", "AE"), ("CH", "", "O")])
@@ -268,3 +268,12 @@ def test_a_settlement_that_was_issued_at_nineteen_percent_is_flagged(monkeypatch
         settle("--issue")
     [flagged] = command("corrections", "--check", "--json")
     assert flagged["remark"] == "Die Umsatzsteuer beträgt 7 statt 19 %."
+
+
+def test_datev_gets_the_tax_that_the_network_owes_on_a_surplus(tmp_path):
+    Network.objects.update(is_reseller=True)
+    billed("17.250")
+    settle("--issue")
+    command("export_invoices", "--format=journal", "--out", tmp_path)
+    last = next(tmp_path.glob("*.csv")).read_text().splitlines()[-1].split(";")
+    assert last[4:8] == ["1578", "1785", "Steuer nach § 13b UStG, 7 %", "2,80"]  # 7 % of 40 €, and its input tax.
