@@ -28,7 +28,9 @@ def free_orders(point_ids: Collection[int]) -> Iterator[tuple[int, FreeOrder]]:
     for order in (each for each in orders if each.pk not in issued):
         day = Period.inclusive(order.day, order.day)
         lines = (
-            single_line("service", FREE, row.label, day, row.quantity, row.price)._replace(is_vat_free=row.is_vat_free)
+            single_line("service", row.part, row.label, day, row.quantity, row.price)._replace(
+                is_vat_free=row.is_vat_free
+            )
             for row in order.lines.all()
         )
         yield order.meter_point_id, FreeOrder(order.pk, order.day, order.supplier_id, order.subject, tuple(lines))

@@ -32,6 +32,8 @@ GAS_REVERSE_CHARGE, NO_SUPPLY = "gas_reverse_charge", "no_supply"
 
 GAS_IN_THE_EU, GAS_BEYOND_THE_EU = "gas_in_the_eu", "gas_beyond_the_eu"  # A reseller is supplied at its seat.
 GAS_ABROAD = (GAS_IN_THE_EU, GAS_BEYOND_THE_EU)
+LATE_FLAT, LATE_VARIABLE = "late_flat", "late_variable"  # The parts of late charges' lines.
+LATE_PARTS = (LATE_FLAT, LATE_VARIABLE)
 VACANCY = "vacancy"
 MEND_VACANCY = "Bitte unter „Leerstand“ einen eintragen oder das Gas ausbuchen."
 

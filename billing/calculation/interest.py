@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from typing import NamedTuple
 
 from backoffice.errors import UserError
 from backoffice.values.money import rounded
@@ -32,27 +33,46 @@ def half_year_of(day: date) -> date:
     return date(day.year, 1 if day.month < 7 else 7, 1)
 
 
-def late_interest(
+class InterestPiece(NamedTuple):
+    period: Period
+    owed: int
+    percent: Decimal
+
+
+class MissingBaseRate(UserError):
+    pass
+
+
+def interest_pieces(
     owed: int,
     due: date,
     payments: Sequence[tuple[date, int]],
     through: date,
     points: int,
     rates: Mapping[date, Decimal],
-) -> int:
-    """In cents. It runs from the day after `due`, and a payment's own day still counts."""
+) -> list[InterestPiece]:
+    """It runs from the day after `due`, and a payment's own day still counts."""
     if through <= due:
-        return 0
+        return []
     cuts = [date(year, month, 1) for year in range(due.year, through.year + 1) for month in (1, 7)]
     cuts += [day + DAY for day, _ in payments]
-    interest = Fraction(0)
-    for piece in Period.inclusive(due + DAY, through).cut(cuts):
-        left = owed - sum(cents for day, cents in payments if day < piece.start)
+    pieces = []
+    for period in Period.inclusive(due + DAY, through).cut(cuts):
+        left = owed - sum(cents for day, cents in payments if day < period.start)
         if left <= 0:
             continue
-        if (half_year := half_year_of(piece.start)) not in rates:
-            raise UserError(
+        if (half_year := half_year_of(period.start)) not in rates:
+            raise MissingBaseRate(
                 f"Der Basiszinssatz ab {german_date(half_year)} fehlt. Bitte ihn unter „Basiszinssätze“ eintragen."
             )
-        interest += left * Fraction(rates[half_year] + points) / 100 * piece.days / Period.year(piece.start.year).days
-    return int(rounded(interest, 0))
+        pieces.append(InterestPiece(period, left, rates[half_year] + points))
+    return pieces
+
+
+def interest_for(pieces: Sequence[InterestPiece]) -> int:
+    """In cents, rounded once."""
+    shares = (
+        owed * Fraction(percent) / 100 * period.days / Period.year(period.start.year).days
+        for period, owed, percent in pieces
+    )
+    return int(rounded(sum(shares, Fraction(0)), 0))

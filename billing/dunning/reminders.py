@@ -2,37 +2,35 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, timedelta
+from typing import NamedTuple
 
 from django.db import transaction
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import QuerySet
 
 from backoffice import audit, storage
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.values.periods import german_date
-from billing.dunning.late_charges import UNALLOCATED, Lines, bill_charges, lines_for, owed_for
+from billing.dunning.defaults import hindrance, remindable
+from billing.dunning.late_charges import Charges, bill_charges, by_document, fee_beyond_flat, owed_for
+from billing.dunning.reminder_pdf import render_reminder
 from billing.locking import lock_points
-from billing.models import BankEntry, OpenItem, PaymentRules, Reminder
+from billing.models import Invoice, OpenItem, PaymentRules, Reminder
 from billing.receivables.payments import overdue
-from billing.receivables.reminder_pdf import render_reminder
 
 LAST_LEVEL = max(PaymentRules.LEVELS)
 
 
-def remindable(items: QuerySet[OpenItem], day: date) -> QuerySet[OpenItem]:
-    """Money that is not allocated may be meant for these very items."""
-    money = BankEntry.unallocated().filter(supplier=OuterRef("supplier"), rest__gt=0)
-    return overdue(items, day).exclude(Exists(money))
-
-
 def _letters_about(items: list[OpenItem]) -> dict[int, list[tuple[date, int]]]:
     """By invoice, each letter's day and level."""
-    since = min(item.due_date for item in items)
-    reminders = Reminder.objects.filter(supplier=items[0].supplier_id, day__gte=since).order_by("day")
-    letters = defaultdict(list)
+    since = min((item.due_date for item in items), default=date.max)
+    reminders = Reminder.objects.filter(supplier__in={item.supplier_id for item in items}, day__gte=since).order_by(
+        "day"
+    )
+    letters: dict[int, list[tuple[date, int]]] = {item.invoice_id: [] for item in items}
     for day, level, ids in reminders.values_list("day", "level", "invoice_ids"):
-        for pk in ids:
+        for pk in letters.keys() & ids:
             letters[pk].append((day, level))
     return letters
 
@@ -59,51 +57,73 @@ def _by_supplier(items: Iterable[OpenItem]) -> list[list[OpenItem]]:
     return list(groups.values())
 
 
-def write_reminders(actor: Actor, items: QuerySet[OpenItem], day: date, repeats: bool = False) -> list[Reminder]:
-    """One for each supplier, network and level. With `repeats`, a level is sent again until the next is due."""
+class Written(NamedTuple):
+    reminders: list[Reminder]
+    errors: list[str]
+
+
+def write_reminders(actor: Actor, items: QuerySet[OpenItem], day: date, repeats: bool = False) -> Written:
+    """One for each supplier, network and level. With `repeats`, a level is sent again until the next is due.
+
+    A letter that cannot be written holds up no other.
+    """
     late = remindable(items, day).select_related("invoice__supplier", "invoice__cancellation", "network", "supplier")
-    written = (
-        _write(actor, own, level, is_new, day)
-        for group in _by_supplier(late.order_by("due_date", "pk"))
-        for (level, is_new), own in _by_level(group, day, repeats).items()
-    )
-    return list(filter(None, written))
+    written = Written([], [])
+    for group in _by_supplier(late.order_by("due_date", "pk")):
+        for (level, is_new), of_level in _by_level(group, day, repeats).items():
+            try:
+                written.reminders.extend(filter(None, [_write(actor, of_level, level, is_new, day)]))
+            except UserError as error:
+                written.errors.extend(error.within(f"Schreiben an {group[0].supplier}").messages)
+    return written
 
 
-def remind(actor: Actor, items: QuerySet[OpenItem], day: date) -> list[Reminder]:
+def remind(actor: Actor, items: QuerySet[OpenItem], day: date) -> Written:
     """An item gets one reminder a day."""
-    if not overdue(items, day).exists():
+    late = overdue(items, day)
+    if not late.exists():
         raise UserError("Keiner dieser Posten ist überfällig und unstrittig.")
-    if not remindable(items, day).exists():
-        raise UserError(UNALLOCATED)
-    if reminders := write_reminders(actor, items, day, repeats=True):
-        return reminders
-    raise UserError(f"An diese Posten wurde am {german_date(day)} bereits erinnert; siehe „Zahlungserinnerungen“.")
+    if reason := hindrance(Invoice.objects.filter(pk__in=late.values("invoice")), day):
+        raise UserError(reason)
+    written = write_reminders(actor, items, day, repeats=True)
+    if not written.reminders:
+        again = f"An diese Posten wurde am {german_date(day)} bereits erinnert; siehe „Zahlungserinnerungen“."
+        raise UserError(*written.errors or [again])
+    return written
+
+
+def _charges(invoices: list[Invoice], rules: PaymentRules, level: int, day: date) -> Charges:
+    """Those of a new level. A missing base rate holds up only the interest, which a later letter bills."""
+    bears_interest = level >= (rules.interest_level or LAST_LEVEL + 1)
+    owed = list(owed_for(invoices, rules, day, waits_for_rate=True)) if bears_interest else []
+    fees = {2: rules.second_fee, 3: rules.third_fee}
+    is_for_charges = all(each.charges_for.exists() for each in invoices)
+    earlier_fees = sum(cents for its_level, cents in fees.items() if its_level < level)
+    fee = 0 if is_for_charges else fee_beyond_flat(invoices, owed, fees.get(level, 0), earlier_fees)
+    return Charges(owed, day, fee, PaymentRules.LEVELS[level])
 
 
 def _write(actor: Actor, items: list[OpenItem], level: int, is_new: bool, day: date) -> Reminder | None:
     network = items[0].network
     supplier = items[0].supplier
     rules = PaymentRules.of(network)
-    title = PaymentRules.LEVELS[level]
     invoices = [item.invoice for item in items]
-    bears_interest = is_new and level >= (rules.interest_level or LAST_LEVEL + 1)
-    owed = list(owed_for(invoices, rules, day)) if bears_interest else []
-    is_for_charges = all(each.charges_for.exists() for each in invoices)
-    fee = {2: rules.second_fee, 3: rules.third_fee}.get(level, 0) if is_new and not is_for_charges else 0
-    fees: Lines = [(f"Mahngebühr: {title} vom {german_date(day)}", fee)] if fee else []
-    letter = render_reminder(network, supplier, items, day, title, [*fees, *lines_for(owed, day)])
+    charges = _charges(invoices, rules, level, day) if is_new else Charges([], day)
+    letters = _letters_about(items)
+    earlier = sorted({letter for each in invoices for letter in letters[each.pk]})
+    pdf = render_reminder(items, level, day + timedelta(rules.reminder_days), earlier, charges)
     with transaction.atomic():
         network.lock()
-        letters = _letters_about(items)
-        if any(sent == day for each in invoices for sent, _ in letters[each.pk]):
-            return None  # A colleague was quicker while the letter was rendered.
         lock_points({each.meter_point_id for each in invoices})
-        if owed and owed != list(owed_for(invoices, rules, day)):
+        still_open = OpenItem.objects.filter(pk__in=[item.pk for item in items]).values_list("pk", "amount")
+        if _letters_about(items) != letters or set(still_open) != {(item.pk, item.amount) for item in items}:
+            return None  # A colleague was quicker, or money came, while the letter was rendered.
+        if is_new and charges != _charges(invoices, rules, level, day):
             return None
-        if fees or owed:
-            bill_charges(actor, invoices[0], owed, fees, day)
-        action = "An die Zahlung erinnert" if level == 1 else title
+        for late, part in by_document(invoices[0], charges):
+            if part.lines():
+                bill_charges(actor, late, part)
+        action = "An die Zahlung erinnert" if level == 1 else PaymentRules.LEVELS[level]
         audit.record_many(actor, [(each.audit_subject, action, ()) for each in invoices])
         return Reminder.objects.create(
             network=network,
@@ -112,5 +132,10 @@ def _write(actor: Actor, items: list[OpenItem], level: int, is_new: bool, day: d
             level=level,
             amount=sum(item.amount for item in items),
             invoice_ids=[each.pk for each in invoices],
-            **storage.store(f"reminders/{network.code}-{supplier.code}-{day}.pdf", letter),
+            **storage.store(f"reminders/{network.code}-{supplier.code}-{day}.pdf", pdf),
         )
+
+
+def levels_of(items: list[OpenItem]) -> dict[int, tuple[date, int]]:
+    """By invoice, the day and level of its latest letter."""
+    return {invoice_id: letters[-1] for invoice_id, letters in _letters_about(items).items() if letters}

@@ -19,7 +19,7 @@ from backoffice.errors import UserError
 from backoffice.models import Job
 from backoffice.values.money import german_euros
 from backoffice.values.periods import german_date
-from billing.calculation.bills import SERVICE, SHORTFALL, SURPLUS
+from billing.calculation.bills import FREE, SERVICE, SHORTFALL, SURPLUS
 from billing.invoicing.numbering import due_date
 from billing.invoicing.pdf import title_of
 from billing.invoicing.rendering import PDF_WEIGHT, PDFS_IN_A_CHUNK, invoice_pdf
@@ -166,7 +166,7 @@ def _send_what_they_rest_on(invoices: list[Invoice]) -> None:
         return
     for batch in chunked(invoices, jobs.chunk_size()):
         queue_values(network, batch, renews_rejected=True)
-    if days := [invoice.first_day for invoice in invoices if invoice.kind == SERVICE]:
+    if days := [invoice.first_day for invoice in invoices if invoice.kind in (SERVICE, FREE)]:
         queue_price_lists(network, [supplier.code], min(days))
     outbox.send_queued(network)
 

@@ -17,7 +17,7 @@ from backoffice.jobs.pulse import Cancelled
 from backoffice.models import Job
 from backoffice.values.money import german
 from billing.clearing.cases import refresh
-from billing.dunning.reminders import remindable
+from billing.dunning.defaults import remindable
 from billing.market.dispatch import unsent
 from billing.market.inbox import SETTLING_SECONDS
 from billing.models import Case, Correction, DailyReport, Invoice, OpenItem, Routine

@@ -11,7 +11,7 @@ from backoffice.errors import UserError
 from backoffice.values.money import german, german_euros
 from backoffice.values.periods import DAY, german_date
 from billing.calculation.kinds import Family, kinds_of
-from billing.dunning.reminders import remindable
+from billing.dunning.defaults import remindable
 from billing.invoicing.appointments import due_points
 from billing.invoicing.drafts import Drafter
 from billing.metering.overdue_readings import estimate_readings

@@ -141,12 +141,13 @@ class Day:
             self.done["sent"] = self._work(dispatch_job(AUTOMATION, self.invoices_to_send()))
 
     def remind(self) -> None:
-        self.done["reminders"] = len(write_reminders(AUTOMATION, self.items_to_remind(), self.today))
+        written = write_reminders(AUTOMATION, self.items_to_remind(), self.today)
+        self.done["reminders"] = len(written.reminders)
+        self.errors += written.errors
 
     def items_to_remind(self) -> QuerySet[OpenItem]:
-        """Of invoices that the supplier is known to have got, and that are not known to be wrong."""
-        has_left = Q(invoice__is_taken_over=True) | Q(invoice__dispatches__state="sent")
-        items = OpenItem.objects.filter(has_left, network=self.network, amount__lte=self.rules.remind_limit)
+        """Of invoices that are not known to be wrong."""
+        items = OpenItem.objects.filter(network=self.network, amount__lte=self.rules.remind_limit)
         time_to_pay = timedelta(PaymentRules.of(self.network).reminder_days)
         just_upheld = Dispute.objects.filter(invoice=OuterRef("invoice"), upheld_on__gt=self.today - time_to_pay)
         return items.filter(invoice__correction=None).exclude(Exists(just_upheld))

@@ -9,9 +9,9 @@ from backoffice.errors import UserError
 from backoffice.values.documents import Json
 from backoffice.values.periods import DAY, Period
 from billing import taxes
-from billing.calculation.bills import CANCELLATION
+from billing.calculation.bills import CANCELLATION, LATE_FLAT, LATE_VARIABLE
 from billing.calculation.estimates import DAYS_EARLY
-from billing.calculation.facts import RlmBasis, ServiceBasis, SettlementBasis, SlpBasis
+from billing.calculation.facts import FreeBasis, RlmBasis, ServiceBasis, SettlementBasis, SlpBasis
 from billing.calculation.invoice_facts import DeductedInstalment
 from billing.calculation.kinds import kind_named
 from billing.invoicing.einvoice import euro_figures
@@ -62,11 +62,13 @@ ARTICLE_IDS = {
     "cancelled_on_day": "2-01-7-005",
     "reconnection_out_of_hours": "2-01-7-006",
 }
+LATE_ARTICLE_IDS = {LATE_FLAT: "2-02-0-001", LATE_VARIABLE: "2-02-0-002"}
 # By whether it cancels, and whether it is self-billed.
 _DOCUMENT_NAMES = {(False, False): "380", (False, True): "389", (True, False): "457", (True, True): "Z25"}
 _WITHDRAWN = "Z07"  # Not fed in.
 DISCONNECTION_TYPE = "Z43"
-DISCONNECTION_USE_CASE = "31011"
+LATE_CHARGES_TYPE = "Z44"
+OTHER_SERVICES_USE_CASE = "31011"
 LONG_PERIOD_DAYS = 300
 
 
@@ -118,6 +120,8 @@ def _invoice_type(invoice: Invoice, lines: Sequence[Line]) -> str:
     match invoice.facts.basis:
         case ServiceBasis() if lines[0].part in ARTICLE_IDS:
             return DISCONNECTION_TYPE
+        case FreeBasis() if lines[0].part in LATE_ARTICLE_IDS:
+            return LATE_CHARGES_TYPE
         case SlpBasis(ends_supply=True):
             return "ABR"
         case SlpBasis() if not _ends_with_yearly_reading(invoice):
@@ -139,8 +143,8 @@ def _ends_with_yearly_reading(invoice: Invoice) -> bool:
 
 
 def _use_case(invoice: Invoice, invoice_type: str) -> str:
-    if invoice_type == DISCONNECTION_TYPE and invoice.kind != CANCELLATION:
-        return DISCONNECTION_USE_CASE
+    if invoice_type in (DISCONNECTION_TYPE, LATE_CHARGES_TYPE) and invoice.kind != CANCELLATION:
+        return OTHER_SERVICES_USE_CASE
     return _required(kind_named(invoice.kind).invoic_use_case, invoice)
 
 
@@ -190,7 +194,7 @@ def _head(invoice: Invoice, invoice_type: str, was_sent: bool) -> Iterator[Segme
         yield _day_of_service(invoice.first_day)
     elif invoice_type == "ABS":
         yield from _period(invoice.first_day, invoice.last_day, ("Z42", "Z43"))
-    else:
+    elif invoice_type != LATE_CHARGES_TYPE:
         yield from _period(invoice.first_day, invoice.last_day)
     if settlement and settlement.balancing.days:
         yield gas_day("Z11", settlement.balancing.start)
@@ -203,6 +207,10 @@ def _head(invoice: Invoice, invoice_type: str, was_sent: bool) -> Iterator[Segme
     if cancelled:
         yield "RFF", ["OI", latin_1(cancelled.number)]
         yield gas_day("171", cancelled.issue_date)
+    elif invoice_type == LATE_CHARGES_TYPE:
+        late = invoice.charges_for.earliest("pk").invoice
+        yield "RFF", ["OI", latin_1(str(late))]
+        yield gas_day("171", late.issue_date or date.min)
     elif invoice_type == DISCONNECTION_TYPE:
         yield "RFF", ["ACE", latin_1(_order_reference(invoice))]
     elif settlement and settlement.balancing.days:
@@ -218,8 +226,8 @@ def _head(invoice: Invoice, invoice_type: str, was_sent: bool) -> Iterator[Segme
 
 
 def _article(line: Line, has_fixed_parts: bool, books: Bookkeeping) -> list[str]:
-    if line.charge == "service" and line.part in ARTICLE_IDS:
-        return [ARTICLE_IDS[line.part], "Z09"]
+    if line.charge == "service" and (article_id := ARTICLE_IDS.get(line.part) or LATE_ARTICLE_IDS.get(line.part)):
+        return [article_id, "Z09"]
     chosen = {"special": books.special_article, "device": books.device_article}
     if has_fixed_parts:  # The handbook allows the Grundpreis article only where no fixed part is billed.
         chosen["base"] = ARTICLES["energy fixed"]
@@ -238,7 +246,7 @@ def _positions(invoice: Invoice, lines: Sequence[Line], invoice_type: str, books
             yield "QTY", ["136", str(line.days), "DAY"]
         if invoice_type == DISCONNECTION_TYPE:
             yield _day_of_service(line.first_day)
-        else:
+        elif invoice_type != LATE_CHARGES_TYPE:
             yield from _period(line.first_day, line.last_day)
         yield amount("203", line.amount)
         yield "PRI", ["CAL", decimal(price), "", "", "", "ANN" if line.days else ""]

@@ -5,20 +5,29 @@ from fractions import Fraction
 
 import pytest
 import time_machine
+from django.core.management import CommandError
+from django.db.models import F, Sum
 from django.utils import timezone
 
 from backoffice import storage
 from backoffice.access.actors import COMMAND_LINE as CLERK
 from backoffice.errors import UserError
-from billing.calculation.interest import BASE_RATES, late_interest
+from backoffice.values.money import euros, german
+from backoffice.values.periods import german_date
+from billing.calculation.interest import BASE_RATES, interest_for, interest_pieces
 from billing.dunning.late_charges import bill_interest
 from billing.dunning.reminders import remind, write_reminders
-from billing.models import Invoice, OpenItem, PaymentRules
+from billing.models import Invoice, LateCharge, OpenItem, PaymentRules
 from billing.verifying.verification import faults
-from tests.billing.banking.bank import entry, invoiced, pay
-from tests.support import pdf_text
+from tariffs.models import Network
+from tests.billing.banking.bank import STRANGER, entry, invoiced, pay, read, statement
+from tests.support import B, bill, command, consume, mark_sent, pdf_text, supply
 
 pytestmark = pytest.mark.django_db
+
+
+def late_interest(*arguments):
+    return interest_for(interest_pieces(*arguments))
 
 
 def test_interest_is_cut_where_the_rate_the_year_or_the_amount_changes():
@@ -38,6 +47,7 @@ def test_a_missing_base_rate_is_named():
 def invoice():
     with time_machine.travel(date(2025, 7, 2)):
         [invoice] = invoiced(500_000)
+    mark_sent()
     PaymentRules.objects.create(network=invoice.network, second_fee=250, interest_level=2, charges_flat_fee=True)
     return invoice
 
@@ -48,7 +58,7 @@ def interest(invoice, days):
 
 def letters_after(invoice, days, write=write_reminders):
     with time_machine.travel(invoice.due_date + timedelta(days), tick=True):
-        return write(CLERK, OpenItem.objects.filter(invoice=invoice), timezone.localdate())
+        return write(CLERK, OpenItem.objects.filter(invoice=invoice), timezone.localdate()).reminders
 
 
 def charges():
@@ -58,13 +68,21 @@ def charges():
 def test_levels_follow_each_other_and_nothing_is_charged_twice(invoice):
     letters = [letter for days in (1, 1, 14, 15, 16, 29, 60) for letter in letters_after(invoice, days)]
     assert [((each.day - invoice.due_date).days, each.level) for each in letters] == [(1, 1), (15, 2), (29, 3)]
-    assert "Pauschale" in pdf_text(storage.content_of(letters[1]))
+    text = pdf_text(storage.content_of(letters[1]))
+    pay_by, first_day = german_date(letters[1].day + timedelta(14)), german_date(letters[0].day)
+    for expected in (
+        "Pauschale",
+        f"bis zum {pay_by}",
+        f"Zahlungserinnerung vom {first_day}",
+        f"15 {german(euros(invoice.payable))} 10,27",
+    ):
+        assert expected in text
     assert letters_after(invoice, 61, remind)[0].level == 3
     paid_on = invoice.due_date + timedelta(70)
     pay(entry(invoice.payable, invoice.number, day=paid_on), day=paid_on)
     bill_interest(CLERK, invoice)
     first, second, last = (interest(invoice, days) for days in (15, 29, 70))
-    assert charges() == [(250 + 4000 + first, 0), (second - first, 0), (last - second, 0)]
+    assert charges() == [(4000 + first, 0), (second - first, 0), (last - second, 0)]  # The 40 € cover the fee.
     for settled in (invoice, Invoice.objects.filter(kind="free").earliest("pk")):
         with pytest.raises(UserError, match="keine weiteren"):
             bill_interest(CLERK, settled)
@@ -76,3 +94,88 @@ def test_a_supplier_with_unallocated_money_is_left_alone(invoice):
     assert letters_after(invoice, 5) == []
     with pytest.raises(UserError, match="nicht zugeordnet"):
         letters_after(invoice, 5, remind)
+
+
+@pytest.mark.parametrize(
+    ("level", "fees", "costs"),
+    [(3, (250, 500), [250, 3750]), (2, (3000, 3000), [4000, 2000]), (2, (5000, 0), [5000, 0])],
+)
+def test_the_flat_fee_and_the_reminder_fees_cost_as_much_as_the_higher(invoice, level, fees, costs):
+    PaymentRules.objects.update(interest_level=level, second_fee=fees[0], third_fee=fees[1])
+    for days in (1, 15, 29):
+        letters_after(invoice, days)
+    sums = (
+        LateCharge.objects.order_by("billed_with")
+        .values_list("billed_with")
+        .annotate(Sum("flat_fee"), Sum("reminder_fee"))
+    )
+    assert [flat + fee for _, flat, fee in sums] == costs
+
+
+def rejected_by_contrl(invoice):
+    invoice.transactions.create(network=invoice.network, direction="out", kind="INVOIC", state="rejected")
+
+
+def sent_late(invoice):
+    invoice.dispatches.update(at=F("at") + timedelta(14))
+
+
+def with_a_gap(invoice):
+    pay(day=date(2025, 7, 3))
+    pay(opening=5, day=date(2025, 7, 5))
+
+
+def with_a_refused_statement(invoice):
+    with pytest.raises(CommandError, match="kein vollständiges XML"):
+        read(statement()[:-20])
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        (lambda invoice: invoice.dispatches.update(state="failed"), "nicht versandt"),
+        (rejected_by_contrl, "abgewiesen"),
+        (sent_late, "keine zehn Werktage"),
+        (with_a_gap, "Kontoauszug fehlt"),
+        (with_a_refused_statement, "Kontoauszug fehlt oder wurde abgewiesen"),
+    ],
+)
+def test_a_reminder_needs_a_default(invoice, change, reason):
+    change(invoice)
+    assert letters_after(invoice, 5) == []
+    with pytest.raises(UserError, match=reason):
+        letters_after(invoice, 5, remind)
+
+
+def test_the_next_statement_ends_the_case_of_a_refused_one(invoice):
+    with_a_refused_statement(invoice)
+    assert [each["kind"] for each in command("clearing", "--json")] == ["refused_statement"]
+    pay()
+    assert command("clearing", "--json") == [] and letters_after(invoice, 5)
+
+
+def test_money_in_another_network_holds_up_no_letter(invoice):
+    Network.objects.filter(code="musterstadt").update(iban=STRANGER)
+    pay(entry(1), account=STRANGER)
+    assert len(letters_after(invoice, 5)) == 1
+
+
+def test_a_missing_base_rate_holds_up_only_the_interest_and_is_named_a_month_ahead(invoice, admin_client, admin_user):
+    with time_machine.travel(date(2026, 12, 2)):
+        admin_client.force_login(admin_user)
+        assert "Basiszinssatz ab 01.01.2027" in admin_client.get("/admin/").text
+    days = (date(2027, 1, 5) - invoice.due_date).days
+    assert [each.level for late in (1, days) for each in letters_after(invoice, late)] == [1, 2]
+    assert charges() == [(4000, 0)]
+
+
+def test_one_letter_that_cannot_be_written_holds_up_no_other(invoice):
+    supply(location=B, network="duesseldorf")
+    consume("01.01.2022;31.12.2022;9.000", location=B)
+    with time_machine.travel(date(2025, 7, 2)):
+        bill("duesseldorf")
+    mark_sent()
+    write_reminders(CLERK, OpenItem.objects.all(), date(2025, 8, 1))
+    Network.objects.filter(code="hilden").update(street="")  # So its charges cannot be invoiced.
+    written = write_reminders(CLERK, OpenItem.objects.all(), date(2025, 9, 1))
+    assert [each.network.code for each in written.reminders] == ["duesseldorf"] and len(written.errors) == 1

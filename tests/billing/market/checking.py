@@ -10,6 +10,8 @@ FALSE_ALARMS = ("NAD-3036-NOT-PERMITTED", "NAD-3042-NOT-PERMITTED")
 FALSE_ALARMS_AT_RLM = ("00059-CCI-1131-CODE", "AHB-44019-SG8-00125-MISSING")
 # It holds a CONTRL that names a message (UCM) against the table of the one that accepts, and knows no MSCONS in UCM.
 FALSE_ALARMS_AT_UCM = ("AHB-col1-", "AHB-col3-00003-UCM-0065")
+# It misses the type Z44 in the handbook's condition 49, which leaves the period out of such a cancellation.
+FALSE_ALARMS_AT_LATE_CHARGES = ("AHB-31004-00007-DTM-MISSING", "AHB-31004-00008-DTM-MISSING")
 
 
 def split(text, separator):
@@ -38,6 +40,8 @@ def findings(content):
     found = (finding for message in messages for finding in message.findings)
     if b"'UCM+" in content:
         found = (each for each in found if not str(each.rule_id).startswith(FALSE_ALARMS_AT_UCM))
+    if b"'IMD++Z44'" in content:
+        found = (each for each in found if each.rule_id not in FALSE_ALARMS_AT_LATE_CHARGES)
     if b"'CCI+++ZC0'" in content:
         found = (each for each in found if not str(each.rule_id).endswith(FALSE_ALARMS_AT_RLM))
     return [f"{each.rule_id}: {each.message}" for each in found if not str(each.rule_id).endswith(FALSE_ALARMS)]

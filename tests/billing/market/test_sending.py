@@ -6,16 +6,18 @@ from contextlib import suppress
 from datetime import date, timedelta
 
 import pytest
+import time_machine
 from django.utils import timezone
 
 from backoffice.access.actors import COMMAND_LINE, Actor
+from billing.dunning.late_charges import bill_interest
 from billing.invoicing.cancelling import cancel
 from billing.market import outbox
 from billing.market.processing import open_transactions
 from billing.market.receiving import Rejected, import_messages
 from billing.market.resending import deliver_again, queue_again, rejected_messages, unconfirmed_files
 from billing.market.upholding import uphold
-from billing.models import Dispute, Interchange, Invoice, MeterPoint, ServiceOrder, Transaction
+from billing.models import BaseRate, Dispute, Interchange, Invoice, MeterPoint, PaymentRules, ServiceOrder, Transaction
 from tariffs.models import Network
 from tests.billing.market.checking import messages_of, segments_of
 from tests.billing.market.exchange import METER_OPERATOR, collect, receive, sent, switch_on, use_cases
@@ -179,6 +181,22 @@ def test_a_disconnections_prices_go_once_and_before_its_invoice():
         assert use_cases(messages) == ["27003", "31011"][day > 1 :]
         prices = [price for message in messages for price in named(message, "PRI")]
         assert prices.count(prices[0]) >= 2 or day > 1  # The list's first price is the invoice's.
+
+
+def test_late_charges_go_as_31011_after_their_price_list(invoice):
+    PaymentRules.objects.create(network=invoice.network, interest_level=2, charges_flat_fee=True)
+    BaseRate.objects.bulk_create(
+        BaseRate(valid_from=date(year, month, 1), percent=1) for year in range(2027, 2040) for month in (1, 7)
+    )
+    dispatched()
+    with time_machine.travel(invoice.due_date + timedelta(20)):
+        charges = bill_interest(COMMAND_LINE, invoice)
+        price_list, invoic = dispatched()
+        assert use_cases([price_list, invoic]) == ["27003", "31011"] and "IMD++Z44" in invoic
+        assert named(invoic, "LIN") == ["LIN+1++2-02-0-002:Z09", "LIN+2++2-02-0-001:Z09"]
+        assert named(invoic, "PRI")[1] == named(price_list, "PRI")[0] == "PRI+CAL:40"
+        cancel(COMMAND_LINE, charges, "Erlassen")
+        assert use_cases(dispatched()) == ["31004"]
 
 
 def test_an_invoice_is_received_then_rejected_and_goes_again(invoice):
