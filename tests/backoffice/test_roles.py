@@ -38,6 +38,7 @@ HOLDERS = {
     "billing.openitem": {"view": "AR"},
     "billing.parked": {"view": "AR"},
     "billing.payment": {"view": "AR", "add": "A"},
+    "billing.paymentallocation": {"view": "AR"},
     "billing.reading": {"view": "AR", "add": "A"},
     "billing.reminder": {"view": "AR", "add": "A"},
     "billing.revenueaccount": {"view": "AR", "add": "A", "change": "A", "delete": "A"},

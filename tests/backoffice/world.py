@@ -26,7 +26,7 @@ from tariffs.operations.drafts import follow_up, replace_contents
 from tests.billing.banking import bank
 from tests.billing.market.exchange import receive
 from tests.billing.market.test_messages import energy, take
-from tests.support import RLM, A, B, C, bill, consume, hourly, load, supply
+from tests.support import RLM, A, B, C, bill, consume, hourly, load, mark_sent, supply
 
 SECRETS = (A, B, C, "HILDEN-", "Stadtwerke Hilden")
 MARKUP = '<img src="file:///etc/hostname">{{ 7|add:7 }}'
@@ -56,6 +56,7 @@ def build_world(user):
     consume("01.01.2022;31.12.2022;36.000")
     invoice = models.Invoice.objects.latest("pk")
     invoice_pdf(invoice)
+    mark_sent([models.OpenItem.objects.filter(amount__gt=0).earliest("pk").invoice])
     remind(COMMAND_LINE, models.OpenItem.objects.all(), date(today.year + 1, 12, 31))
     disputes.open_dispute(COMMAND_LINE, invoice, MARKUP, today)
     models.Dispatch.objects.create(invoice=invoice, channel="email", at=timezone.now())
@@ -67,7 +68,9 @@ def build_world(user):
     models.MarketRules.objects.create(network=network, station=MARKUP[:17])
     invoice.meter_point.kept_balancings.create(supplier=invoice.supplier, first_day=today, last_day=today)
     invoice.meter_point.reading_requests.create(day=date(2023, 1, 1), due=date(2023, 1, 29))
-    close_month(COMMAND_LINE, network, Period.month_of(date(2022, 12, 1)))
+    closed = close_month(COMMAND_LINE, network, Period.month_of(date(2022, 12, 1)))
+    later = models.ClosedMonth.objects.create(network=Network.named("musterstadt"), last_day=closed.last_day)
+    later.bookings.create(day=today, due_date=today, debtor=1, account=1, amount=1)
     freeze(COMMAND_LINE, network, date(2022, 12, 31))
     _add_revenue(network)
     draft = follow_up(COMMAND_LINE, network.sheets.get(), date(2023, 1, 1), None, "final", {})
@@ -114,6 +117,7 @@ def _add_bank(invoice, user):
     bank.pay(bank.entry(900, MARKUP), account=bank.STRANGER)
     split(COMMAND_LINE, models.BankEntry.objects.get().pk, f"{invoice} 1")
     models.PaymentRules.objects.create(network=network)
+    models.RefusedStatement.objects.create(network=network, file_name=MARKUP, reason=MARKUP)
     models.BaseRate.objects.create(valid_from=date(2030, 1, 1), percent=1)
     models.LateCharge.objects.create(invoice=invoice, billed_with=invoice, interest=0, flat_fee=0)
     advice = models.Advice.objects.create(network=network, supplier=invoice.supplier, number=MARKUP, day=today, total=1)

@@ -135,9 +135,15 @@ def measure_years(stack, folder, size):
     city = stack.enter_context(Installation(folder / "data"))
     generator.install(city, paths, generator.KINDS[:3])
     figures = []
+    balances = []
     for first, end in (("2023-01-01", "2024-07-01"), ("2024-07-01", "2033-07-01")):
         count = lasting(city, "live", first, end)["invoices"]
         figures.append((lasting(city, "month", end), probe(city, "pages")["pages"]))
+        balances.append(lasting(city, "balances", end))
+    for name in ("today", "earlier"):
+        first, last = (each[name] for each in balances)
+        detail = f"{last * 1000:.0f} against {first * 1000:.0f} ms"
+        report(f"All balances ({name}) in year ten, times year one", last / first, "≤", 2, detail)
     (young, young_pages), (old, old_pages) = figures
     for name, what in (("run", "A month's run"), ("hours", "A day's hours")):
         detail = f"{old[name] * 1000:.0f} against {young[name] * 1000:.0f} ms, beside {count} invoices"

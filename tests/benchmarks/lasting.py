@@ -9,6 +9,8 @@ from statistics import median
 from tests.benchmarks.probes import timed  # It sets Django up.
 
 # isort: split
+from functools import partial
+
 import time_machine
 from django.contrib.auth.models import User
 from django.db import connection, transaction
@@ -22,6 +24,7 @@ from billing.invoicing.issuing import issue_job
 from billing.invoicing.runs import create_run
 from billing.market.dispatch import dispatch_job
 from billing.models import Dispatch, Invoice, MeterPoint, OpenItem, Routine, Supplier, SupplyPeriod
+from billing.receivables.day_balances import balances_on
 from billing.receivables.payments import settle
 from billing.routine.daily import run_day
 from billing.routine.overview import renew_overviews
@@ -104,6 +107,18 @@ def month(first):
             rounds.append((hours, timed(lambda: run(days.last_day))))
             transaction.set_rollback(True)
     return dict(zip(("hours", "run"), map(median, zip(*rounds, strict=True)), strict=True))
+
+
+def balances(end):
+    """All suppliers', at the end of the month before the last billed one."""
+    today = date.fromisoformat(end) + timedelta(2)
+    day = (today.replace(day=1) - timedelta(1)).replace(day=1) - timedelta(1)
+    with time_machine.travel(today):
+        assert balances_on(network(), today)
+        return {
+            name: median(timed(partial(balances_on, network(), on)) for _ in range(15))
+            for name, on in (("today", today), ("earlier", day))
+        }
 
 
 def night():

@@ -7,6 +7,7 @@ from django.http import HttpRequest
 
 from backoffice.admin.base import OfficeAdmin, url_of
 from backoffice.todos import Todo
+from billing.books.kept_journal import keep_earlier_journals
 from billing.models import Bookkeeping, DebtorAccount, RevenueAccount
 
 
@@ -23,9 +24,12 @@ class DebtorAccountInline(admin.TabularInline):
 @admin.register(Bookkeeping)
 class BookkeepingAdmin(OfficeAdmin):
     menu = ("Abschluss", 9)
-    intro = "Berater- und Mandantennummer und die Konten für den DATEV-Export, je Netz."
+    intro = "Berater- und Mandantennummer und die Konten für den DATEV-Export. Neue gelten ab dem ersten offenen Monat."
     list_display = ("network", "consultant", "client", "chart")
     inlines = (RevenueAccountInline, DebtorAccountInline)
+
+    def after_change(self, request: HttpRequest, record: Bookkeeping) -> None:
+        keep_earlier_journals()
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
         for books in self.get_queryset(request):

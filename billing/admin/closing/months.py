@@ -86,7 +86,7 @@ class ClosedMonthAdmin(StatementPages, ReadOnlyAdmin):
 
         intro = (
             "Danach lässt sich bis zum Ende dieses Monats keine Rechnung und keine Zahlung mehr buchen. "
-            "Das ist endgültig."
+            "Seine Buchungen werden mit den heutigen Konten der „Kontierung“ gespeichert. Das ist endgültig."
         )
         form = partial(MonthForm, request=request)
         return ask(request, "Monat abschließen", "Abschließen", act, form, request.GET.dict(), intro=intro)

@@ -19,13 +19,13 @@ from billing.admin.common import ISSUE, balance_sentence
 from billing.admin.forms import reason_input
 from billing.admin.invoicing.invoice_panels import doubts_about
 from billing.calculation.bills import CANCELLATION
-from billing.dunning.late_charges import bill_interest, lines_for, owed_for
+from billing.dunning.late_charges import bill_interest, interest_charges
 from billing.invoicing import issuing
 from billing.invoicing.cancelling import cancel, later_months
 from billing.invoicing.einvoice import XRECHNUNG, einvoice_xml
 from billing.invoicing.rendering import invoice_pdf
 from billing.invoicing.runs import refresh_summaries
-from billing.models import Invoice, PaymentRules
+from billing.models import Invoice
 from billing.receivables.disputes import open_dispute
 from billing.receivables.payments import enter_payment, open_amount
 
@@ -42,7 +42,7 @@ def _was_late(invoice: Invoice) -> bool:
     due = invoice.due_date
     if not _stands(invoice) or invoice.payable <= 0 or due is None or due >= timezone.localdate():
         return False
-    return open_amount(invoice) > 0 or invoice.payments.filter(day__gt=due).exists()
+    return open_amount(invoice) > 0 or invoice.allocations.filter(day__gt=due).exists()
 
 
 def _named(invoice: Invoice) -> list[tuple[str, str]]:
@@ -123,9 +123,7 @@ class InvoicePages:
             messages.success(request, f"Die Rechnung über {german_euros(charges.payable)} ist ausgestellt.")
             return redirect(url_of(charges))
 
-        today = timezone.localdate()
-        lines = lines_for(list(owed_for([invoice], PaymentRules.of(invoice.network), today)), today)
-        grid = Grid("", ("Position", "€"), [[label, euros(cents)] for label, cents in lines])
+        grid = Grid("", ("Position", "€"), [[line.label, line.price] for line in interest_charges(invoice).lines()])
         return ask(request, "Verzugszinsen berechnen", "Rechnung ausstellen", act, facts=_named(invoice), grids=[grid])
 
     @page("reklamation", "billing.add_dispute", "Reklamation erfassen", when=_stands)

@@ -126,7 +126,10 @@ def source_grids(invoice: Invoice) -> Iterator[Grid]:
 
 def _event_grids(invoice: Invoice) -> Iterator[Grid]:
     events: list[list[Cell]] = []
-    for payment in invoice.payments.order_by("pk"):
+    for allocation in invoice.allocations.filter(payment=None).order_by("pk"):
+        link = Link("Verrechnung" if allocation.is_offset else "Bankumsatz", url_of(allocation))
+        events.append([allocation.day, link, allocation.reference, euros(allocation.amount)])
+    for payment in invoice.payments.filter(entry=None).order_by("pk"):
         link = Link(payment.get_kind_display(), url_of(payment))
         events.append([payment.day, link, payment.reference, euros(payment.amount)])
     for dispatch in invoice.dispatches.all():

@@ -67,6 +67,7 @@ _PLACES: dict[str, tuple[str, type[Model]]] = {
     Kind.MONEY: ("Zuordnen", BankEntry),
     Kind.UNPAID_ADVICE: ("Avis", Advice),
     Kind.MISSING_STATEMENT: ("Auszug", Statement),
+    Kind.REFUSED_STATEMENT: ("Kontoauszüge", Statement),
     Kind.PAYOUT: ("Auszahlung", Payout),
 }
 
@@ -75,6 +76,8 @@ def _place(case: Case) -> Link:
     label, model = _PLACES[case.kind]
     if case.kind == Kind.FORMER_SENDER:
         return Link(label, list_url(Message, q=case.subject))
+    if case.kind == Kind.REFUSED_STATEMENT:
+        return Link(label, list_url(Statement))
     if case.kind == Kind.READING:
         return Link(label, list_url(Reading, "enter", meter_point=case.subject.partition(":")[0]))
     return Link(label, record_url(model, case.cause_id, "allocate" if case.kind == Kind.MONEY else "change"))

@@ -1,79 +1,119 @@
-"""Booked payments, and taking one back."""
+"""Booked payments and their allocations, and taking either back."""
 
 from django import forms
 from django.contrib import admin, messages
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.utils import timezone
 
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import link_to, url_of
 from backoffice.admin.pages import ask, page
-from backoffice.fields import FormData, PastDayInput
+from backoffice.fields import FormData
 from backoffice.panels import Panels
+from backoffice.templatetags.figures import cell
 from backoffice.values.money import german_euros
+from backoffice.values.periods import german_date
 from billing.admin.common import balance_sentence, money_column
 from billing.admin.forms import reason_input
 from billing.admin.of_invoice import OfInvoiceAdmin
-from billing.models import Payment
+from billing.models import Payment, PaymentAllocation
 from billing.receivables import payments
+from billing.receivables.open_months import open_day
+from billing.receivables.releasing import undo_allocation
+
+PAY = "billing.add_payment"
 
 
-class UndoPaymentForm(forms.Form):
+class UndoForm(forms.Form):
     reason = reason_input(max_length=160)
-    day = PastDayInput(label="Datum", initial=timezone.localdate)
 
 
 @admin.register(Payment)
 class PaymentAdmin(OfInvoiceAdmin):
     menu = ("Zahlungen", 2)
     guide = "Fehler zurücknehmen"
-    intro = "Eine Fehlbuchung öffnen Sie über ihr Datum und nehmen sie dort zurück."
-    list_display = ("day", "shown_invoice", "shown_supplier", "shown_kind", "shown_amount", "reference")
+    intro = "Alles, was außer Rechnungen einen Saldo ändert. Eine Fehlbuchung öffnen Sie über ihr Datum."
+    list_display = ("day", "shown_supplier", "shown_kind", "shown_amount", "shown_invoice", "reference")
     list_filter = ("kind", "network")
+    search_fields = ("invoice__number", "supplier__name")
     shown_amount = money_column("amount", "Betrag")
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Payment]:
-        return super().get_queryset(request).select_related("reversal")
+        return super().get_queryset(request).select_related("reversal", "supplier", "entry")
+
+    @admin.display(description="Beleg")
+    def shown_invoice(self, payment: Payment) -> str:
+        document = payment.entry or payment.invoice
+        return cell(link_to(document)) if document else ""
+
+    @admin.display(description="Lieferant")
+    def shown_supplier(self, payment: Payment) -> str:
+        return str(payment.supplier or ("–" if payment.kind == "other" else "Zahler unbekannt"))
 
     @admin.display(description="Art", ordering="kind")
     def shown_kind(self, payment: Payment) -> str:
         return payment.get_kind_display() + (" (zurückgenommen)" if hasattr(payment, "reversal") else "")
 
     def panels(self, request: HttpRequest, payment: Payment) -> Panels:
-        facts = [
-            ("Rechnung", link_to(payment.invoice)),
+        related = {
+            "Lieferant": payment.supplier,
+            "Rechnung": payment.invoice,
+            "Geld und seine Zuordnung": payment.entry,
+            "Nimmt zurück": payment.reverses,
+            "Zurückgenommen": getattr(payment, "reversal", None),
+        }
+        facts: list[tuple[str, object]] = [
             ("Betrag", german_euros(payment.amount)),
             ("Vermerk", payment.reference or "–"),
         ]
-        if payment.entry:
-            facts.append(("Geld", link_to(payment.entry)))
+        facts += [(label, link_to(record)) for label, record in related.items() if record]
         if payment.vat:
             facts.append(("Berichtigte Umsatzsteuer", german_euros(payment.vat)))
-        if payment.reverses:
-            facts.append(("Nimmt zurück", link_to(payment.reverses)))
-        if hasattr(payment, "reversal"):
-            facts.append(("Zurückgenommen", link_to(payment.reversal)))
         return {"facts": facts}
 
-    @page("zuruecknehmen", "billing.add_payment", "Buchung zurücknehmen", when=lambda payment: payment.can_be_undone)
+    @page("zuruecknehmen", PAY, "Buchung zurücknehmen", when=lambda payment: hasattr(payment, "allocation"))
     def undo(self, request: HttpRequest, payment: Payment) -> HttpResponse:
         def act(data: FormData) -> HttpResponse:
-            payments.undo_payment(actor_of(request), payment, data["reason"], data["day"])
-            messages.success(
-                request, f"Die Buchung über {amount} ist zurückgenommen. {balance_sentence(payment.invoice)}"
-            )
-            return redirect(url_of(payment.invoice))
+            payments.undo_payment(actor_of(request), payment, data["reason"])
+            messages.success(request, f"Die Buchung über {amount} ist zurückgenommen. {balance_sentence(invoice)}")
+            return redirect(url_of(invoice))
 
+        invoice = payment.allocation.invoice
         amount = german_euros(payment.amount)
-        other_halves = payments.halves_of(payment)[1:]
-        return ask(
-            request,
-            "Buchung zurücknehmen",
-            "Zurücknehmen",
-            act,
-            UndoPaymentForm,
-            intro=f"{payment} über {amount} zu {payment.invoice}. Nur für eine Fehlbuchung: Es fließt kein Geld.",
-            warnings=[f"Die Gegenbuchung zu {half.invoice} wird mit zurückgenommen." for half in other_halves],
+        intro = (
+            f"{payment} über {amount} zu {invoice}. Nur für eine Fehlbuchung: Es fließt kein Geld. Die Rücknahme wird "
+            f"zum {german_date(open_day(payment.network, payment.day))} gebucht."
         )
+        return ask(request, "Buchung zurücknehmen", "Zurücknehmen", act, UndoForm, intro=intro)
+
+
+@admin.register(PaymentAllocation)
+class PaymentAllocationAdmin(OfInvoiceAdmin):
+    menu = ("Zahlungen", 2)
+    is_in_menu = False
+    guide = "Fehler zurücknehmen"
+    intro = "Welches Geld welche Rechnung ausgleicht. Eine Zuordnung ändert keinen Saldo."
+    list_display = ("day", "shown_invoice", "shown_supplier", "shown_amount", "reference")
+    shown_amount = money_column("amount", "Betrag")
+
+    def panels(self, request: HttpRequest, allocation: PaymentAllocation) -> Panels:
+        related = {"Rechnung": allocation.invoice, "Geld": allocation.entry or allocation.payment}
+        facts: list[tuple[str, object]] = [(label, link_to(record)) for label, record in related.items() if record]
+        facts += [("Betrag", german_euros(allocation.amount)), ("Vermerk", allocation.reference or "–")]
+        return {"facts": facts}
+
+    @page("zuruecknehmen", PAY, "Zuordnung zurücknehmen", when=lambda allocation: allocation.payment_id is None)
+    def undo(self, request: HttpRequest, allocation: PaymentAllocation) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
+            undo_allocation(actor_of(request), allocation, data["reason"])
+            messages.success(request, f"Die Zuordnung ist zurückgenommen. {balance_sentence(allocation.invoice)}")
+            return redirect(url_of(allocation.entry or allocation.invoice))
+
+        effect = (
+            "Beide Posten sind danach wieder offen."
+            if allocation.is_offset
+            else "Das Geld wartet dann unter „Klärfälle“."
+        )
+        intro = f"{allocation} über {german_euros(allocation.amount)} zu {allocation.invoice}. {effect}"
+        return ask(request, "Zuordnung zurücknehmen", "Zurücknehmen", act, UndoForm, intro=intro)

@@ -1,5 +1,6 @@
 """The bank's entries: where their money went, and allocating what is left."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -12,18 +13,21 @@ from django.shortcuts import redirect
 from django.utils.text import Truncator
 
 from backoffice.access.actors import actor_of
-from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, link_to, url_of
+from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, link_to, list_url, url_of
 from backoffice.admin.pages import ask, page
-from backoffice.errors import UserError
+from backoffice.admin.questions import is_confirmed
 from backoffice.fields import FormData
 from backoffice.grid import Cell, Grid, Link
 from backoffice.panels import Panels
+from backoffice.todos import Todo
 from backoffice.values.money import euros, german_euros
 from billing.admin.common import money_column
 from billing.admin.forms import ReasonForm
 from billing.admin.payments.statements import SHOWN_ROWS
 from billing.banking import allocating, proposals
-from billing.models import BankEntry, Supplier
+from billing.models import BankEntry, Payment, Supplier
+from billing.receivables.counted_twice import correct, counted_twice
+from billing.receivables.releasing import undo_entry
 
 PAY = "billing.add_payment"
 TYPED, KEPT, FOREIGN = "typed", "kept", "foreign"
@@ -76,6 +80,7 @@ def _state_text(entry: BankEntry) -> str:
 def _facts(entry: BankEntry) -> list[tuple[str, Cell]]:
     facts: list[tuple[str, Cell]] = [
         ("Stand", _state_text(entry)),
+        ("Art", "Rückgabe einer Überweisung" if entry.is_return else None),
         ("Betrag", german_euros(entry.amount)),
         ("Von" if entry.amount > 0 else "An", f"{entry.name} {entry.iban}".strip()),
         ("Verwendungszweck", Truncator(entry.text).chars(600)),
@@ -108,7 +113,7 @@ class BankEntryAdmin(ReadOnlyAdmin):
         return _state_text(entry)
 
     def panels(self, request: HttpRequest, entry: BankEntry) -> Panels:
-        own = actor_of(request).visible(allocating.allocations_of(entry)).select_related("invoice")[:SHOWN_ROWS]
+        own = actor_of(request).visible(entry.allocations.order_by("pk")).select_related("invoice")[:SHOWN_ROWS]
         rows = [[link_to(each.invoice), Link(each.reference, url_of(each)), euros(each.amount)] for each in own]
         total = ["Zugeordnet", "", euros(entry.amount - entry.rest)]
         grids = [Grid("", ("Rechnung", "Zugeordnet durch", "€"), rows, total)] if rows else []
@@ -122,13 +127,13 @@ class BankEntryAdmin(ReadOnlyAdmin):
     def allocate(self, request: HttpRequest, entry: BankEntry) -> HttpResponse:
         def act(data: FormData) -> HttpResponse:
             if data["choice"] == TYPED:
-                proposals.split(actor, entry.pk, data["lines"])
+                proposals.split(actor, entry.pk, data["lines"], is_confirmed(request))
             elif data["choice"] == KEPT:
                 proposals.keep_for(actor, entry.pk, data["supplier"])
             elif data["choice"] == FOREIGN:
                 allocating.set_aside(actor, BankEntry.objects.filter(pk=entry.pk))
             else:
-                proposals.accept(actor, entry.pk, data["choice"])
+                proposals.accept(actor, entry.pk, data["choice"], is_confirmed(request))
             entry.refresh_from_db()
             messages.success(request, f"Gespeichert. Stand des Umsatzes: {_state_text(entry)}.")
             return redirect(url_of(entry))
@@ -143,12 +148,39 @@ class BankEntryAdmin(ReadOnlyAdmin):
     @page("zuruecknehmen", PAY, "Zuordnung zurücknehmen", when=_can_be_undone)
     def undo(self, request: HttpRequest, entry: BankEntry) -> HttpResponse:
         def act(data: FormData) -> HttpResponse:
-            own = allocating.allocations_of(entry)
-            if actor_of(request).visible(own).count() < own.count():
-                raise UserError("Der Umsatz ist auch Rechnungen eines anderen Netzes zugeordnet.")
-            allocating.undo(actor_of(request), entry.pk, data["reason"])
+            undo_entry(actor_of(request), entry.pk, data["reason"])
             messages.success(request, "Die Zuordnung ist zurückgenommen; der Umsatz wartet unter „Klärfälle“.")
             return redirect(url_of(entry))
 
-        intro = "Die Rechnungen sind danach wieder offen. Eine einzelne nehmen Sie über ihre Zahlung zurück."
+        intro = (
+            "Die Rechnungen sind danach wieder offen; kein Saldo ändert sich. Eine einzelne öffnen Sie in der Tabelle."
+        )
         return ask(request, "Zuordnung zurücknehmen", "Zurücknehmen", act, ReasonForm, intro=intro, facts=_facts(entry))
+
+    @page("doppelt", PAY, for_record=False)
+    def correct_twice(self, request: HttpRequest) -> HttpResponse:
+        def act(_: FormData) -> HttpResponse:
+            count = correct(actor_of(request), entries)
+            messages.success(request, f"Berichtigte Umsätze: {count}.")
+            return redirect(list_url(BankEntry))
+
+        entries = actor_of(request).visible(counted_twice())
+        booked = (
+            Payment.objects.filter(entry__in=entries).select_related("entry", "supplier").order_by("entry", "day", "pk")
+        )
+        rows = [
+            [each.entry and link_to(each.entry), each.day, each.supplier, each.get_kind_display(), euros(each.amount)]
+            for each in actor_of(request).visible(booked)
+        ]
+        intro = (
+            "Eine frühere Version hat dieses Geld in einem abgeschlossenen Monat doppelt gebucht und erst später "
+            "zurückgenommen. Der Monat behält seine Zahlen. Eine Rücknahme in einem offenen Monat wird auf den ersten "
+            "offenen Tag vorgezogen. Bitte geben Sie der Buchhaltung Bescheid."
+        )
+        grid = Grid("", ("Umsatz", "Gebucht zum", "Lieferant", "Art", "€"), rows)
+        return ask(request, "Doppelt gezähltes Geld", "Berichtigung buchen", act, intro=intro, grids=[grid])
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        if request.user.has_perm(PAY) and (count := actor_of(request).visible(counted_twice()).count()):
+            text = f"Bankumsätze, die ein abgeschlossener Monat doppelt zählt: {count}"
+            yield Todo(text, list_url(BankEntry, "correct_twice"), True)

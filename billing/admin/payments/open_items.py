@@ -14,7 +14,7 @@ from django.shortcuts import redirect
 from django.utils import timezone
 
 from backoffice.access.actors import actor_of
-from backoffice.admin.base import list_url
+from backoffice.admin.base import list_url, url_of
 from backoffice.admin.pages import page, report_errors, show
 from backoffice.charts import bar_chart
 from backoffice.errors import UserError
@@ -24,14 +24,17 @@ from backoffice.responses import download
 from backoffice.tables.columns import Day, Text
 from backoffice.tables.resources import ColumnResource
 from backoffice.tables.writer import grids_xlsx
+from backoffice.templatetags.figures import cell
 from backoffice.todos import Tile, Todo
 from backoffice.values.money import euros, german, german_euros
+from backoffice.values.periods import german_date
 from billing.admin.common import money_column, overviews_for, total_row
 from billing.admin.files import FileAdmin
 from billing.admin.of_invoice import OfInvoiceAdmin
+from billing.admin.payments.day_balances import BalancePages
 from billing.banking import payouts
 from billing.dunning import reminders
-from billing.models import BankEntry, OpenItem, Payout, Reminder
+from billing.models import BankEntry, OpenItem, PaymentRules, Payout, Reminder, TransferLine
 from billing.receivables import payments, write_offs
 from billing.receivables.balances import AGE_HEADS, Balance, ageing_grid
 from billing.routine.overview import as_of, balances_in, summed
@@ -85,17 +88,36 @@ def _require_all_issued_by(items: QuerySet[OpenItem], day: date) -> None:
 
 
 @admin.register(OpenItem)
-class OpenItemAdmin(FileAdmin, OfInvoiceAdmin):
+class OpenItemAdmin(BalancePages, FileAdmin, OfInvoiceAdmin):
     menu = ("Zahlungen", 1)
     intro = "Wählen Sie Posten aus, um sie als bezahlt zu buchen, zu verrechnen oder an sie zu erinnern."
     resource = OpenItemResource
     export_resource = OpenItemExport
-    list_display = ("shown_invoice", "shown_supplier", "due_date", "shown_amount")
+    list_display = ("shown_invoice", "shown_supplier", "due_date", "shown_amount", "shown_standing")
     list_display_links = None
     list_filter = (DueFilter, "network", "supplier")
     action_form = DatedActionForm
     actions = ("settle", "offset", "remind", "pay_out", "waive", "write_off")
     shown_amount = money_column("amount", "Offen")
+
+    def complete_rows(self, rows: QuerySet[Any]) -> None:
+        items = list(rows)
+        letters = reminders.levels_of(items)
+        lines = TransferLine.under_way().filter(invoice__in=[item.invoice_id for item in items])
+        payouts_by_invoice = {
+            each.invoice_id: each.transfer.payout for each in lines.select_related("transfer__payout")
+        }
+        for item in items:
+            item.standing = ""
+            if payout := payouts_by_invoice.get(item.invoice_id):
+                item.standing = Link(f"In Auszahlung {payout.pk}", url_of(payout))
+            elif item.invoice_id in letters:
+                day, level = letters[item.invoice_id]
+                item.standing = f"{PaymentRules.LEVELS[level]} vom {german_date(day)}"
+
+    @admin.display(description="Stand")
+    def shown_standing(self, item: OpenItem) -> str:
+        return cell(getattr(item, "standing", ""))
 
     def has_pay_permission(self, request: HttpRequest) -> bool:
         return request.user.has_perm("billing.add_payment")
@@ -132,7 +154,16 @@ class OpenItemAdmin(FileAdmin, OfInvoiceAdmin):
     @admin.action(description="Zahlungserinnerung erstellen", permissions=["pay"])
     def remind(self, request: HttpRequest, queryset: QuerySet[OpenItem]) -> HttpResponse | None:
         def act(day: date) -> str:
-            return f"Erstellte Erinnerungen: {len(reminders.remind(actor_of(request), queryset, day))}"
+            written = reminders.remind(actor_of(request), queryset, day)
+            for error in written.errors:
+                messages.warning(request, error)
+            left_out = queryset.count() - sum(len(each.invoice_ids) for each in written.reminders)
+            rest = (
+                f" Posten, die nicht in Verzug sind oder heute schon gemahnt wurden: {left_out}."
+                if left_out > 0
+                else ""
+            )
+            return f"Erstellte Erinnerungen: {len(written.reminders)}.{rest}"
 
         return redirect(list_url(Reminder)) if self._act(request, act) else None
 
@@ -170,7 +201,10 @@ class OpenItemAdmin(FileAdmin, OfInvoiceAdmin):
         ageing = ageing_grid(balances, actor_of(request).visible(BankEntry.unallocated()), timezone.localdate())
         if "xlsx" in request.GET:
             return download("offene-posten-nach-alter.xlsx", grids_xlsx("Offene Posten", [ageing]))
-        buttons = [("Altersliste als Excel", "?xlsx", False)]
+        buttons = [
+            ("Altersliste als Excel", "?xlsx", False),
+            ("Salden zum Stichtag", list_url(OpenItem, "on_day"), False),
+        ]
         return show(
             request, f"Salden je Lieferant{as_of(overviews)}", grids=[_balances_grid(balances), ageing], buttons=buttons
         )

@@ -10,23 +10,27 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, link_to, url_of
 from backoffice.admin.pages import ask, page
 from backoffice.fields import FormData
-from backoffice.grid import Grid
+from backoffice.grid import Grid, Link
 from backoffice.panels import Panels
 from backoffice.responses import download
 from backoffice.values.money import euros
 from billing.admin.common import money_column
 from billing.banking import payouts
-from billing.models import Payout
+from billing.models import Payout, Transfer
 
 State = Payout.State
 
 
+def _outcome(transfer: Transfer) -> Link | None:
+    entry = transfer.entry
+    if entry and entry.counterpart:
+        return Link(f"Nicht angekommen: {entry.counterpart}", url_of(entry.counterpart))
+    return link_to(entry) if entry else None
+
+
 def _transfers_grid(payout: Payout) -> Grid:
     transfers = payout.transfers.select_related("supplier", "entry").annotate(count=Count("lines")).order_by("pk")
-    rows = [
-        [link_to(each.supplier), each.iban, each.count, euros(each.amount), each.entry and link_to(each.entry)]
-        for each in transfers
-    ]
+    rows = [[link_to(each.supplier), each.iban, each.count, euros(each.amount), _outcome(each)] for each in transfers]
     return Grid(
         "", ("Empfänger", "IBAN", "Posten", "€", "Laut Kontoauszug"), rows, ["Summe", "", "", euros(payout.total), ""]
     )

@@ -1,7 +1,7 @@
 """A network's rules for money and reminders, and the base rates."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 from django import forms
@@ -59,9 +59,11 @@ class BaseRateAdmin(OfficeAdmin):
     sortable_by = ()
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
-        half_year = half_year_of(timezone.localdate())
+        today = timezone.localdate()
         charging = actor_of(request).visible(PaymentRules.objects.exclude(interest_level=None))
-        if self.has_add_permission(request) and charging.exists() and half_year not in base_rates():
+        if not self.has_add_permission(request) or not charging.exists():
+            return
+        for half_year in sorted({half_year_of(today), half_year_of(today + timedelta(31))} - base_rates().keys()):
             yield Todo(
                 f"Für Verzugszinsen fehlt der Basiszinssatz ab {german_date(half_year)}.", list_url(BaseRate, "add")
             )

@@ -73,7 +73,7 @@ class StatementAdmin(ReadOnlyAdmin):
             stored = store_statements(actor, data["file"].name, data["file"].read(limits.MESSAGE_BYTES + 1))
             for warning in stored.warnings:
                 messages.warning(request, warning)
-            return follow(match_job(actor, new=stored.entry_ids))
+            return follow(match_job(actor, stored.entry_ids))
 
         return ask(request, "Kontoauszug einlesen", "Einlesen", act, StatementForm)
 
