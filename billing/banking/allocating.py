@@ -123,10 +123,12 @@ def allocate(actor: Actor, entry: BankEntry, wanted: CentsByInvoice, how: str, i
             left -= cents
     if not served or abs(left) > abs(entry.rest):
         return 0
+    entry.is_payer_assumed |= entry.supplier_id is None
     if entry.supplier_id in (None, served[0].document.supplier):  # Otherwise the rest stays with its payer.
         entry.supplier_id = served[0].document.supplier
         entry.network_id = served[0].document.network
-    entry.save(update_fields=["supplier", "network"])
+    entry.hint = f"{german_euros(left)} sind übrig." if left else ""
+    entry.save(update_fields=["supplier", "network", "is_payer_assumed", "hint"])
     ledger = Ledger(actor, (share.document.holder for share in served))
     for share in served:
         ledger.allocate(entry, share.document.holder, share.cents, how, _make_room(ledger, entry, share))

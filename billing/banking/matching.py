@@ -31,7 +31,6 @@ def wishes_of(advice: Advice) -> dict[int, int]:
 
 def pay_advice(actor: Actor, entry: BankEntry, advice: Advice) -> None:
     Advice.objects.filter(pk=advice.pk).update(entry=entry)
-    entry.supplier_id = advice.supplier_id
     allocate(actor, entry, wishes_of(advice), str(advice))
 
 
@@ -65,6 +64,7 @@ def _by_advice(actor: Actor, entry: BankEntry, clues: Clues) -> str | None:
     fitting = [each for each in own if entry.rest in _totals(each)]
     if len(fitting) == 1 or (not fitting and len(suppliers) == 1 and sum(each.total for each in own) == entry.rest):
         for advice in fitting or own:
+            entry.supplier_id = advice.supplier_id
             pay_advice(actor, entry, advice)
         return LEFT_OVER
     if invoices:
@@ -105,6 +105,7 @@ def _by_amount(actor: Actor, entry: BankEntry, clues: Clues) -> str:
         and not advised[0].is_dismissed
         and advised[0].lines.filter(invoice__open_item__isnull=False).exists()
     ):
+        entry.supplier_id = advised[0].supplier_id
         pay_advice(actor, entry, advised[0])
         return LEFT_OVER
     amounts = dict(clues.items().filter(supplier__in=clues.payers).values_list("invoice", "amount"))

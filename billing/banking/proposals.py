@@ -150,6 +150,6 @@ def split(actor: Actor, entry_id: int, typed: str, is_confirmed: bool = False) -
 @transaction.atomic
 def keep_for(actor: Actor, entry_id: int, supplier: Supplier) -> None:
     entry = _open_entry(entry_id)
-    BankEntry.objects.filter(pk=entry.pk).update(supplier=supplier, is_left_to_clerk=True)
+    BankEntry.objects.filter(pk=entry.pk).update(supplier=supplier, is_payer_assumed=False, is_left_to_clerk=True)
     book_entries([entry.pk])
     audit.record(actor, entry, f"Als Geld von {supplier} vermerkt")

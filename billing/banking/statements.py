@@ -88,7 +88,7 @@ def _store(actor: Actor, name: str, content: bytes, sheets: list[BankStatement])
         # Should the refused file's days still lack, this statement shows a gap.
         is_unplaced = Q(iban="") & (Q(network=None) | Q(network__in=networks_of(sheet.iban)))
         refused = RefusedStatement.objects.filter(Q(iban=sheet.iban) | is_unplaced)
-        refused.filter(Q(stops_reminders=True) | Q(sha256=storage.sha256(content))).delete()
+        refused.filter(Q(stops_reminders=True, day__lte=sheet.last_day) | Q(sha256=storage.sha256(content))).delete()
     for iban in filed_under:
         _find_gaps(iban)
     return Stored(entry_ids, [gap_text(each) for each in with_gaps().filter(iban__in=filed_under)])

@@ -48,7 +48,8 @@ def bank_grid(network: Network, iban: str, month: Period) -> Grid:
     own = entries_of(iban).filter(day__range=days)
     cents = {
         "Rechnungen zugeordnet": _sum(PaymentAllocation.objects.filter(entry__in=own), "amount"),
-        "Noch nicht zugeordnet": _sum(own.filter(state=State.BOOKED), "rest"),
+        "Noch nicht zugeordnete Eingänge": _sum(own.filter(state=State.BOOKED, rest__gt=0), "rest"),
+        "Noch nicht zugeordnete Abbuchungen": _sum(own.filter(state=State.BOOKED, rest__lt=0), "rest"),
         "Zurückgegeben": _sum(own.filter(state=State.RETURNED), "rest"),
         "Betrifft keine Rechnung": _sum(own.filter(state=State.FOREIGN), "rest"),
     }

@@ -197,7 +197,8 @@ def _gaps(rows: QuerySet[Statement]) -> Iterator[Found]:
 
 def _refused_statements(rows: QuerySet[RefusedStatement]) -> Iterator[Found]:
     for each in rows:
-        effect = " Bis dahin wird nicht gemahnt." if each.stops_reminders else ""
+        until = f" Gemahnt wird erst wieder, wenn ein Auszug bis zum {german_date(each.day)} reicht."
+        effect = until if each.stops_reminders else ""
         yield Found(each.pk, each.network_id, each.file_name, f"{each.reason}{effect}")
 
 

@@ -1,9 +1,10 @@
 """Whether a supplier is in default with an invoice. It follows from the facts alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, Min, OuterRef, Q, QuerySet
+from django.utils import timezone
 
 from backoffice.values.periods import DAY
 from billing.banking.statements import with_gaps
@@ -18,6 +19,15 @@ def _latest_receipt(day: date) -> date:
     while due_date(received) >= day:
         received -= DAY
     return received
+
+
+def due_days(invoices: Sequence[Invoice]) -> dict[int, date]:
+    """By invoice. One that went out late falls due ten working days after that, whatever it prints."""
+    days = {each.pk: each.due_date for each in invoices if each.due_date}
+    sent = Dispatch.objects.filter(invoice__in=days, state="sent").order_by()
+    for pk, moment in sent.values_list("invoice").annotate(Min("at")):
+        days[pk] = max(days[pk], due_date(timezone.localdate(moment)))
+    return days
 
 
 def _bank_is_known() -> Q:

@@ -25,7 +25,7 @@ from billing.calculation.interest import (
     interest_for,
     interest_pieces,
 )
-from billing.dunning.defaults import hindrance
+from billing.dunning.defaults import due_days, hindrance
 from billing.invoicing.free_invoices import issue_charges
 from billing.locking import lock_points
 from billing.models import BaseRate, FreeLine, Invoice, LateCharge, PaymentAllocation, PaymentRules
@@ -95,6 +95,7 @@ def owed_for(
         pk: (int(interest), int(fees))
         for pk, interest, fees in sums.annotate(Sum("interest"), fees=Sum("flat_fee") + Sum("reminder_fee"))
     }
+    due = due_days(invoices)
     paid = defaultdict(list)
     for pk, paid_on, cents in PaymentAllocation.objects.filter(invoice__in=invoices).values_list(
         "invoice", "day", "amount"
@@ -106,7 +107,7 @@ def owed_for(
         is_consumer = invoice.supplier.is_end_customer and not invoice.supplier.vat_id
         points = CONSUMER_POINTS if is_consumer else BUSINESS_POINTS
         try:
-            pieces = interest_pieces(invoice.payable, invoice.due_date, paid[invoice.pk], day, points, rates)
+            pieces = interest_pieces(invoice.payable, due[invoice.pk], paid[invoice.pk], day, points, rates)
             was_late = bool(pieces)
         except MissingBaseRate:
             if not waits_for_rate:

@@ -8,6 +8,7 @@ from backoffice.grid import Grid
 from backoffice.pdf import render_pdf
 from backoffice.values.money import euros
 from backoffice.values.periods import german_date
+from billing.dunning.defaults import due_days
 from billing.dunning.late_charges import Charges
 from billing.models import OpenItem, PaymentRules
 from billing.receivables.letters import letter_head
@@ -15,12 +16,13 @@ from billing.taxes import treatment_of
 
 
 def _items_grid(items: Sequence[OpenItem]) -> Grid:
+    due = due_days([item.invoice for item in items])
     rows = [
         [
             str(item),
             item.invoice.facts.place.market_location,
             item.invoice.issue_date,
-            item.due_date,
+            max(item.due_date, due[item.invoice_id]),
             euros(item.amount),
         ]
         for item in items
@@ -50,11 +52,14 @@ def render_reminder(
 ) -> bytes:
     """`earlier` has the day and level of each earlier letter about one of the items."""
     notes = (treatment_of(item.invoice).legal_note for item in items)
+    credits = OpenItem.objects.filter(network=items[0].network, supplier=items[0].supplier, amount__lt=0)
     context = letter_head(items[0].network, items[0].supplier, PaymentRules.LEVELS[level], charges.day) | {
         "grid": _items_grid(items),
         "charges": _charges_grids(charges),
         "earlier": [f"{PaymentRules.LEVELS[its_level]} vom {german_date(day)}" for day, its_level in earlier],
         "tax_notes": sorted(set(filter(None, notes))),
         "pay_by": pay_by,
+        "amount": sum(item.amount for item in items),
+        "credits": -sum(credits.values_list("amount", flat=True)),
     }
     return render_pdf("billing/pdf/reminder.html", context)

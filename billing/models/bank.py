@@ -3,6 +3,7 @@
 from django.conf import settings
 from django.core.validators import MinValueValidator
 from django.db import models
+from django.utils import timezone
 
 from backoffice.fields import CentsField, ExactField, IdentifierField, usual_year
 from backoffice.models import StoredFile
@@ -96,7 +97,7 @@ class Statement(StoredFile):
 
 
 class RefusedStatement(models.Model):
-    """A bank's file that could not be read. The row goes with the next statement, or when a clerk dismisses it."""
+    """A bank's file that could not be read. A statement that reaches its day ends it, and so can a clerk."""
 
     network_path = "network"
 
@@ -105,6 +106,7 @@ class RefusedStatement(models.Model):
     file_name = models.CharField(max_length=200)
     sha256 = models.CharField(max_length=64)
     reason = models.TextField()
+    day = models.DateField(default=timezone.localdate)  # It can hold nothing later.
     stops_reminders = models.BooleanField(default=True)  # Not if it has only accounts that are not ours.
 
     class Meta:
@@ -143,6 +145,7 @@ class BankEntry(models.Model):
     supplier = models.ForeignKey(Supplier, models.PROTECT, null=True, verbose_name="Lieferant")
     counterpart = models.OneToOneField("self", models.PROTECT, null=True, related_name="+")
     hint = models.TextField(blank=True)  # Why it is not matched.
+    is_payer_assumed = models.BooleanField(default=False)  # Only its allocation makes it that supplier's.
     is_left_to_clerk = models.BooleanField(default=False)  # What a person has undone is not matched again.
     was_counted_twice = models.BooleanField(default=False)  # By release 1.1.0, in a month that is closed.
 

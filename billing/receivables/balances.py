@@ -4,7 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from decimal import Decimal
 from itertools import pairwise
+from typing import cast
 
 from django.db.models import Model, Q, QuerySet, Sum
 
@@ -45,6 +47,19 @@ def account_grid(network: Network, supplier: Supplier, period: Period) -> Grid:
     heads = ("Datum", "Vorgang", "Beleg", "Betrag €", "Saldo €")
     total = [period.last_day, "Endsaldo", "", None, euros(balance)]
     return Grid("", heads, rows, total, "Ein positiver Saldo ist eine Forderung des Netzbetreibers.")
+
+
+def account_summary(network: Network, supplier: Supplier, period: Period) -> Grid:
+    """The account, summed by the kind of document or payment."""
+    account = account_grid(network, supplier, period)
+    opening, *events = account.rows
+    amounts = defaultdict(list)
+    for _, what, _, amount, _ in events:
+        amounts[what].append(cast(Decimal, amount))
+    rows = [[f"Saldo am {german_date(period.start)}", None, opening[-1]]]
+    rows += [[what, len(own), sum(own)] for what, own in amounts.items()]
+    total = [f"Saldo am {german_date(period.last_day)}", None, account.total[-1]]
+    return Grid("", ("", "Anzahl", "€"), rows, total, "Die einzelnen Belege senden wir Ihnen auf Wunsch.")
 
 
 def age_sums(today: date) -> dict[str, Sum]:

@@ -107,8 +107,12 @@ class Ledger:
         reference: str = "",
         vat: int = 0,
         is_for_cancellation: bool | None = None,
+        paid_on: date | None = None,
     ) -> Payment:
-        """Money or a write-off for one invoice. Nothing is booked before its invoice."""
+        """Money or a write-off for one invoice. Nothing is booked before its invoice.
+
+        `paid_on` is the day on which the money came, if it is booked later.
+        """
         holder = self._holders[invoice_id]
         require_past(day)
         booked_on = max(day, min(holder.issue_date, self._today))
@@ -116,7 +120,7 @@ class Ledger:
         payment = self._move(holder, Payment(kind=kind, day=booked_on, amount=cents, vat=vat, reference=reference))
         remark = "" if booked_on == day else f" (angegeben war der {german_date(day)})"
         self._note(holder, f"{payment}: {german_euros(cents)}{remark}")
-        allocation = PaymentAllocation(payment=payment, amount=cents, day=booked_on, reference=reference)
+        allocation = PaymentAllocation(payment=payment, amount=cents, day=paid_on or booked_on, reference=reference)
         self._allocate(holder, allocation, is_for_cancellation)
         return payment
 
@@ -172,12 +176,14 @@ class Ledger:
                 if hasattr(payment, "allocation"):  # A write-off that the money had made smaller.
                     self.reverse(payment.allocation, reason)
                 elif payment.reverses and not is_return:
+                    day = self.open_day(holder.pk, payment.day)
                     self.book(
                         holder.pk,
                         payment.reverses.amount,
-                        self.open_day(holder.pk, payment.day),
+                        day,
                         reference=payment.reverses.reference,
                         is_for_cancellation=allocation.is_for_cancellation,
+                        paid_on=min(day, allocation.day),  # So that it yields to the same entry again.
                     )
 
     def save(self, is_of_cancelling: bool = False) -> None:

@@ -6,7 +6,9 @@ from django.utils import timezone
 
 from backoffice.pdf import render_pdf
 from backoffice.values import countries
+from backoffice.values.periods import Period
 from billing.models import Supplier
+from billing.receivables.balances import account_summary
 from billing.receivables.day_balances import DayBalance
 from tariffs.models import Network
 
@@ -29,5 +31,6 @@ def letter_head(network: Network, supplier: Supplier, title: str, day: date) -> 
 
 def render_confirmation(network: Network, balance: DayBalance, cut_off: date) -> bytes:
     head = letter_head(network, balance.supplier, "Saldenbestätigung", timezone.localdate())
-    figures = {"cut_off": cut_off, "balance": balance, "amount": abs(balance.balance)}
+    grid = account_summary(network, balance.supplier, Period.inclusive(date(cut_off.year, 1, 1), cut_off))
+    figures = {"cut_off": cut_off, "balance": balance, "amount": abs(balance.balance), "grid": grid}
     return render_pdf("billing/pdf/confirmation.html", head | figures)

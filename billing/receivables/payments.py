@@ -117,6 +117,7 @@ def undo_payment(actor: Actor, payment: Payment, reason: str, day: date | None =
     allocation = PaymentAllocation.objects.filter(payment=payment).first()
     if allocation is None:
         raise UserError("Diese Buchung ist bereits zurückgenommen.")
+    _require_unrecovered(payment)
     if day:
         require_past(day)
     if day and day < payment.day:
@@ -125,6 +126,14 @@ def undo_payment(actor: Actor, payment: Payment, reason: str, day: date | None =
     reversal = ledger.reverse(allocation, reason, day)
     ledger.save()
     return reversal
+
+
+def _require_unrecovered(payment: Payment) -> None:
+    """Money that came after all has taken a write-off back, by a second one with the other sign."""
+    others = PaymentAllocation.objects.filter(invoice=payment.invoice, payment__kind__in=Payment.WRITE_OFFS)
+    cents = sum(others.exclude(payment=payment).values_list("amount", flat=True))
+    if payment.kind in Payment.WRITE_OFFS and cents * payment.amount < 0:
+        raise UserError("Auf diese Ausbuchung ist später Geld eingegangen. Bitte zuerst dessen Zuordnung zurücknehmen.")
 
 
 def opening_payments() -> QuerySet[PaymentAllocation]:

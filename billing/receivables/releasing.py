@@ -7,7 +7,7 @@ from backoffice import audit
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from billing.locking import lock_points
-from billing.models import BankEntry, PaymentAllocation
+from billing.models import BankEntry, PaymentAllocation, Transfer, TransferLine
 from billing.receivables.ledger import Ledger, book_entries
 
 State = BankEntry.State
@@ -54,10 +54,30 @@ def undo_entry(actor: Actor, entry_id: int, reason: str) -> None:
         raise UserError("An diesem Umsatz gibt es nichts zurückzunehmen.")
     release(actor, entry.allocations.all(), reason)
     entry.advices.update(entry=None)
-    entry.transfers.update(entry=None)
     ids = {entry.pk, entry.counterpart_id or entry.pk}
+    _wait_for_transfers_again(ids)
+    if entry.is_payer_assumed:
+        BankEntry.objects.filter(pk=entry.pk).update(
+            supplier=None, network=entry.statement.network, is_payer_assumed=False
+        )
     BankEntry.objects.filter(pk__in=ids).update(
         state=State.BOOKED, counterpart=None, is_left_to_clerk=True, hint=UNDONE
     )
     book_entries(ids)
     audit.record(actor, entry, f"Zuordnung zurückgenommen: {reason}")
+
+
+def _wait_for_transfers_again(entry_ids: set[int]) -> None:
+    """Their money has left the bank, so their credits are locked until the debit is allocated."""
+    lines = TransferLine.objects.filter(transfer__entry__in=entry_ids)
+    lock_points(set(lines.values_list("invoice__meter_point", flat=True)))
+    open_cents = {pk: cents or 0 for pk, cents in lines.values_list("invoice", "invoice__open_item__amount")}
+    is_returned = len(entry_ids) > 1
+    if is_returned and (
+        TransferLine.under_way().filter(invoice__in=open_cents).exists()
+        or any(open_cents[pk] > cents for pk, cents in lines.values_list("invoice", "amount"))
+    ):
+        raise UserError(
+            "Das Guthaben dieser Auszahlung ist seit der Rückgabe verwendet worden. Bitte zuerst das zurücknehmen."
+        )
+    Transfer.objects.filter(entry__in=entry_ids).update(entry=None)

@@ -11,6 +11,8 @@ from django.shortcuts import redirect
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import ReadOnlyAdmin, list_url
 from backoffice.admin.pages import PageContext, ask, page, show
+from backoffice.admin.questions import is_confirmed
+from backoffice.errors import Question
 from backoffice.fields import FormData
 from backoffice.responses import download
 from backoffice.values.periods import MONTH_NAMES, Period
@@ -20,7 +22,7 @@ from billing.admin.forms import NetworkChoiceForm, end_of_last_month
 from billing.admin.reports import report_page
 from billing.books.reconciliation import close_month, reconcile
 from billing.books.report_jobs import is_quick
-from billing.models import ClosedMonth
+from billing.models import BankEntry, ClosedMonth
 from billing.receivables.open_months import closed_until
 from tariffs.documents.report import report_file
 
@@ -80,6 +82,12 @@ class ClosedMonthAdmin(StatementPages, ReadOnlyAdmin):
     @page("abschliessen", "billing.add_closedmonth", for_record=False)
     def close(self, request: HttpRequest) -> HttpResponse:
         def act(data: FormData) -> HttpResponse:
+            waiting = BankEntry.unallocated().filter(network=data["network"], day__lt=_month(data).end).count()
+            if waiting and not is_confirmed(request):
+                raise Question(
+                    f"Bankumsätze bis zum Monatsende, die noch nicht zugeordnet sind: {waiting}. Sie lassen sich auch "
+                    "später zuordnen; eine Umbuchung fällt dann in den ersten offenen Monat. Trotzdem abschließen?"
+                )
             closed = close_month(actor_of(request), data["network"], _month(data))
             messages.success(request, f"{closed} ist abgeschlossen.")
             return redirect(list_url(ClosedMonth))

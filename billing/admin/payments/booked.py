@@ -2,7 +2,7 @@
 
 from django import forms
 from django.contrib import admin, messages
-from django.db.models import QuerySet
+from django.db.models import Model, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
@@ -41,6 +41,17 @@ class PaymentAdmin(OfInvoiceAdmin):
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Payment]:
         return super().get_queryset(request).select_related("reversal", "supplier", "entry")
+
+    def get_search_results(
+        self, request: HttpRequest, queryset: QuerySet[Model], search_term: str
+    ) -> tuple[QuerySet[Model], bool]:
+        """The bank's money names no invoice itself, but its allocations do."""
+        found, _ = super().get_search_results(request, queryset, search_term)
+        if not (term := search_term.strip()):
+            return found, False
+        named = Q(invoice__number__icontains=term) | Q(invoice__meter_point__market_location=term)
+        entries = PaymentAllocation.objects.filter(named).values("entry")
+        return queryset.filter(Q(pk__in=found.values("pk")) | Q(entry__in=entries)), False
 
     @admin.display(description="Beleg")
     def shown_invoice(self, payment: Payment) -> str:

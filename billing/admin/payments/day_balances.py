@@ -34,7 +34,8 @@ def _grid(balances: list[DayBalance], suspense: int, query: str = "") -> Grid:
     heads = ["Lieferant", "Codenummer", "Saldo €", "Darin nicht zugeordnetes Geld €", *(["Schreiben"] if query else [])]
     note = "Ein positiver Saldo ist eine Forderung des Netzbetreibers."
     if suspense:
-        note += f" Von unbekannten Zahlern stammen außerdem {german_euros(suspense)}."
+        side = "mehr eingegangen als abgebucht" if suspense > 0 else "mehr abgebucht als eingegangen"
+        note += f" Bei Umsätzen, deren Lieferant unbekannt ist, sind {german_euros(abs(suspense))} {side}."
     return Grid("", heads, rows, ["Summe", "", *map(euros, sums), *([""] if query else [])], note)
 
 

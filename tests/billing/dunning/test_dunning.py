@@ -1,6 +1,6 @@
 """Levels, fees and interest."""
 
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from fractions import Fraction
 
 import pytest
@@ -17,7 +17,7 @@ from backoffice.values.periods import german_date
 from billing.calculation.interest import BASE_RATES, interest_for, interest_pieces
 from billing.dunning.late_charges import bill_interest
 from billing.dunning.reminders import remind, write_reminders
-from billing.models import Invoice, LateCharge, OpenItem, PaymentRules
+from billing.models import Dispatch, Invoice, LateCharge, OpenItem, PaymentRules
 from billing.verifying.verification import faults
 from tariffs.models import Network
 from tests.billing.banking.bank import STRANGER, entry, invoiced, pay, read, statement
@@ -147,8 +147,15 @@ def test_a_reminder_needs_a_default(invoice, change, reason):
         letters_after(invoice, 5, remind)
 
 
-def test_the_next_statement_ends_the_case_of_a_refused_one(invoice):
+def test_interest_runs_from_ten_working_days_after_a_late_dispatch(invoice):
+    Dispatch.objects.update(at=datetime(2025, 9, 1, 12, tzinfo=UTC))
+    with time_machine.travel(date(2025, 10, 15)):
+        assert bill_interest(CLERK, invoice).payable == interest(invoice, 30) + 4000  # From 16 September.
+
+
+def test_only_a_statement_up_to_its_day_ends_the_case_of_a_refused_one(invoice):
     with_a_refused_statement(invoice)
+    pay(day=date(2025, 7, 1))
     assert [each["kind"] for each in command("clearing", "--json")] == ["refused_statement"]
     pay()
     assert command("clearing", "--json") == [] and letters_after(invoice, 5)

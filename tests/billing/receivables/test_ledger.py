@@ -23,7 +23,17 @@ from billing.invoicing.cancelling import cancel
 from billing.invoicing.free_invoices import draft_free_invoices
 from billing.invoicing.issuing import issue
 from billing.market.edifact.envelope import latin_1
-from billing.models import BankEntry, Bookkeeping, Dispute, Invoice, OpenItem, Payment, PaymentAllocation, Supplier
+from billing.models import (
+    Advice,
+    BankEntry,
+    Bookkeeping,
+    Dispute,
+    Invoice,
+    OpenItem,
+    Payment,
+    PaymentAllocation,
+    Supplier,
+)
 from billing.receivables import payments
 from billing.receivables.disputes import open_dispute
 from billing.receivables.releasing import undo_allocation, undo_entry
@@ -31,7 +41,7 @@ from billing.receivables.write_offs import write_off
 from billing.verifying.verification import faults
 from tariffs.models import Network
 from tests.backoffice.pages import open_form, said
-from tests.billing.banking.bank import ACCOUNT, STRANGER, entry, invoiced, pay, read, statement, still_open
+from tests.billing.banking.bank import ACCOUNT, STRANGER, advise, entry, invoiced, pay, read, statement, still_open
 from tests.support import FIRST, SECOND, command, load, pdf_text, shared
 
 pytestmark = pytest.mark.django_db
@@ -276,3 +286,65 @@ def test_another_format_is_named_with_what_to_ask_the_bank_for(content, name):
 def test_names_keep_their_letters_or_get_the_nearest():
     assert latin_1("Yılmaz Łódź Šimek Müller") == "Yilmaz Lódz Simek Müller"
     assert encodable("Yılmaz Šimek 5 €", "cp1252") == "Yilmaz Šimek 5 €"
+
+
+def test_a_typed_payment_yields_again_after_its_month_was_closed(two):
+    payments.record_payment(CLERK, two[0], GROSS, PAID)
+    pay(entry(GROSS, two[0].number, day=PAID), day=PAID)
+    with time_machine.travel(date(2027, 1, 15)):
+        for month in (NOVEMBER, Period.month_of(date(2026, 12, 1))):
+            close_month(CLERK, two[0].network, month)
+        for _ in range(2):
+            undo_entry(CLERK, the_entry(), "Versehen")
+            proposals.split(CLERK, the_entry(), f"{two[0].number} 721,41")
+            assert balances("2027-01-15") == {FIRST: ("721.41", "0.00")}
+            assert still_open() == {two[1].number: GROSS}
+
+
+def test_a_write_off_that_money_has_recovered_is_not_undone_a_second_time(two):
+    write_off(CLERK, OpenItem.objects.filter(invoice=two[0]), "bad_debt", PAID)
+    written_off = Payment.objects.get()
+    pay(entry(GROSS, two[0].number))
+    with pytest.raises(UserError, match="später Geld eingegangen"):
+        payments.undo_payment(CLERK, written_off, "Versehen")
+    assert still_open() == {two[1].number: GROSS}
+
+
+def test_an_undone_advice_gives_the_money_back_to_its_payer(two):
+    Supplier.objects.filter(code=SECOND).update(iban=STRANGER)
+    advise(two[0])
+    pay(entry(GROSS, iban=STRANGER, day=PAID), day=PAID)
+    proposals.accept(CLERK, the_entry(), f"advice-{Advice.objects.get().pk}", True)
+    undo_entry(CLERK, the_entry(), "Versehen")
+    assert balances("2026-12-30") == {FIRST: ("1442.82", "0.00"), SECOND: ("-721.41", "721.41")}
+
+
+def test_an_unknown_payers_money_is_nobodys_again_after_an_undo(two):
+    pay(entry(5000, iban=STRANGER, day=PAID), day=PAID)
+    proposals.split(CLERK, the_entry(), two[0].number)
+    undo_entry(CLERK, the_entry(), "Versehen")
+    assert balances("2026-12-30") == {FIRST: ("1442.82", "0.00")}
+
+
+@pytest.mark.parametrize("is_spent", [False, True])
+def test_undoing_a_payouts_return_does_not_pay_the_credit_twice(two, staff, is_spent):
+    payments.record_payment(CLERK, two[0], GROSS + 5000, PAID)
+    payout = payouts.propose(CLERK, OpenItem.objects.all())
+    payouts.release(Actor(staff("Abrechnung"), "browser"), payout.pk)
+    reference = payout.transfers.get().reference
+    pay(entry(-5000, end_to_end=reference), entry(5000, end_to_end=reference, is_return=True))
+    returned = BankEntry.objects.get(amount=5000).pk
+    if is_spent:
+        payments.offset(CLERK, OpenItem.objects.all(), date(2026, 12, 30))
+        with pytest.raises(UserError, match="seit der Rückgabe verwendet"):
+            undo_entry(CLERK, returned, "Versehen")
+    else:
+        undo_entry(CLERK, returned, "Versehen")
+        with pytest.raises(UserError):
+            payouts.propose(CLERK, OpenItem.objects.all())
+
+
+def test_bank_money_is_found_by_the_invoice_that_it_pays(two, admin_client):
+    pay(entry(GROSS, two[0].number))
+    for invoice, count in zip(two, (1, 0), strict=True):
+        assert admin_client.get(list_url(Payment), {"q": invoice.number}).context["cl"].result_count == count
