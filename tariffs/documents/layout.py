@@ -9,13 +9,15 @@ from tariffs.pricing.explanation import steps_grid
 from tariffs.pricing.prices import customer_text
 from tariffs.pricing.printing import PriceColumns, Section
 from tariffs.pricing.sheet import Sheet
-from tariffs.pricing.terms import TABLES_OF_PROFILE
+from tariffs.pricing.terms import TABLES_OF_PROFILE, citing
 
 
 def sections_of(sheet: Sheet, vat_percent: Decimal) -> list[Section]:
     """Only those that the sheet has something for. Notes of the preamble stand above them."""
     general = Section("Hinweise", ())
     sections = [*_price_sections(sheet, vat_percent), _vat_section(sheet, vat_percent), general]
+    for section in sections:
+        section.title = citing(section.title, sheet.valid_from.year)
     section_by_key = {key: section for section in sections for key in section.keys}
     for key in sheet.hidden_sections:
         section_by_key[key].blocks.clear()

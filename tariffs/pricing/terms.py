@@ -1,5 +1,6 @@
 """Each concept's name in code, with its German label."""
 
+import re
 from decimal import Decimal
 
 from tariffs.pricing.charges import KINDS_OF_FEE, Charge
@@ -93,3 +94,8 @@ def code_for(text: str, labels: dict[str, str]) -> str:
     """The code of a known label. Operators name further ones of their own, which stay as they are."""
     wanted = " ".join(text.split())
     return next((code for code, label in labels.items() if wanted.casefold() in (code, label.casefold())), wanted)
+
+
+def citing(text: str, year: int) -> str:
+    """ARegV and GasNEV end with 2027, so a later document does not name their paragraphs."""
+    return text if year <= 2027 else re.sub(r" nach §§? [\w ]+ (ARegV|GasNEV)", "", text)

@@ -7,8 +7,10 @@ from itertools import pairwise
 
 from backoffice.values.money import change_percent, euros, german
 from backoffice.values.periods import Period, german_date
+from tariffs.pricing.fitting import misprints
 from tariffs.pricing.prices import TYPICAL_CUSTOMERS, customer_text, network_charge, paired_prices
 from tariffs.pricing.sheet import Sheet
+from tariffs.pricing.terms import Profile
 from tariffs.pricing.timeline import Timeline
 
 FAR_FACTOR = Decimal("1.5")
@@ -23,6 +25,7 @@ def sheet_warnings(sheet: Sheet, others: Iterable[Sheet], today: date) -> list[s
     """For a sheet without errors of its own. `others` are the network's other released sheets."""
     warnings = [warning for construct in sheet.constructs for warning in construct.warnings()]
     warnings += [gap for construct in sheet.constructs for gap in construct.gaps()]
+    warnings += [text for table in sheet.price_tables.of_profile(Profile.RLM) for text in misprints(table)]
     neighbours = Timeline(other for other in others if other.valid_from != sheet.valid_from)
     warnings += _against_neighbours(sheet, neighbours)
     if sheet.upstream_costs == "excluded":

@@ -28,7 +28,7 @@ class SigmoidTable(Table):
     decimals: int | None = None
 
     def price(self, yearly: Exact) -> Decimal:
-        exact = Fraction(self.a) * _falling_share(yearly, self.b, self.c) + Fraction(self.d)
+        exact = Fraction(self.a) * falling_share(yearly, self.b, self.c) + Fraction(self.d)
         return rounded(exact, self._price_decimals)
 
     @property
@@ -82,7 +82,7 @@ class SigmoidTable(Table):
 
 
 @lru_cache(maxsize=65536)
-def _falling_share(yearly: Exact, b: Decimal, c: Decimal) -> Fraction:
+def falling_share(yearly: Exact, b: Decimal, c: Decimal) -> Fraction:
     ratio = Fraction(yearly) / Fraction(b)
     if c == int(c):
         return 1 / (1 + ratio ** int(c))

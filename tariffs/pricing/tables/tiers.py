@@ -95,6 +95,14 @@ class TierTable(Table):
         """In unrounded euros, at the row's price."""
         return Fraction(quantity) * Fraction(self.rows[index].price) * self.cents_per_price / 100
 
+    @cached_property
+    def price_decimals(self) -> int:
+        return max(2, *(decimals_of(row.price) for row in self.rows))
+
+    def price_rounding(self, quantity: Decimal) -> Fraction:
+        """The euros that half a unit of the prices' last digit makes."""
+        return Fraction(quantity) * self.cents_per_price / 200 / int(10**self.price_decimals)
+
     @property
     def has_fixed_amounts(self) -> bool:
         return any(row.fixed is not None for row in self.rows)
@@ -164,9 +172,13 @@ class TierTable(Table):
             bound = self.lower_bound(index)
             jump = to_cents(self.formula(index, bound) - self.formula(index - 1, bound))
             # A fixed amount in whole cents, counted each month or once, cannot come closer than this.
-            if 2 * abs(jump) > max(2, self.times_a_year):
+            if 2 * abs(jump) > max(2, self.times_a_year) + 200 * self._rounding_at(bound):
                 size = f"+{german_euros(jump)}" if jump > 0 else f"{german_euros(jump)}: Mehr kostet hier weniger"
                 yield f"Sprung an der Grenze {german(bound)} {self.unit} um {size}."
+
+    def _rounding_at(self, bound: Decimal) -> Fraction:
+        """Chords round both neighbours' prices. An SLP price is rounded from its neighbour's, and so only once."""
+        return self.price_rounding(bound) * (1 if self.name == terms.TableName.SLP_ENERGY else 2)
 
     # Showing
 

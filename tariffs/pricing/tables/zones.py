@@ -72,7 +72,8 @@ class ZoneTable(TierTable):
     def warnings(self) -> Iterator[str]:
         for index, row in enumerate(self.rows):
             expected = self.lower_zones_amount(index) + self.fixed_part(0)
-            if index and row.fixed is not None and abs(row.fixed - expected) > Decimal("0.01"):
+            allowed = self.price_rounding(self.lower_bound(index)) + Fraction(1, 100)
+            if index and row.fixed is not None and abs(row.fixed - expected) > allowed:
                 yield (
                     f"Der Sockelbetrag {german(row.fixed)} € in {self.tier(index)} folgt nicht aus den Zonen darunter; "
                     f"sie ergeben {german_euros(to_cents(expected))}."
