@@ -122,8 +122,9 @@ class CentsInput(NumberInput):
 
 if TYPE_CHECKING:
     _BigIntegerField = models.BigIntegerField[int, int]
+    _OptionalBigIntegerField = models.BigIntegerField[int | None, int | None]
 else:
-    _BigIntegerField = models.BigIntegerField
+    _BigIntegerField = _OptionalBigIntegerField = models.BigIntegerField
 
 
 class CentsField(_BigIntegerField):
@@ -131,10 +132,17 @@ class CentsField(_BigIntegerField):
 
     def formfield(self, form_class: object = None, choices_form_class: object = None, **kwargs: object) -> Any:
         initial = self.default if self.has_default() else None
-        return CentsInput(label=self.verbose_name, signed=True, help_text=self.help_text, initial=initial)
+        return CentsInput(
+            label=self.verbose_name, signed=True, help_text=self.help_text, initial=initial, required=not self.null
+        )
 
     def shown(self, cents: int) -> str:
         return german(euros(cents))
+
+
+class OptionalCentsField(_OptionalBigIntegerField):
+    formfield = CentsField.formfield  # type: ignore[assignment]
+    shown = CentsField.shown
 
 
 class MeterSizeInput(NumberInput):

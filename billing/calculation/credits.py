@@ -10,6 +10,7 @@ from billing.calculation.bills import BIOGAS, FREE, NO_SUPPLY, Bill, Plan
 from billing.calculation.facts import BiogasBasis, FreeBasis
 from tariffs.pricing.lines import KWH, ZERO, Line
 from tariffs.pricing.sheet import Connection
+from tariffs.pricing.terms import citing
 
 BIOGAS_PRICE = Decimal("0.7")  # ct/kWh, § 20a GasNEV
 BIOGAS_YEARS = 10
@@ -31,7 +32,14 @@ def plan_biogas(account: Account, tariff: Tariff, until: date, plan: Plan) -> No
             continue
         figures = -month.kwh, KWH, BIOGAS_PRICE, None, None, product(-month.kwh, BIOGAS_PRICE)
         line = Line(
-            BIOGAS, "", "Vermiedene Netzkosten nach § 20a GasNEV", "", "", period.start, period.last_day, *figures
+            BIOGAS,
+            "",
+            citing("Vermiedene Netzkosten nach § 20a GasNEV", period.start.year),
+            "",
+            "",
+            period.start,
+            period.last_day,
+            *figures,
         )
         vat_percent = tariff.vat.on(period.last_day) if month.bears_vat else ZERO
         terms = _without_supply(period, month.supplier_id)

@@ -15,8 +15,10 @@ from backoffice import jobs
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.errors import UserError
 from backoffice.tables.writer import csv_bytes
+from backoffice.values.money import euros
 from backoffice.values.periods import DAY, Period
 from billing.banking.matching import import_statement
+from billing.calculation.revenue_cap import FORMULA_YEARS, Costs
 from billing.clearing.cases import refresh
 from billing.demo import customers, incoming
 from billing.demo.customers import SUPPLIERS, TOWN, Row, Town, location
@@ -49,6 +51,17 @@ def _import(kind: str, rows: Iterable[Row]) -> None:
     listed = list(rows)
     content = csv_bytes(list(listed[0]), [list(row.values()) for row in listed])
     RESOURCES[kind](COMMAND_LINE).import_file("Beispieldaten", content)
+
+
+def _cap_row(year: int, total: int) -> Row:
+    """By its terms, for as long as the formula holds."""
+    row: Row = {"Netz": TOWN, "Jahr": year, "Erlösobergrenze": total}
+    row |= {"Interne Bestellung (kWh/h)": 4000, "Ausspeiseentgelt": Decimal("7.06"), "Biogasumlage": Decimal("1.33")}
+    if year not in FORMULA_YEARS:
+        return row
+    costs = Costs(year, 9_000_000, 800_000, 0, Decimal("119.3"), Decimal("0.87"))
+    rest = total - 4000 * Decimal("8.39") - euros(costs.line().amount)
+    return row | {"KAdnb": rest, "KAvnb": 90_000, "KAb": 8000, "VPI": Decimal("119.3"), "Xgen %": Decimal("0.87")}
 
 
 def _load_sheets(last_year: Period) -> None:
@@ -131,7 +144,8 @@ def load_demo() -> None:
     _import("readings", town.readings())
     _import("load-profiles", town.hours())
     caps = enumerate(CAPS, town.last_year.start.year)
-    _import("revenue-caps", ({"Netz": TOWN, "Jahr": year, "Erlösobergrenze": cap} for year, cap in caps))
+    for year, total in caps:
+        _import("revenue-caps", [_cap_row(year, total)])
     network = Network.named(TOWN)
     _live_through(network, town)
     _take_todays_post(network, town)

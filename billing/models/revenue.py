@@ -6,10 +6,12 @@ from django.db import models
 from django.utils import timezone
 
 from backoffice import audit, limits
-from backoffice.fields import CentsField, optional_number, usual_year
+from backoffice.fields import CentsField, ExactField, optional_number, usual_year
 from backoffice.models import StoredFile
-from backoffice.values.money import german_euros
+from backoffice.values.money import german, german_euros
 from backoffice.values.periods import german_date
+from billing.calculation.revenue_cap import CapLine
+from billing.models.cap_terms import CapTerms
 from tariffs.models import Network, PriceSheet
 from tariffs.pricing.charges import Charge
 from tariffs.pricing.terms import NETWORK_CHARGES
@@ -29,7 +31,7 @@ def _year(label: str = "Jahr") -> "models.PositiveSmallIntegerField[int, int]":
     return models.PositiveSmallIntegerField(label, validators=bounds)
 
 
-class RevenueCap(models.Model):
+class RevenueCap(CapTerms):
     network_path = "network"
 
     network = models.ForeignKey(Network, models.PROTECT, related_name="caps", verbose_name="Netz")
@@ -65,6 +67,7 @@ class RevenueCap(models.Model):
     def clean(self) -> None:
         if abs(self.interest_percent or 0) > MOST_INTEREST_PERCENT:
             raise ValidationError({"interest_percent": f"Bitte höchstens {MOST_INTEREST_PERCENT} % angeben."})
+        super().clean()
 
     @classmethod
     def of(cls, network: Network, year: int) -> "RevenueCap":
@@ -73,9 +76,22 @@ class RevenueCap(models.Model):
 
     @property
     def amount(self) -> int | None:
-        """None until it has a part other than annuities."""
-        parts = list(self.parts.all()) if self.pk else []
-        return sum(part.amount for part in parts) if any(part.annuity_of is None for part in parts) else None
+        """None until it has its terms, or a part other than annuities."""
+        is_entered = self.has_terms or (self.pk and any(part.annuity_of is None for part in self.parts.all()))
+        return sum(line.amount for line in self.lines()) if is_entered else None
+
+    def lines(self) -> list[CapLine]:
+        """They sum to the amount. Without terms, the parts include the upstream costs."""
+        parts = self.parts.all() if self.pk else ()
+        return [*self.term_lines(), *(CapLine(part.label, part.amount) for part in parts)]
+
+    def all_differences(self) -> list[tuple[str, int]]:
+        typed = [(str(each), each.amount) for each in self.differences.all()]
+        if self.actual_upstream is None:
+            return typed
+        planned = self.upstream.amount
+        label = f"Vorgelagerte Netzkosten (Ist {german_euros(self.actual_upstream)}, Plan {german_euros(planned)})"
+        return [(label, self.actual_upstream - planned), *typed]
 
     @property
     def other_differences(self) -> int:
@@ -94,6 +110,8 @@ class RevenueCap(models.Model):
             state[f"Bestandteil {number}"] = f"{part.label}: {german_euros(part.amount)}{note}"
         for number, difference in enumerate(self.differences.all(), 1):
             state[f"Differenz {number}"] = f"{difference}: {german_euros(difference.amount)}"
+        for planned in self.planned_points.all():
+            state[str(planned)] = f"{german(planned.kwh)} kWh, {german(planned.kw)} kW"
         return state
 
 
@@ -106,7 +124,7 @@ class CapPart(models.Model):
 
     class Meta:
         verbose_name = "Bestandteil"
-        verbose_name_plural = "Bestandteile, etwa beeinflussbare Kosten, vorgelagertes Netz, Kapitalkostenaufschlag"
+        verbose_name_plural = "Beträge: ohne Formel die ganze Obergrenze samt vorgelagertem Netz, sonst Zuschläge"
         ordering = ("pk",)
         default_permissions = ()
         unique_together = [("cap", "annuity_of")]
@@ -142,6 +160,25 @@ class CapDifference(models.Model):
         return f"{self.get_kind_display()} ({self.remark})" if self.remark else self.get_kind_display()
 
 
+class PlannedPoint(models.Model):
+    """Staff's own figures for a large customer, in place of its last twelve months."""
+
+    cap = models.ForeignKey(RevenueCap, models.CASCADE, related_name="planned_points")
+    market_location = models.CharField("Marktlokation", max_length=11)
+    kwh = ExactField("Menge in kWh")
+    kw = ExactField("Leistung in kW")
+
+    class Meta:
+        verbose_name = "Planmenge"
+        verbose_name_plural = "Eigene Planmengen für RLM-Kunden"
+        ordering = ("market_location",)
+        default_permissions = ()
+        unique_together = [("cap", "market_location")]
+
+    def __str__(self) -> str:
+        return f"Planmenge {self.market_location}"
+
+
 class _Frozen(models.Model):
     frozen_by = models.CharField(max_length=150)
     frozen_at = models.DateTimeField(default=timezone.now)
@@ -170,11 +207,13 @@ class FixedAccount(_Frozen):
 
 
 class ProofBasis(models.Model):
-    """The quantities that a draft's Verprobung is to rest on."""
+    """The quantities and the model that a draft's Verprobung is to rest on."""
 
     sheet = models.OneToOneField(PriceSheet, models.CASCADE, related_name="proof_basis")
     year = _year()
     use_forecasts = models.BooleanField(default=False)
+    is_planned = models.BooleanField(default=False)
+    derivation = models.TextField(blank=True)  # The model that the sheet was derived from, with its working.
     slp_percent = optional_number("")
     rlm_percent = optional_number("")
 
@@ -192,7 +231,7 @@ class KeptProof(_Frozen):
 
 
 class ProofFile(StoredFile):
-    KINDS = {"pdf": "Verprobung als PDF", "xlsx": "Verprobung als Excel", "csv": "Mengen je Marktlokation"}
+    KINDS = {"pdf": "Bericht als PDF", "xlsx": "Bericht als Excel", "csv": "Mengen je Marktlokation"}
 
     proof = models.ForeignKey(KeptProof, models.PROTECT, related_name="files")
     kind = models.CharField(max_length=4, choices=KINDS)

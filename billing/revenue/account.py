@@ -72,8 +72,8 @@ def permitted_by(cap: RevenueCap) -> int:
 def _entered(cap: RevenueCap) -> Json:
     """The fields of an account that staff type at its cap."""
     return {
-        "parts": [(part.label, part.amount) for part in cap.parts.all()],
-        "differences": [(str(each), each.amount) for each in cap.differences.all()],
+        "parts": [(line.label, line.amount) for line in cap.lines()],
+        "differences": cap.all_differences(),
         "interest_percent": None if cap.interest_percent is None else plain(cap.interest_percent),
         "first_annuity_after": cap.first_annuity_after,
     }

@@ -11,7 +11,7 @@ from billing.revenue.account import Account, account_of, annuities_of, outdated_
 from billing.revenue.accruing import unknown_grid
 from billing.revenue.presenting import Report
 from tariffs.models import Network
-from tariffs.pricing.terms import CHARGES
+from tariffs.pricing.terms import CHARGES, citing
 
 _METHOD = (
     "Der erzielbare Erlös sind die Mengen des Jahres zu den veröffentlichten Preisen, bezahlt oder nicht, netto. "
@@ -77,7 +77,8 @@ def _achievable(account: Account) -> Grid:
 
 def _difference(account: Account) -> Grid:
     amounts = [("Zulässiger Erlös (1.)", account.permitted), ("Erzielbarer Erlös (2.)", -account.achievable)]
-    return _amounts_grid("3. Differenz nach § 5 ARegV", [*amounts, *account.differences], "Differenz des Jahres")
+    title = citing("3. Differenz nach § 5 ARegV", account.year)
+    return _amounts_grid(title, [*amounts, *account.differences], "Differenz des Jahres")
 
 
 def _schedule(account: Account, percent: Decimal) -> Grid:

@@ -21,7 +21,7 @@ class Proposal(NamedTuple):
 
 def _earlier_caps(cap: RevenueCap) -> list[RevenueCap]:
     """None where the cap's amount holds the annuities already."""
-    if any(part.includes_annuities for part in cap.parts.all()):
+    if cap.annuities is not None or any(part.includes_annuities for part in cap.parts.all()):
         return []
     return list(cap.network.caps.filter(year__lt=cap.year).order_by("year").prefetch_related("accounts"))
 
@@ -66,8 +66,17 @@ def require_sound(cap: RevenueCap) -> None:
             "Ein Bestandteil enthält die Annuitäten schon; sie zählten doppelt. Bitte die übernommenen Annuitäten "
             "löschen oder den Haken entfernen."
         )
+    if cap.annuities is not None and any(part.annuity_of for part in parts):
+        raise UserError("Die Annuitäten sind eingetragen und auch übernommen. Bitte eines von beiden löschen.")
+    if cap.has_terms and any(part.includes_annuities for part in parts):
+        raise UserError("Neben der Formel steht die ganze Obergrenze als Betrag. Bitte eines von beiden löschen.")
+    if cap.actual_upstream is not None and cap.differences.filter(kind="upstream").exists():
+        raise UserError("Die vorgelagerten Kosten stehen als Ist und als Differenz. Bitte die Differenz löschen.")
     if cap.amount is not None and cap.amount <= 0:
         raise UserError("Die Summe der Bestandteile muss größer als 0 sein.")
+    large = cap.network.meter_points.filter(supply_periods__profile="rlm")
+    if stray := cap.planned_points.exclude(market_location__in=large.values("market_location")).first():
+        raise UserError(f"{stray}: Das ist keine RLM-Marktlokation dieses Netzes.")
 
 
 @transaction.atomic

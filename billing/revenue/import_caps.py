@@ -1,16 +1,20 @@
-"""Revenue caps from a file, which knows only their totals."""
+"""Revenue caps from a file, by their terms or as totals."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from backoffice import audit, limits
 from backoffice.errors import UserError
+from backoffice.fields import OptionalCentsField
 from backoffice.tables.columns import Number, Parsed
 from backoffice.tables.reader import Numbered, Row
-from backoffice.values.money import euros, to_cents
+from backoffice.values.documents import Json
+from backoffice.values.money import euros, german_euros, to_cents
 from billing.intake.resources import NETWORK, BulkResource
 from billing.models import RevenueCap
+from billing.models.cap_terms import TERMS, UPSTREAM
 from billing.models.revenue import MOST_INTEREST_PERCENT
+from billing.revenue.annuities import require_sound
 from tariffs.models import Network
 
 
@@ -20,9 +24,22 @@ def year_of(text: object) -> int:
     return int(str(text))
 
 
+_FIELDS = {field.name: field for field in RevenueCap._meta.fields if field.name in (*TERMS, *UPSTREAM)}
+_IN_CENTS = {name for name, field in _FIELDS.items() if isinstance(field, OptionalCentsField)}
+
+
+def _column_for(name: str) -> Number:
+    field = _FIELDS[name]
+    reading: Json = getattr(field, "input", {"decimals": 2, "signed": True})
+    return Number(str(field.verbose_name), name, units=("%",) if name.endswith("percent") else ("€",), **reading)
+
+
 def _row_of(cap: RevenueCap) -> Row:
     amount = cap.amount
+    given = {name: value for name in _FIELDS if (value := getattr(cap, name)) is not None}
     return {
+        **dict.fromkeys(_FIELDS),
+        **{name: euros(value) if name in _IN_CENTS else value for name, value in given.items()},
         "network": cap.network.code,
         "year": cap.year,
         "amount": None if amount is None else euros(amount),
@@ -31,17 +48,43 @@ def _row_of(cap: RevenueCap) -> Row:
     }
 
 
+def _take_amounts(cap: RevenueCap, row: Row) -> None:
+    """Terms replace a total, and another total replaces terms."""
+    given = {name: value for name in _FIELDS if (value := row.get(name)) is not None}
+    has_terms = not given.keys().isdisjoint(TERMS)
+    if has_terms and cap.pk and not cap.has_terms:
+        cap.parts.filter(annuity_of=None).delete()
+    for name, value in given.items():
+        setattr(cap, name, to_cents(value) if name in _IN_CENTS else value)
+    cap.save()
+    if cap.term_faults():
+        return
+    total = None if row.get("amount") is None else to_cents(row["amount"])
+    if total is not None and total != cap.amount:
+        if has_terms:
+            raise UserError(f"Die Formel ergibt {german_euros(cap.amount or 0)}. Bitte diese Zelle leer lassen.")
+        for name in TERMS:
+            setattr(cap, name, None)
+        cap.save()
+        cap.parts.all().delete()
+        cap.parts.create(label="Erlösobergrenze wie genehmigt", amount=total, includes_annuities=True)
+    if cap.amount is None:
+        raise UserError("Der Wert fehlt. Bitte ihn angeben, oder KAdnb, KAvnb, KAb, VPI und Xgen %.")
+    require_sound(cap)
+
+
 class RevenueCapResource(BulkResource):
     kind = "revenue-caps"
     model = RevenueCap
     hint = (
-        "Die Erlösobergrenze wie genehmigt, samt Annuitäten. Eine andere Summe ersetzt die erfassten Bestandteile "
-        "oder Differenzen; eine leere Zelle lässt sie stehen."
+        "Entweder die Erlösobergrenze wie genehmigt, samt Annuitäten und vorgelagertem Netz, oder die Werte der "
+        "Formel. Eine andere Summe ersetzt die erfassten Bestandteile oder Differenzen; eine leere Zelle lässt sie "
+        "stehen."
     )
     columns = (
         NETWORK,
         Parsed("Jahr", "year", required=True, parse=year_of),
-        Number("Erlösobergrenze", "amount", required=True, decimals=2, units=("€",)),
+        Number("Erlösobergrenze", "amount", decimals=2, units=("€",)),
         Number(
             "Zinssatz %",
             "interest_percent",
@@ -53,6 +96,7 @@ class RevenueCapResource(BulkResource):
             aliases=("Zinssatz",),
         ),
         Number("Sonstige Differenzen", "differences", decimals=2, units=("€",), signed=True),
+        *map(_column_for, _FIELDS),
     )
 
     def rows_of(self, records: Any) -> Iterator[Row]:
@@ -67,24 +111,25 @@ class RevenueCapResource(BulkResource):
                 self.errors.add(number, "Netz", "Dieses Netz ist unbekannt. Bitte es zuerst anlegen.")
             elif first != number:
                 self.errors.add(number, "Jahr", f"{row['year']} steht für dieses Netz doppelt, schon in Zeile {first}.")
-            elif not row["amount"]:
+            elif row.get("amount") == 0:
                 self.errors.add(number, "Erlösobergrenze", "Der Betrag muss größer als 0 sein.")
             elif (row.get("interest_percent") or 0) < -MOST_INTEREST_PERCENT:
                 self.errors.add(number, "Zinssatz %", f"Bitte mindestens -{MOST_INTEREST_PERCENT} % angeben.")
             else:
-                self._store(networks[row["network"]], row)
+                self._store(networks[row["network"]], row, number)
 
-    def _store(self, network: Network, row: Row) -> None:
+    def _store(self, network: Network, row: Row, number: int) -> None:
         network.lock()
         cap = RevenueCap.of(network, row["year"])
         before = audit.state_of(cap) if cap.pk else None
         if row.get("interest_percent") not in (None, cap.interest_percent):
             cap.interest_percent = row["interest_percent"]
-        cap.save()
-        amount = to_cents(row["amount"])
-        if amount != cap.amount:
-            cap.parts.all().delete()
-            cap.parts.create(label="Erlösobergrenze wie genehmigt", amount=amount, includes_annuities=True)
+        try:
+            _take_amounts(cap, row)
+        except UserError as error:
+            self.errors.add(number, "Erlösobergrenze", str(error))
+        for name, fault in cap.term_faults().items():
+            self.errors.add(number, str(_FIELDS[name].verbose_name), fault)
         if row.get("differences") is not None and to_cents(row["differences"]) != cap.other_differences:
             cap.differences.all().delete()
             cap.differences.create(kind="other", amount=to_cents(row["differences"]))

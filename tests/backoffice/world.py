@@ -92,6 +92,8 @@ def _add_revenue(network):
     load("revenue-caps", "Netz;Jahr;Erlösobergrenze;Zinssatz %;Sonstige Differenzen", "hilden;2022;50.000;1;10")
     fix_account(COMMAND_LINE, network.caps.get(), even_incomplete=True)
     network.caps.create(year=2025, interest_percent=1).parts.create(label=MARKUP, amount=1)
+    large = network.meter_points.filter(supply_periods__profile="rlm")[0].market_location
+    network.caps.get(year=2022).planned_points.create(market_location=large, kwh=2_000_000, kw=900)
     network.levy_payments.create(year=2022, day=date(2022, 5, 15), amount=100, remark=MARKUP)
     keep_proof(COMMAND_LINE, network.sheets.get())
     SheetComparison.objects.create(sheet=network.sheets.get(), earlier=network.sheets.get())
