@@ -112,6 +112,7 @@ class Basis:
     year: int
     use_forecasts: bool = False
     percents: Mapping[str, Decimal] = field(default_factory=dict)  # The change in kWh, by profile.
+    is_planned: bool = False  # Today's meter points, in a normal year.
 
 
 def cases_of(
@@ -127,13 +128,15 @@ def cases_of(
         cases_in = _slp_cases if supply.profile == Profile.SLP else _rlm_cases
         point = supply.terms[0].connection.metering_point
         for case in cases_in(account, supplies, supply, part, basis, tariff):
-            if point in special_points:
-                case = case._replace(metering_point=point)
-            if discount := supply.terms_on(case.period.last_day).discount_percent:
-                case = case._replace(discount_percent=discount)
-            if percent := basis.percents.get(case.profile):
-                case = case.scaled(percent)
-            yield supply.supplier_id, case
+            discount = supply.terms_on(case.period.last_day).discount_percent
+            yield supply.supplier_id, adjusted(case, basis, point if point in special_points else "", discount)
+
+
+def adjusted(case: Case, basis: Basis, special_point: str, discount: Decimal | None) -> Case:
+    if special_point or discount:
+        case = case._replace(metering_point=special_point, discount_percent=discount or None)
+    percent = basis.percents.get(case.profile)
+    return case.scaled(percent) if percent else case
 
 
 def _slp_cases(

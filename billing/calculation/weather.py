@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from billing.calculation.load_profiles import market_code
 from billing.calculation.profile_coefficients import COEFFICIENTS
 
 POLE = 40  # °C
+FEWEST_NORMAL_YEARS = 3
 SATURDAY, SUNDAY = 5, 6
 _BY_MARKET_CODE = {market_code(name): name for name in COEFFICIENTS}
 
@@ -85,6 +86,13 @@ class DaySums:
     def covers(self, period: Period) -> bool:
         first, last = self._places(period)
         return first >= 0 and last < len(self._gaps) and self._gaps[first] == self._gaps[last]
+
+    @cached_property
+    def normal_year(self) -> Decimal | None:
+        """The mean of the whole years' sums, if there are enough of them."""
+        years = map(Period.year, sorted({day.year for day in self._temperatures}))
+        sums = [self.over(year) for year in years if self.covers(year)]
+        return Decimal(sum(sums)) / len(sums) if len(sums) >= FEWEST_NORMAL_YEARS else None
 
     def over(self, period: Period) -> Decimal:
         if not self.covers(period):

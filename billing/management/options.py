@@ -8,15 +8,19 @@ from django.core.management.base import CommandParser
 from backoffice import commands, limits
 from backoffice.commands import Options
 from backoffice.errors import UserError
+from backoffice.storage import write_file
 from backoffice.values.money import to_cents
 from backoffice.values.numbers import checked, read_plain
-from billing.calculation.simulation import Basis
 from billing.intake.changes import Changes, summary_sentence
 from billing.revenue.import_caps import year_of
+from billing.revenue.population import basis_for
 from billing.revenue.reports import weather_of
 from billing.revenue.simulating import Simulation, sheet_in_force, simulate
 from tariffs.files.sheet_file import read_sheet
+from tariffs.files.sheet_json import json_text
+from tariffs.files.sheet_workbook import workbook_bytes
 from tariffs.models import Network
+from tariffs.pricing.sheet import Sheet
 
 
 def cents_of(text: str | None) -> int | None:
@@ -40,6 +44,7 @@ def add_simulation_options(parser: CommandParser) -> None:
     parser.add_argument("--year", required=True)
     parser.add_argument("--sheet", required=True, type=Path)
     parser.add_argument("--forecast", action="store_true", help="Prognosen statt gemessener Mengen")
+    parser.add_argument("--planned", action="store_true", help="Planmengen; Vorgabe für ein künftiges Jahr")
     parser.add_argument("--slp-percent", default="0", help="Änderung der SLP-Mengen")
     parser.add_argument("--rlm-percent", default="0", help="Änderung der RLM-Mengen")
     parser.add_argument("--cold-percent", default="0", help="so viel mehr SLP-Menge in einem kalten Jahr")
@@ -56,7 +61,14 @@ def simulation_for(options: Options) -> tuple[Network, Simulation]:
         report_kind(options["report"], "pdf", "xlsx")
     percents: dict[str, Decimal] = {profile: read_plain(options[f"{profile}_percent"]) for profile in ("slp", "rlm")}
     sheet = read_sheet(path.name, commands.read_file(path, limits.SHEET_BYTES))
-    return network, simulate(network, sheet, Basis(year, options["forecast"], percents), sheet_in_force(network, year))
+    if options["planned"] and options["forecast"]:
+        raise UserError("Bitte entweder --planned oder --forecast angeben.")
+    source = "planned" if options["planned"] else "forecast" if options["forecast"] else "measured"
+    return network, simulate(network, sheet, basis_for(year, source, percents), sheet_in_force(network, year))
+
+
+def write_sheet(path: Path, sheet: Sheet) -> None:
+    write_file(path, workbook_bytes(sheet) if path.suffix.lower() == ".xlsx" else json_text(sheet).encode())
 
 
 def weather_in(options: Options) -> dict[str, Decimal]:

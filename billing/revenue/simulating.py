@@ -1,67 +1,29 @@
 """Holds a network's meter points against a sheet."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Container, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Container, Mapping
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
-from more_itertools import chunked
-
 from backoffice.errors import UserError, quoted
 from backoffice.jobs import Progress, no_progress
 from backoffice.values.money import german, percent_of, to_cents
 from backoffice.values.numbers import checked
-from billing.accounts.loading import load_accounts, point_ids, tariff_of
 from billing.calculation.levers import holdable
-from billing.calculation.simulation import Basis, Case, Earnings, FeeCase, Revenue, cases_of, fee_cases_of, revenue_of
+from billing.calculation.simulation import Basis, Case, Earnings, Revenue, revenue_of
 from billing.calculation.solver import solve
 from billing.models import RevenueCap
+from billing.revenue.population import Population, load_population
 from tariffs.models import Network
 from tariffs.pricing.charges import Charge
 from tariffs.pricing.checks import sheet_errors
 from tariffs.pricing.sheet import Sheet
 from tariffs.pricing.terms import NETWORK_CHARGES, PROFILES, Profile
 
-CHUNK = 2000
-_LOADING_SHARE = 0.7  # Of a simulation's time.
 _LARGEST_UNSIGNED_PERCENT = 50  # „103 %“ may mean the new revenue, not its rise.
-
-
-@dataclass
-class Population:
-    members: list[tuple[str, int, Case]] = field(default_factory=list)  # Market location, supplier's id, case.
-    unknown: dict[str, str] = field(default_factory=dict)  # By market location, why it has no quantity.
-    meters: list[tuple[str, FeeCase]] = field(default_factory=list)  # With their market locations.
-
-    @cached_property
-    def cases(self) -> Counter[Case]:
-        return Counter(case for _, _, case in self.members)
-
-
-def load_population(
-    network: Network, basis: Basis, sheets: Iterable[Sheet], progress: Progress = no_progress
-) -> Population:
-    special_points = {point for sheet in sheets for charge in sheet.special_charges for point in charge.metering_points}
-    tariff = tariff_of(network)
-    population = Population()
-    all_ids = list(point_ids(network))
-    for done, ids in enumerate(chunked(all_ids, CHUNK)):
-        progress(_LOADING_SHARE * done * CHUNK / len(all_ids))
-        for point, account in load_accounts(ids, with_invoices=False):
-            location = point.market_location
-            try:
-                # As a list, so that a meter point which fails halfway adds none of its cases.
-                cases = list(cases_of(account, basis, tariff, special_points))
-            except UserError as error:
-                population.unknown[location] = str(error)
-                continue
-            for supplier_id, case in cases:
-                population.members.append((location, supplier_id, case))
-                population.meters += [(location, fee_case) for fee_case in fee_cases_of(account, case.period)]
-    return population
 
 
 @dataclass
@@ -118,7 +80,8 @@ def basis_text(basis: Basis) -> str:
         for profile, percent in basis.percents.items()
         if percent
     )
-    return ", ".join([f"{'Prognosen' if basis.use_forecasts else 'Mengen'} {basis.year}", *changes])
+    source = "Planmengen" if basis.is_planned else "Prognosen" if basis.use_forecasts else "Mengen"
+    return ", ".join([f"{source} {basis.year}", *changes])
 
 
 def sheet_in_force(network: Network, year: int) -> Sheet | None:
@@ -134,8 +97,6 @@ def simulate(
 ) -> Simulation:
     if errors := sheet_errors(sheet):
         raise UserError(*errors)
-    if not all(-100 < percent <= 1000 for percent in basis.percents.values()):
-        raise UserError("Eine Mengenänderung muss über -100 % liegen und darf höchstens 1000 % betragen.")
     return Simulation(sheet, current, basis, load_population(network, basis, filter(None, (sheet, current)), progress))
 
 

@@ -31,7 +31,7 @@ def todays_sheet(record: PriceSheet) -> PriceSheet | None:
 
 
 def initial_of(basis: Basis) -> dict[str, Any]:
-    source = "forecast" if basis.use_forecasts else "measured"
+    source = "planned" if basis.is_planned else "forecast" if basis.use_forecasts else "measured"
     return {"year": basis.year, "source": source, **basis.percents}
 
 
@@ -62,6 +62,7 @@ class BasisForm(forms.Form):
         choices=[
             ("measured", "gemessen; wo sie fehlen, hochgerechnet"),
             ("forecast", "Prognosen; wo sie fehlen, gemessen"),
+            ("planned", "geplant: heutige Marktlokationen in einem Normaljahr"),
         ],
     )
     slp = NumberInput(label="SLP-Menge ändern um %", required=False, signed=True, usual_maximum=999)

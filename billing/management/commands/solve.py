@@ -5,14 +5,11 @@ from django.core.management.base import CommandParser
 
 from backoffice.commands import Options
 from backoffice.errors import UserError
-from backoffice.storage import write_file
 from backoffice.values.numbers import read_plain
 from billing.management.commands import simulate
-from billing.management.options import add_simulation_options, cents_of, simulation_for, weather_in
+from billing.management.options import add_simulation_options, cents_of, simulation_for, weather_in, write_sheet
 from billing.revenue.reports import RevenueReport
 from billing.revenue.simulating import Aim, Target, cap_for, solved_for
-from tariffs.files.sheet_json import json_text
-from tariffs.files.sheet_workbook import workbook_bytes
 
 
 class Command(simulate.Command):
@@ -43,10 +40,7 @@ class Command(simulate.Command):
         network, simulation = simulation_for(options)
         aim = Aim(wanted, is_whole, cents_of(options["slp_revenue"]), options["hold"])
         sheet, target = solved_for(network, simulation, aim)
-        write_file(
-            options["out"],
-            workbook_bytes(sheet) if options["out"].suffix.lower() == ".xlsx" else json_text(sheet).encode(),
-        )
+        write_sheet(options["out"], sheet)
         solved = replace(simulation, sheet=sheet)
         if is_whole:
             cap = cap_for(network, sheet, solved.basis.year).amount or target
