@@ -27,7 +27,7 @@ from billing.revenue.outlook import outlook_report
 from billing.revenue.plans import POINTS_PER_JOB_UNIT
 from billing.revenue.presenting import FILE_KINDS, Report, restored_page, stored_page
 from billing.revenue.sales import sales_report
-from billing.revenue.sheet_work import simulation_report
+from billing.revenue.sheet_work import price_report, simulation_report
 from tariffs.models import Network
 
 Params = Json  # JSON's types.
@@ -61,6 +61,7 @@ BUILDERS: dict[str, Callable[[Network, Params, jobs.Progress], Report]] = {
     "month": _month_report,
     "overdue": _overdue_report,
     "simulation": simulation_report,
+    "prices": price_report,
     "outlook": lambda network, params, progress: outlook_report(_cap(network, params), timezone.localdate(), progress),
     "account": lambda network, params, progress: todays_account_report(_cap(network, params), progress),
     "sales": lambda network, params, progress: sales_report(_cap(network, params), progress),

@@ -17,8 +17,9 @@ from backoffice.values.money import computed_quantity, euros, plain
 from backoffice.values.periods import Period
 from billing.calculation.simulation import Basis, Earnings
 from billing.models import Consumption, KeptProof, ProofBasis, Reading, SupplyPeriod
-from billing.revenue.reports import RevenueReport
+from billing.revenue.price_report import PriceReport
 from billing.revenue.simulating import Simulation, basis_text, simulate
+from billing.revenue.stored_models import store_model
 from tariffs.models import Network, PriceSheet
 from tariffs.operations.drafts import locked_draft, withdraw_submission
 from tariffs.pricing.charges import Charge
@@ -62,12 +63,13 @@ def basis_of(record: PriceSheet) -> Basis:
     if chosen is None:
         return Basis(usual_year(record.network))
     percents = {"slp": chosen.slp_percent, "rlm": chosen.rlm_percent}
-    return Basis(chosen.year, chosen.use_forecasts, {profile: each for profile, each in percents.items() if each})
+    changes = {profile: each for profile, each in percents.items() if each}
+    return Basis(chosen.year, chosen.use_forecasts, changes, chosen.is_planned)
 
 
 def _store_basis(record: PriceSheet, basis: Basis) -> None:
     percents = {f"{profile}_percent": basis.percents.get(profile) for profile in PROFILES}
-    values = {"year": basis.year, "use_forecasts": basis.use_forecasts, **percents}
+    values = {"year": basis.year, "use_forecasts": basis.use_forecasts, "is_planned": basis.is_planned, **percents}
     ProofBasis.objects.update_or_create(sheet=record, defaults=values)
 
 
@@ -133,36 +135,39 @@ def _keep(work: jobs.Work) -> jobs.Result:
     record = PriceSheet.objects.get(pk=work.params["sheet"])
     basis = basis_of(record)
     simulation = simulate(record.network, record.frozen(), basis, None, work.progress)
-    report = RevenueReport(record.network, simulation)
+    report = PriceReport(record, simulation)
     sales = [list(sale) for sale in _sales(simulation.earnings, Period.year(basis.year))]
-    document = json.dumps({"format": 1, "basis": basis_text(basis), "sales": sales}, ensure_ascii=False)
-    contents = {"pdf": report.verprobung("pdf"), "xlsx": report.verprobung("xlsx"), "csv": _quantities_csv(simulation)}
+    model = {"derivation": json.loads(report.model.as_text())} if report.model else {}
+    document = json.dumps({"format": 1, "basis": basis_text(basis), "sales": sales, **model}, ensure_ascii=False)
+    contents = {"pdf": report.file("pdf"), "xlsx": report.file("xlsx"), "csv": _quantities_csv(simulation)}
     files = {
         kind: storage.store(f"sheets/verprobung-{record.pk}.{kind}", content) for kind, content in contents.items()
     }
     with transaction.atomic():
         values = {"frozen_by": work.actor.name, "document": document, "sha256": storage.sha256(document.encode())}
         proof, is_new = KeptProof.objects.get_or_create(sheet=record, defaults=values)
+        if is_new and report.model:
+            store_model(record, report.model)  # It may be that of a draft, which can be deleted.
         if is_new:
             for kind, stored in files.items():
                 proof.files.create(kind=kind, **stored)
             audit.record(work.actor, record, f"Verprobung festgehalten: {basis_text(basis)}")
-    return {"warnings": [report.excess_text()] if report.excess_text() else []}
+    return {"warnings": list(filter(None, [report.revenue.excess_text()]))}
 
 
 KEEP_PROOF = jobs.Kind("keep_proof", _keep, is_atomic=False, must_finish=True)
 
 
-def is_supplying(network: Network, year: int) -> bool:
-    days = Period.year(year)
+def is_supplying(network: Network, basis: Basis) -> bool:
+    days = Period.year(basis.year)
     supplies = SupplyPeriod.objects.filter(meter_point__network=network, first_day__lt=days.end)
-    return supplies.exclude(last_day__lt=days.start).exists()
+    return supplies.exclude(last_day__lt=timezone.localdate() if basis.is_planned else days.start).exists()
 
 
 def keep_proof(actor: Actor, sheet: PriceSheet, basis: Basis | None = None, **_: object) -> list[str]:
     """A network that supplies nobody in the year of the quantities has nothing to prove."""
     basis = basis or basis_of(sheet)
-    if not is_supplying(sheet.network, basis.year):
+    if not is_supplying(sheet.network, basis):
         return []
     _store_basis(sheet, basis)
     size = 1 + sheet.network.meter_points.count() // POINTS_PER_JOB_UNIT

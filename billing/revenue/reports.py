@@ -15,6 +15,7 @@ from backoffice.values.documents import Json
 from backoffice.values.money import euros, german, german_euros, plain_euros
 from billing.calculation.simulation import Earnings, Revenue, in_print_order
 from billing.models import Supplier
+from billing.revenue.kept_quantities import origins_grid
 from billing.revenue.presenting import Report
 from billing.revenue.simulating import Simulation, basis_text, cap_for
 from billing.revenue.verprobung import Verprobung
@@ -126,6 +127,8 @@ class RevenueReport:
         yield self._largest_changes("Größte Erhöhungen, in €", sign=1)
         yield self._largest_changes("Größte Senkungen, in €", sign=-1)
         yield self._supplier_grid()
+        if self.simulation.basis.is_planned:
+            yield origins_grid(self.simulation.population)
 
     @cached_property
     def current_cap_revenue(self) -> int | None:
@@ -295,13 +298,15 @@ class RevenueReport:
             "warnings": self.warnings(),
         }
 
-    def verprobung(self, kind: str) -> bytes:
-        """`kind` is pdf or xlsx."""
+    def proof(self) -> Verprobung:
         further = [self.weather_grid()] if self.weather else []
-        proof = Verprobung(
+        return Verprobung(
             self.network, self.simulation, self.cap, self.basis_text, self.unpriced_grid(), self.target, further
         )
-        return proof.pdf() if kind == "pdf" else proof.workbook()
+
+    def verprobung(self, kind: str) -> bytes:
+        """`kind` is pdf or xlsx."""
+        return self.proof().pdf() if kind == "pdf" else self.proof().workbook()
 
     def presented(self) -> Report:
         sheet = self.simulation.sheet

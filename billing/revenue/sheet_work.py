@@ -10,8 +10,10 @@ from backoffice.errors import UserError
 from backoffice.values.documents import Json
 from backoffice.values.money import german_euros
 from billing.calculation.simulation import Basis
-from billing.revenue.plans import choose_basis
+from billing.revenue.plans import basis_of, choose_basis
+from billing.revenue.population import basis_for
 from billing.revenue.presenting import Report
+from billing.revenue.price_report import PriceReport
 from billing.revenue.reports import RevenueReport, weather_of
 from billing.revenue.simulating import Aim, Simulation, Target, simulate, solved_for
 from tariffs.models import Network, PriceSheet
@@ -27,7 +29,7 @@ def _decimal(text: str | None) -> Decimal | None:
 
 def basis_in(asked: Asked) -> Basis:
     percents = {profile: Decimal(asked[profile]) for profile in PROFILES if asked[profile]}
-    return Basis(asked["year"], asked["source"] == "forecast", percents)
+    return basis_for(asked["year"], asked["source"], percents)
 
 
 def _sheet(pk: int) -> PriceSheet:
@@ -46,6 +48,11 @@ def _simulation(asked: Asked, progress: jobs.Progress) -> Simulation:
 def simulation_report(network: Network, asked: Asked, progress: jobs.Progress) -> Report:
     weather = weather_of(_decimal(asked["cold"]), _decimal(asked["warm"]))
     return RevenueReport(network, _simulation(asked, progress), asked["cap"], weather=weather).presented()
+
+
+def price_report(network: Network, asked: Asked, progress: jobs.Progress) -> Report:
+    record = _sheet(asked["sheet"])
+    return PriceReport(record, simulate(network, record.frozen(), basis_of(record), None, progress)).presented()
 
 
 def solved_draft(actor: Actor, asked: Asked, progress: jobs.Progress = jobs.no_progress) -> PriceSheet:

@@ -1,6 +1,6 @@
 """The Verprobung: quantity × price for each tier, summed and held against the revenue cap."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -16,7 +16,7 @@ from tariffs.documents.report import report_file
 from tariffs.models import Network
 from tariffs.pricing.charges import Charge
 from tariffs.pricing.lines import KW, KWH, PIECE, cents_per_price
-from tariffs.pricing.terms import CHARGES, PROFILES
+from tariffs.pricing.terms import CHARGES, PROFILES, citing
 
 _TITLE = "Verprobung nach §§ 15 und 16 GasNEV"
 _HEADS = ("Position", "Menge", "Einheit", "Preis", "Einheit", "Erlös €")
@@ -69,18 +69,25 @@ class Verprobung:
     further_grids: Sequence[Grid] = ()
 
     def pdf(self) -> bytes:
+        return report_file("pdf", self.network, self._title, self.basis_text, self.grids())
+
+    def workbook(self) -> bytes:
+        return xlsx_bytes(self.worksheets())
+
+    def grids(self) -> list[Grid]:
         rows = [item.cells(euros(item.cents)) for item in self._items]
         total = _amount_row("Summe", euros(self._total))
-        grids = [Grid("Menge × Preis", _HEADS, [*rows, *self._closing_rows()], total, " ".join(self._notes()))]
+        grids = [
+            Grid("Verprobung: Menge × Preis", _HEADS, [*rows, *self._closing_rows()], total, " ".join(self._notes()))
+        ]
         if self.cap is not None:
             grids.append(self._against("Erlös", self._total, "Erlösobergrenze", self.cap))
         if self.target is not None:
             network_charges = self.simulation.revenue.total()
             grids.append(self._against("Grundpreis, Arbeit und Leistung", network_charges, "Zielerlös", self.target))
-        grids += [grid for grid in (*self.further_grids, self.unpriced) if grid.rows]
-        return report_file("pdf", self.network, self._title, self.basis_text, grids)
+        return grids + [grid for grid in (*self.further_grids, self.unpriced) if grid.rows]
 
-    def workbook(self) -> bytes:
+    def worksheets(self) -> dict[str, Iterable[Sequence[object]]]:
         """With formulas, so that a reader can follow each amount."""
         items = [item.cells(item.formula(row)) for row, item in enumerate(self._items, _FIRST_ROW)]
         closing = self._closing_rows()
@@ -100,12 +107,13 @@ class Verprobung:
         rows += [[note] for note in self._notes()]
         for grid in self.further_grids:
             rows += [[], [Bold(grid.title)], *with_heads(grid.heads, grid.rows), grid.total]
-        return xlsx_bytes({"Verprobung": rows, "Nicht bepreisbar": with_heads(self.unpriced.heads, self.unpriced.rows)})
+        return {"Verprobung": rows, "Nicht bepreisbar": with_heads(self.unpriced.heads, self.unpriced.rows)}
 
     @cached_property
     def _title(self) -> str:
         is_released = any(record.frozen() == self.simulation.sheet for record in self.network.sheets.released())
-        return _TITLE if is_released else f"{_TITLE} (Entwurf)"
+        title = citing(_TITLE, cap_for(self.network, self.simulation.sheet, self.simulation.basis.year).year)
+        return title if is_released else f"{title} (Entwurf)"
 
     @cached_property
     def _counted(self) -> tuple[str, ...]:

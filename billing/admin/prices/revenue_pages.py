@@ -51,7 +51,7 @@ def _has_proof(record: PriceSheet) -> bool:
 def proof_facts(record: PriceSheet, basis: Basis | None = None) -> list[tuple[str, str]]:
     """What a release will keep."""
     basis = basis or basis_of(record)
-    if not is_supplying(record.network, basis.year):
+    if not is_supplying(record.network, basis):
         return [("Verprobung", f"keine: {basis.year} ist keine Marktlokation beliefert")]
     facts = [("Verprobung mit", basis_text(basis))]
     if not is_quick(record.network):
@@ -155,7 +155,11 @@ class RevenuePages:
         form = partial(BasisForm, record=record)
         return ask(request, "Grundlage der Verprobung", "Festlegen", act, form, initial, intro=intro)
 
-    @page("verprobung", SIMULATE, "Verprobung", when=_has_proof)
+    @page("bericht", SIMULATE, "Bericht zur Entgeltbildung", when=lambda each: not _has_proof(each))
+    def report(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
+        return report_page(request, record.network, f"Bericht zu {record}", "prices", {"sheet": record.pk})
+
+    @page("verprobung", SIMULATE, "Bericht und Verprobung", when=_has_proof)
     def proof(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
         proof = record.kept_proof
         if file := next((each for each in proof.files.all() if each.kind == request.GET.get("do")), None):
@@ -175,14 +179,16 @@ class RevenuePages:
     def keep_proof_late(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
         def act(data: FormData) -> HttpResponse:
             basis = basis_in(asked_for(record, data))
-            if not is_supplying(record.network, basis.year):
+            if not is_supplying(record.network, basis):
                 raise UserError(f"{basis.year} ist keine Marktlokation beliefert. Bitte ein anderes Jahr wählen.")
             if not is_confirmed(request):
                 facts = (f"{label}: {text}" for label, text in proof_facts(record, basis))
                 raise Question(*facts, "So für immer festhalten?")
             for remark in keep_proof(actor_of(request), record, basis):
                 messages.warning(request, remark)
-            messages.success(request, "Die Verprobung wird festgehalten. Sie steht dann unter „Verprobung“.")
+            messages.success(
+                request, "Die Verprobung wird festgehalten. Sie steht dann unter „Bericht und Verprobung“."
+            )
             return redirect(url_of(record))
 
         intro = "Zu diesem Preisblatt ist keine Verprobung festgehalten. Sie entsteht aus den heutigen Daten."
