@@ -19,3 +19,4 @@ class Panels(TypedDict, total=False):
     check_url: str
     all_clear: str
     tally: object
+    outlook: str  # Stays in sight with the findings.

@@ -33,7 +33,9 @@ document.addEventListener("DOMContentLoaded", () => {
       body.delete("_form"); // A check is not a submission, and waits for nobody's turn.
       const response = await fetch(findings.dataset.checkUrl, { method: "POST", body });
       const html = await response.text();
-      if (request === latest && response.ok && !response.redirected) findings.innerHTML = html;
+      if (request !== latest || !response.ok || response.redirected) return;
+      findings.innerHTML = html;
+      document.getElementById("panels").replaceChildren(findings.querySelector("template").content);
     }, 700);
   });
   form.addEventListener("submit", () => (isUnsaved = false));

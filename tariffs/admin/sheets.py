@@ -16,7 +16,7 @@ from django.utils.html import format_html
 from backoffice import audit
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import OfficeAdmin, ReadOnlyAdmin, link_to, list_url, url_of
-from backoffice.admin.pages import page
+from backoffice.admin.pages import page, show
 from backoffice.errors import UserError
 from backoffice.grid import Grid, Link
 from backoffice.models import AuditEntry
@@ -28,11 +28,15 @@ from tariffs.admin.comparing import ComparingPages
 from tariffs.admin.reading import ReadingPages
 from tariffs.admin.sheet_rows import INLINES, typed_rows
 from tariffs.admin.workflow import WorkflowPages
+from tariffs.documents.curves import curve_chart, fit_grid
 from tariffs.documents.preisblatt import sheet_context
 from tariffs.models import Network, PriceSheet
 from tariffs.models.sheet import NAME_LABEL, SUBMITTED
 from tariffs.operations.checking import check_draft
 from tariffs.operations.drafts import locked_draft, withdraw_submission
+from tariffs.pricing.checks import sheet_errors
+from tariffs.pricing.fitting import fit, misprints
+from tariffs.pricing.sheet import Sheet
 from tariffs.pricing.warnings import provisional_deadline
 
 
@@ -176,7 +180,7 @@ class PriceSheetAdmin(ReadingPages, ComparingPages, WorkflowPages, OfficeAdmin):
     def panels(self, request: HttpRequest, record: PriceSheet) -> Panels:
         panels: Panels = _findings(record) if record.is_draft else {}
         if self.has_change_permission(request, record):
-            return {**panels, "check_url": url_of(record, "check_typed")}
+            return {**panels, **self._outlook(record), "check_url": url_of(record, "check_typed")}
         facts: list[Any] = [("Stand", self.standing(record)), ("Gilt", self.holds(record))]
         if record.is_released:
             facts += [
@@ -201,8 +205,35 @@ class PriceSheetAdmin(ReadingPages, ComparingPages, WorkflowPages, OfficeAdmin):
             "warnings": ["Die Prüfung wartet: Eine Zeile ist unvollständig, oder eine Zahl ist nicht lesbar."]
         }
         if request.method == "POST" and form.is_valid() and all_valid(formsets):
-            context = _findings(record, typed_rows(formsets))
-        return render(request, "backoffice/findings.html", context)
+            rows = typed_rows(formsets)
+            context = {**_findings(record, rows), **self._outlook(record, rows)}
+        return render(request, "tariffs/typed.html", context)
+
+    def _outlook(self, record: PriceSheet, rows: dict[Any, list[Any]] | None = None) -> Panels:
+        try:
+            sheet = record.frozen(rows)
+            return {} if sheet_errors(sheet) else self.draft_panels(record, sheet)
+        except UserError:
+            return {}  # The findings say why.
+
+    def draft_panels(self, record: PriceSheet, sheet: Sheet) -> Panels:
+        """What a draft's page shows about the prices as they are typed."""
+        return {}
+
+    @page("kurve", "tariffs.view_pricesheet", "Kurve erkennen")
+    def curves(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
+        sheet = record.frozen()
+        if errors := sheet_errors(sheet):
+            raise UserError(*errors)
+        fits = [(table, fit(table)) for table in sheet.price_tables.of_profile("rlm")]
+        return show(
+            request,
+            "Kurve erkennen",
+            intro="Ob die RLM-Tabellen bis auf ihre eigene Rundung einer Kurve des Netzpartizipationsmodells folgen.",
+            warnings=[text for table, _ in fits for text in misprints(table)],
+            charts=[curve_chart({"Tabelle": table}, found and found.curve) for table, found in fits],
+            grids=[fit_grid(table, found) for table, found in fits],
+        )
 
     def has_begun(self, request: HttpRequest) -> bool:
         return self.get_queryset(request).filter(status="released").exists()

@@ -25,12 +25,15 @@ from backoffice.values.money import euros, german, german_euros
 from billing.admin.common import overviews_for
 from billing.admin.files import FileAdmin
 from billing.admin.forms import last_year
+from billing.admin.prices.next_year import NextYearPages
 from billing.admin.reports import job_report, report_page, show_report
 from billing.books.report_jobs import FIX_ACCOUNT, REPORT, fix_account_job
-from billing.models import CapDifference, CapPart, RevenueCap
+from billing.models import CapDifference, CapPart, PlannedPoint, RevenueCap
+from billing.models.cap_terms import FURTHER_TERMS, NEEDED_TERMS, TYPED_RESULTS, UPSTREAM
 from billing.revenue.account import outdated_text, require_fixable, stored_account
 from billing.revenue.account_report import account_report
 from billing.revenue.annuities import doubts_about, proposals_for, require_sound, take_annuities
+from billing.revenue.cap_report import cap_grid
 from billing.revenue.import_caps import RevenueCapResource
 from tariffs.admin.sheet_rows import RowInline
 
@@ -55,6 +58,10 @@ class DifferenceInline(_OfCap):
     model = CapDifference
 
 
+class PlannedInline(_OfCap):
+    model = PlannedPoint
+
+
 class FixingForm(forms.Form):
     even_incomplete = forms.BooleanField(
         label="Auch unvollständig festschreiben",
@@ -64,9 +71,9 @@ class FixingForm(forms.Form):
 
 
 @admin.register(RevenueCap)
-class RevenueCapAdmin(FileAdmin, OfficeAdmin):
+class RevenueCapAdmin(NextYearPages, FileAdmin, OfficeAdmin):
     menu = ("Preise", 2)
-    guide = "Das Jahr der Entgeltkalkulation"
+    guide = "Preise für das nächste Jahr"
     intro = (
         "Was ein Netz in einem Jahr erlösen darf. Hier stehen auch Erlösverlauf, Regulierungskonto und Absatzstruktur."
     )
@@ -74,9 +81,15 @@ class RevenueCapAdmin(FileAdmin, OfficeAdmin):
     list_display = ("__str__", "total", "interest")
     list_filter = ("network",)
     list_select_related = ("network",)
-    inlines = (PartInline, DifferenceInline)
+    inlines = (PartInline, PlannedInline, DifferenceInline)
     fieldsets = (
         (None, {"fields": (("network", "year"), ("interest_percent", "first_annuity_after"))}),
+        (
+            "Nach der Formel, 2023 bis 2027, in €",
+            {"fields": (NEEDED_TERMS[:3], (*NEEDED_TERMS[3:], "bonus"), FURTHER_TERMS[1:3], FURTHER_TERMS[3:])},
+        ),
+        ("Vorgelagertes Netz", {"fields": (UPSTREAM[:2], UPSTREAM[2:4], ("further_upstream", "actual_upstream"))}),
+        ("Berechnetes überschreiben", {"classes": ["collapse"], "fields": (*TYPED_RESULTS, "typed_upstream")}),
         (
             "Was außer Grundpreis, Arbeit und Leistung zum Erlös zählt",
             {
@@ -119,7 +132,8 @@ class RevenueCapAdmin(FileAdmin, OfficeAdmin):
             warnings.append("Frühere Regulierungskonten ergeben Annuitäten, die hier nicht so eingetragen sind.")
         accounts = [[Link(str(fixed), f"{url_of(cap, 'fixed')}?fassung={fixed.pk}")] for fixed in cap.accounts.all()]
         grids = [Grid("", ("Festgeschrieben; die letzte Fassung gilt",), accounts)] if accounts else []
-        return {"facts": [("Erlösobergrenze", self.total(cap))], "warnings": warnings, "grids": grids}
+        working = [cap_grid(cap)] if cap.has_terms or cap.upstream.working else []
+        return {"facts": [("Erlösobergrenze", self.total(cap))], "warnings": warnings, "grids": [*working, *grids]}
 
     @page("annuitaeten", CHANGE, "Annuitäten übernehmen", when=proposals_for, primary=True, locks=True)
     def annuities(self, request: HttpRequest, cap: RevenueCap) -> HttpResponse:

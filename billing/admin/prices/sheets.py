@@ -9,11 +9,19 @@ from django.shortcuts import redirect
 from backoffice.admin.base import link_to, url_of
 from backoffice.admin.pages import page, show
 from backoffice.grid import Cell, Grid
+from backoffice.panels import Panels
 from backoffice.values.money import euros
 from billing.admin.prices.revenue_pages import RevenuePages, proof_facts
+from billing.books.report_jobs import is_quick
 from billing.invoicing.reviewing import affected_by
+from billing.revenue.kept_quantities import gathered, kept
+from billing.revenue.plans import basis_of
+from billing.revenue.previews import curve_charts, revenue_facts
+from billing.revenue.simulating import basis_text, cap_for, sheet_in_force
+from billing.revenue.stored_models import model_of
 from tariffs.admin import sheets
 from tariffs.models import PriceSheet
+from tariffs.pricing.sheet import Sheet
 
 LISTED = 200
 admin.site.unregister(PriceSheet)
@@ -43,6 +51,20 @@ class PriceSheetAdmin(RevenuePages, sheets.PriceSheetAdmin):
             intro="Diese ausgestellten Rechnungen fallen mit dieser Revision anders aus.",
             grids=[grid],
         )
+
+    def draft_panels(self, record: PriceSheet, sheet: Sheet) -> Panels:
+        before = sheet_in_force(record.network, sheet.valid_from.year - 1)
+        stored = model_of(record)
+        panels: Panels = {"charts": curve_charts(sheet, before, stored.working if stored else None)}
+        basis = basis_of(record)
+        # A large network's quantities are gathered on the page that derives its prices.
+        found = (gathered if is_quick(record.network) else kept)(record.network, basis, [sheet, before or sheet])
+        if found and found.quantities.kwh:
+            cap = cap_for(record.network, sheet, basis.year)
+            earned = found.quantities.cents(sheet, cap.counted)
+            amounts = (f"{label} {text}" for label, text in revenue_facts(earned, cap.amount))
+            panels["outlook"] = " · ".join([*amounts, basis_text(basis)])
+        return panels
 
     def after_release(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
         return redirect(url_of(record, "affected" if record.corrects_id else "change"))
