@@ -65,7 +65,15 @@ def fill(stack, folder, size, is_reported):
     return city, points
 
 
+def measure_deriving(city):
+    own = probe(city, "derive")
+    for name, what, target in (("redraw", "Deriving and redrawing", 0.05), ("path", "Twenty years' price path", 1)):
+        detail = f"{own[name]:.2f} s against {own['simulation']:.1f} s"
+        report(f"{what}, in simulations", own[name] / own["simulation"], "≤", target, detail)
+
+
 def measure_billing(large, small):
+    measure_deriving(large)
     simulations = [[probe(large, "simulate", is_solving) for is_solving in (False, True)] for _ in range(3)]
     simulation, solving = (median(each[index]["seconds"] for each in simulations) for index in (0, 1))
     unbilled = probe(large, "year_report", "account")["seconds"]

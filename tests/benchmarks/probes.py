@@ -24,6 +24,7 @@ from django.contrib import admin
 from django.contrib.auth.models import Group, User
 from django.db import connection, transaction
 from django.db.models import Sum
+from django.template.loader import render_to_string
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
@@ -36,6 +37,9 @@ from backoffice.access.actors import COMMAND_LINE
 from backoffice.admin.base import list_url, url_of
 from billing.banking.matching import import_statement
 from billing.books.report_jobs import report_job
+from billing.calculation import derivation
+from billing.calculation.derivation import Budget
+from billing.calculation.price_path import Decline, price_path
 from billing.calculation.simulation import Basis
 from billing.invoicing.issuing import issue_job
 from billing.invoicing.pdf import invoice_html, with_einvoice
@@ -52,13 +56,17 @@ from billing.models import (
     InvoiceLine,
     MeterPoint,
     OpenItem,
+    RevenueCap,
     Supplier,
     SupplyPeriod,
     Temperature,
     Transaction,
 )
 from billing.revenue import simulating
+from billing.revenue.deriving import proposed_model
+from billing.revenue.kept_quantities import gathered
 from billing.revenue.plans import keep_proof
+from billing.revenue.previews import derivation_panels, path_report
 from billing.revenue.reports import RevenueReport
 from billing.routine.overview import renew_overviews
 from billing.uploads.kinds import RESOURCES
@@ -225,6 +233,37 @@ def simulate(is_solving):
         assert RevenueReport(network, simulation).as_json()["unpriced"] == []
 
     return {"seconds": timed(work)}
+
+
+def derive():
+    """Each in simulations of the same planned quantities."""
+    network = Network.named(NETWORK)
+    frame = simulating.sheet_in_force(network, 2024)
+    basis = Basis(timezone.localdate().year + 1, is_planned=True)
+    reports = []
+
+    def simulation():
+        reports.append(RevenueReport(network, simulating.simulate(network, frame, basis, frame)).as_json())
+
+    seconds = timed(simulation)
+    budget = Budget(int(Decimal(reports[0]["cap_revenue"]) * 105), 0, RevenueCap(network=network).counted)
+    model, _ = proposed_model(RevenueCap(network=network, year=basis.year), frame, kept_for(network, basis, frame))
+
+    def redraw():
+        quantities = kept_for(network, basis, frame)
+        preview = derivation_panels(derivation.derive(frame, model, quantities, budget), frame, quantities)
+        render_to_string("billing/preview.html", {"preview": preview})
+
+    def path():
+        decline = Decline(Decimal(3), Decimal(1))
+        years = price_path(frame, model, kept_for(network, basis, frame), budget, [budget.cap] * 20, decline)
+        path_report(network, list(years), decline)
+
+    return {"simulation": seconds, "redraw": sorted(timed(redraw) for _ in range(3))[1], "path": timed(path)}
+
+
+def kept_for(network, basis, frame):
+    return gathered(network, basis, [frame]).quantities
 
 
 def year_report(name):
