@@ -125,7 +125,7 @@ def _working(frame: Sheet, model: CostModel, quantities: Quantities, budget: Bud
     return working
 
 
-def _shifted(table: StepTable, decimals: int, last: int) -> Table:
+def meeting_steps(table: StepTable, decimals: int, last: int) -> StepTable:
     """Steps that meet exactly, with `last` units of the last digit as the last price."""
     rows = [replace(table.rows[-1], price=Decimal(last).scaleb(-decimals))]
     for row in reversed(table.rows[:-1]):
@@ -160,7 +160,7 @@ def _with_slp_prices(sheet: Sheet, quantities: Quantities, budget: Budget, decim
     table_at = partial(_scaled, table, decimals)
     low, high = 1, 100 * _WHOLE
     if isinstance(table, StepTable):
-        table_at = partial(_shifted, table, decimals)
+        table_at = partial(meeting_steps, table, decimals)
         at_zero = table_at(0)
         assert isinstance(at_zero, TierTable)
         low, high = 1 - int(min(row.price for row in at_zero.rows).scaleb(decimals)), 1000 * 10**decimals

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from backoffice.values.money import product
-from backoffice.values.periods import DAY, Period
+from backoffice.values.periods import DAY, Period, german_date
 from billing.calculation.account import Account, BadMasterData, Tariff, Terms, supplies_of
 from billing.calculation.daily_capacity import peaks_by_month
 from billing.calculation.estimates import latest_peak
@@ -37,6 +37,7 @@ class Plan(NamedTuple):
     case: Case
     origin: Origin
     source_kwh: Decimal
+    doubt: str = ""
 
 
 def planned_terms(account: Account, year: Period, today: date) -> Terms | None:
@@ -44,6 +45,14 @@ def planned_terms(account: Account, year: Period, today: date) -> Terms | None:
     return next(
         (each for each in reversed(account.terms) if today < each.period.end and each.period.start < year.end), None
     )
+
+
+def supply_doubt(account: Account, terms: Terms, year: Period) -> str:
+    if terms.period.end < year.end:
+        return f"Zählt das ganze Jahr, obwohl die Belieferung am {german_date(terms.period.last_day)} endet."
+    if (start := account.terms[0].period.start) > year.start:
+        return f"Zählt das ganze Jahr, obwohl die Belieferung erst am {german_date(start)} beginnt."
+    return ""
 
 
 def plan_of(
@@ -92,7 +101,7 @@ def _rlm_plan(account: Account, terms: Terms, year: Period) -> Plan:
         end -= DAY  # The newest days may be provisional, or lack hours.
     if end and (usage := load.usage_if_complete(months := _twelve_months_to(end))):
         case = Case("rlm", year, usage.kwh, usage.kwh, usage.peak)
-        return Plan(_with_short_terms(case, terms, load, months), Origin.TWELVE_MONTHS, usage.kwh)
+        return Plan(_with_short_terms(case, terms, load, months), Origin.TWELVE_MONTHS, usage.kwh, _age(end, year))
     if terms.forecast is not None:
         case = Case("rlm", year, terms.forecast, terms.forecast, terms.forecast_kw or latest_peak(account))
         return Plan(case, Origin.FORECAST, terms.forecast)
@@ -100,6 +109,10 @@ def _rlm_plan(account: Account, terms: Terms, year: Period) -> Plan:
         "Es gibt weder zwölf lückenlos gemessene Monate noch eine Prognose. Bitte an der Erlösobergrenze eine "
         "Planmenge eintragen."
     )
+
+
+def _age(end: date, year: Period) -> str:
+    return f"Zuletzt gemessen bis zum {german_date(end - DAY)}." if end.year < year.start.year - 1 else ""
 
 
 def _twelve_months_to(end: date) -> Period:

@@ -16,7 +16,7 @@ class Migration(migrations.Migration):
                 "default_permissions": (),
                 "ordering": ("pk",),
                 "verbose_name": "Bestandteil",
-                "verbose_name_plural": "Beträge: ohne Formel die ganze Obergrenze samt vorgelagertem Netz, sonst Zuschläge",
+                "verbose_name_plural": "Ohne Formel: die ganze Obergrenze als Beträge, samt vorgelagertem Netz",
             },
         ),
         migrations.AddField(
@@ -93,6 +93,13 @@ class Migration(migrations.Migration):
                 help_text="Dauerhaft nicht beeinflussbar, ohne vorgelagertes Netz.",
                 null=True,
                 verbose_name="KAdnb",
+            ),
+        ),
+        migrations.AddField(
+            model_name="revenuecap",
+            name="further_amount",
+            field=backoffice.fields.OptionalCentsField(
+                blank=True, help_text="Ein Abschlag ist negativ.", null=True, verbose_name="Sonstige Zuschläge"
             ),
         ),
         migrations.AddField(

@@ -9,12 +9,12 @@ from backoffice.fields import OptionalCentsField, optional_number
 from billing.calculation.revenue_cap import FORMULA_YEARS, CapLine, Costs, upstream_line
 
 NEEDED_TERMS = ("fixed_costs", "efficient_costs", "inefficient_costs", "price_index", "productivity_percent")
-FURTHER_TERMS = ("bonus", "capital_surcharge", "volatile_costs", "transformation", "annuities")
+FURTHER_TERMS = ("bonus", "capital_surcharge", "volatile_costs", "transformation", "annuities", "further_amount")
 TYPED_RESULTS = ("typed_distribution", "typed_productivity", "typed_costs")
 TERMS = (*NEEDED_TERMS, *FURTHER_TERMS, *TYPED_RESULTS)
 UPSTREAM_RATES = ("exit_price", "biogas_levy", "conversion_levy")
 UPSTREAM = ("internal_order", *UPSTREAM_RATES, "further_upstream", "typed_upstream", "actual_upstream")
-_SIGNED = ("capital_surcharge", "volatile_costs", "transformation", "annuities", "further_upstream")
+_SIGNED = ("capital_surcharge", "volatile_costs", "transformation", "annuities", "further_amount", "further_upstream")
 _COMPUTED = "Leer: berechnet."
 
 
@@ -35,6 +35,7 @@ class CapTerms(models.Model):
     volatile_costs = _amount("Volatile Kosten", "Die des Jahres abzüglich der des Basisjahres.")
     transformation = _amount("Transformationselement")
     annuities = _amount("Annuitäten", "Leer: aus den Regulierungskonten übernehmen.")
+    further_amount = _amount("Sonstige Zuschläge", "Ein Abschlag ist negativ.")
     typed_distribution = optional_number("Verteilungsfaktor V", decimals=8, usual_maximum=1, help_text=_COMPUTED)
     typed_productivity = optional_number(
         "Produktivitätsfaktor PF", decimals=8, usual_maximum=1, signed=True, help_text=_COMPUTED
@@ -82,6 +83,7 @@ class CapTerms(models.Model):
             "Volatile Kosten": self.volatile_costs,
             "Annuitäten der Regulierungskonten": self.annuities,
             "Transformationselement": self.transformation,
+            "Sonstige Zuschläge": self.further_amount,
         }
         fixed = CapLine("Dauerhaft nicht beeinflussbare Kosten", self.fixed_costs or 0)
         return [fixed, self.upstream, self.costs.line(), *(CapLine(name, each) for name, each in typed.items() if each)]

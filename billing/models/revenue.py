@@ -14,9 +14,11 @@ from billing.calculation.revenue_cap import CapLine
 from billing.models.cap_terms import CapTerms
 from tariffs.models import Network, PriceSheet
 from tariffs.pricing.charges import Charge
+from tariffs.pricing.sheet import Sheet
 from tariffs.pricing.terms import NETWORK_CHARGES
 
 MOST_INTEREST_PERCENT = 25
+MOST_HOURS = 366 * 24
 _CHARGES_BY_SWITCH = {
     "counts_special": (Charge.SPECIAL,),
     "counts_metering": (Charge.METERING, Charge.METER_OPERATION, Charge.READING),
@@ -80,6 +82,11 @@ class RevenueCap(CapTerms):
         is_entered = self.has_terms or (self.pk and any(part.annuity_of is None for part in self.parts.all()))
         return sum(line.amount for line in self.lines()) if is_entered else None
 
+    def amount_for(self, sheet: Sheet) -> int | None:
+        """What that sheet may earn."""
+        amount = self.amount
+        return amount - self.upstream.amount if amount and sheet.upstream_costs == "excluded" else amount
+
     def lines(self) -> list[CapLine]:
         """They sum to the amount. Without terms, the parts include the upstream costs."""
         parts = self.parts.all() if self.pk else ()
@@ -124,7 +131,7 @@ class CapPart(models.Model):
 
     class Meta:
         verbose_name = "Bestandteil"
-        verbose_name_plural = "Beträge: ohne Formel die ganze Obergrenze samt vorgelagertem Netz, sonst Zuschläge"
+        verbose_name_plural = "Ohne Formel: die ganze Obergrenze als Beträge, samt vorgelagertem Netz"
         ordering = ("pk",)
         default_permissions = ()
         unique_together = [("cap", "annuity_of")]
@@ -177,6 +184,10 @@ class PlannedPoint(models.Model):
 
     def __str__(self) -> str:
         return f"Planmenge {self.market_location}"
+
+    def clean(self) -> None:
+        if self.kwh is not None and self.kw is not None and self.kwh > self.kw * MOST_HOURS:
+            raise ValidationError({"kw": "Mit dieser Leistung ist die Menge in einem Jahr nicht zu erreichen."})
 
 
 class _Frozen(models.Model):

@@ -68,12 +68,14 @@ def require_sound(cap: RevenueCap) -> None:
         )
     if cap.annuities is not None and any(part.annuity_of for part in parts):
         raise UserError("Die Annuitäten sind eingetragen und auch übernommen. Bitte eines von beiden löschen.")
-    if cap.has_terms and any(part.includes_annuities for part in parts):
-        raise UserError("Neben der Formel steht die ganze Obergrenze als Betrag. Bitte eines von beiden löschen.")
+    if cap.has_terms and any(part.annuity_of is None for part in parts):
+        raise UserError("Neben der Formel stehen Beträge, die doppelt zählten. Bitte eines von beiden löschen.")
     if cap.actual_upstream is not None and cap.differences.filter(kind="upstream").exists():
         raise UserError("Die vorgelagerten Kosten stehen als Ist und als Differenz. Bitte die Differenz löschen.")
     if cap.amount is not None and cap.amount <= 0:
         raise UserError("Die Summe der Bestandteile muss größer als 0 sein.")
+    if cap.upstream.amount < 0 or (cap.amount is not None and cap.upstream.amount >= cap.amount):
+        raise UserError("Die vorgelagerten Kosten müssen zwischen 0 und der Obergrenze liegen. Bitte beide prüfen.")
     large = cap.network.meter_points.filter(supply_periods__profile="rlm")
     if stray := cap.planned_points.exclude(market_location__in=large.values("market_location")).first():
         raise UserError(f"{stray}: Das ist keine RLM-Marktlokation dieses Netzes.")

@@ -10,7 +10,7 @@ from django.db import transaction
 from backoffice import audit
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
-from backoffice.values.money import german_euros, rounded, trimmed
+from backoffice.values.money import german_euros, rounded
 from billing.calculation.cost_model import USUAL_MODEL, CostModel
 from billing.calculation.derivation import Budget, Derivation, derive, keys_of
 from billing.calculation.quantities import Quantities
@@ -18,12 +18,11 @@ from billing.calculation.simulation import Basis
 from billing.models import RevenueCap
 from billing.revenue.account import permitted_by
 from billing.revenue.model_report import model_text
-from billing.revenue.plans import choose_basis
-from billing.revenue.stored_models import latest_model, store_model, stored_form
+from billing.revenue.plans import basis_of, choose_basis
+from billing.revenue.stored_models import latest_model, model_of, store_model, stored_form
 from tariffs.models import PriceSheet
-from tariffs.operations.drafts import create_draft
+from tariffs.operations.drafts import create_draft, released_twin
 from tariffs.pricing.checks import sheet_errors
-from tariffs.pricing.curve import Shape
 from tariffs.pricing.fitting import fit
 from tariffs.pricing.sheet import Sheet
 
@@ -49,10 +48,15 @@ def derived_for(
 
 @transaction.atomic
 def store_draft(actor: Actor, source: PriceSheet, derivation: Derivation, basis: Basis, kind: str) -> PriceSheet:
-    """Where that year's sheet of this kind is released, the draft is its revision."""
+    """Where that year's sheet of this kind is released, the draft is its revision. The same one is stored once."""
     sheet = replace(derivation.sheet, kind=kind)
     action = f"Abgeleitet für {german_euros(derivation.working.cap)} aus {source}"
-    corrects = source.network.sheets.in_force().filter(valid_from=sheet.valid_from, kind=kind).first()
+    stored = stored_form(derivation)
+    for earlier in source.network.sheets.filter(valid_from=sheet.valid_from, kind=kind).exclude(status="released"):
+        if model_of(earlier) == stored and basis_of(earlier) == basis and earlier.frozen() == sheet:
+            return earlier
+    twin = released_twin(source.network, sheet)
+    corrects = twin if twin and (twin.upstream_costs == "excluded") == (sheet.upstream_costs == "excluded") else None
     draft = create_draft(actor, source.network, sheet, action, corrects, source)
     choose_basis(actor, draft, basis)
     store_model(draft, stored_form(derivation._replace(sheet=draft.frozen())))
@@ -73,7 +77,7 @@ def proposed_model(cap: RevenueCap, frame: Sheet, quantities: Quantities) -> tup
             capacity=USUAL_MODEL.capacity._replace(last_bound=capacity),
         )
         return model, "Beispielwerte: Die Vorlage folgt keiner Kurve. Bitte die eigenen eintragen."
-    model = USUAL_MODEL._replace(energy=_readable(fits[0].curve.shape), capacity=_readable(fits[1].curve.shape))
+    model = USUAL_MODEL._replace(energy=fits[0].curve.shape.readable(), capacity=fits[1].curve.shape.readable())
     costs = [
         (
             Fraction(found.curve.transport) * Fraction(keys.plain) * table.cents_per_price,
@@ -93,8 +97,3 @@ def proposed_model(cap: RevenueCap, frame: Sheet, quantities: Quantities) -> tup
 def _to_twice_the_last_row(frame: Sheet, name: str) -> Decimal | None:
     rows = getattr(frame.tables.get(name), "rows", ())
     return 2 * rows[-2].up_to if len(rows) > 1 and rows[-1].up_to is None and rows[-2].up_to else None
-
-
-def _readable(shape: Shape) -> Shape:
-    turning_point = trimmed(rounded(Decimal(f"{shape.turning_point:.5g}"), 3))
-    return shape._replace(turning_point=turning_point, exponent=trimmed(rounded(shape.exponent, 3)))

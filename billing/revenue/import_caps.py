@@ -34,9 +34,15 @@ def _column_for(name: str) -> Number:
     return Number(str(field.verbose_name), name, units=("%",) if name.endswith("percent") else ("€",), **reading)
 
 
+def _taken_annuities(cap: RevenueCap) -> int:
+    return sum(part.amount for part in cap.parts.all() if part.annuity_of) if cap.pk else 0
+
+
 def _row_of(cap: RevenueCap) -> Row:
     amount = cap.amount
     given = {name: value for name in _FIELDS if (value := getattr(cap, name)) is not None}
+    if cap.has_terms and (taken := _taken_annuities(cap)):
+        given["annuities"] = taken
     return {
         **dict.fromkeys(_FIELDS),
         **{name: euros(value) if name in _IN_CENTS else value for name, value in given.items()},
@@ -52,15 +58,22 @@ def _take_amounts(cap: RevenueCap, row: Row) -> None:
     """Terms replace a total, and another total replaces terms."""
     given = {name: value for name in _FIELDS if (value := row.get(name)) is not None}
     has_terms = not given.keys().isdisjoint(TERMS)
-    if has_terms and cap.pk and not cap.has_terms:
+    before = cap.amount
+    if has_terms and cap.pk:
         cap.parts.filter(annuity_of=None).delete()
+    if "annuities" in given and (taken := _taken_annuities(cap)):
+        if to_cents(given["annuities"]) == taken:
+            del given["annuities"]
+        else:
+            cap.parts.all().delete()
     for name, value in given.items():
         setattr(cap, name, to_cents(value) if name in _IN_CENTS else value)
     cap.save()
     if cap.term_faults():
         return
     total = None if row.get("amount") is None else to_cents(row["amount"])
-    if total is not None and total != cap.amount:
+    is_of_export = has_terms and total == before  # A term was edited, and the total left as it was.
+    if total is not None and total != cap.amount and not is_of_export:
         if has_terms:
             raise UserError(f"Die Formel ergibt {german_euros(cap.amount or 0)}. Bitte diese Zelle leer lassen.")
         for name in TERMS:

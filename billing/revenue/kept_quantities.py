@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from django.core.cache import cache
+from django.db.models import Q
 from django.utils import timezone
 
 from backoffice import storage
@@ -21,7 +22,8 @@ from tariffs.pricing.sheet import Sheet
 from tariffs.pricing.terms import PROFILES, Profile
 
 KEPT_SECONDS = 12 * 3600
-_NO_QUANTITIES = ("tariffs.pricesheet", "billing.revenuecap", "auth.user")  # What the audit trail may be about.
+# What an audit entry may be about without changing a quantity.
+_NO_QUANTITIES = ("tariffs.pricesheet", "billing.revenuecap", "billing.bankentry", "billing.statement", "auth.user")
 
 
 class Gathered(NamedTuple):
@@ -29,6 +31,7 @@ class Gathered(NamedTuple):
     origins: Grid
     large_customers: Grid
     unknown: Grid
+    doubts: Grid
 
 
 def quantities_of(population: Population, year: int) -> Quantities:
@@ -51,19 +54,23 @@ def origins_grid(population: Population) -> Grid:
 
 def _gathered(population: Population, year: int) -> Gathered:
     large = [(name, plan) for name, plan in population.plans.items() if plan.case.profile == Profile.RLM]
+    small = [(name, plan) for name, plan in population.plans.items() if plan.case.profile == Profile.SLP]
     large.sort(key=lambda pair: -pair[1].case.kwh)
     rows = [[name, str(plan.origin), plan.case.kwh, plan.case.peak] for name, plan in large]
+    doubts = [[name, plan.case.kwh, plan.doubt] for name, plan in (*large, *small) if plan.doubt]
     return Gathered(
         quantities_of(population, year),
         origins_grid(population),
         Grid("RLM-Kunden", ("Marktlokation", "Herkunft", "kWh", "kW"), rows),
         Grid("Ohne Menge, und daher nicht im Erlös", ("Marktlokation", "Grund"), sorted(population.unknown.items())),
+        Grid("Bitte prüfen", ("Marktlokation", "kWh", "Grund"), doubts),
     )
 
 
 def _key(network: Network, basis: Basis, sheets: Iterable[Sheet]) -> str:
     """Every change of a meter point, a measurement or a network leaves an audit entry."""
-    latest = AuditEntry.objects.exclude(subject_type__in=_NO_QUANTITIES).order_by("-pk").values_list("pk", "at").first()
+    entries = AuditEntry.objects.filter(Q(network_id=network.pk) | Q(network_id=None))
+    latest = entries.exclude(subject_type__in=_NO_QUANTITIES).order_by("-pk").values_list("pk", "at").first()
     typed = typed_plans(network, basis.year)
     state = (network.pk, basis, sorted(special_points_of(sheets)), typed, latest, timezone.localdate())
     return f"quantities-{storage.sha256(repr(state).encode())}"

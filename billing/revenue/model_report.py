@@ -1,17 +1,20 @@
 """How a sheet follows from its cap, as grids and as a worksheet that computes it."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 
+from backoffice.errors import UserError
 from backoffice.grid import Grid
 from backoffice.tables.writer import Bold, Formula
 from backoffice.values.money import Exact, change_percent, euros, german, rounded, trimmed
 from billing.calculation.cost_model import SIDES, CostModel
-from billing.calculation.derivation import Working
+from billing.calculation.derivation import Working, meeting_steps
 from billing.revenue.cap_report import Worksheet
+from tariffs.pricing.curve import following
 from tariffs.pricing.sheet import Sheet
-from tariffs.pricing.tables import Table, TierTable
+from tariffs.pricing.tables import StepTable, Table, TierTable
 
 METHOD = (
     "Netzpartizipationsmodell: Entgelt = x × (Transport + Verteilung / (1 + (x / Wendepunkt)^Exponent)). Jede "
@@ -40,7 +43,7 @@ def model_grids(working: Working, sheet: Sheet) -> Iterator[Grid]:
     amounts = {
         "Erlösobergrenze": working.cap,
         "Messentgelte und gesonderte Entgelte": -working.fees,
-        "Kommunalrabatte": working.discounts,
+        "Kommunalrabatte zu den Preisen der Vorlage": working.discounts,
     }
     split = (
         f"Davon Transport {german(_euros(working.transport))} € (darin {german(euros(working.upstream))} € für das "
@@ -76,7 +79,7 @@ def model_worksheet(working: Working, sheet: Sheet, cap_cell: str | None) -> Wor
     page = Worksheet("Modell", "Von der Obergrenze zu den Preisen")
     cap = page.add("Erlösobergrenze", Formula(f"={cap_cell}", euros(working.cap)) if cap_cell else euros(working.cap))
     fees = page.add("Messentgelte und gesonderte Entgelte", euros(working.fees))
-    discounts = page.add("Kommunalrabatte", euros(working.discounts))
+    discounts = page.add("Kommunalrabatte zu den Preisen der Vorlage", euros(working.discounts))
     pool = page.add(Bold("Zu verteilen"), Formula(f"={cap}-{fees}+{discounts}", euros(working.pool)))
     upstream = page.add("Vorgelagertes Netz", euros(working.upstream))
     percent = page.add("Transportanteil %", working.model.transport_percent)
@@ -99,17 +102,22 @@ def model_worksheet(working: Working, sheet: Sheet, cap_cell: str | None) -> Wor
         formula = Formula(f"={distribution}*{shares[side]}/{weighted}", rounded(curve.distribution, 10))
         falling = page.add(f"Verteilung, {price_unit}", formula)
         if isinstance(table := sheet.tables.get(name), TierTable):
-            _add_chords(page, table, working, f"{{x}}*({flat}+{falling}/(1+({{x}}/{turning_point})^{exponent}))")
+            with suppress(UserError):  # Rows that were added since may lie beyond the model.
+                _add_chords(page, table, working, f"{{x}}*({flat}+{falling}/(1+({{x}}/{turning_point})^{exponent}))")
+    if isinstance(slp := sheet.tables.get("slp_energy"), StepTable):
+        _add_slp_steps(page, slp)
     page.rows += [[], [METHOD]]
     return page
 
 
 def _add_chords(page: Worksheet, table: TierTable, working: Working, charge: str) -> None:
     curve = working.curve(table.name)
-    heads = ("", "von", "bis", "Kurve von €", "Kurve bis €", table.price_label, table.fixed_label)
+    heads = ("", "von", "bis", "Kurve von €", "Kurve bis €", table.price_label, table.fixed_label, "Gedruckter Preis")
+    chords = following(table, curve)
+    assert isinstance(chords, TierTable)
     page.rows.append([Bold(head) for head in heads])
     per_euro = 100 // table.cents_per_price
-    for index, row in enumerate(table.rows):
+    for index, (row, printed) in enumerate(zip(chords.rows, table.rows, strict=True)):
         at = len(page.rows) + 1
         bounds = {f"B{at}": trimmed(table.lower_bound(index)), f"C{at}": row.up_to or curve.shape.last_bound or 0}
         charges = [
@@ -120,5 +128,24 @@ def _add_chords(page: Worksheet, table: TierTable, working: Working, charge: str
         fixed = f"D{at}" if table.splits_quantity else f"(D{at}-{slope}*B{at})/{table.times_a_year}"
         price = Formula(f"=ROUND({slope}*{per_euro},{table.price_decimals})", row.price)
         page.rows.append(
-            [table.tier(index), *bounds.values(), *charges, price, Formula(f"=ROUND({fixed},2)", row.fixed)]
+            [
+                table.tier(index),
+                *bounds.values(),
+                *charges,
+                price,
+                Formula(f"=ROUND({fixed},2)", row.fixed),
+                printed.price,
+            ]
         )
+
+
+def _add_slp_steps(page: Worksheet, table: StepTable) -> None:
+    heads = ("", "bis", "Grundpreis", "Arbeitspreis", "Gedruckter Preis")
+    remark = "Der letzte Preis ist der höchste, bei dem die Verprobung unter der Obergrenze bleibt."
+    page.rows += [[], [Bold(table.title)], [remark], [Bold(head) for head in heads]]
+    meeting = meeting_steps(table, table.price_decimals, int(table.rows[-1].price.scaleb(table.price_decimals)))
+    for index, (row, printed) in enumerate(zip(meeting.rows, table.rows, strict=True)):
+        at = len(page.rows) + 1
+        formula = f"=ROUND(D{at + 1}+(C{at + 1}-C{at})*{100 * table.times_a_year}/B{at},{table.price_decimals})"
+        price = row.price if index == len(table.rows) - 1 else Formula(formula, row.price)
+        page.rows.append([f"SLP, {table.tier(index)}", row.up_to, row.fixed or 0, price, printed.price])

@@ -76,7 +76,7 @@ def outlook_report(cap: RevenueCap, today: date, progress: Progress = no_progres
         "Plan bis dahin": plan.before(now),
         "Erwartet im Jahr": expected.before(year.end),
         "Obergrenze": permitted,
-        "Erwartete Differenz": permitted - expected.before(year.end) + cap.other_differences,
+        "Erwartete Differenz": permitted - expected.before(year.end) + sum(cents for _, cents in cap.all_differences()),
     }
     ends = [month.end for month in year.by_month()]
     by_month = [(plan.before(end), expected.before(end), billed.before(end)) for end in ends]

@@ -64,7 +64,8 @@ def basis_of(record: PriceSheet) -> Basis:
         return Basis(usual_year(record.network))
     percents = {"slp": chosen.slp_percent, "rlm": chosen.rlm_percent}
     changes = {profile: each for profile, each in percents.items() if each}
-    return Basis(chosen.year, chosen.use_forecasts, changes, chosen.is_planned)
+    is_over = chosen.sheet_id != record.pk and chosen.year < timezone.localdate().year  # It has been measured since.
+    return Basis(chosen.year, chosen.use_forecasts, changes, chosen.is_planned and not is_over)
 
 
 def _store_basis(record: PriceSheet, basis: Basis) -> None:

@@ -15,7 +15,7 @@ from backoffice.values.periods import Period
 from billing.accounts.gas import weather_of
 from billing.accounts.loading import load_accounts, point_ids, tariff_of
 from billing.calculation.account import Account
-from billing.calculation.normal_year import Plan, plan_of, planned_terms
+from billing.calculation.normal_year import Plan, plan_of, planned_terms, supply_doubt
 from billing.calculation.simulation import Basis, Case, FeeCase, adjusted, cases_of, fee_cases_of
 from billing.models import PlannedPoint
 from tariffs.models import Network
@@ -84,7 +84,8 @@ class _Planning(_Measuring):
         plan = plan_of(account, terms, self.year, self.tariff, self.typed.get(location))
         point = terms.connection.metering_point
         case = adjusted(plan.case, self.basis, point if point in self.special_points else "", terms.discount_percent)
-        self.population.plans[location] = plan._replace(case=case)
+        doubt = supply_doubt(account, terms, self.year) or plan.doubt
+        self.population.plans[location] = plan._replace(case=case, doubt=doubt)
         self.population.members.append((location, terms.supplier_id, case))
         if meter := terms.connection.meter:
             self.population.meters.append((location, FeeCase(meter, self.year)))

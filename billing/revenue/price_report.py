@@ -39,7 +39,7 @@ class PriceReport:
             yield "Die Preise sind eingegeben oder fortgeschrieben, nicht aus einem Modell abgeleitet."
         elif not self.is_derived:
             yield "Die Preise wurden nach der Ableitung geändert; das Modell zeigt den Stand davor."
-        if self.model and self.model.working.cap != self.cap.amount:
+        if self.model and self.model.working.cap != self.revenue.cap:
             yield f"Abgeleitet wurde für {german_euros(self.model.working.cap)}, nicht für die erfasste Obergrenze."
 
     def _sales_grid(self) -> Grid:
@@ -83,8 +83,9 @@ class PriceReport:
             intro = " ".join([self.revenue.basis_text, *self._remarks()])
             return report_file(kind, self.network, self.title, intro, self._grids())
         cap, total = cap_worksheet(self.cap)
-        sheets = {**self.revenue.proof().worksheets(), cap.name: cap.rows}
-        if self.model and self.is_derived:
+        cap_cell = total if self.cap.amount == self.revenue.cap else None
+        sheets = {**self.revenue.proof().worksheets(cap_cell), cap.name: cap.rows}
+        if self.model:
             working = self.model.working
             model = model_worksheet(working, self.simulation.sheet, total if working.cap == self.cap.amount else None)
             sheets[model.name] = model.rows

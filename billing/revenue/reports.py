@@ -90,7 +90,7 @@ class RevenueReport:
         self.network = network
         self.simulation = simulation
         self.cap_year = stored.year
-        self.cap = stored.amount if cap is None else cap
+        self.cap = stored.amount_for(simulation.sheet) if cap is None else cap
         self.counted = stored.counted
         self.target = target
         self.weather = weather or {}

@@ -178,7 +178,7 @@ def solved_for(network: Network, simulation: Simulation, aim: Aim) -> tuple[Shee
     """With the target in cents."""
     cap = cap_for(network, simulation.sheet, simulation.basis.year)
     counted = cap.counted if aim.is_whole else NETWORK_CHARGES
-    target = aim.target.resolved(simulation, counted) if aim.target else cap.amount
+    target = aim.target.resolved(simulation, counted) if aim.target else cap.amount_for(simulation.sheet)
     if target is None:
         raise UserError(
             f"Für {cap.year} ist keine Erlösobergrenze erfasst. Bitte erfassen oder einen Zielerlös angeben."

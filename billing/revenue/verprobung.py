@@ -87,7 +87,7 @@ class Verprobung:
             grids.append(self._against("Grundpreis, Arbeit und Leistung", network_charges, "Zielerlös", self.target))
         return grids + [grid for grid in (*self.further_grids, self.unpriced) if grid.rows]
 
-    def worksheets(self) -> dict[str, Iterable[Sequence[object]]]:
+    def worksheets(self, cap_cell: str | None = None) -> dict[str, Iterable[Sequence[object]]]:
         """With formulas, so that a reader can follow each amount."""
         items = [item.cells(item.formula(row)) for row, item in enumerate(self._items, _FIRST_ROW)]
         closing = self._closing_rows()
@@ -101,7 +101,8 @@ class Verprobung:
         ]
         if self.cap is not None:
             difference = Formula(f"=F{sum_row}-F{sum_row + 1}", euros(self._total - self.cap))
-            rows.append(_amount_row("Erlösobergrenze", euros(self.cap)))
+            cap = Formula(f"={cap_cell}", euros(self.cap)) if cap_cell else euros(self.cap)
+            rows.append(_amount_row("Erlösobergrenze", cap))
             rows.append(_amount_row(Bold("Differenz"), difference))
         rows.append([])
         rows += [[note] for note in self._notes()]

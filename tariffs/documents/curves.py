@@ -27,6 +27,7 @@ def fit_grid(table: Table, found: Fit | None) -> Grid:
             [bound.tier, bound.quantity, *(rounded(each, 2) for each in amounts), "ja" if bound.fits else "nein"]
         )
     transport, distribution, shape = found.curve
+    shape = shape.readable()
     note = (
         f"Transport {german(rounded(transport, 6))} und Verteilung {german(rounded(distribution, 6))} "
         f"{table.price_unit}, Wendepunkt {german(shape.turning_point)} {table.unit}, Exponent {german(shape.exponent)}."

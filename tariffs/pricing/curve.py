@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from backoffice.errors import UserError
-from backoffice.values.money import Exact, decimals_of, german, rounded
+from backoffice.values.money import Exact, decimals_of, german, rounded, trimmed
 from tariffs.pricing.tables import SigmoidTable, Table, TierTable
 from tariffs.pricing.tables.sigmoid import falling_share
 
@@ -15,6 +15,11 @@ class Shape(NamedTuple):
     turning_point: Decimal
     exponent: Decimal
     last_bound: Decimal | None = None  # An open last row is a chord to this.
+
+    def readable(self) -> "Shape":
+        """Without the digits that a fit cannot vouch for."""
+        turning_point = trimmed(rounded(Decimal(f"{self.turning_point:.5g}"), 3))
+        return self._replace(turning_point=turning_point, exponent=trimmed(rounded(self.exponent, 3)))
 
 
 class Curve(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
-from itertools import product
+from itertools import groupby, product
 from math import exp, log
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ class _Figure(NamedTuple):
     value: float
     rounding: float
     weights: tuple[tuple[float, float], ...]  # Each with its quantity.
+    is_price: bool = False
 
     def at(self, charge: Callable[[float], float]) -> float:
         return sum(weight * charge(quantity) for weight, quantity in self.weights)
@@ -91,7 +92,8 @@ def _row_figures(table: TierTable, index: int, upper: float) -> Iterator[_Figure
     row = table.rows[index]
     lower = float(table.lower_bound(index))
     width = upper - lower
-    yield _Figure(index, float(row.price), 0.5 / 10**table.price_decimals, ((1 / width, upper), (-1 / width, lower)))
+    slope = ((1 / width, upper), (-1 / width, lower))
+    yield _Figure(index, float(row.price), 0.5 / 10**table.price_decimals, slope, is_price=True)
     if index and row.fixed is not None:
         to_euros = table.cents_per_price / 100
         if table.splits_quantity:
@@ -187,27 +189,33 @@ def fit(table: Table) -> Fit | None:
     return _judged(table, _evened(found, charges) if 1 < found.worst(charges) < 3 else found)
 
 
+def _suspects(figures: Sequence[_Figure]) -> list[tuple[list[_Figure], _Found]]:
+    """The rows without which the rest is exact. A short table can spare only one figure at a time."""
+    rows = [list(own) for _, own in groupby(figures, key=lambda each: each.row)]
+    can_spare_a_row = len(figures) - max(map(len, rows)) >= FEWEST_WITNESSES
+    suspects = []
+    for left_out in rows if can_spare_a_row else [[each] for each in figures]:
+        others = [each for each in figures if each not in left_out]
+        if (found := _search(others)).worst(others) <= ON_THE_CURVE:
+            suspects.append((left_out, found))
+    return suspects
+
+
 def misprints(table: Table) -> Iterator[str]:
     """Of the one row that falls off an otherwise exact curve."""
     if not isinstance(table, TierTable) or not FEWEST_ROWS < len(table.rows) <= MOST_SEARCHED_ROWS:
         return
-    if table.has_fixed_amounts and not any(table.warnings()):
+    if table.has_fixed_amounts and all(abs(table.jump_at(index)) <= 1 for index in range(1, len(table.rows))):
         return  # One wrong figure would leave a jump.
     figures = _printed(table)
     if len(figures) <= FEWEST_WITNESSES or _search(figures).worst(figures) <= ON_THE_CURVE:
         return
-    suspects = {}
-    for index, _ in _bounded(table):
-        others = [each for each in figures if each.row != index]
-        if len(others) >= FEWEST_WITNESSES and (found := _search(others)).worst(others) <= ON_THE_CURVE:
-            suspects[index] = found
-    if len(suspects) == 1:
-        [(index, found)] = suspects.items()
-        own = [each for each in figures if each.row == index]
+    if len(suspects := _suspects(figures)) == 1:
+        [(own, found)] = suspects
         worst = max(own, key=lambda each: abs(found.miss(each)))
-        is_price = worst is own[0]
-        expected = rounded(Fraction(worst.at(found.charge)), table.price_decimals if is_price else 2)
+        expected = rounded(Fraction(worst.at(found.charge)), table.price_decimals if worst.is_price else 2)
+        label = table.price_label if worst.is_price else table.fixed_label
         yield (
-            f"{table.title}: {table.tier(index)} fällt aus der Kurve, auf der alle anderen Zeilen liegen. Druckfehler? "
-            f"Für „{table.price_label if is_price else table.fixed_label}“ ergibt die Kurve etwa {german(expected)}."
+            f"{table.title}: {table.tier(worst.row)} fällt aus der Kurve, auf der alle anderen Zeilen liegen. "
+            f"Druckfehler? Für „{label}“ ergibt die Kurve etwa {german(expected)}."
         )

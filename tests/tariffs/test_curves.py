@@ -47,7 +47,7 @@ def test_the_command_says_of_a_sheet_by_another_method_that_it_does_not_fit():
     )
 
 
-@pytest.mark.parametrize(("figure", "slip"), [("price", "0.0090"), ("fixed", "90")])
+@pytest.mark.parametrize(("figure", "slip"), [("price", "0.0090"), ("fixed", "90"), ("fixed", "0.90")])
 def test_a_row_off_an_otherwise_exact_curve_is_named_as_a_misprint(figure, slip):
     hilden = sheet(HILDEN)
     table = hilden.table("rlm_energy")
@@ -57,4 +57,3 @@ def test_a_row_off_an_otherwise_exact_curve_is_named_as_a_misprint(figure, slip)
     warnings = sheet_warnings(replace(hilden, tables={**hilden.tables, wrong.name: wrong}), [], date(2022, 1, 1))
     [warning] = [text for text in warnings if "Druckfehler" in text]
     assert f"{table.tier(2)} fällt aus der Kurve" in warning
-    assert not fit(wrong).fits

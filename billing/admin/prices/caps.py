@@ -86,7 +86,15 @@ class RevenueCapAdmin(NextYearPages, FileAdmin, OfficeAdmin):
         (None, {"fields": (("network", "year"), ("interest_percent", "first_annuity_after"))}),
         (
             "Nach der Formel, 2023 bis 2027, in €",
-            {"fields": (NEEDED_TERMS[:3], (*NEEDED_TERMS[3:], "bonus"), FURTHER_TERMS[1:3], FURTHER_TERMS[3:])},
+            {
+                "fields": (
+                    NEEDED_TERMS[:3],
+                    (*NEEDED_TERMS[3:], "bonus"),
+                    FURTHER_TERMS[1:3],
+                    FURTHER_TERMS[3:5],
+                    "further_amount",
+                )
+            },
         ),
         ("Vorgelagertes Netz", {"fields": (UPSTREAM[:2], UPSTREAM[2:4], ("further_upstream", "actual_upstream"))}),
         ("Berechnetes überschreiben", {"classes": ["collapse"], "fields": (*TYPED_RESULTS, "typed_upstream")}),

@@ -7,7 +7,7 @@ from django import forms
 
 from backoffice.errors import UserError
 from backoffice.fields import CentsInput, FormData, NumberInput, as_validation_error
-from backoffice.values.money import plain, to_cents
+from backoffice.values.money import german, plain, to_cents
 from billing.admin.forms import offer
 from billing.calculation.cost_model import FIGURES, FORMAT, SHAPE_FIGURES, SIDES, CostModel, model_in
 from billing.calculation.price_path import MOST_YEARS
@@ -16,6 +16,7 @@ from tariffs.models import PriceSheet
 from tariffs.pricing.terms import SHEET_KINDS
 
 _UNITS = {"energy": " in kWh", "capacity": " in kW"}
+_LEAST_TYPED = {"slp_hours": Decimal(200), "energy_turning_point": Decimal(1000)}  # Less is a slip of the unit.
 _HINTS = {
     "transport_percent": "Der eigenen Kosten. Mehr belastet große Kunden.",
     "energy_percent": "Der Rest wird über die Leistung erlöst.",
@@ -29,12 +30,22 @@ def initial_of(model: CostModel) -> FormData:
     return {key: getattr(model, key) for key in FIGURES} | shapes
 
 
+def _limits_of(name: str) -> tuple[Decimal, Decimal] | None:
+    figure = FIGURES.get(name) or SHAPE_FIGURES.get(name.partition("_")[2])
+    return figure and (_LEAST_TYPED.get(name, figure[1]), figure[2])
+
+
+class FrameInput(forms.ModelChoiceField):  # type: ignore[type-arg]
+    def label_from_instance(self, record: PriceSheet) -> str:
+        return f"{record}: {record.name}" if record.is_draft else str(record)
+
+
 def _percent(label: str) -> NumberInput:
     return NumberInput(label=label, required=False, signed=True, usual_maximum=999)
 
 
 class ModelForm(forms.Form):
-    frame = forms.ModelChoiceField(
+    frame = FrameInput(
         PriceSheet.objects.none(), label="Vorlage", help_text="Gibt Grenzen, Grundpreise, Messentgelte und Texte vor."
     )
 
@@ -63,12 +74,14 @@ class ModelForm(forms.Form):
             self.fields["without_upstream"] = forms.BooleanField(label=label, required=False)
 
     def clean(self) -> None:
+        for name, value in list(self.cleaned_data.items()):
+            if (limits := _limits_of(name)) and value is not None and not limits[0] <= value <= limits[1]:
+                self.add_error(name, f"Bitte zwischen {german(limits[0])} und {german(limits[1])} angeben.")
         if self.errors:
             return
         typed = {name: plain(each) for name, each in self.cleaned_data.items() if isinstance(each, Decimal)}
         shapes = {side: {key: typed.get(f"{side}_{key}") for key in SHAPE_FIGURES} for side in SIDES}
-        with as_validation_error():
-            self.cleaned_data["model"] = model_in({"format": FORMAT, **{key: typed[key] for key in FIGURES}, **shapes})
+        self.cleaned_data["model"] = model_in({"format": FORMAT, **{key: typed[key] for key in FIGURES}, **shapes})
 
 
 class PathForm(forms.Form):

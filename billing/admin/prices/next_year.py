@@ -1,5 +1,6 @@
 """The page for October: from a year's cap through quantities and model to a draft."""
 
+from contextlib import suppress
 from functools import partial
 
 from django.contrib import messages
@@ -10,7 +11,8 @@ from django.utils import timezone
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import url_of
 from backoffice.admin.pages import PageContext, ask, page, show
-from backoffice.errors import UserError
+from backoffice.admin.questions import is_confirmed
+from backoffice.errors import Question, UserError
 from backoffice.fields import FormData
 from backoffice.grid import Grid, Link
 from backoffice.panels import Panels
@@ -30,6 +32,7 @@ from billing.revenue.population import basis_for
 from billing.revenue.presenting import Report
 from billing.revenue.previews import derivation_panels, path_report
 from billing.revenue.simulating import basis_text, sheet_in_force
+from billing.revenue.stored_models import model_of
 from tariffs.models import PriceSheet
 from tariffs.models.sheet import SUBMITTED
 from tariffs.pricing.sheet import Sheet
@@ -91,10 +94,20 @@ def _proposal(cap: RevenueCap) -> tuple[PriceSheet, Gathered, CostModel, str]:
     return frame, found, *proposed_model(cap, frame.frozen(), found.quantities)
 
 
+def _standing(cap: RevenueCap, record: PriceSheet) -> str:
+    text = f"{record} ist freigegeben." if record.is_released else f"{record}: {record.name}."
+    if record.status == SUBMITTED:
+        text += " Wartet auf die Freigabe."
+    with suppress(UserError):  # A draft may be half typed.
+        if (stored := model_of(record)) and stored.working.cap != cap.amount_for(record.frozen()):
+            text += " Die Obergrenze hat sich seit der Ableitung geändert."
+    return text
+
+
 def _steps(cap: RevenueCap, found: Gathered, model_source: str) -> Grid:
     sheets = cap.network.sheets.filter(valid_from__year=cap.year).order_by("pk")
-    draft = sheets.exclude(status="released").last()
-    released = sheets.filter(status="released").last()
+    drafts = list(sheets.exclude(status="released"))
+    released = list(sheets.filter(pk__in=cap.network.sheets.in_force().values("pk")))
     amount = german_euros(cap.amount or 0)
     if cap.upstream.amount:
         amount += f", davon vorgelagertes Netz {german_euros(cap.upstream.amount)}"
@@ -103,14 +116,18 @@ def _steps(cap: RevenueCap, found: Gathered, model_source: str) -> Grid:
     sales = f"{basis_text(_basis(cap, {}))}: {german(rounded(found.quantities.kwh, 0))} kWh"
     if found.unknown.rows:
         sales += f". Marktlokationen ohne Menge, die im Erlös fehlen: {german(len(found.unknown.rows))}"
-    waiting = "Wartet auf die Freigabe." if draft and draft.status == SUBMITTED else "Noch nicht eingereicht."
+    if found.doubts.rows:
+        sales += f". Zu prüfen: {german(len(found.doubts.rows))}"
     rows: list[list[object]] = [
         [Link("1. Obergrenze", url_of(cap)), amount],
         [Link("2. Mengen", url_of(cap, "quantities")), sales],
         ["3. Modell", model_source],
-        ["4. Entwurf", Link(f"{draft}: {draft.name}", url_of(draft)) if draft else "Keiner in Arbeit."],
-        ["5. Freigabe", Link(f"{released} ist freigegeben.", url_of(released)) if released and not draft else waiting],
     ]
+    for step, records, nothing in (
+        ("4. Entwurf", drafts, "Keiner in Arbeit."),
+        ("5. Freigabe", released, "Noch keine."),
+    ):
+        rows += [[step, Link(_standing(cap, each), url_of(each))] for each in records] or [[step, nothing]]
     return Grid("", ("Schritt", "Stand"), rows)
 
 
@@ -118,7 +135,13 @@ class NextYearPages:
     @page("preise", DERIVE, TITLE, when=_can_derive, primary=True)
     def derive(self, request: HttpRequest, cap: RevenueCap) -> HttpResponse:
         def act(data: FormData) -> HttpResponse:
-            draft = store_draft(actor_of(request), data["frame"], _derived(cap, data), _basis(cap, data), data["kind"])
+            derivation = _derived(cap, data)
+            if (count := len(_gathered(cap, data).unknown.rows)) and not is_confirmed(request):
+                raise Question(
+                    f"Marktlokationen ohne Menge: {german(count)}; siehe „Planmengen“. Was sie zahlen, läge über der "
+                    "Obergrenze. Den Entwurf trotzdem anlegen?"
+                )
+            draft = store_draft(actor_of(request), data["frame"], derivation, _basis(cap, data), data["kind"])
             messages.success(request, "Der Entwurf ist angelegt. Bitte ihn prüfen und einreichen.")
             return redirect(url_of(draft))
 
@@ -152,7 +175,7 @@ class NextYearPages:
             "Es zählen die heute belieferten Marktlokationen und die mit bestätigtem Beginn. Eigene Zahlen für einen "
             "RLM-Kunden tragen Sie an der Erlösobergrenze ein. Für ein vergangenes Jahr gilt das Gemessene."
         )
-        grids = [found.origins, found.unknown, found.large_customers]
+        grids = [found.origins, found.unknown, found.doubts, found.large_customers]
         return show_report(
             request, Report(cap.network, title, f"planmengen-{cap.network.code}-{cap.year}", intro, grids)
         )

@@ -125,7 +125,7 @@ class RevenuePages:
         cap = cap_for(record.network, record.frozen(), basis_of(record).year)
         facts = _todays_revenue(record)
         initial = {}
-        if (permitted := cap.amount) is not None:
+        if (permitted := cap.amount_for(record.frozen())) is not None:
             facts.append((f"Obergrenze {cap.year}", german_euros(permitted)))
             initial["revenue"] = german(euros(permitted))
         intro = (

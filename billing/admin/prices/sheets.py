@@ -62,8 +62,11 @@ class PriceSheetAdmin(RevenuePages, sheets.PriceSheetAdmin):
         if found and found.quantities.kwh:
             cap = cap_for(record.network, sheet, basis.year)
             earned = found.quantities.cents(sheet, cap.counted)
-            amounts = (f"{label} {text}" for label, text in revenue_facts(earned, cap.amount))
+            amounts = (f"{label} {text}" for label, text in revenue_facts(earned, cap.amount_for(sheet)))
             panels["outlook"] = " · ".join([*amounts, basis_text(basis)])
+            if earned > (cap.amount_for(sheet) or earned):
+                panels["outlook"] = f"Über der Obergrenze: {panels['outlook']}"
+                panels["all_clear"] = ""
         return panels
 
     def after_release(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:

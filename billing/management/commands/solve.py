@@ -43,7 +43,7 @@ class Command(simulate.Command):
         write_sheet(options["out"], sheet)
         solved = replace(simulation, sheet=sheet)
         if is_whole:
-            cap = cap_for(network, sheet, solved.basis.year).amount or target
+            cap = cap_for(network, sheet, solved.basis.year).amount_for(sheet) or target
             self.show(RevenueReport(network, solved, cap=cap, weather=weather), options)
         else:
             self.show(RevenueReport(network, solved, target=target, weather=weather), options)

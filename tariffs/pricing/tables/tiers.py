@@ -170,11 +170,16 @@ class TierTable(Table):
     def warnings(self) -> Iterator[str]:
         for index in range(1, len(self.rows)):
             bound = self.lower_bound(index)
-            jump = to_cents(self.formula(index, bound) - self.formula(index - 1, bound))
+            jump = self.jump_at(index)
             # A fixed amount in whole cents, counted each month or once, cannot come closer than this.
             if 2 * abs(jump) > max(2, self.times_a_year) + 200 * self._rounding_at(bound):
                 size = f"+{german_euros(jump)}" if jump > 0 else f"{german_euros(jump)}: Mehr kostet hier weniger"
                 yield f"Sprung an der Grenze {german(bound)} {self.unit} um {size}."
+
+    def jump_at(self, index: int) -> int:
+        """In cents, at the row's lower bound."""
+        bound = self.lower_bound(index)
+        return to_cents(self.formula(index, bound) - self.formula(index - 1, bound))
 
     def _rounding_at(self, bound: Decimal) -> Fraction:
         """Chords round both neighbours' prices. An SLP price is rounded from its neighbour's, and so only once."""

@@ -5,7 +5,9 @@ import pytest
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.admin.base import url_of
 from backoffice.errors import UserError
+from backoffice.tables.writer import csv_bytes
 from billing.models import RevenueCap
+from billing.revenue.annuities import require_sound
 from billing.uploads.kinds import RESOURCES
 from tariffs.pricing.terms import citing
 from tests.backoffice.pages import open_form, said
@@ -72,3 +74,21 @@ def test_what_is_missing_is_named(db, row, message):
 def test_no_expired_paragraph_is_cited_from_2028():
     title = "Verprobung nach §§ 15 und 16 GasNEV"
     assert [citing(title, year) for year in (2027, 2028)] == [title, "Verprobung"]
+
+
+def test_amounts_beside_the_terms_would_count_twice_and_are_refused(cap):
+    cap.parts.create(label="Beeinflussbare Kosten", amount=100)
+    with pytest.raises(UserError, match="doppelt"):
+        require_sound(cap)
+
+
+def test_an_export_with_taken_annuities_opens_here_and_in_an_empty_installation(cap):
+    RevenueCap.objects.update(annuities=None)
+    cap.parts.create(label="Annuität", amount=3_468_566, annuity_of=2023)
+    resource = RESOURCES["revenue-caps"](COMMAND_LINE)
+    [row] = resource.rows_of(RevenueCap.objects.all())
+    content = csv_bytes([each.heading for each in resource.columns], [[row[each.key] for each in resource.columns]])
+    assert resource.import_file("export.csv", content).unchanged == 1
+    cap.delete()
+    resource.import_file("export.csv", content)
+    assert RevenueCap.objects.get().amount == 452_420_931

@@ -23,6 +23,7 @@ from billing.revenue.model_report import model_worksheet
 from tariffs.files.sheet_json import read_json
 from tariffs.pricing.curve import Shape
 from tariffs.pricing.fees import Meter
+from tariffs.pricing.fitting import misprints
 from tariffs.pricing.tables import SigmoidTable, ZoneTable
 from tariffs.pricing.terms import CHARGES
 from tests.support import CASES, SHEET_FILES, sheet
@@ -155,3 +156,11 @@ def test_the_worksheet_computes_the_printed_prices_from_the_cap():
     results = [(computed(rows, row[5]), computed(rows, row[6])) for row in rows if row and row[0].startswith("Stufe")]
     printed = EXPECTED["tables"]["rlm_energy"] + EXPECTED["tables"]["rlm_capacity"]
     assert results == [(float(row["price"]), float(row["fixed"])) for row in printed]
+    prices = [computed(rows, row[3]) for row in rows if row and row[0].startswith("SLP, ")]
+    assert prices == [float(row["price"]) for row in EXPECTED["tables"]["slp_energy"]]
+
+
+def test_a_slip_in_a_short_table_is_not_blamed_on_another_row():
+    table = derive(FRAME, MODEL, QUANTITIES, BUDGET).sheet.table("rlm_energy")
+    wrong = replace(table, rows=(*table.rows[:3], replace(table.rows[3], fixed=table.rows[3].fixed + 9)))
+    assert not [text for text in misprints(wrong) if "Stufe 4" not in text]

@@ -8,6 +8,7 @@ from decimal import Decimal
 import openpyxl
 import pytest
 import time_machine
+from django.core.exceptions import ValidationError
 from django.core.management import CommandError
 
 from backoffice import storage
@@ -16,7 +17,7 @@ from backoffice.admin.base import url_of
 from backoffice.errors import UserError
 from backoffice.values.periods import DAY, Period
 from billing.calculation.normal_year import Origin
-from billing.models import RevenueCap
+from billing.models import PlannedPoint, RevenueCap
 from billing.revenue.cap_report import cap_worksheet
 from billing.revenue.population import basis_for, load_population
 from billing.revenue.stored_models import model_of
@@ -24,6 +25,7 @@ from tariffs.models import Network, PriceSheet
 from tariffs.operations import releasing
 from tariffs.operations.drafts import editors_of, follow_up
 from tests.backoffice.pages import open_form, said
+from tests.benchmarks.generator import location
 from tests.billing.revenue.test_cap_terms import HEADS, ROW
 from tests.billing.revenue.test_derivation import FOLDER, computed
 from tests.support import SHEET_FILES, A, B, C, command, consume, load, pdf_text, supply
@@ -105,8 +107,8 @@ def test_the_command_writes_a_sheet_for_the_coming_year(cap, tmp_path, options, 
     model["energy"]["exponent"] = model["capacity"]["exponent"] = "0.9"
     (tmp_path / "model.json").write_text(json.dumps(model))
     command("derive_sheet", *shared, SHEET_FILES["hilden-2022"], *files, *options)
-    earned = Decimal(command("simulate", *shared, tmp_path / "new.json")["cap_revenue"])
-    assert target * Decimal("0.9999") <= earned <= target
+    printed = command("simulate", *shared, tmp_path / "new.json")
+    assert target * Decimal("0.9999") <= Decimal(printed["cap_revenue"]) <= target == Decimal(printed["cap"])
     written = json.loads((tmp_path / "new.json").read_text())
     assert (written["valid_from"], written["upstream_costs"]) == ("2027-01-01", "excluded" if options else "included")
 
@@ -115,7 +117,7 @@ def test_the_page_recovers_the_model_and_its_draft_is_released_with_the_report(c
     form = open_form(admin_client, url_of(cap, "derive"))
     assert (form.values["capacity_turning_point"], form.values["capacity_exponent"]) == (["642,51"], ["0,85"])
     form.send()
-    form.send()
+    open_form(admin_client, url_of(cap, "derive")).send()
     draft = PriceSheet.objects.get(valid_from__year=2027)
     assert editors_of(draft) == {admin_user.username}
     assert "Planmengen 2027" in said(admin_client.get(url_of(draft)))
@@ -135,6 +137,7 @@ def test_the_page_recovers_the_model_and_its_draft_is_released_with_the_report(c
 def test_a_stale_page_and_a_model_that_cannot_work_store_nothing(cap, admin_client):
     form = open_form(admin_client, url_of(cap, "derive"))
     assert "Exponenten senken" in said(form.send(capacity_exponent="9", transport_percent="0"))
+    assert "zwischen 1.000 und" in said(open_form(admin_client, url_of(cap, "derive")).send(energy_turning_point="6,6"))
     form = open_form(admin_client, url_of(cap, "derive"))
     load("revenue-caps", "Netz;Jahr;Erlösobergrenze", "hilden;2027;31.000,00")
     assert form.send().status_code != 302
@@ -158,3 +161,16 @@ def test_the_worksheet_computes_the_cap_from_its_terms():
     load("revenue-caps", HEADS, ROW)
     rows = cap_worksheet(RevenueCap.objects.get())[0].rows
     assert round(computed(rows, rows[-1][1]), 2) == 4_524_209.31
+
+
+def test_a_customer_without_a_quantity_is_asked_about_and_a_leaving_one_is_named(cap, admin_client):
+    supply(location=B, Bis="30.11.2026", **{"Prognose kWh": "250000"})
+    supply(location=location(9), **RLM)
+    assert "am 30.11.2026 endet" in said(admin_client.get(url_of(cap, "quantities")))
+    assert "ohne Menge: 1" in said(open_form(admin_client, url_of(cap, "derive")).send())
+    assert not PriceSheet.objects.filter(valid_from__year=2027).exists()
+
+
+def test_a_planned_peak_that_cannot_carry_its_quantity_is_refused(cap):
+    with pytest.raises(ValidationError, match="nicht zu erreichen"):
+        PlannedPoint(cap=cap, market_location=C, kwh=Decimal(3_500_000), kw=Decimal("1.2")).full_clean()
