@@ -194,7 +194,7 @@ def derive(frame: Sheet, model: CostModel, quantities: Quantities, budget: Budge
     """The frame gives bounds, decimals, Grundpreise and fees. SLP prices get more decimals only if the cap needs it."""
     working = _working(frame, model, quantities, budget)
     chords = {table.name: following(table, working.curve(table.name)) for table in frame.price_tables.of_profile("rlm")}
-    sheet = replace(frame, tables={**frame.tables, **chords})
+    sheet = replace(frame, tables={**frame.tables, **chords}, is_derived=True)
     table = sheet.table(TableName.SLP_ENERGY)
     fewest = table.price_decimals if isinstance(table, TierTable) else MOST_DECIMALS
     for decimals in range(fewest, max(fewest, MOST_DECIMALS) + 1):

@@ -82,6 +82,7 @@ class PriceSheetAdmin(ReadingPages, ComparingPages, WorkflowPages, OfficeAdmin):
                 "fields": (
                     "show_gross",
                     "combine_metering",
+                    "is_derived",
                     "hide_concession",
                     "hide_services",
                     "daily_capacity_percent",

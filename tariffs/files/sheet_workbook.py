@@ -40,6 +40,7 @@ _HEAD_ENTRIES = (
     Choice("Vorgelagerte Netzkosten", "upstream_costs", choices=terms.UPSTREAM_COSTS),
     flag("Bruttopreise drucken", "show_gross"),
     flag("Messung als eine Position", "combine_metering"),
+    flag("Aus einer Kurve abgeleitet", "is_derived"),
     *(flag(f"{label} nicht drucken", section) for section, label in terms.HIDEABLE_SECTIONS.items()),
     Number("Nachlass unterbrechbar %", "interruptible_discount_percent", decimals=6, units=("%",), usual_maximum=100),
 )

@@ -25,7 +25,7 @@ _LISTS: dict[str, Any] = {
     "examples": rows.Example,
 }
 ROW_MODELS: tuple[Any, ...] = (rows.PriceTable, rows.Tier, *_LISTS.values())
-_HEAD = ("valid_from", "valid_to", "kind", "upstream_costs", "show_gross", "combine_metering")
+_HEAD = ("valid_from", "valid_to", "kind", "upstream_costs", "show_gross", "combine_metering", "is_derived")
 _SIGMOID = ("a", "b", "c", "d", "decimals")
 
 

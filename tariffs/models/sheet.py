@@ -63,6 +63,9 @@ class PriceSheet(models.Model):
     )
     show_gross = models.BooleanField("Bruttopreise drucken", default=False)
     combine_metering = models.BooleanField("Messstellenbetrieb und Messung als eine Position", default=False)
+    is_derived = models.BooleanField(
+        "Aus einer Kurve abgeleitet", default=False, help_text="Sprünge nur aus der Rundung sind dann keine Warnung."
+    )
     hide_concession = models.BooleanField("Konzessionsabgabe nicht drucken", default=False)
     hide_services = models.BooleanField("Dienstleistungen nicht drucken", default=False)
     daily_capacity_percent = models.CharField(

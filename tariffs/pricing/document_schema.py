@@ -304,6 +304,7 @@ class SheetKeys(Keys):
     upstream_costs: Annotated[str, one_of(terms.UPSTREAM_COSTS)] | None = None
     show_gross: StrictBool | None = None
     combine_metering: StrictBool | None = None
+    is_derived: StrictBool | None = None
     hidden_sections: HiddenSections | None = None
     tables: Annotated[_TablesKeys, WrapValidator(_named_tables)] | None = None
     daily_capacity_percent: Annotated[list[Price], at_most(12)] | None = None

@@ -65,6 +65,7 @@ class Sheet:
     revision: int = field(default=1, compare=False)
     monthly_capacity_percent: tuple[Decimal, ...] = ()
     interruptible_discount_percent: Decimal | None = None
+    is_derived: bool = False  # Its prices are rounded from a curve.
 
     @property
     def is_provisional(self) -> bool:

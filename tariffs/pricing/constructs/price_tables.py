@@ -32,6 +32,7 @@ class PriceTables(Construct):
     }
 
     tables: Mapping[str, Table]
+    is_derived: bool = False
 
     def table(self, name: str) -> Table:
         if name not in self.tables:
@@ -76,7 +77,7 @@ class PriceTables(Construct):
 
     def warnings(self) -> Iterator[str]:
         for table in self.tables.values():
-            for warning in table.warnings():
+            for warning in table.warnings(self.is_derived):
                 yield f"{table.title}: {warning}"
         for section, label, unit, price in self.named_prices():
             lowest, highest = USUAL_PRICES[section]

@@ -129,7 +129,7 @@ class Table:
     def errors(self) -> Iterable[str]:
         return ()
 
-    def warnings(self) -> Iterable[str]:
+    def warnings(self, is_derived: bool) -> Iterable[str]:
         return ()
 
     # Showing

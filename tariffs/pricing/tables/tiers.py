@@ -167,12 +167,12 @@ class TierTable(Table):
                 yield f"Zeile {number} nennt eine abgegoltene Menge, aber keinen Sockelbetrag."
             previous = row.up_to or previous
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self, is_derived: bool) -> Iterator[str]:
         for index in range(1, len(self.rows)):
             bound = self.lower_bound(index)
             jump = self.jump_at(index)
             # A fixed amount in whole cents, counted each month or once, cannot come closer than this.
-            if 2 * abs(jump) > max(2, self.times_a_year) + 200 * self._rounding_at(bound):
+            if 2 * abs(jump) > max(2, self.times_a_year) + (200 * self._rounding_at(bound) if is_derived else 0):
                 size = f"+{german_euros(jump)}" if jump > 0 else f"{german_euros(jump)}: Mehr kostet hier weniger"
                 yield f"Sprung an der Grenze {german(bound)} {self.unit} um {size}."
 

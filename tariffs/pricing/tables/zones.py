@@ -69,10 +69,10 @@ class ZoneTable(TierTable):
         )
         return replace(self, rows=tuple(rows))
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self, is_derived: bool) -> Iterator[str]:
         for index, row in enumerate(self.rows):
             expected = self.lower_zones_amount(index) + self.fixed_part(0)
-            allowed = self.price_rounding(self.lower_bound(index)) + Fraction(1, 100)
+            allowed = Fraction(1, 100) + (self.price_rounding(self.lower_bound(index)) if is_derived else 0)
             if index and row.fixed is not None and abs(row.fixed - expected) > allowed:
                 yield (
                     f"Der Sockelbetrag {german(row.fixed)} € in {self.tier(index)} folgt nicht aus den Zonen darunter; "
@@ -83,7 +83,7 @@ class ZoneTable(TierTable):
                     f"Die abgegoltene Menge {german(row.covered)} in {self.tier(index)} ist nicht die Untergrenze "
                     f"{german(self.lower_bound(index))} {self.unit}."
                 )
-        yield from super().warnings()
+        yield from super().warnings(is_derived)
 
     def _fixed_unit(self) -> str:
         return "€/Jahr"
