@@ -141,7 +141,7 @@ class CentsField(_BigIntegerField):
 
 
 class OptionalCentsField(_OptionalBigIntegerField):
-    formfield = CentsField.formfield  # type: ignore[assignment]
+    formfield = CentsField.formfield
     shown = CentsField.shown
 
 

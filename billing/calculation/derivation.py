@@ -157,7 +157,7 @@ def _highest(earned: Callable[[int], int], low: int, high: int, cap: int) -> int
 
 def _with_slp_prices(sheet: Sheet, quantities: Quantities, budget: Budget, decimals: int) -> tuple[Sheet, int]:
     table = sheet.table(TableName.SLP_ENERGY)
-    table_at = partial(_scaled, table, decimals)
+    table_at: Callable[[int], Table] = partial(_scaled, table, decimals)
     low, high = 1, 100 * _WHOLE
     if isinstance(table, StepTable):
         table_at = partial(meeting_steps, table, decimals)

@@ -77,7 +77,8 @@ def proposed_model(cap: RevenueCap, frame: Sheet, quantities: Quantities) -> tup
             capacity=USUAL_MODEL.capacity._replace(last_bound=capacity),
         )
         return model, "Beispielwerte: Die Vorlage folgt keiner Kurve. Bitte die eigenen eintragen."
-    model = USUAL_MODEL._replace(energy=fits[0].curve.shape.readable(), capacity=fits[1].curve.shape.readable())
+    energy_shape, capacity_shape = (found.curve.shape.readable() for found in fits)
+    model = USUAL_MODEL._replace(energy=energy_shape, capacity=capacity_shape)
     costs = [
         (
             Fraction(found.curve.transport) * Fraction(keys.plain) * table.cents_per_price,

@@ -69,7 +69,7 @@ def build_world(user):
     invoice.meter_point.kept_balancings.create(supplier=invoice.supplier, first_day=today, last_day=today)
     invoice.meter_point.reading_requests.create(day=date(2023, 1, 1), due=date(2023, 1, 29))
     closed = close_month(COMMAND_LINE, network, Period.month_of(date(2022, 12, 1)))
-    later = models.ClosedMonth.objects.create(network=Network.named("musterstadt"), last_day=closed.last_day)
+    later = models.ClosedMonth.objects.create(network=Network.named("duesseldorf"), last_day=closed.last_day)
     later.bookings.create(day=today, due_date=today, debtor=1, account=1, amount=1)
     freeze(COMMAND_LINE, network, date(2022, 12, 31))
     _add_revenue(network)

@@ -35,7 +35,7 @@ def _limits_of(name: str) -> tuple[Decimal, Decimal] | None:
     return figure and (_LEAST_TYPED.get(name, figure[1]), figure[2])
 
 
-class FrameInput(forms.ModelChoiceField):  # type: ignore[type-arg]
+class FrameInput(forms.ModelChoiceField):
     def label_from_instance(self, record: PriceSheet) -> str:
         return f"{record}: {record.name}" if record.is_draft else str(record)
 
