@@ -12,7 +12,7 @@ from config.cli import main
 LIBRARIES = """
 django.contrib.admin django.core.management.commands.migrate django.core.management.commands.shell django.test
 bs4 django.contrib.auth.hashers django.core.management.commands.runserver django.forms django.db.backends.sqlite3.base
-huey lxml.etree openpyxl psycopg pydantic.main redis requests tablib waitress weasyprint
+huey lxml.etree openpyxl psycopg pydantic.main redis requests scipy.optimize tablib waitress weasyprint
 """
 _forks = multiprocessing.get_context("forkserver")
 _forks.set_forkserver_preload(LIBRARIES.split())

@@ -325,4 +325,5 @@ def main():
             print(f"The database has {(large.folder / 'netzentgelt.sqlite3').stat().st_size / 2**20:.0f} MB.")
 
 
-main()
+if __name__ == "__main__":
+    main()
