@@ -96,5 +96,5 @@ def proposed_model(cap: RevenueCap, frame: Sheet, quantities: Quantities) -> tup
 
 
 def _to_twice_the_last_row(frame: Sheet, name: str) -> Decimal | None:
-    rows = getattr(frame.tables.get(name), "rows", ())
+    rows = getattr(frame.tables.get(name), "rows", [])
     return 2 * rows[-2].up_to if len(rows) > 1 and rows[-1].up_to is None and rows[-2].up_to else None
