@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 from backoffice.charts import Chart, line_chart
-from backoffice.grid import Cell, Grid
+from backoffice.grid import Grid
 from backoffice.panels import Panels
 from backoffice.values.money import euros, german, german_euros, rounded
 from billing.calculation.derivation import Derivation, Working
@@ -19,6 +19,7 @@ from tariffs.models import Network
 from tariffs.pricing.prices import (
     CHANGE_HEADS,
     TYPICAL_CUSTOMERS,
+    cents_change_cells,
     change_cells,
     customer_text,
     network_charge,
@@ -29,10 +30,6 @@ from tariffs.pricing.tables import TierTable
 from tariffs.pricing.terms import TABLES
 
 WORST_HIT = 5
-
-
-def _cells(before: int | None, after: int | None) -> list[Cell]:
-    return change_cells(None if before is None else euros(before), None if after is None else euros(after))
 
 
 def revenue_facts(earned: int, cap: int | None) -> list[tuple[str, str]]:
@@ -52,7 +49,7 @@ def curve_charts(sheet: Sheet, current: Sheet | None, working: Working | None) -
 
 def _typical_grid(sheet: Sheet, current: Sheet) -> Grid:
     rows = [
-        [customer_text(each), *_cells(network_charge(current, each), network_charge(sheet, each))]
+        [customer_text(each), *cents_change_cells(network_charge(current, each), network_charge(sheet, each))]
         for each in TYPICAL_CUSTOMERS
     ]
     return Grid("Typische Kunden, € im Jahr", ("", *CHANGE_HEADS), rows)
@@ -69,7 +66,7 @@ def _worst_hit_grid(sheet: Sheet, current: Sheet, quantities: Quantities) -> Gri
     before, after = (revenue_of(each, Counter(names.keys())).by_case for each in (current, sheet))
     risen = [case for case in after if 0 < before.get(case, 0) < after[case]]
     risen.sort(key=lambda case: Fraction(before[case], after[case]))
-    rows = [[names[case], case.kwh, *_cells(before[case], after[case])] for case in risen[:WORST_HIT]]
+    rows = [[names[case], case.kwh, *cents_change_cells(before[case], after[case])] for case in risen[:WORST_HIT]]
     note = "" if rows else "Niemand zahlt mehr."
     return Grid("Die stärksten Erhöhungen, € im Jahr", ("Marktlokation", "kWh", *CHANGE_HEADS), rows, note=note)
 

@@ -21,7 +21,7 @@ from billing.revenue.simulating import Simulation, basis_text, cap_for
 from billing.revenue.verprobung import Verprobung
 from tariffs.models import Network
 from tariffs.pricing.charges import Charge
-from tariffs.pricing.prices import CHANGE_HEADS, change_cells
+from tariffs.pricing.prices import CHANGE_HEADS, cents_change_cells
 from tariffs.pricing.terms import CHARGES, NETWORK_CHARGES, PROFILES
 
 PERCENT_EDGES = (-20, -10, -5, -2, 0, 2, 5, 10, 20)
@@ -45,10 +45,6 @@ def _summed(changes: Iterable[tuple[_Key, Change]]) -> dict[_Key, Change]:
             change = Change(so_far.before + change.before, so_far.after + change.after)
         sums[key] = change
     return sums
-
-
-def _cells(before: int | None, after: int | None) -> list[Cell]:
-    return change_cells(None if before is None else euros(before), None if after is None else euros(after))
 
 
 def _bar_of(change: Change) -> int:
@@ -142,12 +138,12 @@ class RevenueReport:
         rows = [
             [
                 label if charge in self.counted else f"{label} (zählt nicht mit)",
-                *_cells(before.get(charge), after.get(charge)),
+                *cents_change_cells(before.get(charge), after.get(charge)),
             ]
             for charge, label in CHARGES.items()
             if charge in before or charge in after
         ]
-        total = ["Erlös unter der Obergrenze", *_cells(self.current_cap_revenue, self.cap_revenue)]
+        total = ["Erlös unter der Obergrenze", *cents_change_cells(self.current_cap_revenue, self.cap_revenue)]
         return Grid("Erlös nach Entgelt, in €", ("", *CHANGE_HEADS), rows, total)
 
     @cached_property
@@ -177,21 +173,21 @@ class RevenueReport:
         rows = []
         for key in dict.fromkeys(position.values_of(names) for position in positions):
             name = ", ".join(labels.get(part, part) for part in key if part)
-            rows.append([name, *_cells(before.get(key), after.get(key))])
+            rows.append([name, *cents_change_cells(before.get(key), after.get(key))])
         total_before = sum(before.values()) if before else None
-        return Grid(title, ("", *CHANGE_HEADS), rows, ["Summe", *_cells(total_before, self.total)])
+        return Grid(title, ("", *CHANGE_HEADS), rows, ["Summe", *cents_change_cells(total_before, self.total)])
 
     def _largest_changes(self, title: str, sign: int) -> Grid:
         sizes = ((sign * (change.after - change.before), location) for location, change in self._by_location.items())
         largest = heapq.nlargest(LISTED, sizes)
-        rows = [[location, *_cells(*self._by_location[location])] for size, location in largest if size > 0]
+        rows = [[location, *cents_change_cells(*self._by_location[location])] for size, location in largest if size > 0]
         return Grid(title, ("Marktlokation", *CHANGE_HEADS), rows)
 
     def _supplier_grid(self) -> Grid:
         names = dict(Supplier.objects.values_list("pk", "name"))
         by_supplier = _summed((supplier_id, change) for (_, supplier_id), change in self.changes.items())
         by_name = sorted((names[supplier_id], change) for supplier_id, change in by_supplier.items())
-        rows = [[name, *_cells(*change)] for name, change in by_name]
+        rows = [[name, *cents_change_cells(*change)] for name, change in by_name]
         return Grid("Nach Lieferant, in €", ("Lieferant", *CHANGE_HEADS), rows)
 
     def unpriced_grid(self) -> Grid:

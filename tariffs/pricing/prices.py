@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from backoffice.grid import Cell, Figure
-from backoffice.values.money import change_percent, german
+from backoffice.values.money import change_percent, euros, german
 from tariffs.pricing.lines import ZERO, NoPrice
 from tariffs.pricing.named_price import NamedPrice
 from tariffs.pricing.sheet import Example, Sheet
@@ -74,3 +74,7 @@ def change_cells(before: Decimal | None, after: Decimal | None) -> list[Cell]:
     if after is None:
         return [before, absent, Figure("entfällt"), None]
     return [before, after, _signed(after - before), _signed(change_percent(before, after))]
+
+
+def cents_change_cells(before: int | None, after: int | None) -> list[Cell]:
+    return change_cells(None if before is None else euros(before), None if after is None else euros(after))
