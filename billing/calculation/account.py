@@ -109,6 +109,10 @@ class Terms(NamedTuple):
     is_for_cooking: bool = False
 
     @property
+    def only_cooks(self) -> bool:
+        return self.is_for_cooking or self.connection.levy_group == "cooking"
+
+    @property
     def pays_short_term(self) -> bool:
         """By day or by month, in place of the yearly capacity charge."""
         return self.daily_capacity or self.monthly_capacity

@@ -88,10 +88,9 @@ def _to_normal_year(span: Span, terms: Terms, tariff: Tariff) -> tuple[Fraction,
             sums = tariff.weather.sums(terms.profiling.station, terms.profiling.load_profile)
             if sums.normal_year:
                 return Fraction(sums.normal_year) / weight(span.period, sums), Origin.TEMPERATURES
-    is_for_cooking = terms.is_for_cooking or terms.connection.levy_group == "cooking"
-    weighting = None if is_for_cooking else tariff.weighting or DEGREE_DAYS
+    weighting = None if terms.only_cooks else tariff.weighting or DEGREE_DAYS
     factor = Fraction(1) if span.period.is_one_year else 1 / weight(span.period, weighting)
-    return factor, Origin.DAYS if is_for_cooking else Origin.DEGREE_DAYS
+    return factor, Origin.DAYS if terms.only_cooks else Origin.DEGREE_DAYS
 
 
 def _rlm_plan(account: Account, terms: Terms, year: Period) -> Plan:

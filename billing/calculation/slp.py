@@ -25,8 +25,7 @@ def weighting_for(supplies: Sequence[Supply], period: Period, tariff: Tariff) ->
     """Gas for cooking does not follow the weather."""
     for supply in supplies:
         for terms in supply.terms:
-            is_for_cooking = terms.is_for_cooking or terms.connection.levy_group == "cooking"
-            if not is_for_cooking and terms.period.overlaps(period):
+            if not terms.only_cooks and terms.period.overlaps(period):
                 return tariff.weighting
     return None
 
