@@ -65,19 +65,17 @@ def _gathered(cap: RevenueCap, data: FormData) -> Gathered:
     return gathered(cap.network, _basis(cap, data), [frame, _current(cap, frame)])
 
 
-def _derived(cap: RevenueCap, data: FormData) -> Derivation:
-    quantities = _gathered(cap, data).quantities
-    return derived_for(cap, data["frame"].frozen(), data["model"], quantities, bool(data.get("without_upstream")))
+def _derived(cap: RevenueCap, data: FormData, found: Gathered) -> Derivation:
+    return derived_for(cap, data["frame"].frozen(), data["model"], found.quantities, bool(data.get("without_upstream")))
 
 
 def preview_of(cap: RevenueCap, data: FormData) -> Panels:
     try:
         found = _gathered(cap, data)
-        frame = data["frame"].frozen()
-        derivation = derived_for(cap, frame, data["model"], found.quantities, bool(data.get("without_upstream")))
+        derivation = _derived(cap, data, found)
     except UserError as error:
         return {"problems": error.messages}
-    return derivation_panels(derivation, _current(cap, frame), found.quantities)
+    return derivation_panels(derivation, _current(cap, data["frame"].frozen()), found.quantities)
 
 
 def _typed_preview(cap: RevenueCap, form: ModelForm) -> Panels:
@@ -135,8 +133,9 @@ class NextYearPages:
     @page("preise", DERIVE, TITLE, when=_can_derive, primary=True)
     def derive(self, request: HttpRequest, cap: RevenueCap) -> HttpResponse:
         def act(data: FormData) -> HttpResponse:
-            derivation = _derived(cap, data)
-            if (count := len(_gathered(cap, data).unknown.rows)) and not is_confirmed(request):
+            chosen = _gathered(cap, data)
+            derivation = _derived(cap, data, chosen)
+            if (count := len(chosen.unknown.rows)) and not is_confirmed(request):
                 raise Question(
                     f"Marktlokationen ohne Menge: {german(count)}; siehe „Planmengen“. Was sie zahlen, läge über der "
                     "Obergrenze. Den Entwurf trotzdem anlegen?"
