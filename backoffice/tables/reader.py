@@ -13,6 +13,7 @@ from backoffice import limits
 from backoffice.errors import UserError, quoted
 from backoffice.tables.columns import Column, Conventions, Day, Number, cleaned, key_of
 from backoffice.tables.dates import day_first_shown
+from backoffice.tables.mapping import NO_MAPPING, ColumnMapping, column_named
 from backoffice.tables.sources import RawCell, RawRows, Source, has_more_lines, sources_of
 from backoffice.values.numbers import Style, styles_shown, unit_key
 
@@ -73,32 +74,48 @@ class TableFile:
     """A table with known columns. Columns that the file lacks are missing from its rows."""
 
     def __init__(
-        self, name: str, sources: Sequence[Source], columns: Sequence[Column], most_rows: int = limits.ROWS
+        self,
+        name: str,
+        sources: Sequence[Source],
+        columns: Sequence[Column],
+        most_rows: int = limits.ROWS,
+        mapping: ColumnMapping = NO_MAPPING,
     ) -> None:
+        self.mapping = mapping
         self.columns = columns
         self.most_rows = most_rows
         self.errors = Errors(name)
         self._takes_paragraphs = any(getattr(column, "is_multiline", False) for column in columns)
-        self._by_key = {key_of(heading): column for column in columns for heading in (column.heading, *column.aliases)}
+        chosen = {*mapping.headings, *mapping.values}
+        unchosen = (column for column in columns if column.heading not in chosen)
+        self._by_key = {key_of(heading): column for column in unchosen for heading in (column.heading, *column.aliases)}
+        self._by_key |= {key_of(theirs): column_named(columns, ours) for ours, theirs in mapping.headings.items()}
         try:
             header = self._find_header(sources)
         except UserError as error:
             raise error.within(name) from None
         self.source = header.source
         self.header_row = header.row
-        self.headings = header.headings
+        self.headings = [*mapping.values, *header.headings]  # Fixed values stand before each row's own.
         self.places = self._place_columns()
         self.errors.raise_any()
 
     @classmethod
-    def of(cls, name: str, content: bytes, columns: Sequence[Column], most_rows: int = limits.ROWS) -> "TableFile":
+    def of(
+        cls,
+        name: str,
+        content: bytes,
+        columns: Sequence[Column],
+        most_rows: int = limits.ROWS,
+        mapping: ColumnMapping = NO_MAPPING,
+    ) -> "TableFile":
         try:
             sources = sources_of(content)
             if sources and sources[0].separator and has_more_lines(content, most_rows + HEADER_SEARCH_ROWS):
                 raise UserError(_too_many(most_rows))
         except UserError as error:
             raise error.within(name) from None
-        return cls(name, sources, columns, most_rows)
+        return cls(name, sources, columns, most_rows, mapping)
 
     @property
     def ignored_headings(self) -> list[str]:
@@ -108,7 +125,27 @@ class TableFile:
         """Every row below the header, as it is. Pass those of an odd shape through `fitted`."""
         rows = self.source.rows()
         next(number for number, _ in rows if number == self.header_row)
-        return rows
+        return self._mapped(rows) if self.mapping.values or self.mapping.codes else rows
+
+    def _mapped(self, rows: RawRows) -> RawRows:
+        fixed = list(self.mapping.values.values())
+        own_headings = self.headings[len(fixed) :]
+        places = {column.heading: self.places[column.key] for column in self.columns if column.key in self.places}
+        words_at = {
+            places[heading]: {code.casefold(): word for code, word in codes.items()}
+            for heading, codes in self.mapping.codes.items()
+            if heading in places
+        }
+        for number, own in rows:
+            if not any(cleaned(cell) != "" for cell in own) or list(own[: len(own_headings)]) == own_headings:
+                continue
+            if number == self.header_row + 1 and self._holds_only_units([*[""] * len(fixed), *own]):
+                continue
+            cells = [*fixed, *own]
+            for place, words in words_at.items():
+                if place < len(cells):
+                    cells[place] = words.get(str(cleaned(cells[place])).casefold(), cells[place])
+            yield number, cells
 
     def fitted(self, number: int, cells: Sequence[RawCell]) -> Sequence[RawCell] | None:
         """The row at the header's width, or None if it holds no data."""
@@ -276,7 +313,8 @@ class TableFile:
         places = {}
         occurrences: Counter[str] = Counter()
         for index, text in enumerate(self.headings):
-            if column := self._column_for(text):
+            is_fixed = index < len(self.mapping.values)
+            if column := column_named(self.columns, text) if is_fixed else self._column_for(text):
                 places[column.key] = index
                 occurrences[column.heading] += 1
         for heading, count in occurrences.items():
@@ -290,7 +328,9 @@ class TableFile:
 
     def _report_absent(self, column: Column, unknown_headings: dict[str, str]) -> None:
         similar = get_close_matches(key_of(column.heading), unknown_headings, n=1, cutoff=0.88)
-        if similar:  # Passing over a misspelt optional column would bill wrongly.
+        if theirs := self.mapping.headings.get(column.heading):
+            self.errors.add(self.header_row, column.heading, f"Die Datei hat keine Spalte {quoted(theirs)}.")
+        elif similar:  # Passing over a misspelt optional column would bill wrongly.
             misspelt = unknown_headings[similar[0]]
             self.errors.add(self.header_row, column.heading, f"Ist {quoted(misspelt)} gemeint? Bitte umbenennen.")
         elif column.required or column.must_be_present:

@@ -21,6 +21,7 @@ from backoffice.admin.job_hooks import job_home, job_result
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, report_errors, show
 from backoffice.errors import UserError
+from backoffice.fields import FormData
 from backoffice.grid import Cell, Grid, Link
 from backoffice.models import Job
 from backoffice.responses import download
@@ -95,11 +96,17 @@ class FileAdmin(ImportExportMixin):
         if "vorlage" in request.GET:
             return blank_file(self.opts.verbose_name_plural, [each.heading for each in self.resource.columns], columns)
         visit_of(request).trail = self._trail()
+
+        def act(data: FormData) -> HttpResponse:
+            upload = data.pop("file")
+            values = {heading: text for heading, text in data.items() if text}
+            return follow(upload_job(actor_of(request), self.resource.kind, upload, mapping={"values": values}))
+
         return ask(
             request,
             f"{self.opts.verbose_name_plural} importieren",
             "Vorschau",
-            lambda data: follow(upload_job(actor_of(request), self.resource.kind, data["file"])),
+            act,
             self.get_import_form_class(request),
             intro=self.resource.hint,
             buttons=[BLANK_FILE],

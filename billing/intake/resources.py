@@ -13,6 +13,7 @@ from backoffice import limits
 from backoffice.access.actors import Actor
 from backoffice.jobs import Progress, no_progress
 from backoffice.tables.columns import Choice, Column, Name, Parsed
+from backoffice.tables.mapping import NO_MAPPING, ColumnMapping
 from backoffice.tables.reader import Errors, Numbered, Row, TableFile
 from backoffice.tables.resources import ColumnResource
 from backoffice.values import identifiers
@@ -75,8 +76,10 @@ class BulkResource(ColumnResource):
     def permission(cls) -> str:
         return f"{cls.model._meta.app_label}.add_{cls.model._meta.model_name}"
 
-    def import_file(self, name: str, content: bytes, dry_run: bool = False) -> Changes:
-        return self.import_data(TableFile.of(name, content, self.columns, self.most_rows), dry_run)
+    def import_file(
+        self, name: str, content: bytes, dry_run: bool = False, mapping: ColumnMapping = NO_MAPPING
+    ) -> Changes:
+        return self.import_data(TableFile.of(name, content, self.columns, self.most_rows, mapping), dry_run)
 
     def import_data(self, dataset: TableFile, dry_run: bool = False, **kwargs: object) -> Changes:
         """A dry run takes the same path, and is rolled back at its end."""

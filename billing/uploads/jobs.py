@@ -11,6 +11,7 @@ from backoffice import jobs
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.models import Job
+from backoffice.tables.mapping import ColumnMapping
 from billing.market.receiving import import_messages
 from billing.take_over.shadow_run import shadow_run
 from billing.uploads.kinds import RESOURCES
@@ -34,11 +35,9 @@ def _work(work: jobs.Work) -> jobs.Result:
         }
     if params["what"] == MESSAGE:
         return import_messages(work.actor, params["name"], content, progress=work.progress).as_json()
-    return (
-        RESOURCES[params["what"]](work.actor, work.progress)
-        .import_file(params["name"], content, params["dry_run"])
-        .as_json()
-    )
+    resource = RESOURCES[params["what"]](work.actor, work.progress)
+    mapping = ColumnMapping(**params.get("mapping", {}))
+    return resource.import_file(params["name"], content, params["dry_run"], mapping).as_json()
 
 
 # It opens its own transaction once the file is read. A file imported twice changes nothing, so it may be repeated.

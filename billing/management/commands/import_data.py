@@ -6,6 +6,7 @@ from backoffice import commands
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.commands import Options
 from backoffice.grid import Grid
+from backoffice.tables.mapping import ColumnMapping, pairs_of
 from billing.management.options import changes_text
 from billing.uploads.kinds import RESOURCES
 from tariffs.management.text import grid_text
@@ -18,14 +19,23 @@ class Command(commands.Command):
         parser.add_argument("kind", choices=RESOURCES)
         parser.add_argument("file", type=Path)
         parser.add_argument("--dry-run", action="store_true", help="nur zeigen, was sich ändern würde")
+        parser.add_argument(
+            "--column", action="append", default=[], metavar="SPALTE=IHRE", help="so heißt die Spalte in der Datei"
+        )
+        parser.add_argument(
+            "--value", action="append", default=[], metavar="SPALTE=WERT", help="dieser Wert gilt für alle Zeilen"
+        )
         parser.add_argument("--json", action="store_true")
 
     def run(self, options: Options) -> None:
         path = options["file"]
+        resource = RESOURCES[options["kind"]]
+        mapping = ColumnMapping(
+            headings=pairs_of(resource.columns, options["column"]), values=pairs_of(resource.columns, options["value"])
+        )
         with self.progress("Import") as progress:
-            changes = RESOURCES[options["kind"]](COMMAND_LINE, progress).import_file(
-                path.name, commands.read_file(path), options["dry_run"]
-            )
+            content = commands.read_file(path)
+            changes = resource(COMMAND_LINE, progress).import_file(path.name, content, options["dry_run"], mapping)
         if options["json"]:
             self.print_json(changes.as_json())
             return
