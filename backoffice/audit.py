@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from django.db.models import BooleanField, Model, QuerySet
 from backoffice.access.actors import Actor
 from backoffice.bulk import insert_rows
 from backoffice.models import AuditEntry
+from backoffice.values.periods import GERMAN_TIME
 
 Change = tuple[str, str, str]
 State = dict[str, str]
@@ -37,6 +38,8 @@ def shown(value: object) -> str:
         return "ja" if value else "nein"
     if isinstance(value, Decimal):
         return f"{value:f}".replace(".", ",")
+    if isinstance(value, datetime):
+        return f"{value.astimezone(GERMAN_TIME):%d.%m.%Y %H:%M}"
     return f"{value.day:02}.{value.month:02}.{value.year}" if isinstance(value, date) else str(value)
 
 

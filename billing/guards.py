@@ -88,7 +88,7 @@ GUARDS = [
     permanent("billing_keptproof", "Verprobungen freigegebener Preisblätter"),
     *(
         permanent(f"billing_{name}", "Abgelegte Dokumente")
-        for name in ("invoicedocument", "reminder", "prooffile", "payoutfile")
+        for name in ("invoicedocument", "reminder", "prooffile", "payoutfile", "yearendfile")
     ),
     *(
         Guard(

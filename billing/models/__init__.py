@@ -19,6 +19,7 @@ from billing.models.books import (
     KeptJournal,
     RevenueAccount,
     YearEnd,
+    YearEndFile,
     YearEndWithdrawal,
 )
 from billing.models.credits import FedMonth, FeedIn, FreeLine, FreeOrder
@@ -30,6 +31,7 @@ from billing.models.gas import (
     CustomerValue,
     FurtherMeter,
     FurtherReading,
+    NetworkInput,
     Temperature,
     VolumeDay,
 )
@@ -37,6 +39,7 @@ from billing.models.invoices import Deduction, ForecastChange, Invoice, InvoiceD
 from billing.models.market import FormerSender, KeptBalancing, MarketRules, ReadingRequest
 from billing.models.measurements import Consumption, LoadDay, Reading
 from billing.models.meter_points import MeterPoint, SupplyPeriod, WrittenOffVacancy
+from billing.models.publishing import DiameterClass, MetDuty, NetworkFigures
 from billing.models.receivables import Dispute, LateCharge, OpenItem, Payment, PaymentAllocation, Reminder
 from billing.models.revenue import (
     CapDifference,
@@ -44,6 +47,7 @@ from billing.models.revenue import (
     FixedAccount,
     KeptProof,
     LevyPayment,
+    Municipality,
     PlannedPoint,
     ProofBasis,
     ProofFile,
@@ -77,6 +81,7 @@ __all__ = [
     "DailyReport",
     "DebtorAccount",
     "Deduction",
+    "DiameterClass",
     "Dispatch",
     "Dispute",
     "FedMonth",
@@ -102,7 +107,11 @@ __all__ = [
     "LoadDay",
     "MarketRules",
     "Message",
+    "MetDuty",
     "MeterPoint",
+    "Municipality",
+    "NetworkFigures",
+    "NetworkInput",
     "NumberRange",
     "OpenItem",
     "OpeningBalance",
@@ -137,5 +146,6 @@ __all__ = [
     "VolumeDay",
     "WrittenOffVacancy",
     "YearEnd",
+    "YearEndFile",
     "YearEndWithdrawal",
 ]  # fmt: skip

@@ -8,9 +8,11 @@ from django.db import models
 from django.utils import timezone
 
 from backoffice import audit
+from backoffice.models import StoredFile
 from backoffice.values.periods import MONTH_NAMES, german_date
 from billing.models.suppliers import NOT_TAXABLE, REVERSE_CHARGE, Supplier
 from tariffs.models import Network
+from tariffs.pricing.charges import Charge
 from tariffs.pricing.terms import CHARGES
 
 _STANDARD_ACCOUNTS = {
@@ -21,6 +23,7 @@ _STANDARD_ACCOUNTS = {
         "gas_bought_reversed": 3160, "bank": 1360, "suspense": 1590, "waived": 8700, "bad_debt": 2400,
         "reduced_vat": 1771, "reduced_input_vat": 1571,
         "reversed_vat": 1787, "reversed_input_vat": 1577, "other_reversed_vat": 1785, "other_reversed_input_vat": 1578,
+        "levy_revenue": 8201, "levy_expense": 4390, "levy_owed": 1610, "accrued_claims": 1410, "accrued_debts": 1610,
     },
     "04": {
         "revenue": 4200, "vat": 3806, "other_vat": 3805, "prepayments": 3250, "discount": 4700,
@@ -29,6 +32,7 @@ _STANDARD_ACCOUNTS = {
         "gas_bought_reversed": 5960, "bank": 1460, "suspense": 1370, "waived": 4700, "bad_debt": 6930,
         "reduced_vat": 3801, "reduced_input_vat": 1401,
         "reversed_vat": 3837, "reversed_input_vat": 1407, "other_reversed_vat": 3835, "other_reversed_input_vat": 1408,
+        "levy_revenue": 4201, "levy_expense": 6430, "levy_owed": 3310, "accrued_claims": 1210, "accrued_debts": 3310,
     },
 }  # fmt: skip
 _RANGES_OF_SKR_03 = ("8", "17")  # Its revenue, and its VAT and prepayments. SKR 04 has none of these there.
@@ -93,6 +97,11 @@ class Bookkeeping(models.Model):
     reversed_input_vat = _optional_account("Vorsteuer nach § 13b, 19 %", "Leer: 1577, im SKR 04 1407.")
     other_reversed_vat = _optional_account("Umsatzsteuer nach § 13b, anderer Satz", "Leer: 1785, im SKR 04 3835.")
     other_reversed_input_vat = _optional_account("Vorsteuer nach § 13b, anderer Satz", "Leer: 1578, im SKR 04 1408.")
+    levy_revenue = _optional_account("Berechnete Konzessionsabgabe", "Leer: 8201, im SKR 04 4201.")
+    levy_expense = _optional_account("Aufwand für Konzessionsabgabe", "Leer: 4390, im SKR 04 6430.")
+    levy_owed = _optional_account("Verbindlichkeiten gegenüber Gemeinden", "Leer: 1610, im SKR 04 3310.")
+    accrued_claims = _optional_account("Abgegrenzte Forderungen", "Leer: 1410, im SKR 04 1210.")
+    accrued_debts = _optional_account("Abgegrenzte Verbindlichkeiten", "Leer: 1610, im SKR 04 3310.")
     fiscal_month = models.PositiveSmallIntegerField(
         "Wirtschaftsjahr ab", choices=list(enumerate(MONTH_NAMES, 1)), default=1, blank=True
     )
@@ -125,6 +134,11 @@ class Bookkeeping(models.Model):
         """The account for a supplier's `tax_treatment`. Tax returns need these apart from German revenue."""
         field = {REVERSE_CHARGE: "reverse_charge_revenue", NOT_TAXABLE: "not_taxable_revenue"}[tax]
         return self.account(field)
+
+    def accounts_by_charge(self) -> dict[str, int]:
+        """Any other charge goes to `revenue`."""
+        own = dict(self.revenue_accounts.values_list("charge", "account")) if self.pk else {}
+        return {Charge.CONCESSION.value: self.account("levy_revenue")} | own
 
     def account(self, field: str) -> int:
         return getattr(self, field) or self._standard_account(field)
@@ -288,6 +302,16 @@ class YearEnd(models.Model):
     @property
     def is_withdrawn(self) -> bool:
         return hasattr(self, "withdrawal")
+
+
+class YearEndFile(StoredFile):
+    """One of the folder that was fixed with an accrual."""
+
+    year_end = models.ForeignKey(YearEnd, models.PROTECT, related_name="files")
+    name = models.CharField(max_length=60)
+
+    class Meta:
+        default_permissions = ()
 
 
 class YearEndWithdrawal(models.Model):

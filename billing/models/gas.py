@@ -53,6 +53,27 @@ class Temperature(models.Model):
         return f"Temperatur {self.station} am {german_date(self.day)}"
 
 
+class NetworkInput(models.Model):
+    """The gas that came into a network in a month, from upstream and from biogas plants."""
+
+    network_path = "network"
+
+    network = models.ForeignKey(Network, models.PROTECT, related_name="inputs", verbose_name="Netz")
+    month = models.DateField("Monat")  # Its first day.
+    kwh = ExactField("kWh")
+    peak_kw = optional_number("Höchstlast kW")
+    peak_at = models.DateTimeField("Zeitpunkt", null=True, blank=True)
+
+    class Meta:
+        verbose_name = "Einspeisung"
+        verbose_name_plural = "Einspeisungen ins Netz"
+        default_permissions = ("add", "view", "delete")
+        constraints = [models.UniqueConstraint(fields=["network", "month"], name="one_input_a_month")]
+
+    def __str__(self) -> str:
+        return f"Einspeisung {month_name(self.month)}"
+
+
 class BalancingPrice(models.Model):
     """The market area manager's, the same for all networks."""
 

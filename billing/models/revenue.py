@@ -116,7 +116,8 @@ class RevenueCap(CapTerms):
             note = ", samt Annuitäten" if part.includes_annuities else ""
             state[f"Bestandteil {number}"] = f"{part.label}: {german_euros(part.amount)}{note}"
         for number, difference in enumerate(self.differences.all(), 1):
-            state[f"Differenz {number}"] = f"{difference}: {german_euros(difference.amount)}"
+            note = ", nicht der Erlös des Vorsystems" if difference.is_beside_old_system else ""
+            state[f"Differenz {number}"] = f"{difference}: {german_euros(difference.amount)}{note}"
         for planned in self.planned_points.all():
             state[str(planned)] = f"{german(planned.kwh)} kWh, {german(planned.kw)} kW"
         return state
@@ -156,6 +157,7 @@ class CapDifference(models.Model):
     kind = models.CharField("Art", max_length=10, choices=KINDS)
     remark = models.CharField("Erläuterung", max_length=200, blank=True)
     amount = CentsField("Betrag € (plus: steht dem Netzbetreiber zu)")
+    is_beside_old_system = models.BooleanField("Ist nicht der Erlös des Vorsystems", default=False)
 
     class Meta:
         verbose_name = "Differenz"
@@ -272,3 +274,37 @@ class LevyPayment(models.Model):
 
     def __str__(self) -> str:
         return f"{german_euros(self.amount)} an {self.municipality or self.network} am {german_date(self.day)}"
+
+
+class Municipality(models.Model):
+    """Only one that differs from the usual needs a row."""
+
+    network_path = "network"
+
+    network = models.ForeignKey(Network, models.PROTECT, related_name="municipalities", verbose_name="Netz")
+    name = models.CharField(
+        "Gemeinde", max_length=100, blank=True, help_text="Wie an den Marktlokationen. Leer: die ohne Gemeindeangabe."
+    )
+    vat_from = models.PositiveSmallIntegerField(
+        "Umsatzsteuer ab dem Jahr",
+        null=True,
+        blank=True,
+        validators=[MinValueValidator(limits.YEARS[0]), MaxValueValidator(limits.YEARS[-1])],
+        help_text="Wenn die Gemeinde auf die Konzessionsabgabe Umsatzsteuer schuldet (§ 2b UStG).",
+    )
+    account = models.PositiveIntegerField(
+        "Eigenes Konto",
+        null=True,
+        blank=True,
+        validators=[MaxValueValidator(999_999_999)],
+        help_text="Ihr Kreditor. Leer: das Sammelkonto der „Kontierung“.",
+    )
+
+    class Meta:
+        verbose_name = "Gemeinde"
+        verbose_name_plural = "Gemeinden"
+        ordering = ("name",)
+        unique_together = [("network", "name")]
+
+    def __str__(self) -> str:
+        return self.name or f"{self.network} ohne Gemeindeangabe"

@@ -11,7 +11,7 @@ from django.utils import timezone
 
 from backoffice import audit
 from backoffice.errors import UserError, quoted
-from backoffice.fields import ExactField, IdentifierField, as_validation_error, number_list, usual_year
+from backoffice.fields import ExactField, IdentifierField, as_validation_error, number_list, optional_number, usual_year
 from backoffice.storage import sha256
 from backoffice.values import identifiers
 from backoffice.values.periods import german_date
@@ -140,6 +140,12 @@ class Network(models.Model):
         "Ersatzwerte für fehlende Stunden",
         default=False,
         help_text="Bis zu zwei Stunden werden interpoliert; für längere Lücken gibt es einen Vorschlag.",
+    )
+    loss_percent = optional_number(
+        "Eigenverbrauch und Verluste (%)",
+        usual_maximum=10,
+        validators=[MaxValueValidator(10)],
+        help_text="Der Anteil der Einspeisung, den keine Marktlokation entnimmt. Leer: 0.",
     )
     holiday_state = models.CharField(
         "Feiertage der Lastprofile", max_length=2, blank=True, choices=_STATES, help_text="Leer: nur die bundesweiten."
