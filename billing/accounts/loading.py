@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import lru_cache
@@ -65,6 +66,11 @@ def tariff_of(network: Network, settles: bool = False) -> facts.Tariff:
         settlement=gas.settlement_terms(network) if settles else facts.SettlementTerms(),
         air=(network.air_formula or facts.USUAL_AIR[0], network.rounds_air_pressure),
     )
+
+
+def estimating_tariff(network: Network) -> facts.Tariff:
+    """With the weather. An estimate is priced by degree days, since days to come have no temperatures."""
+    return replace(tariff_of(network, settles=True), splits_by_temperature=False)
 
 
 def find_points(**conditions: object) -> list[Point]:
@@ -263,8 +269,15 @@ def _instalments(horizons: Horizons) -> Iterator[tuple[int, facts.Instalment]]:
 
 def _other_invoices(ids: Collection[int], is_open_only: bool) -> Iterator[tuple[int, facts.Issued]]:
     left_out = (REGULAR, INSTALMENT, CANCELLATION, *(kinds_of(Family.SETTLEMENT) if is_open_only else ()))
-    kinds = [key for key in KINDS if key not in left_out]
-    invoices = models.Invoice.objects.standing().filter(meter_point__in=ids, kind__in=kinds)
+    return _issued(meter_point__in=ids, kind__in=[key for key in KINDS if key not in left_out])
+
+
+def settlements_by(ids: Collection[int], day: date) -> dict[int, list[facts.Issued]]:
+    return _by_point(_issued(meter_point__in=ids, kind__in=kinds_of(Family.SETTLEMENT), issue_date__lte=day))
+
+
+def _issued(**conditions: object) -> Iterator[tuple[int, facts.Issued]]:
+    invoices = models.Invoice.objects.standing().filter(**conditions)
     rows = invoices.order_by("first_day").values_list(
         "meter_point", "kind", "first_day", "last_day", "supplier", "details__use"
     )

@@ -32,6 +32,11 @@ def value_on(values: Dated, day: date) -> Decimal | None:
     return next((value for since, value in reversed(values) if since <= day), None)
 
 
+def customer_value_on(account: Account, day: date) -> Decimal | None:
+    named = ((terms.period.start, terms.profiling.customer_value) for terms in account.terms)
+    return value_on(customer_values(named, account.customer_values), day)
+
+
 def _terms_for(supply: Supply, day: date) -> Terms:
     """Balancing outlasts supply, so a day outside has the nearest terms."""
     return next((terms for terms in supply.terms if day < terms.period.end), supply.terms[-1])

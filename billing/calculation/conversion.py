@@ -1,6 +1,6 @@
 """From m³ to kWh, after DVGW G 685 as operators publish it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -59,6 +59,21 @@ def state_factor(site: Site, is_standard_volume: bool = False) -> Factor:
 
 def month_name(month: date) -> str:
     return f"{MONTH_NAMES[month.month - 1]} {month.year}"
+
+
+def months_text(months: Iterable[date]) -> str:
+    """Of their first days. Three or more in a row are named by their ends."""
+    runs: list[list[date]] = []
+    for month in sorted(months):
+        if runs and Period.month_of(runs[-1][-1]).end == month:
+            runs[-1].append(month)
+        else:
+            runs.append([month])
+    names = (
+        f"{month_name(run[0])} bis {month_name(run[-1])}" if len(run) > 2 else ", ".join(map(month_name, run))
+        for run in runs
+    )
+    return ", ".join(names)
 
 
 def months_for(period: Period) -> list[date]:

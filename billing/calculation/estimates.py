@@ -1,6 +1,6 @@
-"""kWh and revenue for days that are not measured or not billed yet."""
+"""kWh for days that are not measured yet."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -10,15 +10,12 @@ from backoffice.values.money import divide, product
 from backoffice.values.periods import DAY, Period
 from billing.calculation.account import ESTIMATED, Account, BadMasterData, Consumption, Supply, Tariff, supplies_of
 from billing.calculation.load import Load
-from billing.calculation.rlm import opening_lines
-from billing.calculation.slp import known_weather, slp_bill, weighting_for
+from billing.calculation.slp import known_weather, weighting_for
+from billing.calculation.slp_days import NO_BASIS
 from billing.calculation.volume import Span, measured_spans
 from billing.calculation.weights import Splitting, weight
-from billing.calculation.year_to_date import YearToDate
-from tariffs.pricing.lines import Line
 
 DAYS_EARLY = 62  # A reading up to two months early is that year's reading.
-NO_BASIS = "Es gibt weder einen gemessenen Verbrauch noch eine Prognose. Bitte eine Prognose eintragen."
 
 
 @lru_cache(maxsize=16384)
@@ -76,23 +73,6 @@ def reading_due(account: Account, reading_month: int | None, today: date) -> Per
     return Period(start, end) if end else None
 
 
-def unbilled_pieces(account: Account, tariff: Tariff, period: Period) -> Iterator[tuple[Supply, Period, list[Line]]]:
-    """What the unbilled days of `period`, which lies in one calendar year, would cost."""
-    if tariff.splits_by_temperature:  # Those of the days to come are not known.
-        tariff = replace(tariff, splits_by_temperature=False)
-    supplies = supplies_of(account.terms)
-    settled = account.settled_periods()
-    for supply in supplies:
-        supplied = supply.period.intersection(period)
-        for piece in supplied.without(settled) if supplied else ():
-            if supply.profile == "slp":
-                weighting = weighting_for([supply], piece, tariff)
-                kwh = estimated_kwh(measured_spans(account), piece, weighting, supply.terms_on(piece.last_day).forecast)
-                yield supply, piece, list(slp_bill(Span(piece, kwh), supply, tariff).lines)
-            else:
-                yield supply, piece, _unbilled_rlm(account, supplies, supply, piece, tariff)
-
-
 def completed(account: Account, supplies: Sequence[Supply], supply: Supply, period: Period) -> Account:
     """The RLM account with an estimate for the days after its last measurement, at the pace of those before."""
     load = Load(account, supplies)
@@ -133,14 +113,3 @@ def latest_peak(account: Account) -> Decimal:
         raise BadMasterData("Es gibt weder eine gemessene Leistung noch eine Prognose in kW. Bitte eintragen.")
     last = max(day for day, _ in peaks)
     return max(peak for day, peak in peaks if (last - day).days < 365)
-
-
-def _unbilled_rlm(
-    account: Account, supplies: Sequence[Supply], supply: Supply, piece: Period, tariff: Tariff
-) -> list[Line]:
-    so_far = Period(max(supply.period.start, date(piece.start.year, 1, 1)), piece.end)
-    account = completed(account, supplies, supply, so_far)
-    year = YearToDate(so_far, supply, supplies, account, Load(account, supplies), tariff)
-    billed = [invoice for invoice in account.billed if invoice.period.overlaps(so_far)]
-    before = billed[-1].year_to_date if billed else opening_lines(Period(so_far.start, piece.start), year)
-    return [*(line.negated() for line in before), *year.lines()]

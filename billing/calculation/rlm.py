@@ -145,4 +145,4 @@ def opening_lines(period: Period, year: YearToDate) -> list[Line]:
         raise BadMasterData(
             "Im Anfangsbestand fehlen kWh, kW oder die bisher berechneten Beträge des Jahres. Bitte ergänzen."
         )
-    return opening_amounts(opening, period, year.supply)
+    return opening_amounts(opening, period, year.supply.terms_on(period.last_day))

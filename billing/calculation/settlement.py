@@ -107,13 +107,18 @@ def _still_kept(account: Account) -> Iterator[Balanced]:
         covered.append(kept)
 
 
+def supply_for_kept(account: Account, kept: Balanced) -> Supply:
+    nearest = next((each for each in account.terms if each.period.end > kept.period.start), account.terms[-1])
+    return Supply(kept.period, (nearest._replace(period=kept.period, supplier_id=kept.supplier_id, customer=""),))
+
+
 def _plan_kept_balancings(account: Account, tariff: Tariff, until: date, plan: Plan) -> None:
     """Such a supplier has withdrawn nothing, so all that was allocated to it is a Mehrmenge."""
-    for balancing, supplier_id in unsettled_balancings(account, tariff):
+    for kept in unsettled_balancings(account, tariff):
+        balancing, supplier_id = kept
         if balancing.last_day > until or tariff.settlement.today < window_opens(balancing):
             continue
-        nearest = next((each for each in account.terms if each.period.end > balancing.start), account.terms[-1])
-        supply = Supply(balancing, (nearest._replace(period=balancing, supplier_id=supplier_id, customer=""),))
+        supply = supply_for_kept(account, kept)
         nothing = Billed(Period(balancing.start, balancing.start), supplier_id)
         try:
             plan.bills.append(_bill(nothing, balancing, balancing, account, supply, tariff))

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
 from backoffice.errors import UserError
+from backoffice.values.money import rounded, trimmed
 from backoffice.values.periods import DAY, Period, german_date
 from billing.calculation.load_profiles import market_code
 from billing.calculation.profile_coefficients import COEFFICIENTS
@@ -65,12 +67,24 @@ def weekday_of(day: date, state: str) -> int:
     return SATURDAY if day.month == 12 and day.day in (24, 31) else day.weekday()
 
 
+def four_day_temperatures(daily_means: Mapping[date, Decimal]) -> dict[date, Decimal]:
+    """What an allocation goes by: each day before counts half as much. A day needs the three before it."""
+    temperatures = {}
+    for day in daily_means:
+        means = [daily_means.get(day - age * DAY) for age in range(4)]
+        known = [Fraction(mean) / 2**age for age, mean in enumerate(means) if mean is not None]
+        if len(known) == len(means):
+            temperatures[day] = trimmed(rounded(sum(known) / Fraction(15, 8), 6))
+    return temperatures
+
+
 class DaySums:
     """Of h × the weekday's factor, for one station and one profile."""
 
     def __init__(self, station: str, temperatures: Mapping[date, Decimal], profile: str, state: str) -> None:
         curve, factors = profile_named(profile)
-        self._station = station
+        self.station = station
+        self.profile = profile
         self._temperatures = temperatures
         self._known = Period.inclusive(min(temperatures, default=date.min), max(temperatures, default=date.min))
         days = [self._known.start + index * DAY for index in range(self._known.days)]
@@ -87,6 +101,13 @@ class DaySums:
         first, last = self._places(period)
         return first >= 0 and last < len(self._gaps) and self._gaps[first] == self._gaps[last]
 
+    def gaps_in(self, period: Period) -> list[Period]:
+        """The runs of days that have no temperature."""
+        if self.covers(period):
+            return []
+        days = (period.start + index * DAY for index in range(period.days))
+        return period.without(Period(day, day + DAY) for day in days if day in self._temperatures)
+
     @cached_property
     def normal_year(self) -> Decimal | None:
         """The mean of the whole years' sums, if there are enough of them."""
@@ -100,7 +121,7 @@ class DaySums:
             while day in self._temperatures:
                 day += DAY
             raise NoWeather(
-                f"Die Temperatur der Station {self._station} am {german_date(day)} fehlt. Bitte sie importieren."
+                f"Die Temperatur der Station {self.station} am {german_date(day)} fehlt. Bitte sie importieren."
             )
         first, last = self._places(period)
         return Decimal(self._sums[last] - self._sums[first])

@@ -23,8 +23,8 @@ from tariffs.pricing.terms import CHARGES, Profile, TableName
 OPENING_CHARGES = ("energy", "capacity", "metering", "concession")
 
 
-def opening_amounts(opening: Opening, period: Period, supply: Supply) -> list[Line]:
-    percent = supply.terms_on(period.last_day).discount_percent
+def opening_amounts(opening: Opening, period: Period, terms: Terms) -> list[Line]:
+    percent = terms.discount_percent
     return [
         single_line(charge, "opening", f"{CHARGES[charge]} laut Vorsystem", period, ONE, amount).discounted(percent)
         for charge in OPENING_CHARGES
@@ -245,7 +245,7 @@ class YearToDate:
         """Where the change of supplier is the take-over too, the opening amounts are what the leaver has paid."""
         opening = self.account.opening
         if opening and part == last_part and opening.billed_until == part.last_day:
-            return opening_amounts(opening, part, supply)
+            return opening_amounts(opening, part, supply.terms_on(part.last_day))
         return []
 
     def earlier_supplies(self) -> list[tuple[Supply, Period]]:

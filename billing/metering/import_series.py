@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -12,7 +12,8 @@ from django.db.models import F
 
 from backoffice import audit, limits
 from backoffice.errors import UserError, quoted
-from backoffice.tables.columns import Conventions, Day, Name, Number, Parsed, key_of
+from backoffice.tables.columns import Column, Conventions, Day, Name, Number, Parsed, key_of
+from backoffice.tables.dates import read_hour
 from backoffice.tables.reader import Numbered, Row, TableFile
 from backoffice.tables.sources import RawCell
 from backoffice.values import identifiers
@@ -22,7 +23,7 @@ from billing.intake.resources import MARKET_LOCATION, NETWORK, BulkResource
 from billing.locking import lock_points
 from billing.metering import series
 from billing.metering.further_meters import meter_numbers
-from billing.models import Allocation, BalancingPrice, CalorificValue, FurtherMeter, Temperature
+from billing.models import Allocation, BalancingPrice, CalorificValue, FurtherMeter, NetworkInput
 from tariffs.models import Network
 
 NETWORK_CODE = replace(NETWORK, key="network_code")
@@ -50,7 +51,7 @@ class Month(Day):
         return read_month(text) or super().read(cell, conventions).replace(day=1)
 
 
-class _SeriesResource(BulkResource):
+class SeriesResource(BulkResource):
     """All columns before the value say what it is for."""
 
     key_count: int
@@ -76,7 +77,7 @@ class _SeriesResource(BulkResource):
                 yield number, row | {"network": networks.get(row.get("network_code", ""))}
 
 
-class CalorificValueResource(_SeriesResource):
+class CalorificValueResource(SeriesResource):
     kind = "calorific-values"
     model = CalorificValue
     key_count = 3
@@ -98,31 +99,40 @@ class CalorificValueResource(_SeriesResource):
                 self.errors.add(number, "Brennwert", error)
 
 
-class TemperatureResource(_SeriesResource):
-    kind = "temperatures"
-    model = Temperature
-    key_count = 3
-    hint = "Die Allokationstemperatur, so wie sie für den Gastag verwendet wurde."
+class _Moment(Column):
+    def read(self, cell: RawCell, conventions: Conventions) -> datetime:
+        return read_hour(str(cell), conventions.day_first)[0]
+
+    def written(self, value: object) -> str:
+        return audit.shown(value)
+
+
+class NetworkInputResource(SeriesResource):
+    kind = "network-inputs"
+    model = NetworkInput
+    key_count = 2
+    hint = (
+        "Was im Monat ins Netz kam, samt Biogas, abzüglich dessen, was an nachgelagerte Netze ohne Marktlokation "
+        "ging. Die Höchstlast und ihr Zeitpunkt werden für die Veröffentlichung gebraucht."
+    )
     columns = (
         NETWORK_CODE,
-        Name("Station", "station", required=True, length=17, aliases=("Temperaturstation",)),
-        Day("Tag", "day", required=True, aliases=("Datum",)),
-        Number("Temperatur", "value", required=True, decimals=6, units=("°C",), signed=True, usual_maximum=50),
+        Month("Monat", "month", required=True),
+        Number("kWh", "kwh", required=True, units=("kWh",), aliases=("Einspeisung",)),
+        Number("kW", "peak_kw", units=("kW", "kWh/h"), aliases=("Höchstlast",)),
+        _Moment("Zeitpunkt", "peak_at", hint="der Beginn der Stunde mit der Höchstlast"),
     )
 
     def store(self, rows: list[Numbered]) -> None:
-        by_station: dict[tuple[Network, str], dict[date, Decimal]] = defaultdict(dict)
         for number, row in self.distinct(rows):
+            new = NetworkInput(**{key: value for key, value in row.items() if key != "network_code"})
             try:
-                series.require_temperature(row["value"])
-                by_station[row["network"], row["station"]][row["day"]] = row["value"]
+                series.set_input(new, self.changes)
             except UserError as error:
-                self.errors.add(number, "Temperatur", error)
-        for (network, station), values in by_station.items():
-            series.set_temperatures(network, station, values, self.changes)
+                self.errors.add(number, "", error)
 
 
-class BalancingPriceResource(_SeriesResource):
+class BalancingPriceResource(SeriesResource):
     kind = "balancing-prices"
     model = BalancingPrice
     key_count = 1

@@ -6,18 +6,20 @@ from decimal import Decimal
 from typing import Any
 
 from django.db.models import Model, QuerySet
+from django.utils import timezone
 
 from backoffice import audit
 from backoffice.errors import UserError
 from backoffice.fields import require_past
 from backoffice.values.money import german
-from backoffice.values.periods import Period
+from backoffice.values.periods import Period, gas_hour
 from billing.accounts.gas import district_key
 from billing.calculation.bills import REGULAR, SHORTFALL, SURPLUS
+from billing.calculation.conversion import month_name
 from billing.intake.changes import Changes
 from billing.metering.measurements import USUAL_FACTORS
 from billing.metering.volume_profiles import convert
-from billing.models import BalancingPrice, CalorificValue, Invoice, Temperature, VolumeDay
+from billing.models import BalancingPrice, CalorificValue, Invoice, NetworkInput, Temperature, VolumeDay
 from tariffs.models import Network
 
 CHEAPEST, DEAREST = Decimal("0.5"), 30  # ct/kWh
@@ -38,7 +40,7 @@ def _put(stored: Any, new: Any, changes: Changes) -> bool:
 
 
 def _figures(record: Model) -> Iterable[str]:
-    return (name for name in ("value", "volume") if hasattr(record, name))
+    return (name for name in ("value", "volume", "kwh", "peak_kw", "peak_at") if hasattr(record, name))
 
 
 def _check(invoices: QuerySet[Invoice], changes: Changes) -> None:
@@ -71,18 +73,39 @@ def set_calorific_value(
     convert(VolumeDay.objects.filter(meter_point__network=network, day__gte=days.start, day__lt=days.end), changes)
 
 
-def set_temperatures(network: Network, station: str, values: dict[date, Decimal], changes: Changes) -> None:
+def set_input(new: NetworkInput, changes: Changes) -> None:
+    """Without a peak, a stored one stays."""
+    month = Period.month_of(new.month)
+    if month.end > timezone.localdate():
+        raise UserError(f"Der {month_name(new.month)} ist noch nicht zu Ende. Bitte nur ganze Monate angeben.")
+    if new.peak_at and not month.holds(gas_hour(new.peak_at)[0]) and not month.holds(timezone.localdate(new.peak_at)):
+        raise UserError(f"Der Zeitpunkt liegt nicht im {month_name(new.month)}.")
+    if new.peak_kw and not new.peak_kw <= new.kwh <= new.peak_kw * (24 * month.days + 1):
+        raise UserError("Menge und Höchstlast passen nicht zusammen. Sind es kWh und kW?")
+    new.network.lock()
+    stored = new.network.inputs.filter(month=new.month).first()
+    if stored and new.peak_kw is None:
+        new.peak_kw = stored.peak_kw
+        new.peak_at = stored.peak_at
+    _put(stored, new, changes)
+
+
+def set_temperatures(
+    network: Network, station: str, values: dict[date, Decimal], changes: Changes, keeps_stored: bool = False
+) -> None:
     network.lock()
     known = network.temperatures.order_by().values_list("station", flat=True).distinct()
     station = next((name for name in known if name.casefold() == station.casefold()), station)
-    stored = {row.day: row for row in network.temperatures.filter(station=station, day__in=values)}
+    stored = {row.day: row for row in network.temperatures.filter(station=station)}
     new = [Temperature(network=network, station=station, day=day, value=value) for day, value in values.items()]
     added = Temperature.objects.bulk_create(row for row in new if row.day not in stored)
     if added:
         days = Period.inclusive(min(row.day for row in added), max(row.day for row in added))
         changes.note(network.audit_subject, f"Temperaturen {station}, {days}", None, {"Tage": str(len(added))})
         changes.created += len(added) - 1
-    if changed := [row.day for row in new if row.day in stored and _put(stored[row.day], row, changes)]:
+    if keeps_stored:
+        changes.unchanged += len(new) - len(added)
+    elif changed := [row.day for row in new if row.day in stored and _put(stored[row.day], row, changes)]:
         kinds = (SHORTFALL, SURPLUS, *([REGULAR] if network.weighting == "temperatures" else []))
         _check(_covering(network, Period.inclusive(min(changed), max(changed)), *kinds), changes)
 

@@ -1,13 +1,14 @@
 """The regulatory account of a year: what was permitted, what was achievable, and the annuities."""
 
 import json
-from collections import Counter, defaultdict
+from collections import Counter
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from backoffice import audit, storage
@@ -19,12 +20,23 @@ from backoffice.values.money import german, german_euros, plain
 from backoffice.values.periods import german_date
 from billing.calculation.bills import REGULAR
 from billing.calculation.regulatory_account import AccountYear, annuities, schedule
-from billing.models import Correction, FixedAccount, Invoice, RevenueCap, YearEnd
-from billing.revenue.accruing import ESTIMATED, Accrued, accrue, gaps_of
+from billing.models import CapDifference, Correction, FixedAccount, Invoice, RevenueCap, YearEnd
+from billing.revenue.accruing import (
+    BILLED,
+    BILLED_LATER,
+    ESTIMATED,
+    OLD_SYSTEM,
+    Accrued,
+    accrue,
+    gaps_of,
+    unaccounted_months,
+)
 from billing.revenue.billed_lines import billed_by_charge
+from billing.revenue.gas_balance import balance_warnings
 
 MOST_RECOMPUTED = 400  # Meter points. More take too long for a page.
 _CHARGE, _CENTS = 3, 6  # In a frozen accrual's rows.
+COUNT_BOTH = "„Ist nicht der Erlös des Vorsystems“ wählen (--count-both)"
 
 
 @dataclass(frozen=True)
@@ -42,6 +54,7 @@ class Account:
     gaps: list[str]
     remarks: list[str]
     unknown: list[list[str]]
+    taken_over: dict[str, int] = field(default_factory=dict)  # What an old system has billed.
 
     @property
     def permitted(self) -> int:
@@ -49,7 +62,7 @@ class Account:
 
     @property
     def achievable(self) -> int:
-        return sum(self.billed.values()) + sum(self.estimated.values())
+        return sum(cents for stage in (self.taken_over, self.billed, self.estimated) for cents in stage.values())
 
     @property
     def difference(self) -> int:
@@ -81,24 +94,60 @@ def _entered(cap: RevenueCap) -> Json:
 
 def account_of(cap: RevenueCap, progress: Progress = no_progress) -> Account:
     permitted_by(cap)
-    accrued = accrue(cap.network, date(cap.year, 12, 31), progress)
+    return account_from(cap, accrue(cap.network, date(cap.year, 12, 31), progress))
+
+
+def account_from(cap: RevenueCap, accrued: Accrued) -> Account:
     if not accrued.items and not accrued.unknown:
-        raise UserError(f"Für {cap.year} gibt es keine Belieferung, die hier abgerechnet wird. Bitte das Jahr prüfen.")
-    counted = cap.counted
-    by_stage: dict[bool, Counter[str]] = defaultdict(Counter)
-    for item, charge, cents in accrued.charged():
-        if charge in counted:
-            by_stage[item.stage == ESTIMATED][charge] += cents
+        raise UserError(
+            *unaccounted_months(accrued),
+            f"Für {cap.year} gibt es keine Belieferung, die hier abgerechnet wird. Bitte das Jahr prüfen.",
+        )
+    if question := counted_twice(cap, accrued):
+        raise UserError(question)
+
+    def counted_in(*stages: str) -> dict[str, int]:
+        cents: Counter[str] = Counter()
+        for stage in stages:
+            cents.update(accrued.cents_in(stage))
+        return {charge: amount for charge, amount in cents.items() if charge in cap.counted}
+
+    estimated = counted_in(ESTIMATED)
     return Account(
         year=cap.year,
         **_entered(cap),
-        billed=dict(by_stage[False]),
-        estimated=dict(by_stage[True]),
+        taken_over=counted_in(OLD_SYSTEM),
+        billed=counted_in(BILLED, BILLED_LATER),
+        estimated=estimated,
         accrual=_frozen_accrual(cap),
         gaps=gaps_of(accrued),
-        remarks=_remarks(cap, accrued, by_stage[True].total()),
+        remarks=_remarks(cap, accrued, sum(estimated.values())),
         unknown=accrued.unknown,
     )
+
+
+def _maybe_old_revenue(cap: RevenueCap) -> QuerySet[CapDifference]:
+    """Where opening balances lack it, staff type an old system's revenue as such a difference."""
+    return CapDifference.objects.filter(cap=cap.pk, kind="other", amount__lt=0, is_beside_old_system=False)
+
+
+def counted_twice(cap: RevenueCap, accrued: Accrued) -> str:
+    """Empty unless the old system's revenue may stand both in the opening balances and as a difference."""
+    taken_over = sum(cents for charge, cents in accrued.cents_in(OLD_SYSTEM).items() if charge in cap.counted)
+    typed = sum(each.amount for each in _maybe_old_revenue(cap)) if taken_over else 0
+    if not typed:
+        return ""
+    return (
+        f"Für {cap.year} zählen {german_euros(taken_over)} des Vorsystems aus den Anfangsbeständen, und an der "
+        f"Erlösobergrenze stehen {german_euros(typed)} als sonstige Differenz. Ist das derselbe Erlös? Dann bitte die "
+        f"Differenz löschen oder kürzen. Sonst an ihr {COUNT_BOTH}."
+    )
+
+
+@transaction.atomic
+def count_both(actor: Actor, cap: RevenueCap) -> None:
+    if _maybe_old_revenue(cap).update(is_beside_old_system=True):
+        audit.record(actor, cap, "Bestätigt: Die sonstige Differenz ist nicht der Erlös des Vorsystems")
 
 
 def _frozen_accrual(cap: RevenueCap) -> tuple[str, int] | None:
@@ -112,7 +161,10 @@ def _frozen_accrual(cap: RevenueCap) -> tuple[str, int] | None:
 
 
 def _remarks(cap: RevenueCap, accrued: Accrued, estimated: int) -> list[str]:
-    remarks = []
+    remarks = [
+        *accrued.notes,
+        *(balance_warnings(cap.network, accrued.period, accrued.balance) if accrued.balance else ()),
+    ]
     if cap.year >= timezone.localdate().year:
         remarks.append(f"Das Jahr {cap.year} ist nicht zu Ende; das ist eine Hochrechnung.")
     if accrued.unbilled_points:
@@ -172,7 +224,7 @@ def fix_account(
     """Fixing the same figures again changes nothing."""
     require_fixable(cap)
     account = account_of(cap, progress)
-    if not account.billed and not account.estimated:
+    if not (account.billed or account.estimated or account.taken_over):
         raise UserError(f"Für {cap.year} lässt sich kein Erlös berechnen. Die Gründe nennt das Regulierungskonto.")
     if account.gaps and not even_incomplete:
         raise UserError(

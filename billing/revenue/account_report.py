@@ -1,5 +1,6 @@
 """The regulatory account as a statement that can be followed line by line."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from decimal import Decimal
 
@@ -63,16 +64,17 @@ def _amounts_grid(title: str, amounts: list[tuple[str, int]], total: str) -> Gri
 
 
 def _achievable(account: Account) -> Grid:
-    def row(label: str, billed: int, estimated: int) -> list[Cell]:
-        return [label, euros(billed), euros(estimated), euros(billed + estimated)]
+    stages = {"Vorsystem €": account.taken_over} if account.taken_over else {}
+    stages |= {"Abgerechnet €": account.billed, "Geschätzt €": account.estimated}
+
+    def row(label: str, charges: Collection[str]) -> list[Cell]:
+        cents = [sum(stage.get(charge, 0) for charge in charges) for stage in stages.values()]
+        return [label, *map(euros, cents), euros(sum(cents))]
 
     rows = [
-        row(label, account.billed.get(charge, 0), account.estimated.get(charge, 0))
-        for charge, label in CHARGES.items()
-        if account.billed.get(charge) or account.estimated.get(charge)
+        row(label, [charge]) for charge, label in CHARGES.items() if any(each.get(charge) for each in stages.values())
     ]
-    total = row("Erzielbarer Erlös", sum(account.billed.values()), sum(account.estimated.values()))
-    return Grid("2. Erzielbarer Erlös", ("Entgelt", "Abgerechnet €", "Geschätzt €", "Zusammen €"), rows, total)
+    return Grid("2. Erzielbarer Erlös", ("Entgelt", *stages, "Zusammen €"), rows, row("Erzielbarer Erlös", CHARGES))
 
 
 def _difference(account: Account) -> Grid:
@@ -109,6 +111,7 @@ def account_json(account: Account) -> dict[str, object]:
         "permitted": plain_euros(account.permitted),
         "achievable": plain_euros(account.achievable),
         "estimated": plain_euros(sum(account.estimated.values())),
+        "taken_over": plain_euros(sum(account.taken_over.values())),
         "difference": plain_euros(account.difference),
         "annuities": [{"year": year, "amount": plain_euros(cents)} for year, cents in annuities_of(account).items()],
         "missing": [{"market_location": location, "reason": reason} for location, reason in account.unknown],

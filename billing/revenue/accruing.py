@@ -8,6 +8,8 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
+from django.db.models import Min
+from django.utils import timezone
 from more_itertools import chunked
 
 from backoffice.errors import UserError
@@ -15,10 +17,13 @@ from backoffice.grid import Grid
 from backoffice.jobs import Progress, no_progress
 from backoffice.values.money import QUANTITY_DECIMALS, german, product
 from backoffice.values.periods import Period
-from billing.accounts.loading import load_accounts, point_ids, tariff_of
-from billing.calculation.account import Tariff
+from billing.accounts.loading import Point, estimating_tariff, load_accounts, point_ids
+from billing.calculation.account import Account, Tariff
 from billing.calculation.bills import REGULAR
-from billing.calculation.estimates import unbilled_pieces
+from billing.calculation.conversion import months_text
+from billing.calculation.network_balance import NetworkBalance
+from billing.calculation.slp_days import SlpDays
+from billing.calculation.unbilled import old_system_pieces, share_until, unbilled_pieces
 from billing.models import Invoice, OpeningBalance, SupplyPeriod
 from billing.revenue.billed_lines import (
     LineGroup,
@@ -29,12 +34,14 @@ from billing.revenue.billed_lines import (
     needing_a_look,
     share_in,
 )
+from billing.revenue.gas_balance import balance_of
 from tariffs.models import Network
 from tariffs.pricing.charges import Charge
 from tariffs.pricing.lines import KW, KWH, ZERO, Line
 
-BILLED, BILLED_LATER, ESTIMATED = "billed", "billed_later", "estimated"
+OLD_SYSTEM, BILLED, BILLED_LATER, ESTIMATED = "old_system", "billed", "billed_later", "estimated"
 CHUNK = 2000
+WHOLE = Fraction(1)
 
 
 class Item(NamedTuple):
@@ -67,9 +74,26 @@ class Accrued:
     items: dict[Item, Amounts] = field(default_factory=lambda: defaultdict(Amounts))
     unknown: list[list[str]] = field(default_factory=list)  # Market location, and why its open days have no price.
     unbilled_points: int = 0
-    # Meter points by municipality: the unknown ones, and those whose days an old system has billed, at least in part.
+    balance: NetworkBalance | None = None  # None where the year has no input at all.
+    notes: list[str] = field(default_factory=list)  # What the estimate had to do without.
+    # Meter points by municipality: the unknown ones, and those that do not say what an old system has billed.
     unknown_points: Counter[str] = field(default_factory=Counter)
     old_system_points: Counter[str] = field(default_factory=Counter)
+    old_system_locations: list[str] = field(default_factory=list)
+    old_system_months: set[date] = field(default_factory=set)
+    empty_months: list[date] = field(default_factory=list)  # The network ran, and no meter point accounts for them.
+
+    @property
+    def factor(self) -> Decimal:
+        return self.balance.factor if self.balance else Decimal(1)
+
+    def cents_in(self, stage: str) -> Counter[str]:
+        """By charge."""
+        by_charge: Counter[str] = Counter()
+        for item, charge, cents in self.charged():
+            if item.stage == stage:
+                by_charge[charge] += cents
+        return by_charge
 
     def charged(self) -> Iterator[tuple[Item, str, int]]:
         """Each item with its charge and cents, and once more for its municipal discount."""
@@ -112,25 +136,43 @@ class Accrued:
             amounts.kw_days += quantity * group.days
 
 
-def accrue(network: Network, cut_off: date, progress: Progress = no_progress) -> Accrued:
-    """From 1 January to the cut-off."""
-    accrued = Accrued(Period.inclusive(date(cut_off.year, 1, 1), cut_off))
-    tariff = tariff_of(network)
+def accrue(network: Network, cut_off: date, progress: Progress = no_progress, billed_by: date | None = None) -> Accrued:
+    """From 1 January to the cut-off. An invoice counts as billed later if it is dated after that, or `billed_by`."""
+    period = Period.inclusive(date(cut_off.year, 1, 1), cut_off)
+    tariff = estimating_tariff(network)
+    slp_days = SlpDays(tariff, timezone.localdate())
     all_ids = list(point_ids(network))
+    accrued = Accrued(period, balance=balance_of(network, period, tariff, slp_days, lambda share: progress(share / 4)))
     for done, ids in enumerate(chunked(all_ids, CHUNK)):
-        progress(done * CHUNK / len(all_ids))
-        _add_billed(accrued, network, ids, tariff)
-        _add_unbilled(accrued, ids, tariff)
+        share = done * CHUNK / len(all_ids)
+        progress((1 + 3 * share) / 4 if accrued.balance else share)
+        _add_billed(accrued, network, ids, tariff, billed_by or cut_off)
+        _add_unbilled(accrued, ids, tariff, slp_days)
+    accrued.empty_months = _empty_months(network, period)
+    accrued.notes = slp_days.warnings()
     return accrued
 
 
-def _add_billed(accrued: Accrued, network: Network, ids: Collection[int], tariff: Tariff) -> None:
+def _empty_months(network: Network, period: Period) -> list[date]:
+    """Those before its first supply here, if inputs or an old system's items show that it ran then."""
+    first_day = SupplyPeriod.objects.filter(meter_point__network=network).aggregate(day=Min("first_day"))["day"]
+    months = [month.start for month in period.by_month() if first_day and month.end <= first_day]
+    if (
+        not months
+        or OpeningBalance.objects.filter(meter_point__network=network, billed_until__gte=period.start).exists()
+    ):
+        return []
+    has_old_items = network.invoices.filter(is_taken_over=True, first_day__lt=first_day, last_day__gte=period.start)
+    return months if has_old_items.exists() or network.inputs.filter(month__in=months).exists() else []
+
+
+def _add_billed(accrued: Accrued, network: Network, ids: Collection[int], tariff: Tariff, billed_by: date) -> None:
     period = accrued.period
     one_by_one = needing_a_look(ids, period)
-    for group in line_groups(ids, period, one_by_one):
+    for group in line_groups(ids, period, one_by_one, billed_by):
         accrued.add_group(group)
     for invoice, lines in charged_invoices(network, period, pk__in=one_by_one):
-        stage = BILLED if invoice.issue_date and invoice.issue_date < period.end else BILLED_LATER
+        stage = BILLED if invoice.issue_date and invoice.issue_date <= billed_by else BILLED_LATER
         for line in lines:
             if share := share_in(invoice, line, period, tariff):
                 month = invoice.period if invoice.profile == "rlm" and not line.service_id else None
@@ -138,37 +180,52 @@ def _add_billed(accrued: Accrued, network: Network, ids: Collection[int], tariff
                 accrued.add_line(head, line, month, billed_kwh(line, invoice), share)
 
 
-def _add_unbilled(accrued: Accrued, ids: Collection[int], tariff: Tariff) -> None:
-    for point, account in load_accounts(_with_open_days(accrued, ids)):
+def _add_unbilled(accrued: Accrued, ids: Collection[int], tariff: Tariff, slp_days: SlpDays) -> None:
+    factor = accrued.factor
+    for point, account in load_accounts(_with_open_days(accrued.period, ids)):
         try:
-            pieces = list(unbilled_pieces(account, tariff, accrued.period))
+            _add_old_system(accrued, point, account, tariff)
+            pieces = list(unbilled_pieces(account, tariff, accrued.period, slp_days, factor))
         except UserError as error:
             accrued.unknown.append([point.market_location, str(error)])
             accrued.unknown_points[point.municipality] += 1
             continue
-        accrued.unbilled_points += 1
+        accrued.unbilled_points += bool(pieces)
         opening_kwh = account.opening.kwh if account.opening else None
-        for supply, piece, lines in pieces:
-            head = ESTIMATED, point.municipality, supply.profile
-            month = piece if supply.profile == "rlm" else None
+        for profile, piece, lines in pieces:
+            head = ESTIMATED, point.municipality, profile
+            month = piece if profile == "rlm" else None
             for line in lines:
-                accrued.add_line(head, line, month, kwh_of(line, opening_kwh), Fraction(1))
+                accrued.add_line(head, line, month, kwh_of(line, opening_kwh), WHOLE)
 
 
-def _with_open_days(accrued: Accrued, ids: Collection[int]) -> set[int]:
-    """Finding these first spares loading all the others."""
-    period = accrued.period
+def _add_old_system(accrued: Accrued, point: Point, account: Account, tariff: Tariff) -> None:
+    opening = account.opening
+    days = Period.inclusive(date.min, opening.billed_until).intersection(accrued.period) if opening else None
+    if opening is None or days is None:
+        return
+    pieces = old_system_pieces(account, tariff, accrued.period)
+    if pieces is None:
+        accrued.old_system_points[point.municipality] += 1
+        accrued.old_system_locations.append(point.market_location)
+        accrued.old_system_months.update(month.start for month in days.by_month())
+        return
+    last_kwh = (opening.kwh or ZERO) - (opening.earlier_supply_kwh or ZERO if len(pieces) > 1 else ZERO)
+    for piece in pieces:
+        head = OLD_SYSTEM, point.municipality, piece.profile
+        for line in piece.lines:
+            if share := share_until(piece, line, accrued.period, tariff):
+                accrued.add_line(head, line, piece.period, kwh_of(line, last_kwh), share)
+
+
+def _with_open_days(period: Period, ids: Collection[int]) -> set[int]:
+    """Those that have days without an invoice of ours. Finding these first spares loading all the others."""
     settled: dict[int, list[Period]] = defaultdict(list)
     invoices = Invoice.objects.standing().filter(meter_point__in=ids, kind=REGULAR, last_day__gte=period.start)
     for point_id, first_day, last_day in invoices.values_list("meter_point", "first_day", "last_day"):
         settled[point_id].append(Period.inclusive(first_day, last_day))
     openings = OpeningBalance.objects.filter(meter_point__in=ids, billed_until__gte=period.start)
-    for point_id, billed_until, town in openings.values_list(
-        "meter_point", "billed_until", "meter_point__municipality"
-    ):
-        settled[point_id].append(Period.inclusive(date.min, billed_until))
-        accrued.old_system_points[town] += 1
-    with_open_days = set()
+    with_open_days = set(openings.values_list("meter_point", flat=True))
     supplies = SupplyPeriod.objects.filter(meter_point__in=ids)
     for point_id, since, until in supplies.values_list("meter_point", "first_day", "last_day"):
         supplied = Period.inclusive(since, until).intersection(period)
@@ -177,17 +234,33 @@ def _with_open_days(accrued: Accrued, ids: Collection[int]) -> set[int]:
     return with_open_days
 
 
+def unaccounted_months(accrued: Accrued, municipality: str | None = None) -> list[str]:
+    """Months for which neither an invoice, nor an estimate, nor the old system's amounts stand."""
+    texts = []
+    if count := _count(accrued.old_system_points, municipality):
+        examples = f", etwa {', '.join(accrued.old_system_locations[:3])}" if municipality is None else ""
+        texts.append(
+            f"Unvollständig: Was das Vorsystem für {months_text(accrued.old_system_months)} berechnet hat, ist nicht "
+            f"enthalten (Marktlokationen: {german(count)}{examples}). Bitte in den Anfangsbeständen kWh, Arbeit und "
+            "Konzessionsabgabe des Jahres ergänzen."
+        )
+    if accrued.empty_months:
+        texts.append(
+            f"Unvollständig: Für {months_text(accrued.empty_months)} gibt es weder eine Belieferung noch einen "
+            "Anfangsbestand. Bitte die Anfangsbestände mit den Mengen und Beträgen des Vorsystems importieren."
+        )
+    return texts
+
+
 def gaps_of(accrued: Accrued, municipality: str | None = None) -> list[str]:
     """What the sums lack."""
-    gaps = {
-        "Für offene Tage fehlt die Menge oder der Preis": accrued.unknown_points,
-        "Was das Vorsystem für Tage dieses Jahres berechnet hat, ist nicht enthalten": accrued.old_system_points,
-    }
-    counts = {
-        gap: sum(count for town, count in points.items() if is_meant(town, municipality))
-        for gap, points in gaps.items()
-    }
-    return [f"Unvollständig: {gap} (Marktlokationen: {german(count)})." for gap, count in counts.items() if count]
+    count = _count(accrued.unknown_points, municipality)
+    unknown = f"Unvollständig: Für offene Tage fehlt die Menge oder der Preis (Marktlokationen: {german(count)})."
+    return [*([unknown] if count else []), *unaccounted_months(accrued, municipality)]
+
+
+def _count(points: Counter[str], municipality: str | None) -> int:
+    return sum(count for town, count in points.items() if is_meant(town, municipality))
 
 
 def is_meant(town: str, asked: str | None) -> bool:

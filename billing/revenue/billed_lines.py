@@ -118,7 +118,9 @@ def needing_a_look(point_ids: Collection[int], period: Period) -> set[int]:
     return set(_overlapping(point_ids, period).filter(is_cut | Q(part="opening")).values_list("invoice", flat=True))
 
 
-def line_groups(point_ids: Collection[int], period: Period, left_out: Collection[int]) -> Iterator[LineGroup]:
+def line_groups(
+    point_ids: Collection[int], period: Period, left_out: Collection[int], billed_by: date
+) -> Iterator[LineGroup]:
     """`period` begins with a year, and no line spans New Year, so a line that begins in it lies in it."""
     lines = _overlapping(point_ids, period).filter(first_day__range=(period.start, period.last_day))
     is_month = Q(invoice__profile="rlm", service=None)
@@ -126,7 +128,7 @@ def line_groups(point_ids: Collection[int], period: Period, left_out: Collection
     number = Cast("quantity", DecimalField(max_digits=30, decimal_places=9))
     thousandths = Cast(Round(number * 10**QUANTITY_DECIMALS), BigIntegerField())
     keys = lines.exclude(invoice__in=left_out).annotate(
-        is_issued_later=Q(invoice__issue_date__gte=period.end),
+        is_issued_later=Q(invoice__issue_date__gt=billed_by),
         municipality=F("invoice__municipality"),
         profile=F("invoice__profile"),
         month_start=Case(When(is_month, then="invoice__first_day")),

@@ -12,7 +12,7 @@ from backoffice.values.periods import DAY, MONTH_NAMES, Period, german_date
 from billing.accounts.loading import tariff_of
 from billing.calculation.weights import Weighting, weight
 from billing.models import RevenueCap
-from billing.revenue.account import permitted_by
+from billing.revenue.account import counted_twice, permitted_by
 from billing.revenue.accruing import ESTIMATED, accrue, gaps_of, unknown_grid
 from billing.revenue.plans import plan_for, planned_sales
 from billing.revenue.presenting import Report
@@ -110,6 +110,6 @@ def outlook_report(cap: RevenueCap, today: date, progress: Progress = no_progres
         "Netzbetreiber zu.",
         [Grid("Seit Jahresbeginn, netto", heads, rows), *([unknown_grid(accrued.unknown)] if accrued.unknown else [])],
         facts=[(label, german_euros(cents)) for label, cents in amounts.items()],
-        warnings=gaps_of(accrued),
+        warnings=[*gaps_of(accrued), *filter(None, [counted_twice(cap, accrued)])],
         charts=[line_chart("Erlös seit Jahresbeginn, am Monatsende", "€", series, labels)],
     )

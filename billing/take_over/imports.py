@@ -34,8 +34,9 @@ class OpeningBalanceResource(BulkResource):
     kind = "opening-balances"
     model = OpeningBalance
     hint = (
-        "Nichts bis einschließlich „Abgerechnet bis“ wird noch einmal berechnet. Mengen und Nettobeträge braucht "
-        "nur ein laufendes RLM-Jahr. „Messung“ umfasst Messstellenbetrieb, Messung, Zusatzgeräte und Abrechnung."
+        "Nichts bis einschließlich „Abgerechnet bis“ wird noch einmal berechnet. Mengen und Nettobeträge gelten ab "
+        "dem 1. Januar dieses Jahres; ein laufendes RLM-Jahr und der Jahresabschluss brauchen sie. „Arbeit“ umfasst "
+        "den Grundpreis, „Messung“ auch Messstellenbetrieb, Zusatzgeräte und Abrechnung."
     )
     columns = (
         MARKET_LOCATION,

@@ -8,8 +8,9 @@ from billing.metering.import_series import (
     BalancingPriceResource,
     CalorificValueResource,
     FurtherMeterResource,
-    TemperatureResource,
+    NetworkInputResource,
 )
+from billing.metering.import_weather import TemperatureResource
 from billing.metering.reading_rounds import ReadingRoundResource
 from billing.revenue.import_caps import RevenueCapResource
 from billing.supply.import_changes import SupplyChangeResource
@@ -32,6 +33,7 @@ RESOURCES: dict[str, type[BulkResource]] = {
         RevenueCapResource,
         CalorificValueResource,
         TemperatureResource,
+        NetworkInputResource,
         BalancingPriceResource,
         AllocationResource,
         FurtherMeterResource,
