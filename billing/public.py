@@ -1,10 +1,10 @@
-"""The monthly Brennwerte and those of each period, which an operator must publish."""
+"""What an operator must publish beside its prices: the Brennwerte, and its network's figures."""
 
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 
-from django.http import HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, render
 from django.views.decorators.http import require_safe
 
@@ -13,7 +13,9 @@ from backoffice.grid import Grid
 from backoffice.values.money import rounded
 from backoffice.values.periods import DAY, Period
 from billing.accounts.gas import district_key, months_by_district
+from billing.books.publishing import STORED, publication_grids
 from billing.calculation.conversion import Months, mean_value, month_name, months_for
+from billing.models import NetworkFigures
 from tariffs.models import Network
 
 PERIOD_MONTHS = 14  # A reading period is seldom longer.
@@ -54,3 +56,27 @@ def calorific_values(request: HttpRequest, code: str) -> HttpResponse:
     grids = [grid for name in districts for grid in grids_of(name, months[network.pk, district_key(name)], year)]
     context = {"network": network, "years": years, "year": year, "grids": [grid for grid in grids if grid.rows]}
     return render(request, "billing/calorific_values.html", context)
+
+
+def _released(request: HttpRequest, code: str) -> tuple[NetworkFigures, list[int]]:
+    """Those of the year that is asked for, or the latest; and the years that there are."""
+    released = NetworkFigures.objects.released().filter(network__code=code).select_related("network")
+    by_year = {str(each.year): each for each in released.order_by("-year")}
+    asked = request.GET.get("jahr") or next(iter(by_year), "")
+    if asked not in by_year:
+        raise Http404
+    return by_year[asked], [each.year for each in by_year.values()]
+
+
+@require_safe
+def network_figures(request: HttpRequest, code: str) -> HttpResponse:
+    figures, years = _released(request, code)
+    grids = publication_grids(STORED.validate_python(figures.published))
+    context = {"network": figures.network, "figures": figures, "years": years, "grids": grids}
+    return render(request, "billing/network_figures.html", context)
+
+
+@require_safe
+def network_figures_json(request: HttpRequest, code: str) -> HttpResponse:
+    figures, _ = _released(request, code)
+    return JsonResponse(figures.published, json_dumps_params={"ensure_ascii": False})

@@ -24,6 +24,8 @@ def _may(model: str, *actions: str) -> set[str]:
 
 _EVERY_ROLE = {
     "backoffice.view_job",
+    "billing.view_metduty",
+    "billing.view_networkfigures",
     "billing.view_revenuecap",
     "tariffs.view_network",
     "tariffs.view_pricesheet",
@@ -58,6 +60,8 @@ _READ_BILLING = {
     "billing.view_marketrules",
     "billing.view_message",
     "billing.view_meterpoint",
+    "billing.view_municipality",
+    "billing.view_networkinput",
     "billing.view_openingbalance",
     "billing.view_openitem",
     "billing.view_parked",
@@ -97,6 +101,7 @@ _ENTER_MEASUREMENTS = {
     *_may("billing.allocation", "add", "delete"),
     "billing.add_balancingprice",
     "billing.add_calorificvalue",
+    *_may("billing.networkinput", "add", "delete"),
     "billing.add_temperature",
     "billing.add_volumeday",
 }
@@ -128,18 +133,22 @@ _KEEP_BOOKS = {
     *_may("billing.debtoraccount", "add", "change", "delete"),
     *_may("billing.revenueaccount", "add", "change", "delete"),
     *_may("billing.levypayment", "add", "change", "delete"),
+    *_may("billing.municipality", "add", "change", "delete"),
     "billing.add_closedmonth",
+    "billing.add_metduty",
     "billing.add_yearend",
 }
 
 _KEEP_CAPS = {
     *_may("billing.revenuecap", "add", "change", "delete"),
+    *_may("billing.networkfigures", "add", "change", "delete"),
+    "billing.add_metduty",
     "billing.fix_account",
 }
 
 PERMISSIONS = {
     TARIFF_CLERK: _EVERY_ROLE | _may("tariffs.pricesheet", "add", "change", "delete", "simulate") | _KEEP_CAPS,
-    RELEASER: _EVERY_ROLE | _may("tariffs.pricesheet", "release", "simulate"),
+    RELEASER: _EVERY_ROLE | _may("tariffs.pricesheet", "release", "simulate") | {"billing.release_networkfigures"},
     BILLING_CLERK: _EVERY_ROLE
     | _READ_BILLING
     | _KEEP_MASTER_DATA

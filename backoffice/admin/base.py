@@ -10,7 +10,7 @@ from django.core.exceptions import PermissionDenied, ValidationError
 from django.core.paginator import Paginator
 from django.db import models, transaction
 from django.db.models import Model, QuerySet
-from django.forms import BaseInlineFormSet, DateInput, ModelForm
+from django.forms import BaseInlineFormSet, DateInput, DateTimeField, DateTimeInput, ModelForm
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import URLPattern, path, reverse
@@ -56,7 +56,11 @@ class ScopedFields:
     """Choices from the user's networks only, and dates that are typed, not picked."""
 
     formfield_overrides: Any = {
-        models.DateField: {"widget": DateInput(attrs={"placeholder": "TT.MM.JJJJ", "size": 10})}
+        models.DateField: {"widget": DateInput(attrs={"placeholder": "TT.MM.JJJJ", "size": 10})},
+        models.DateTimeField: {
+            "form_class": DateTimeField,
+            "widget": DateTimeInput(attrs={"placeholder": "TT.MM.JJJJ hh:mm"}, format="%d.%m.%Y %H:%M"),
+        },
     }
 
     def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
@@ -83,6 +87,7 @@ class NetworkFilter(admin.RelatedFieldListFilter):
 class OfficeAdmin(ScopedFields, SafeForms):
     menu = ("Verwaltung", 99)
     is_in_menu = True  # False for a list that another page leads to.
+    related_lists: Sequence[type[Model]] = ()  # Those that have a button above this list.
     intro = ""  # Stands above the list.
     guide = ""  # Its section of docs/anleitung.md, if that is not the menu's.
     first_step: tuple[int, str, str] | None = None  # Place, text and page.
@@ -211,6 +216,9 @@ class OfficeAdmin(ScopedFields, SafeForms):
             if self._may_open(request, page):
                 url = url_of(record, page.name) if record else list_url(self.model, page.name)
                 yield page.label, url, page.is_primary
+        for model in self.related_lists if record is None else ():
+            if self.admin_site.get_model_admin(model).has_view_permission(request):
+                yield str(model._meta.verbose_name_plural), list_url(model), False
 
     def menu_pages(self, request: HttpRequest) -> list[tuple[str, str]]:
         """For one who may see the list."""

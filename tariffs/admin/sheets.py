@@ -18,12 +18,11 @@ from backoffice.access.actors import actor_of
 from backoffice.admin.base import OfficeAdmin, ReadOnlyAdmin, link_to, list_url, url_of
 from backoffice.admin.pages import page, show
 from backoffice.errors import UserError
-from backoffice.grid import Grid, Link
+from backoffice.grid import Link
 from backoffice.models import AuditEntry
 from backoffice.panels import Panels
-from backoffice.todos import Tile, Todo
+from backoffice.todos import Todo
 from backoffice.values.periods import Period, german_date
-from tariffs.admin.calendar import calendar_rows
 from tariffs.admin.comparing import ComparingPages
 from tariffs.admin.reading import ReadingPages
 from tariffs.admin.sheet_rows import INLINES, typed_rows
@@ -238,12 +237,6 @@ class PriceSheetAdmin(ReadingPages, ComparingPages, WorkflowPages, OfficeAdmin):
 
     def has_begun(self, request: HttpRequest) -> bool:
         return self.get_queryset(request).filter(status="released").exists()
-
-    def tiles(self, request: HttpRequest) -> Iterator[Tile]:
-        networks = actor_of(request).visible(Network.objects.filter(is_dormant=False))
-        rows = [row for network in networks for row in calendar_rows(network, timezone.localdate())]
-        if rows and any(request.user.has_perm(f"tariffs.{action}_pricesheet") for action in ("change", "release")):
-            yield Tile(4, "Entgeltkalender", list_url(PriceSheet), {"grids": [Grid("", ("Bis", "Was", "Stand"), rows)]})
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
         today = timezone.localdate()
