@@ -8,6 +8,7 @@ from backoffice import jobs
 from backoffice.access.actors import actor_of
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, show
+from backoffice.errors import UserError
 from backoffice.models import Job
 from backoffice.responses import download
 from billing.books.report_jobs import BUILDERS, Params, is_quick, report_job, stored_file, stored_panels
@@ -34,11 +35,17 @@ def show_report(request: HttpRequest, report: Report, *buttons: Button, **contex
 
 
 def report_page(
-    request: HttpRequest, network: Network, title: str, name: str, params: Params, *buttons: Button, **context: object
+    request: HttpRequest, network: Network, title: str, name: str, params: Params, *buttons: Button, **context: Any
 ) -> HttpResponse:
     """`name` is a key of BUILDERS. `context` is for the form that stands above a quick one."""
     if is_quick(network) or request.GET.get("do") in FILE_KINDS:
-        return show_report(request, BUILDERS[name](network, params, jobs.no_progress), *buttons, **context)
+        try:
+            report = BUILDERS[name](network, params, jobs.no_progress)
+        except UserError as error:
+            if "form" not in context:
+                raise
+            return show(request, title, problems=error.messages, buttons=buttons, **context)
+        return show_report(request, report, *buttons, **context)
     return ask(
         request,
         title,

@@ -24,7 +24,7 @@ from tariffs.pricing.terms import CHARGES
 from tariffs.pricing.timeline import VatRates
 
 REVENUE, VAT, PREPAYMENT, DISCOUNT = "revenue", "vat", "prepayment", "discount"
-GAS, PAYMENT, REVERSED_TAX = "gas", "payment", "reversed_tax"
+GAS, PAYMENT, REVERSED_TAX, ACCRUAL = "gas", "payment", "reversed_tax", "accrual"
 _VAT_FREE = "vat_free"  # Such lines are booked together, whatever they charge for.
 
 
@@ -180,7 +180,7 @@ def _reversed_tax(invoice: Invoice, books: Bookkeeping, rates: VatRates) -> Iter
 
 
 def bookings(invoices: QuerySet[Invoice], books: Bookkeeping) -> Iterator[Booking]:
-    accounts = dict(books.revenue_accounts.values_list("charge", "account")) if books.pk else {}
+    accounts = books.accounts_by_charge()
     debtors = dict(books.debtor_accounts.values_list("supplier", "account")) if books.pk else {}
     rates = VatRate.rates()
     ordered = invoices.select_related("supplier").prefetch_related("buyer").order_by("issue_date", "sequence")

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping
+from copy import copy
 from datetime import date
 from heapq import merge
 from itertools import chain
@@ -55,12 +56,21 @@ def checksum(entries: Iterable[Booking]) -> tuple[int, str]:
     return count, digest.hexdigest()
 
 
+def _as_released(books: Bookkeeping) -> Bookkeeping:
+    """Earlier releases booked the levy with the charges."""
+    earlier = copy(books)
+    earlier.levy_revenue = books.revenue
+    return earlier
+
+
 @transaction.atomic
 def keep_journals(books: Bookkeeping, closing: ClosedMonth | None = None) -> None:
     """Of each closed month that has none. One that an earlier release closed gets only the bookings that it made."""
     books.network.lock()
     for month in books.network.closed_months.filter(journal=None).order_by("last_day"):
-        entries = _worked_out(books, _kept_until(books), {"lte": month.last_day})
+        entries = _worked_out(
+            books if month == closing else _as_released(books), _kept_until(books), {"lte": month.last_day}
+        )
         for chunk in chunked((each for each in entries if month == closing or each.purpose != REVERSED_TAX), 5000):
             insert_rows(KeptBooking, ("closed_month_id", *Booking._fields), [(month.pk, *each) for each in chunk])
         count, digest = checksum(stored_bookings(month.bookings.all()))

@@ -19,10 +19,13 @@ from backoffice.values.documents import Json
 from backoffice.values.periods import Period
 from billing.books.levy import levy_report
 from billing.books.reconciliation import reconcile
+from billing.books.year_end import worked_out
+from billing.books.year_end_report import accrual_report
 from billing.metering.overdue_readings import OVERDUE_HEADS, overdue_cells, overdue_readings
 from billing.models import RevenueCap
 from billing.revenue.account import fix_account
 from billing.revenue.account_report import todays_account_report
+from billing.revenue.gas_balance import years_balance_report
 from billing.revenue.outlook import outlook_report
 from billing.revenue.plans import POINTS_PER_JOB_UNIT
 from billing.revenue.presenting import FILE_KINDS, Report, restored_page, stored_page
@@ -57,9 +60,17 @@ def _overdue_report(network: Network, params: Params, progress: jobs.Progress) -
     return Report(network, "Überfällige Ablesungen", "ueberfaellige-ablesungen", "", [grid])
 
 
+def _accrual_report(network: Network, params: Params, progress: jobs.Progress) -> Report:
+    cut_off = date.fromisoformat(params["cut_off"])
+    _, accrual = worked_out(network, cut_off, progress, params["even_incomplete"])
+    return accrual_report(network, cut_off, accrual)
+
+
 BUILDERS: dict[str, Callable[[Network, Params, jobs.Progress], Report]] = {
     "month": _month_report,
     "overdue": _overdue_report,
+    "accrual": _accrual_report,
+    "balance": lambda network, params, progress: years_balance_report(network, params["year"], progress),
     "simulation": simulation_report,
     "prices": price_report,
     "outlook": lambda network, params, progress: outlook_report(_cap(network, params), timezone.localdate(), progress),

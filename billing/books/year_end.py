@@ -1,84 +1,39 @@
-"""Billed and unbilled kWh and revenue from 1 January to a cut-off date."""
+"""Freezing an accrual with its folder and its postings, and withdrawing it."""
 
-import json
 import secrets
-from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import date
-from decimal import Decimal
-from typing import NamedTuple
 
 from django.db import transaction
+from django.utils import timezone
 
 from backoffice import audit, jobs, storage
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.fields import require_past
 from backoffice.models import Job
-from backoffice.values.money import plain, trimmed
 from backoffice.values.periods import german_date
-from billing.models import YearEnd, YearEndWithdrawal
-from billing.revenue.accruing import BILLED, BILLED_LATER, ESTIMATED, Accrued, Item, accrue
+from billing.books.accrual import STORED, Accrual, accrual_of
+from billing.books.accrual_postings import postings_of
+from billing.books.year_end_folder import cap_of, folder_files
+from billing.models import Bookkeeping, YearEnd, YearEndWithdrawal
+from billing.revenue.accruing import Accrued, accrue, unaccounted_months
 from tariffs.models import Network
-from tariffs.pricing.lines import ZERO
-from tariffs.pricing.terms import NETWORK_CHARGES
 
-STAGES = {
-    BILLED: "Bis zum Stichtag abgerechnet",
-    BILLED_LATER: "Danach abgerechnet",
-    ESTIMATED: "Noch offen, geschätzt",
-}
 LONGEST_REASON = 200
-NO_MUNICIPALITY = "ohne Gemeindeangabe"
 
 
-class Key(NamedTuple):
-    stage: str
-    municipality: str
-    profile: str
-    charge: str
-    tier: str
-
-
-class Row(NamedTuple):
-    """A frozen accrual stores it as a list, in this order."""
-
-    stage: str
-    municipality: str
-    profile: str
-    charge: str
-    tier: str
-    kwh: str
-    cents: int
-
-
-@dataclass
-class Tally:
-    kwh: Decimal = ZERO
-    cents: int = 0
-
-
-def _tier_of(item: Item) -> str:
-    if item.part == "opening":
-        return "Vorsystem"
-    return item.tier if item.charge in (*NETWORK_CHARGES, "concession") else ""
-
-
-def _rows(accrued: Accrued) -> list[Row]:
-    tallies: dict[Key, Tally] = defaultdict(Tally)
-    for item, amounts in accrued.items.items():
-        key = Key(item.stage, item.municipality, item.profile, item.charge, _tier_of(item))
-        if amounts.cents or amounts.kwh:
-            tallies[key].kwh += amounts.kwh
-            tallies[key].cents += amounts.cents
-        if amounts.discount:
-            tallies[key._replace(charge="municipal_discount", tier="")].cents -= amounts.discount
-    return [Row(*key, plain(trimmed(tallies[key].kwh)), tallies[key].cents) for key in sorted(tallies)]
-
-
-def accrual(network: Network, cut_off: date, progress: jobs.Progress = jobs.no_progress) -> dict[str, object]:
-    accrued = accrue(network, cut_off, progress)
-    return {"format": 1, "rows": [list(row) for row in _rows(accrued)], "unknown": accrued.unknown}
+def worked_out(
+    network: Network, cut_off: date, progress: jobs.Progress = jobs.no_progress, even_incomplete: bool = False
+) -> tuple[Accrued, Accrual]:
+    accrued = accrue(network, cut_off, lambda share: progress(0.4 * share))
+    if not even_incomplete and (missing := unaccounted_months(accrued)):
+        raise UserError(*missing, "Oder wählen Sie „Auch unvollständig“ (--incomplete).")
+    accrual = accrual_of(network, accrued, lambda share: progress(0.4 + 0.55 * share))
+    warnings = list(accrual.warnings)
+    if accrued.period.is_one_year and cap_of(network, accrued.period) is None:
+        warnings.append(f"Für {cut_off.year} fehlt die Erlösobergrenze, und im Ordner deshalb das Regulierungskonto.")
+    return accrued, replace(accrual, warnings=warnings, postings=postings_of(accrual, Bookkeeping.of(network)))
 
 
 def freeze(
@@ -87,24 +42,36 @@ def freeze(
     cut_off: date,
     progress: jobs.Progress = jobs.no_progress,
     job_key: str | None = None,
+    even_incomplete: bool = False,
 ) -> YearEnd:
-    """With a `job_key` that has been frozen already, returns that accrual."""
+    """It replaces an earlier one of that day. With a `job_key` that has been frozen already, returns that accrual."""
     require_past(cut_off)
-    document = json.dumps(accrual(network, cut_off, progress), ensure_ascii=False)
+    if errors := Bookkeeping.of(network).automatic_account_errors():
+        raise UserError(*errors)
+    accrued, accrual = worked_out(network, cut_off, progress, even_incomplete)
+    document = STORED.dump_json(accrual).decode()
+    frozen = YearEnd(network=network, cut_off=cut_off, frozen_by=actor.name, document=document, job_key=job_key)
+    frozen.sha256 = storage.sha256(document.encode())
+    files = {
+        name: storage.store(f"year-ends/{network.code}/{cut_off}/{name}", content)
+        for name, content in list(folder_files(network, accrued, accrual, stamp_of(frozen)))
+    }
     with transaction.atomic():
         network.lock()
         if job_key and (earlier := YearEnd.objects.filter(job_key=job_key).first()):
             return earlier
-        frozen = YearEnd.objects.create(
-            network=network,
-            cut_off=cut_off,
-            frozen_by=actor.name,
-            document=document,
-            sha256=storage.sha256(document.encode()),
-            job_key=job_key,
-        )
+        for replaced in YearEnd.objects.filter(network=network, cut_off=cut_off, withdrawal=None):
+            withdraw(actor, replaced, "Durch eine neue Fassung ersetzt")
+        frozen.save()
+        for name, stored in files.items():
+            frozen.files.create(name=name, **stored)
         audit.record(actor, frozen, "Festgeschrieben")
     return frozen
+
+
+def stamp_of(frozen: YearEnd) -> str:
+    day = german_date(timezone.localdate(frozen.frozen_at))
+    return f"Festgeschrieben am {day} von {frozen.frozen_by}, SHA-256 {frozen.sha256}."
 
 
 @transaction.atomic
@@ -122,15 +89,22 @@ def withdraw(actor: Actor, frozen: YearEnd, reason: str) -> YearEndWithdrawal:
 
 
 def _work(work: jobs.Work) -> jobs.Result:
-    network = Network.objects.get(pk=work.params["network"])
-    cut_off = date.fromisoformat(work.params["cut_off"])
-    return {"id": freeze(work.actor, network, cut_off, work.progress, work.params.get("job_key")).pk}
+    params = work.params
+    frozen = freeze(
+        work.actor,
+        Network.objects.get(pk=params["network"]),
+        date.fromisoformat(params["cut_off"]),
+        work.progress,
+        job_key=params.get("job_key"),
+        even_incomplete=params.get("even_incomplete", False),
+    )
+    return {"id": frozen.pk}
 
 
 FREEZE = jobs.Kind("year_end", _work, is_atomic=False)
 
 
-def freeze_job(actor: Actor, network: Network, cut_off: date) -> Job:
+def freeze_job(actor: Actor, network: Network, cut_off: date, even_incomplete: bool = False) -> Job:
     require_past(cut_off)
     title = f"Abgrenzung zum {german_date(cut_off)}"
     return jobs.create(
@@ -142,4 +116,5 @@ def freeze_job(actor: Actor, network: Network, cut_off: date) -> Job:
         network=network.pk,
         cut_off=str(cut_off),
         job_key=secrets.token_hex(16),
+        even_incomplete=even_incomplete,
     )

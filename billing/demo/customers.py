@@ -1,9 +1,10 @@
 """The made-up town's meter points, and what they have used up to a day."""
 
 import random
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
@@ -12,7 +13,7 @@ from django.utils import timezone
 
 from backoffice.values.identifiers import check_digit
 from backoffice.values.money import rounded
-from backoffice.values.periods import DAY, HOUR, Period, gas_day_start
+from backoffice.values.periods import DAY, HOUR, Period, gas_day_start, gas_hour
 from billing.calculation.weather import DaySums
 
 TOWN = "lindenau"
@@ -30,6 +31,7 @@ NAMES = {FACTORY: "Ziegelei Lindenau", BAKERY: "Bäckerei am Markt", TOWN_HALL: 
 STREETS = ("Gaswerkstraße", "Lindenallee", "Am Mühlbach", "Kirchweg", "Marktplatz", "Birkenweg")
 USUAL_KWH = (900, 3_500, 12_000, 14_000, 18_000, 20_000, 26_000, 35_000, 80_000)
 STATION, PROFILE = "LINDENAU", "HEF34"
+LOSS_PERCENT = Decimal("0.4")
 Row = dict[str, object]
 
 
@@ -69,6 +71,24 @@ class Town:
     def balancing_prices(self) -> Iterator[Row]:
         for month in Period(self.last_year.start, self.today + DAY).by_month():
             yield {"Monat": month.start, "Preis (ct/kWh)": Decimal(380 + 5 * month.start.month) / 100}
+
+    def inputs(self) -> Iterator[Row]:
+        """The factory's hours, the households by the weather, and the losses."""
+        sums = DaySums(STATION, self._weather(), PROFILE, "")
+        by_month: dict[date, list[tuple[int, datetime]]] = defaultdict(list)
+        for moment, kwh in self._factory_hours():
+            by_month[gas_hour(moment)[0].replace(day=1)].append((kwh, moment))
+        for month in Period(self.last_year.start, self.late_change).by_month():
+            households = sum(self.kwh[BAKERY:]) * sums.over(month) / sums.over(self.last_year)
+            kwh = (households + sum(own for own, _ in by_month[month.start])) * 100 / (100 - LOSS_PERCENT)
+            peak, moment = max(by_month[month.start])
+            yield {
+                "Netz": TOWN,
+                "Monat": month.start,
+                "kWh": rounded(kwh, 0),
+                "kW": rounded(peak + households / month.days / 16, 0),
+                "Zeitpunkt": moment.isoformat(),
+            }
 
     def supplies(self) -> Iterator[Row]:
         day_values = Fraction(DaySums(STATION, self._weather(), PROFILE, "").over(self.last_year))
@@ -127,10 +147,13 @@ class Town:
         for day, value in ((self.last_year.start - DAY, 10_432), (self.last_year.last_day, 12_190)):
             yield {"Marktlokation": location(BAKERY), "Datum": day, "Zählerstand": value, **factors}
 
-    def hours(self) -> Iterator[Row]:
+    def _factory_hours(self) -> Iterator[tuple[datetime, int]]:
         chance = random.Random(2)
         start = gas_day_start(self.last_year.start)
         for hour in range((min(gas_day_start(self.today), timezone.now()) - start) // HOUR):
             winter = abs(hour % 8760 - 4500) * 650 // 4500
-            kwh = (150 + winter) * chance.randint(80, 120) // (170 if hour // 24 % 7 < 2 else 100)
-            yield {"Marktlokation": location(FACTORY), "Beginn": (start + hour * HOUR).isoformat(), "kWh": kwh}
+            yield start + hour * HOUR, (150 + winter) * chance.randint(80, 120) // (170 if hour // 24 % 7 < 2 else 100)
+
+    def hours(self) -> Iterator[Row]:
+        for moment, kwh in self._factory_hours():
+            yield {"Marktlokation": location(FACTORY), "Beginn": moment.isoformat(), "kWh": kwh}

@@ -88,7 +88,9 @@ def _load_partners() -> None:
     _import(
         "suppliers", ({"Codenummer": code, "Name": name, "Versandweg": way, **reach} for code, name, way in SUPPLIERS)
     )
-    Network.objects.filter(code=TOWN).update(default_supplier=customers.DEFAULT_SUPPLIER)
+    Network.objects.filter(code=TOWN).update(
+        default_supplier=customers.DEFAULT_SUPPLIER, loss_percent=customers.LOSS_PERCENT
+    )
     Network.objects.update(four_eyes=False)  # The demo has one login.
 
 
@@ -140,6 +142,7 @@ def load_demo() -> None:
     _import("meter-points", town.supplies())
     _import("temperatures", town.temperatures())
     _import("balancing-prices", town.balancing_prices())
+    _import("network-inputs", town.inputs())
     _import("consumption", town.consumption())
     _import("readings", town.readings())
     _import("load-profiles", town.hours())

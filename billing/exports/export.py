@@ -9,7 +9,7 @@ from itertools import chain, groupby
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 from more_itertools import chunked
 
@@ -18,7 +18,11 @@ from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.jobs import downloads
 from backoffice.models import Job
+from backoffice.tables.writer import csv_bytes, with_heads, xlsx_bytes
 from backoffice.values.periods import Period, german_date
+from billing.books.account_sums import HEADS as SUM_HEADS
+from billing.books.account_sums import sums_by_account
+from billing.books.accrual_postings import accrual_batches
 from billing.books.journal import Booking, document_guid, journal_csv
 from billing.books.kept_journal import journal_of, lookups_on
 from billing.exports import datev
@@ -36,6 +40,7 @@ FORMATS = {
     "invoic": "INVOIC (EDIFACT)",
     "datev": "DATEV-Buchungsstapel",
     "journal": "Buchungsjournal (CSV)",
+    "sums": "Monatssummen je Konto (CSV und Excel)",
     "audit": "Für die Betriebsprüfung: Rechnungen, Positionen, Zahlungen, Belege",
 }
 NO_INVOICES = "In diesem Zeitraum wurde keine Rechnung ausgestellt. Bitte Netz und Rechnungsdatum prüfen."
@@ -47,6 +52,17 @@ Made = TypeVar("Made")
 class _Addressed(NamedTuple):
     partners: tuple[str, str]
     segments: list[envelope.Segment]
+
+
+class _Batch(NamedTuple):
+    books: Bookkeeping
+    year: str
+    label: str  # Empty for the journal itself.
+    entries: Iterable[Booking]
+
+    @property
+    def name(self) -> str:
+        return "_".join(filter(None, (self.books.network.code, self.year, self.label)))
 
 
 def issue_period(since: date, until: date) -> Period:
@@ -77,7 +93,7 @@ def _part_of_year(books: Bookkeeping, booking: Booking) -> date:
 class Export:
     """Goes on past an invoice that lacks something, and collects the reasons in `errors`.
 
-    `dates` narrows it to a period, by lookups such as {"year": 2022}.
+    `dates` narrows it to a period, by lookups such as {"year": 2022}. The books of `networks` count without an invoice.
     """
 
     def __init__(
@@ -85,11 +101,13 @@ class Export:
         invoices: QuerySet[Invoice],
         progress: jobs.Progress = jobs.no_progress,
         dates: Mapping[str, object] | None = None,
+        networks: Iterable[Network] = (),
     ) -> None:
         numbered = invoices.filter(number__isnull=False)
         self._numbered = numbered
         self._with_taken_over = numbered.filter(**lookups_on("issue_date", dates))
-        self._booking_networks = Network.objects.filter(Exists(numbered.filter(network=OuterRef("pk")))).order_by("pk")
+        has_bookings = Q(Exists(numbered.filter(network=OuterRef("pk")))) | Q(pk__in=[each.pk for each in networks])
+        self._booking_networks = Network.objects.filter(has_bookings).order_by("pk")
         self._payments = Payment.objects.filter(network__in=self._booking_networks, **lookups_on("day", dates))
         self.invoices = self._with_taken_over.filter(is_taken_over=False)
         self.errors: list[str] = []
@@ -102,7 +120,7 @@ class Export:
             return not self._with_taken_over.exists() and not self._payments.exists()
         if self.invoices.exists():
             return False
-        return kind not in ("datev", "journal") or not any(self._by_year())
+        return kind not in ("datev", "journal", "sums") or not any(self._batches())
 
     def files(self, kind: str) -> Iterator[Named]:
         if self.is_empty(kind):
@@ -113,6 +131,7 @@ class Export:
             "invoic": self._invoic,
             "datev": self._datev,
             "journal": self._journal,
+            "sums": self._sums,
             "audit": self._audit,
         }
         return makers[kind]()
@@ -164,24 +183,26 @@ class Export:
             name = envelope.file_name("INVOIC", "", sender, receiver, reference, now)
             yield name, invoic.interchange(sender, receiver, messages, reference, now)
 
-    def _by_year(self) -> Iterator[tuple[str, Bookkeeping, Iterable[Booking]]]:
+    def _batches(self) -> Iterator[_Batch]:
         """A fiscal year that begins in another month cuts each calendar year in two."""
         for network in self._booking_networks:
             books = Bookkeeping.of(network)
             for first_day, entries in groupby(journal_of(books, self._dates), key=partial(_part_of_year, books)):
                 month = f"-{first_day.month:02}" if books.fiscal_month > 1 else ""
-                yield f"{network.code}_{first_day.year}{month}", books, entries
+                yield _Batch(books, f"{first_day.year}{month}", "", entries)
+            for label, listed in accrual_batches(books, self._dates):
+                yield _Batch(books, str(listed[0].day.year), label, listed)
 
     def _datev(self) -> Iterator[Named]:
         for network in self._booking_networks:
             if errors := Bookkeeping.of(network).automatic_account_errors():
                 raise UserError(*errors)
         self.warnings += filter(None, map(_datev_warning, self._networks()))
-        for name, books, entries in self._by_year():
-            for number, batch in enumerate(chunked(entries, datev.MOST_BOOKINGS), 1):
+        for batch in self._batches():
+            for number, entries in enumerate(chunked(batch.entries, datev.MOST_BOOKINGS), 1):
                 suffix = f"_{number}" if number > 1 else ""
-                content = datev.buchungsstapel(batch, books, timezone.localtime())
-                yield f"EXTF_Buchungsstapel_{name}{suffix}.csv", content
+                content = datev.buchungsstapel(entries, batch.books, timezone.localtime())
+                yield f"EXTF_Buchungsstapel_{batch.name}{suffix}.csv", content
         for books in Bookkeeping.objects.filter(network__in=self._booking_networks):
             if books.exports_debtors:
                 yield f"EXTF_Debitoren_{books.network.code}.csv", datev.debtors(books, timezone.localtime())
@@ -200,7 +221,14 @@ class Export:
         self.errors += own.errors
 
     def _journal(self) -> Iterator[Named]:
-        return ((f"Journal_{name}.csv", journal_csv(entries)) for name, _, entries in self._by_year())
+        return ((f"Journal_{batch.name}.csv", journal_csv(batch.entries)) for batch in self._batches())
+
+    def _sums(self) -> Iterator[Named]:
+        for code, batches in groupby(self._batches(), key=lambda batch: batch.books.network.code):
+            rows = [row for batch in batches for row in sums_by_account(batch.label or "Journal", batch.entries)]
+            rows.sort(key=lambda row: str(row[0]))
+            yield f"Summen_{code}.csv", csv_bytes(SUM_HEADS, rows)
+            yield f"Summen_{code}.xlsx", xlsx_bytes({"Summen": with_heads(SUM_HEADS, rows)})
 
     def _audit(self) -> Iterator[Named]:
         sums = []
@@ -218,7 +246,8 @@ def _export_for(actor: Actor, conditions: Mapping[str, object], progress: jobs.P
     prefix = "issue_date__"
     dates = {key.removeprefix(prefix): value for key, value in conditions.items() if key.startswith(prefix)}
     others = {key: value for key, value in conditions.items() if not key.startswith(prefix)}
-    return Export(actor.visible(Invoice.objects.filter(**others)), progress, dates)
+    networks = actor.visible(Network.objects.filter(pk__in=[others.get("network")]))
+    return Export(actor.visible(Invoice.objects.filter(**others)), progress, dates, networks)
 
 
 def _write_archive(path: Path, export: Export, kind: str) -> jobs.Result:

@@ -1,7 +1,8 @@
 """A supplier's account for a period, and all suppliers' open items by age."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
@@ -71,6 +72,11 @@ def age_sums(today: date) -> dict[str, Sum]:
     }
 
 
+def age_place(cents: int, due_date: date, day: date) -> int:
+    """The same for one item: its place among AGE_HEADS."""
+    return bisect_left((0, *AGES), (day - due_date).days) if cents > 0 else len(AGE_HEADS) - 1
+
+
 @dataclass
 class Balance:
     """A supplier's open items, in cents."""
@@ -88,21 +94,22 @@ class Balance:
 
 
 def ageing_grid(balances: Iterable[Balance], money: QuerySet[BankEntry], today: date) -> Grid:
-    cents: dict[tuple[str, int], Counter[int]] = defaultdict(Counter)
+    cents: dict[tuple[str, int], list[int]] = defaultdict(lambda: [0] * (len(AGE_HEADS) + 1))
     for balance in balances:
-        cents[balance.name, balance.supplier_id].update(dict(enumerate(balance.ages)))
+        for place, amount in enumerate(balance.ages):
+            cents[balance.name, balance.supplier_id][place] += amount
     for name, pk, rest in money.exclude(supplier=None).values_list("supplier__name", "supplier", "rest"):
-        cents[name, pk][len(AGE_HEADS)] -= rest
+        cents[name, pk][-1] -= rest
+    return ages_grid([(name, own) for (name, _), own in cents.items()], today)
+
+
+def ages_grid(by_supplier: Sequence[tuple[str, list[int]]], day: date) -> Grid:
     heads = (*AGE_HEADS, "Nicht zugeordnet")
 
-    def figures(*own: Counter[int]) -> list[object]:
+    def figures(*own: list[int]) -> list[object]:
         columns = [sum(each[place] for each in own) for place in range(len(heads))]
         return [*map(euros, columns), euros(sum(columns))]
 
-    rows = [[name, *figures(own)] for (name, _), own in sorted(cents.items())]
-    return Grid(
-        f"Nach Alter, am {german_date(today)}, in €",
-        ("Lieferant", *heads, "Saldo"),
-        rows,
-        ["Summe", *figures(*cents.values())],
-    )
+    rows = [[name, *figures(own)] for name, own in sorted(by_supplier)]
+    total = ["Summe", *figures(*(own for _, own in by_supplier))]
+    return Grid(f"Nach Alter, am {german_date(day)}, in €", ("Lieferant", *heads, "Saldo"), rows, total)

@@ -4,8 +4,9 @@ It counts back from today's open items, so that the work does not grow with the 
 equals the invoices and payments up to that day.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from datetime import date
+from itertools import chain
 from typing import NamedTuple, TypedDict
 
 from django.db.models import Exists, Model, OuterRef, Q, QuerySet, Sum
@@ -14,6 +15,7 @@ from backoffice.fields import require_past
 from backoffice.snapshots import snapshot
 from backoffice.values.money import plain_euros
 from billing.models import BankEntry, Invoice, OpenItem, Payment, PaymentAllocation, Supplier
+from billing.receivables.balances import AGE_HEADS, age_place
 from tariffs.models import Network
 
 
@@ -89,3 +91,25 @@ def in_suspense(network: Network, day: date) -> int:
     """Money whose payer was not known at the end of that day."""
     unknown = Payment.objects.filter(network=network, supplier=None, day__lte=day).exclude(kind="other")
     return int(unknown.aggregate(cents=Sum("amount", default=0))["cents"])
+
+
+@snapshot()
+def ages_on(network: Network, day: date) -> dict[Supplier, list[int]]:
+    """Each supplier's open items at the end of that day, by AGE_HEADS, and then its money that settled none."""
+    issued = {"invoice__network": network, "invoice__issue_date__lte": day}
+    columns = ("invoice", "invoice__supplier", "invoice__due_date")
+    cancelled_since = Invoice.objects.filter(network=network, issue_date__lte=day, cancellation__issue_date__gt=day)
+    open_then: Counter[tuple[int, int, date]] = Counter()
+    for invoice_id, supplier_id, due_date, cents in chain(
+        OpenItem.objects.filter(**issued).values_list(*columns, "amount").iterator(),
+        PaymentAllocation.objects.filter(**issued, day__gt=day).values_list(*columns, "amount").iterator(),
+        cancelled_since.values_list("pk", "supplier", "due_date", "payable").iterator(),
+    ):
+        open_then[invoice_id, supplier_id, due_date or day] += cents
+    ages: dict[int, list[int]] = defaultdict(lambda: [0] * len(AGE_HEADS))
+    for (_, supplier_id, due_date), cents in open_then.items():
+        ages[supplier_id][age_place(cents, due_date, day)] += cents
+    return {
+        each.supplier: [*ages[each.supplier.pk], each.balance - sum(ages[each.supplier.pk])]
+        for each in balances_on(network, day)
+    }

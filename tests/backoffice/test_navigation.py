@@ -18,7 +18,7 @@ from tests.backoffice.world import build_world
 from tests.support import bill, consume, supply
 
 MENU = {
-    "Preise": ["Preisblätter", "Erlösobergrenzen", "Umsatzsteuersätze"],
+    "Preise": ["Preisblätter", "Erlösobergrenzen", "Umsatzsteuersätze", "Netzdaten", "Fristen"],
     "Stammdaten": [
         "Marktlokationen",
         "Überfällige Ablesungen",
@@ -82,7 +82,7 @@ BUTTONS_OF_LISTS = {
     "/admin/billing/openingbalance/": ["Schattenlauf"],
     "/admin/billing/reading/": ["Erfassen", "Ableseliste", "Ableseliste einlesen", "Weitere Zähler"],
     "/admin/billing/run/": ["Lauf starten"],
-    "/admin/billing/yearend/": ["Abgrenzung festschreiben"],
+    "/admin/billing/yearend/": ["Abgrenzung berechnen", "Abgrenzung festschreiben", "Einspeisungen ins Netz"],
     "/admin/tariffs/pricesheet/": ["Preisblatt importieren", "Preisblatt einlesen"],
 }
 

@@ -72,6 +72,12 @@ def measure_deriving(city):
         report(f"{what}, in simulations", own[name] / own["simulation"], "≤", target, detail)
 
 
+def measure_accruals(city):
+    own = probe(city, "accruals")
+    detail = f"{own['weather']:.1f} s; with the network's balance {own['balance'] / own['degree_days']:.2f} ×"
+    report("The accrual with weather, times that by degree days", own["weather"] / own["degree_days"], "≤", 1.2, detail)
+
+
 def measure_billing(large, small):
     measure_deriving(large)
     simulations = [[probe(large, "simulate", is_solving) for is_solving in (False, True)] for _ in range(3)]
@@ -313,6 +319,7 @@ def main():
             1.5,
         )
         measure_workers(small)
+        measure_accruals(small)
         billing = measure_billing(large, small)
         measure_pages(large, fill(stack, folder / "tiny", 1000, is_reported=False)[0])
         measure_pdfs(large)

@@ -19,6 +19,8 @@ import django
 os.environ["DJANGO_SETTINGS_MODULE"] = "config.settings"
 django.setup()
 
+from collections import defaultdict
+
 import tablib
 from django.contrib import admin
 from django.contrib.auth.models import Group, User
@@ -63,6 +65,7 @@ from billing.models import (
     Transaction,
 )
 from billing.revenue import simulating
+from billing.revenue.accruing import accrue
 from billing.revenue.deriving import proposed_model
 from billing.revenue.kept_quantities import gathered
 from billing.revenue.plans import keep_proof
@@ -276,6 +279,25 @@ def year_report(name):
         return {"seconds": timed(lambda: keep_proof(COMMAND_LINE, sheet, Basis(2023)))}
     job = report_job(COMMAND_LINE, network, name, name, {"year": 2023})
     return {"seconds": timed(lambda: jobs.result_of(jobs.launch(job)))}
+
+
+def accruals():
+    """Of 2024, which is read in part. In turns: by degree days, by the weather, and with the network's balance."""
+    network = Network.named(NETWORK)
+    days = [date(2022, 1, 1) + timedelta(offset) for offset in range(3 * 365 + 1)]
+    seconds = defaultdict(list)
+    for _ in range(3):
+        with transaction.atomic():
+            network.temperatures.all().delete()
+            seconds["degree_days"].append(timed(lambda: accrue(network, days[-1])))
+            for day in days:
+                network.temperatures.create(station="Mitte", day=day, value=3 * min(day.month, 13 - day.month))
+            seconds["weather"].append(timed(lambda: accrue(network, days[-1])))
+            for month in range(1, 13):
+                network.inputs.create(month=date(2024, month, 1), kwh=1)
+            seconds["balance"].append(timed(lambda: accrue(network, days[-1])))
+            transaction.set_rollback(True)
+    return {name: sorted(own)[1] for name, own in seconds.items()}
 
 
 def pdfs():

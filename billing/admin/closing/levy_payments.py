@@ -1,4 +1,4 @@
-"""Payments on account of the concession levy."""
+"""The municipalities, and payments on account of their concession levy."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from backoffice.errors import Question, UserError
 from backoffice.fields import require_past
 from billing.admin.common import money_column
 from billing.books.levy import municipality_named
-from billing.models import LevyPayment
+from billing.models import LevyPayment, Municipality
 
 
 @admin.register(LevyPayment)
@@ -35,4 +35,19 @@ class LevyPaymentAdmin(OfficeAdmin):
             doubts.append(f"Eine Zahlung von {obj} ist bereits erfasst. Gab es wirklich eine zweite?")
         if doubts and not is_confirmed(request):
             raise Question(*doubts)
+        super().save_model(request, obj, form, change)
+
+
+@admin.register(Municipality)
+class MunicipalityAdmin(OfficeAdmin):
+    menu = ("Abschluss", 3)
+    is_in_menu = False
+    intro = "Einen Eintrag braucht nur eine Gemeinde, die Umsatzsteuer schuldet oder ein eigenes Konto hat."
+    list_display = ("__str__", "network", "vat_from", "account")
+    list_filter = ("network",)
+
+    def save_model(self, request: HttpRequest, obj: Municipality, form: Any, change: bool) -> None:
+        obj.name = municipality_named(obj.network, obj.name)
+        if obj.network.municipalities.filter(name=obj.name).exclude(pk=obj.pk).exists():
+            raise UserError(f"Die Gemeinde {obj} hat schon einen Eintrag.")
         super().save_model(request, obj, form, change)

@@ -25,7 +25,7 @@ from billing.books.levy import LEVY_INTRO, RHYTHMS, municipality_named
 from billing.books.settlement_totals import totals_grid
 from billing.books.statements import NO_QUANTITIES, has_quantities, quantities_file
 from billing.exports.export import EXPORT, FORMATS, export_job, issue_period
-from billing.models import Allocation, BalancingPrice, ClosedMonth, Invoice, LevyPayment, Run
+from billing.models import Allocation, BalancingPrice, ClosedMonth, Invoice, LevyPayment, Municipality, Run
 from billing.verifying.verification import verify_job
 from tariffs.models import Network
 
@@ -55,6 +55,7 @@ class LevyForm(NetworkChoiceForm):
     year = year_input(last_year)
     municipality = forms.CharField(label="Gemeinde", required=False, help_text="Leer: alle.")
     rhythm = forms.TypedChoiceField(label="Abschläge im Folgejahr", choices=RHYTHMS.items(), coerce=int, required=False)
+    even_incomplete = forms.BooleanField(label="Auch unvollständig", required=False)
 
     def clean(self) -> None:
         super().clean()
@@ -87,18 +88,21 @@ class StatementPages:
     def levy(self, request: HttpRequest) -> HttpResponse:
         form = LevyForm(request.GET or None, request=request)
         context: PageContext = {"form": form, "submit": "Anzeigen", "method": "get"}
-        payments = ("Zahlungen an Gemeinden", list_url(LevyPayment), False)
+        buttons = [
+            ("Zahlungen an Gemeinden", list_url(LevyPayment), False),
+            ("Gemeinden", list_url(Municipality), False),
+        ]
         if not form.is_valid():
-            return show(request, "Konzessionsabgabe je Gemeinde", intro=LEVY_INTRO, buttons=[payments], **context)
+            return show(request, "Konzessionsabgabe je Gemeinde", intro=LEVY_INTRO, buttons=buttons, **context)
         data = form.cleaned_data
         params = {
             "year": data["year"],
             "municipality": data["municipality"] or None,
             "payments_a_year": data["rhythm"] or 4,
+            "even_incomplete": data["even_incomplete"],
         }
-        return report_page(
-            request, data["network"], f"Konzessionsabgabe Gas {data['year']}", "levy", params, payments, **context
-        )
+        title = f"Konzessionsabgabe Gas {data['year']}"
+        return report_page(request, data["network"], title, "levy", params, *buttons, **context)
 
     @page("mehr-und-mindermengen", VIEW, "Mehr- und Mindermengen", for_record=False, in_menu=True)
     def settlements(self, request: HttpRequest) -> HttpResponse:

@@ -1,5 +1,6 @@
-"""The accrual at the end of a year."""
+"""The accrual at the end of a year, and its folder."""
 
+from dataclasses import replace
 from datetime import date
 from functools import partial
 
@@ -7,100 +8,125 @@ from django import forms
 from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.utils import timezone
 
 from backoffice.access.actors import actor_of
-from backoffice.admin.base import ReadOnlyAdmin, record_url
+from backoffice.admin.base import ReadOnlyAdmin, list_url, record_url
 from backoffice.admin.job_hooks import job_result
 from backoffice.admin.job_pages import follow
-from backoffice.admin.pages import ask, page
+from backoffice.admin.pages import PageContext, ask, page, show
 from backoffice.fields import FormData, PastDayInput
+from backoffice.grid import Grid
 from backoffice.models import Job
 from backoffice.panels import Panels
 from backoffice.responses import download
-from backoffice.values.periods import german_date
-from billing.admin.forms import NetworkChoiceForm, last_year
-from billing.books.year_end import FREEZE, LONGEST_REASON, freeze_job, withdraw
-from billing.books.year_end_report import year_end_grids
-from billing.models import YearEnd
-from tariffs.documents.report import report_file
+from billing.admin.forms import NetworkChoiceForm, last_year, reason_input
+from billing.admin.reports import report_page
+from billing.books.accrual import stored_accrual
+from billing.books.year_end import FREEZE, LONGEST_REASON, freeze_job, stamp_of, withdraw
+from billing.books.year_end_folder import folder_zip
+from billing.books.year_end_report import accrual_report
+from billing.models import NetworkInput, YearEnd
+from billing.revenue.presenting import Report
+
+VIEW, ADD = "billing.view_yearend", "billing.add_yearend"
 
 
-class FreezeForm(NetworkChoiceForm):
+class CutOffForm(NetworkChoiceForm):
     cut_off = PastDayInput(label="Stichtag", initial=lambda: date(last_year(), 12, 31))
+    even_incomplete = forms.BooleanField(
+        label="Auch unvollständig", required=False, help_text="Wenn sich Monate des Vorsystems nicht belegen lassen."
+    )
 
 
 class WithdrawForm(forms.Form):
-    reason = forms.CharField(label="Grund", max_length=LONGEST_REASON)
+    reason = reason_input(max_length=LONGEST_REASON)
+
+
+def _report(frozen: YearEnd) -> Report:
+    report = accrual_report(frozen.network, frozen.cut_off, stored_accrual(frozen), stamp_of(frozen))
+    if not frozen.is_withdrawn:
+        return report
+    return replace(
+        report,
+        title=f"{report.title} (zurückgenommen)",
+        file_stem=f"{report.file_stem}-zurueckgenommen",
+        warnings=[str(frozen.withdrawal), *report.warnings],
+    )
 
 
 @admin.register(YearEnd)
 class YearEndAdmin(ReadOnlyAdmin):
     menu = ("Abschluss", 2)
-    intro = "Abgerechnete und geschätzte Mengen und Erlöse zu einem Stichtag, festgeschrieben für die Prüfung."
+    guide = "Jahresabschluss"
+    intro = "Mengen und Erlöse zu einem Stichtag, festgeschrieben mit Buchungen und dem Ordner für die Prüfung."
     list_display = ("__str__", "frozen_by", "frozen_at", "state")
     list_filter = ("network",)
     list_select_related = ("network", "withdrawal")
+    related_lists = (NetworkInput,)
 
     @admin.display(description="Stand")
     def state(self, frozen: YearEnd) -> str:
         return "zurückgenommen" if frozen.is_withdrawn else "gültig"
 
     def panels(self, request: HttpRequest, frozen: YearEnd) -> Panels:
-        warnings = [str(frozen.withdrawal)] if frozen.is_withdrawn else []
-        return {"warnings": warnings, "text": self._intro(frozen), "grids": year_end_grids(frozen)}
+        panels = _report(frozen).panels()
+        files = [[file.name, file.sha256] for file in frozen.files.order_by("name")]
+        return panels | {
+            "grids": [*panels["grids"], *([Grid("Im Ordner", ("Datei", "SHA-256"), files)] if files else [])]
+        }
 
-    @staticmethod
-    def _intro(frozen: YearEnd) -> str:
-        at = german_date(timezone.localdate(frozen.frozen_at))
-        return (
-            f"Gastage vom 01.01.{frozen.cut_off.year} bis zum Stichtag. Festgeschrieben am {at} von "
-            f"{frozen.frozen_by}, SHA-256 {frozen.sha256}."
-        )
+    @page("ordner", VIEW, "Ordner herunterladen", when=lambda frozen: frozen.files.exists(), primary=True)
+    def folder(self, request: HttpRequest, frozen: YearEnd) -> HttpResponse:
+        return download(f"{_report(frozen).file_stem}.zip", folder_zip(frozen))
 
     def _file(self, frozen: YearEnd, kind: str) -> HttpResponse:
-        title = f"Abgrenzung zum {german_date(frozen.cut_off)}"
-        intro = self._intro(frozen)
-        name = f"abgrenzung-{frozen.network.code}-{frozen.cut_off}"
-        if frozen.is_withdrawn:
-            title += " (zurückgenommen)"
-            intro += f" {frozen.withdrawal}"
-            name += "-zurueckgenommen"
-        return download(f"{name}.{kind}", report_file(kind, frozen.network, title, intro, year_end_grids(frozen)))
+        report = _report(frozen)
+        return download(f"{report.file_stem}.{kind}", report.file(kind))
 
-    @page("pdf", "billing.view_yearend", "PDF")
+    @page("pdf", VIEW, "PDF")
     def pdf(self, request: HttpRequest, frozen: YearEnd) -> HttpResponse:
         return self._file(frozen, "pdf")
 
-    @page("xlsx", "billing.view_yearend", "Excel")
+    @page("xlsx", VIEW, "Excel")
     def xlsx(self, request: HttpRequest, frozen: YearEnd) -> HttpResponse:
         return self._file(frozen, "xlsx")
 
-    @page("zuruecknehmen", "billing.add_yearend", "Zurücknehmen", when=lambda frozen: not frozen.is_withdrawn)
+    @page("zuruecknehmen", ADD, "Zurücknehmen", when=lambda frozen: not frozen.is_withdrawn)
     def withdraw(self, request: HttpRequest, frozen: YearEnd) -> HttpResponse:
         def act(data: FormData) -> HttpResponse:
             withdraw(actor_of(request), frozen, data["reason"])
             messages.success(request, f"Die {frozen} ist zurückgenommen.")
             return redirect(record_url(YearEnd, frozen.pk))
 
-        intro = "Die Zahlen bleiben lesbar und sind als zurückgenommen gekennzeichnet."
+        intro = (
+            "Die Zahlen bleiben lesbar und sind als zurückgenommen gekennzeichnet. Der Export storniert ihre Buchungen."
+        )
         return ask(request, "Abgrenzung zurücknehmen", "Zurücknehmen", act, WithdrawForm, intro=intro)
 
-    @page("neu", "billing.add_yearend", "Abgrenzung festschreiben", for_record=False, primary=True)
+    @page("vorschau", VIEW, "Abgrenzung berechnen", for_record=False)
+    def preview(self, request: HttpRequest) -> HttpResponse:
+        form = CutOffForm(request.GET or None, request=request)
+        context: PageContext = {"form": form, "submit": "Berechnen", "method": "get"}
+        inputs = ("Einspeisungen", list_url(NetworkInput), False)
+        if not form.is_valid():
+            return show(
+                request, "Abgrenzung berechnen", intro="Dabei wird nichts gespeichert.", buttons=[inputs], **context
+            )
+        data = form.cleaned_data
+        params = {"cut_off": str(data["cut_off"]), "even_incomplete": data["even_incomplete"]}
+        return report_page(request, data["network"], "Abgrenzung berechnen", "accrual", params, inputs, **context)
+
+    @page("neu", ADD, "Abgrenzung festschreiben", for_record=False, primary=True)
     def freeze(self, request: HttpRequest) -> HttpResponse:
-        form = partial(FreezeForm, request=request)
+        def act(data: FormData) -> HttpResponse:
+            return follow(freeze_job(actor_of(request), data["network"], data["cut_off"], data["even_incomplete"]))
+
         intro = (
-            "Hält fest, was seit dem 1. Januar abgerechnet ist, und schätzt den Rest bis zum Stichtag. Für "
-            "denselben Stichtag sind mehrere Fassungen möglich."
+            "Hält fest, was seit dem 1. Januar abgerechnet ist, und schätzt den Rest bis zum Stichtag. Dazu entstehen "
+            "die Buchungen und der Ordner für die Prüfung. Eine frühere Fassung zu diesem Stichtag wird zurückgenommen."
         )
-        return ask(
-            request,
-            "Abgrenzung festschreiben",
-            "Festschreiben",
-            lambda data: follow(freeze_job(actor_of(request), data["network"], data["cut_off"])),
-            form,
-            intro=intro,
-        )
+        form = partial(CutOffForm, request=request)
+        return ask(request, "Abgrenzung festschreiben", "Festschreiben", act, form, intro=intro)
 
     @job_result(FREEZE)
     def frozen(self, request: HttpRequest, job: Job) -> HttpResponse:

@@ -13,18 +13,28 @@ from django.shortcuts import redirect
 
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, link_to, list_url
-from backoffice.admin.pages import ask, page
+from backoffice.admin.pages import PageContext, ask, page, show
 from backoffice.fields import DayInput, FormData, NumberInput, as_validation_error
 from backoffice.panels import Panels
-from billing.admin.common import FindsIdentifiers, number_column, report_corrections
-from billing.admin.files import FileAdmin
-from billing.admin.forms import NetworkChoiceForm
+from billing.admin.common import FindsIdentifiers, number_column, report_corrections, year_input
+from billing.admin.files import FileAdmin, UploadForm
+from billing.admin.forms import NetworkChoiceForm, last_year
+from billing.admin.reports import report_page
 from billing.calculation.conversion import month_name
 from billing.intake.changes import Changes
 from billing.invoicing.reviewing import review
 from billing.metering import import_series, series
 from billing.metering.import_load_profiles import VolumeProfileResource
-from billing.models import Allocation, BalancingPrice, CalorificValue, FurtherMeter, Temperature, VolumeDay
+from billing.metering.import_weather import TemperatureResource
+from billing.models import (
+    Allocation,
+    BalancingPrice,
+    CalorificValue,
+    FurtherMeter,
+    NetworkInput,
+    Temperature,
+    VolumeDay,
+)
 
 REPLACES = "Ein neuer Wert ersetzt den gespeicherten; betroffene Rechnungen erscheinen unter „Korrekturen“."
 
@@ -48,6 +58,11 @@ class CalorificForm(NetworkChoiceForm):
 class PriceForm(forms.Form):
     month = MonthInput(label="Monat")
     value = NumberInput(label="Preis (ct/kWh)", decimals=4, usual_maximum=100)
+
+
+class TemperatureUploadForm(UploadForm):
+    Netz = forms.CharField(required=False, help_text="Das Kürzel, wenn die Datei keines nennt und Sie mehrere haben.")
+    Station = forms.CharField(required=False, max_length=17, help_text="Leer: wie in der Datei.")
 
 
 class SeriesAdmin(FileAdmin, ReadOnlyAdmin):
@@ -99,13 +114,47 @@ class CalorificValueAdmin(SeriesAdmin):
 class TemperatureAdmin(SeriesAdmin):
     menu = ("Messwerte", 6)
     guide = "Mehr- und Mindermengen"
-    intro = "Nach ihnen wird die Allokation jedes Tages berechnet."
-    resource = import_series.TemperatureResource
+    intro = "Nach ihnen wird die Allokation jedes Tages berechnet, und in der Abgrenzung der offene Verbrauch."
+    resource = TemperatureResource
+    import_form_class = TemperatureUploadForm
     list_display = ("day", "network", "station", "shown_value")
     list_filter = ("network",)
     search_fields = ("station",)
     ordering = ("-day", "station")
     shown_value = number_column("value", "°C")
+
+
+class YearForm(NetworkChoiceForm):
+    year = year_input(last_year)
+
+
+@admin.register(NetworkInput)
+class NetworkInputAdmin(Unlisted, SeriesAdmin):
+    menu = ("Abschluss", 2)
+    intro = "Was je Monat ins Netz kam. Die Abgrenzung gleicht ihre Schätzung damit ab."
+    resource = import_series.NetworkInputResource
+    list_display = ("shown_month", "network", "shown_kwh", "shown_peak", "peak_at")
+    list_display_links = ("shown_month",)  # type: ignore[assignment]
+    list_filter = ("network",)
+    ordering = ("-month",)
+    shown_kwh = number_column("kwh", "Menge kWh")
+    shown_peak = number_column("peak_kw", "Höchstlast kW")
+
+    def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
+        return request.user.has_perm("billing.delete_networkinput")
+
+    def panels(self, request: HttpRequest, record: NetworkInput) -> Panels:
+        return {"facts": [("Netz", str(record.network)), ("kWh", record.kwh)]}
+
+    @page("bilanz", "billing.view_networkinput", "Netzbilanz", for_record=False, primary=True)
+    def balance(self, request: HttpRequest) -> HttpResponse:
+        form = YearForm(request.GET or None, request=request)
+        context: PageContext = {"form": form, "submit": "Anzeigen", "method": "get"}
+        if not form.is_valid():
+            return show(request, "Netzbilanz", **context)
+        network = form.cleaned_data["network"]
+        year = form.cleaned_data["year"]
+        return report_page(request, network, f"Netzbilanz {year}", "balance", {"year": year}, **context)
 
 
 @admin.register(BalancingPrice)

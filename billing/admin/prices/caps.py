@@ -66,7 +66,7 @@ class FixingForm(forms.Form):
     even_incomplete = forms.BooleanField(
         label="Auch unvollständig festschreiben",
         required=False,
-        help_text="Etwa wenn der Erlös aus dem Vorsystem als weitere Differenz eingetragen ist.",
+        help_text="Etwa wenn ein fehlender Erlös als weitere Differenz eingetragen ist.",
     )
 
 

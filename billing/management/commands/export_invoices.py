@@ -12,6 +12,7 @@ from billing.exports.export import FORMATS, Export, issue_period
 from billing.invoicing.invoice_json import invoice_json
 from billing.management.job_command import invoices_of
 from billing.management.options import year_of
+from tariffs.models import Network
 from tariffs.pricing.document import iso_date
 
 
@@ -38,7 +39,8 @@ class Command(commands.Command):
         options["out"].mkdir(parents=True, exist_ok=True)
         names = []
         with self.progress("Export") as progress:
-            export = Export(invoices_of(options), progress, dates)
+            networks = [Network.named(options["network"])] if options["network"] else Network.objects.all()
+            export = Export(invoices_of(options), progress, dates, networks)
             for name, content in export.files(options["format"]):
                 write_file(options["out"] / name, content)
                 names.append(name)

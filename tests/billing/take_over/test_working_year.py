@@ -127,10 +127,13 @@ def test_a_year_ends_with_books_that_reconcile_to_the_cent():
     frozen = year_end.freeze(CLERK, network, date(2022, 12, 31))
     rows = json.loads(frozen.document)["rows"]
     assert sum(row[6] for row in rows if row[0] == "estimated") == 15846
-    assert sum(row[6] for row in rows if row[0] != "estimated") == sum(
+    assert sum(row[6] for row in rows if row[0] not in ("estimated", "old_system")) == sum(
         each.net for location in (A, B, C) for each in standing(location)
     )
-    assert sum(Decimal(row[5]) for row in rows if row[3] == "energy") == 32850 + 883400 + 7300 + 3650
+    assert (
+        sum(Decimal(row[5]) for row in rows if row[3] == "energy" and row[0] != "old_system")
+        == 32850 + 883400 + 7300 + 3650
+    )
     [(forgotten, period)] = overdue_readings(network, date(2023, 1, 15))
     assert (forgotten.market_location, period) == (D, Period.year(2022))
     estimate_readings(CLERK, network, [forgotten.id], date(2023, 1, 15))
@@ -213,7 +216,7 @@ def test_a_cut_off_within_an_invoice_takes_its_share():
     consume("01.01.2022;31.12.2022;36.500")
     network = Network.named("hilden")
     run(network, date(2022, 12, 31), date(2023, 1, 3))
-    rows = year_end.accrual(network, date(2022, 6, 30))["rows"]
+    rows = year_end.worked_out(network, date(2022, 6, 30))[1].rows
     # 181 of 365 days: 18,100 kWh, and of 417.89 and 96.00.
     assert [(row[0], row[5], row[6]) for row in rows if row[3] in ("base", "energy")] == [
         ("billed_later", "0", 4761),
