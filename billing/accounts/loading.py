@@ -269,15 +269,19 @@ def _instalments(horizons: Horizons) -> Iterator[tuple[int, facts.Instalment]]:
 
 def _other_invoices(ids: Collection[int], is_open_only: bool) -> Iterator[tuple[int, facts.Issued]]:
     left_out = (REGULAR, INSTALMENT, CANCELLATION, *(kinds_of(Family.SETTLEMENT) if is_open_only else ()))
-    return _issued(meter_point__in=ids, kind__in=[key for key in KINDS if key not in left_out])
+    kinds = [key for key in KINDS if key not in left_out]
+    return _issued(models.Invoice.objects.standing().filter(meter_point__in=ids, kind__in=kinds))
 
 
 def settlements_by(ids: Collection[int], day: date) -> dict[int, list[facts.Issued]]:
-    return _by_point(_issued(meter_point__in=ids, kind__in=kinds_of(Family.SETTLEMENT), issue_date__lte=day))
+    """Those that stood at the end of that day."""
+    issued = models.Invoice.objects.filter(
+        meter_point__in=ids, kind__in=kinds_of(Family.SETTLEMENT), issue_date__lte=day
+    )
+    return _by_point(_issued(issued.exclude(cancellation__issue_date__lte=day)))
 
 
-def _issued(**conditions: object) -> Iterator[tuple[int, facts.Issued]]:
-    invoices = models.Invoice.objects.standing().filter(**conditions)
+def _issued(invoices: QuerySet[models.Invoice]) -> Iterator[tuple[int, facts.Issued]]:
     rows = invoices.order_by("first_day").values_list(
         "meter_point", "kind", "first_day", "last_day", "supplier", "details__use"
     )

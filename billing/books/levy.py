@@ -27,6 +27,7 @@ LEVY_INTRO = (
 NO_MUNICIPALITY = "ohne Gemeindeangabe"
 RHYTHMS = {4: "vierteljährlich", 12: "monatlich", 2: "halbjährlich", 1: "jährlich"}  # By payments a year.
 _HEADS = ("Kundengruppe", "kWh", "ct/kWh", "Abgerechnet €", "Abgegrenzt €", "Betrag €")
+_TAKEN_OVER = {"slp": "SLP, im Vorsystem berechnet", "rlm": "RLM, im Vorsystem berechnet und hier angerechnet"}
 
 
 class _Rate(NamedTuple):
@@ -73,7 +74,7 @@ def towns_of(network: Network, accrued: Accrued) -> dict[str, Town]:
             town_of(item.municipality).discount += amounts.discount
         if item.charge == Charge.CONCESSION:
             town = town_of(item.municipality)
-            customers = LEVY_CUSTOMERS.get(item.part, "im Vorsystem berechnet")
+            customers = LEVY_CUSTOMERS.get(item.part) or _TAKEN_OVER[item.profile]
             rate = _Rate(customers, item.price if item.unit == KWH else None)
             town.kwh[rate] += amounts.kwh
             (town.estimated if item.stage == ESTIMATED else town.billed)[rate] += amounts.cents

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from django.db import transaction
 from django.db.models import Count, Q, QuerySet
+from django.db.models.functions import Lower
 from django.utils import timezone
 from pydantic import TypeAdapter
 
@@ -16,16 +17,17 @@ from backoffice.errors import UserError
 from backoffice.grid import Cell, Figure, Grid
 from backoffice.values.money import german, rounded, trimmed
 from backoffice.values.periods import GERMAN_TIME, Period, gas_hour
-from billing.books.accrual import standing_year_end, stored_accrual
 from billing.books.report_jobs import is_quick
 from billing.calculation.conversion import months_text
 from billing.calculation.load_profiles import market_code
 from billing.models import MarketRules, NetworkFigures, SupplyPeriod
+from billing.revenue.accrual import standing_year_end, stored_accrual
 from billing.revenue.accruing import accrue, gaps_of
 from tariffs.pricing.charges import Charge
 from tariffs.pricing.terms import PRESSURES
 
 FEWEST_CUSTOMERS = 3  # With fewer, a sum tells one of them the other's quantity.
+FEWEST_HOURS, MOST_HOURS = 50, 8784  # A year's kWh by its peak.
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,18 @@ class Draft:
             load_profiles=self._load_profiles(),
         )
 
+        self._check_hours()
+
+    def _check_hours(self) -> None:
+        """A figure that was typed in MWh or MW shows here."""
+        kwh = self.publication.offtake_kwh
+        kw = self.publication.peak_kw
+        if kwh and kw and not FEWEST_HOURS * kw <= kwh <= MOST_HOURS * kw:
+            self.lacks.append(
+                f"Die Jahresarbeit von {german(kwh)} kWh passt nicht zur Höchstlast von {german(trimmed(kw))} kW. "
+                "Bitte beide prüfen, auch ihre Einheit."
+            )
+
     def _supplies(self, period: Period) -> QuerySet[SupplyPeriod]:
         is_running = Q(last_day=None) | Q(last_day__gte=period.start)
         own = SupplyPeriod.objects.filter(meter_point__network=self.figures.network)
@@ -87,7 +101,7 @@ class Draft:
     def _is_secret(self, year: Period, exit_points: int) -> bool:
         """One customer may have several meter points. One without a name counts as a customer of its own."""
         supplies = self._supplies(year)
-        named = supplies.exclude(customer="").values("customer").distinct()[:FEWEST_CUSTOMERS].count()
+        named = supplies.exclude(customer="").values(name=Lower("customer")).distinct()[:FEWEST_CUSTOMERS].count()
         points = supplies.values("meter_point").distinct()
         unnamed = points.filter(customer="")[:FEWEST_CUSTOMERS].count()
         customers = min(named + unnamed, points[:FEWEST_CUSTOMERS].count()) or exit_points
@@ -129,7 +143,7 @@ class Draft:
         if frozen := standing_year_end(network, year.start.year):
             accrual = stored_accrual(frozen)
             kwh = accrual.kwh_in()
-            is_whole = not accrual.unknown and not accrual.is_incomplete
+            is_whole = accrual.is_whole
         elif is_quick(network):
             accrued = accrue(network, year.last_day)
             kwh = sum((own.kwh for item, own in accrued.items.items() if item.charge == Charge.ENERGY), Decimal(0))

@@ -13,14 +13,16 @@ from backoffice.errors import UserError
 from backoffice.fields import require_past
 from backoffice.models import Job
 from backoffice.values.periods import german_date
-from billing.books.accrual import STORED, Accrual, accrual_of
 from billing.books.accrual_postings import postings_of
+from billing.books.accruing import accrual_of
 from billing.books.year_end_folder import cap_of, folder_files
-from billing.models import Bookkeeping, YearEnd, YearEndWithdrawal
-from billing.revenue.accruing import Accrued, accrue, unaccounted_months
+from billing.models import Bookkeeping, NumberRange, YearEnd, YearEndWithdrawal
+from billing.revenue.accrual import STORED, Accrual
+from billing.revenue.accruing import Accrued, accrue, gaps_of, unaccounted_months
 from tariffs.models import Network
 
 LONGEST_REASON = 200
+_OR_INCOMPLETE = "Oder wählen Sie „Auch unvollständig“ (--incomplete)."
 
 
 def worked_out(
@@ -28,12 +30,18 @@ def worked_out(
 ) -> tuple[Accrued, Accrual]:
     accrued = accrue(network, cut_off, lambda share: progress(0.4 * share))
     if not even_incomplete and (missing := unaccounted_months(accrued)):
-        raise UserError(*missing, "Oder wählen Sie „Auch unvollständig“ (--incomplete).")
+        raise UserError(*missing, _OR_INCOMPLETE)
     accrual = accrual_of(network, accrued, lambda share: progress(0.4 + 0.55 * share))
     warnings = list(accrual.warnings)
     if accrued.period.is_one_year and cap_of(network, accrued.period) is None:
         warnings.append(f"Für {cut_off.year} fehlt die Erlösobergrenze, und im Ordner deshalb das Regulierungskonto.")
     return accrued, replace(accrual, warnings=warnings, postings=postings_of(accrual, Bookkeeping.of(network)))
+
+
+def _booked(network: Network) -> list[object]:
+    """It changes with each invoice that is issued, and each payment to a municipality."""
+    numbers = NumberRange.objects.filter(network=network).order_by("pk").values_list("last")
+    return [*numbers, *network.levy_payments.order_by("pk").values_list()]
 
 
 def freeze(
@@ -48,7 +56,11 @@ def freeze(
     require_past(cut_off)
     if errors := Bookkeeping.of(network).automatic_account_errors():
         raise UserError(*errors)
+    booked = _booked(network)
     accrued, accrual = worked_out(network, cut_off, progress, even_incomplete)
+    if accrued.unknown and not even_incomplete:
+        examples = (f"{location}: {reason}" for location, reason in accrued.unknown[:3])
+        raise UserError(*gaps_of(accrued), *examples, _OR_INCOMPLETE)
     document = STORED.dump_json(accrual).decode()
     frozen = YearEnd(network=network, cut_off=cut_off, frozen_by=actor.name, document=document, job_key=job_key)
     frozen.sha256 = storage.sha256(document.encode())
@@ -60,6 +72,10 @@ def freeze(
         network.lock()
         if job_key and (earlier := YearEnd.objects.filter(job_key=job_key).first()):
             return earlier
+        if _booked(network) != booked:
+            raise UserError(
+                "Während der Berechnung wurde gebucht, und die Teile passen nicht zusammen. Bitte erneut starten."
+            )
         for replaced in YearEnd.objects.filter(network=network, cut_off=cut_off, withdrawal=None):
             withdraw(actor, replaced, "Durch eine neue Fassung ersetzt")
         frozen.save()

@@ -9,15 +9,15 @@ from django.utils import timezone
 
 from backoffice import storage
 from backoffice.values.periods import Period, german_date
-from billing.books.accrual import Accrual
 from billing.books.levy import levy_report_from
 from billing.books.year_end_report import accrual_report
 from billing.models import RevenueCap, YearEnd
 from billing.receivables.balances import ages_grid
 from billing.receivables.day_balances import ages_on
-from billing.revenue.account import account_from
+from billing.revenue.account import account_from, as_accrued
 from billing.revenue.account_report import account_report
-from billing.revenue.accruing import Accrued
+from billing.revenue.accrual import Accrual
+from billing.revenue.accruing import Accrued, gaps_of
 from billing.revenue.gas_balance import balance_report
 from billing.revenue.presenting import FILE_KINDS, Report
 from tariffs.models import Network
@@ -40,14 +40,13 @@ def folder_files(network: Network, accrued: Accrued, accrual: Accrual, stamp: st
     period = accrued.period
     reports = {
         "1-abgrenzung": accrual_report(network, period.last_day, accrual, stamp),
-        "2-netzbilanz": balance_report(network, period, accrued.balance, accrued.notes),
+        "2-netzbilanz": balance_report(network, period, accrued.balance, [*gaps_of(accrued), *accrued.notes]),
         "3-forderungen": _receivables_report(network, period),
     }
     if period.is_one_year:
         reports["4-konzessionsabgabe"] = levy_report_from(network, accrued)
     if cap := cap_of(network, period):
-        cents = sum(cents for charge, cents in accrual.cents_in().items() if charge in cap.counted)
-        account = replace(account_from(cap, accrued), accrual=(german_date(timezone.localdate()), cents))
+        account = replace(account_from(cap, accrued), accrual=as_accrued(cap, accrual, timezone.localdate()))
         reports["5-regulierungskonto"] = account_report(network, account, "mit der Abgrenzung")
     for name, report in reports.items():
         yield from ((f"{name}.{kind}", report.file(kind)) for kind in FILE_KINDS)

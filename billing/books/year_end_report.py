@@ -2,14 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
 from backoffice.grid import Cell, Grid
 from backoffice.values.money import change_percent, euros, german, german_euros
 from backoffice.values.periods import german_date
-from billing.books.accrual import UNBILLED, Accrual, Hindsight, Row
 from billing.books.levy import NO_MUNICIPALITY
+from billing.revenue.accrual import Accrual, Hindsight, Row
 from billing.revenue.accruing import BILLED, BILLED_LATER, ESTIMATED, OLD_SYSTEM, unknown_grid
 from billing.revenue.gas_balance import balance_chart, balance_grid
 from billing.revenue.presenting import Report
@@ -22,6 +23,10 @@ _STAGES = {
     BILLED_LATER: "Danach abgerechnet",
     ESTIMATED: "Noch offen, geschätzt",
 }
+_RLM_TAKEN_OVER = (
+    "RLM wird ab dem 1. Januar gerechnet. Was das Vorsystem berechnet hat, ist dabei so abgezogen, wie es dort hieß; "
+    "ein Entgelt kann daher negativ sein."
+)
 _GROUPINGS: dict[str, Callable[[Row], str]] = {
     "Entgelt": lambda row: CHARGES[row.charge],
     "Stufe": lambda row: ", ".join(filter(None, (CHARGES[row.charge], PROFILES[row.profile], row.tier))),
@@ -55,20 +60,17 @@ def _revenue_grids(accrual: Accrual) -> list[Grid]:
     revenue = [(row, euros(row.cents)) for row in rows]
     energy = [(row, Decimal(row.kwh)) for row in rows if row.charge == "energy"]
     grids = [_grid(f"Erlöse netto nach {name}, in €", name, stages, revenue, euros(0)) for name in _GROUPINGS]
+    if any(row.stage == OLD_SYSTEM and row.profile == "rlm" for row in rows):
+        grids[0] = replace(grids[0], note=_RLM_TAKEN_OVER)
     return grids + [
         _grid(f"Mengen nach {name}, in kWh", name, stages, energy, Decimal("0.000")) for name in ("Stufe", "Gemeinde")
     ]
 
 
 def _hindsight_grid(hindsight: list[Hindsight], year: int) -> Grid:
-    if any(each.accrued is None for each in hindsight):
-        rows: list[list[Cell]] = [[CHARGES[each.charge], euros(each.still_open)] for each in hindsight]
-        note = f"Zum 31.12.{year} ist keine Abgrenzung festgeschrieben, mit der sich vergleichen ließe."
-        return Grid(f"Aus {year} am Stichtag noch offen", ("Entgelt", "€"), rows, note=note)
-
     def row(label: str, own: list[Hindsight]) -> list[Cell]:
-        accrued = sum(each.accrued or 0 for each in own)
-        since = sum(each.billed_since or 0 for each in own)
+        accrued = sum(each.accrued for each in own)
+        since = sum(each.billed_since for each in own)
         still_open = sum(each.still_open for each in own)
         cents = accrued, since, still_open, since + still_open - accrued
         return [label, *map(euros, cents), change_percent(accrued, since + still_open)]
@@ -89,7 +91,7 @@ def _settlements_grid(accrual: Accrual) -> Grid:
 
 def _postings_grid(accrual: Accrual) -> Grid:
     rows = [[text, str(debit), str(credit), euros(cents)] for debit, credit, text, cents in accrual.postings]
-    note = "Am Folgetag aufgelöst. Die Konzessionsabgabe an eine Gemeinde ist die des Jahres, abzüglich Zahlungen."
+    note = "Am Folgetag aufgelöst. Die Konzessionsabgabe an eine Gemeinde ist die ihres Jahres, abzüglich Zahlungen."
     return Grid("Buchungen zum Stichtag", ("Text", "Soll", "Haben", "€"), rows, note=note)
 
 
@@ -98,6 +100,10 @@ def accrual_report(network: Network, cut_off: date, accrual: Accrual, stamp: str
     grids = _revenue_grids(accrual)
     grids += [balance_grid(accrual.balance)] if accrual.balance else []
     grids += [_hindsight_grid(accrual.hindsight, cut_off.year - 1)] if accrual.hindsight else []
+    if carried := [
+        [label, euros(accrual.carried[charge])] for charge, label in CHARGES.items() if charge in accrual.carried
+    ]:
+        grids.append(Grid("Aus früheren Jahren am Stichtag nicht abgerechnet", ("Entgelt", "€"), carried))
     grids += [_settlements_grid(accrual)] if accrual.settlements else []
     grids += [_postings_grid(accrual)] if accrual.postings else []
     grids += [unknown_grid(accrual.unknown)] if accrual.unknown else []
@@ -110,7 +116,7 @@ def accrual_report(network: Network, cut_off: date, accrual: Accrual, stamp: str
         facts=[
             ("Menge", f"{german(round(accrual.kwh_in()))} kWh"),
             ("Erlöse samt Konzessionsabgabe", german_euros(accrual.cents_in().total())),
-            ("Am Stichtag nicht abgerechnet", german_euros(accrual.cents_in(*UNBILLED).total())),
+            ("Am Stichtag nicht abgerechnet", german_euros(accrual.unbilled().total())),
             ("Davon geschätzt", german_euros(accrual.cents_in(ESTIMATED).total())),
         ],
         warnings=accrual.warnings,

@@ -80,12 +80,12 @@ class Town:
             by_month[gas_hour(moment)[0].replace(day=1)].append((kwh, moment))
         for month in Period(self.last_year.start, self.late_change).by_month():
             households = sum(self.kwh[BAKERY:]) * sums.over(month) / sums.over(self.last_year)
-            kwh = (households + sum(own for own, _ in by_month[month.start])) * 100 / (100 - LOSS_PERCENT)
+            came_in = (households + sum(own for own, _ in by_month[month.start])) * 100 / (100 - LOSS_PERCENT)
             peak, moment = max(by_month[month.start])
             yield {
                 "Netz": TOWN,
                 "Monat": month.start,
-                "kWh": rounded(kwh, 0),
+                "kWh": rounded(came_in, 0),
                 "kW": rounded(peak + households / month.days / 16, 0),
                 "Zeitpunkt": moment.isoformat(),
             }

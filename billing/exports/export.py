@@ -22,7 +22,7 @@ from backoffice.tables.writer import csv_bytes, with_heads, xlsx_bytes
 from backoffice.values.periods import Period, german_date
 from billing.books.account_sums import HEADS as SUM_HEADS
 from billing.books.account_sums import sums_by_account
-from billing.books.accrual_postings import accrual_batches
+from billing.books.accrual_postings import accrual_batches, batches_of
 from billing.books.journal import Booking, document_guid, journal_csv
 from billing.books.kept_journal import journal_of, lookups_on
 from billing.exports import datev
@@ -31,7 +31,7 @@ from billing.exports.audit_tables import audit_tables
 from billing.invoicing.einvoice import XRECHNUNG, einvoice_xml
 from billing.invoicing.rendering import PDF_WEIGHT, invoice_pdf
 from billing.market.edifact import envelope, invoic
-from billing.models import Bookkeeping, Invoice, Payment
+from billing.models import Bookkeeping, Invoice, Payment, YearEnd
 from tariffs.models import Network
 
 FORMATS = {
@@ -240,6 +240,19 @@ class Export:
             sums.append(f"{storage.sha256(content)}  {name}\n")
             yield name, content
         yield "SHA256SUMS", "".join(sums).encode()
+
+
+def year_end_postings(frozen: YearEnd) -> bytes:
+    """Only its own batches, for a ledger that has had those months already."""
+    books = Bookkeeping.of(frozen.network)
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for label, entries in batches_of(frozen):
+            name = _Batch(books, str(entries[0].day.year), label, entries).name
+            archive.writestr(
+                f"EXTF_Buchungsstapel_{name}.csv", datev.buchungsstapel(entries, books, timezone.localtime())
+            )
+            archive.writestr(f"Journal_{name}.csv", journal_csv(entries))
+    return packed.getvalue()
 
 
 def _export_for(actor: Actor, conditions: Mapping[str, object], progress: jobs.Progress = jobs.no_progress) -> Export:

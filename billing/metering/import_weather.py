@@ -10,13 +10,14 @@ from backoffice.tables.columns import Conventions, Day, Name, Number
 from backoffice.tables.mapping import NO_MAPPING, ColumnMapping
 from backoffice.tables.reader import Numbered, TableFile
 from backoffice.values.periods import DAY, Period
-from billing.calculation.conversion import months_text
 from billing.calculation.weather import four_day_temperatures
 from billing.intake.changes import Changes
 from billing.metering import series, weather_service
 from billing.metering.import_series import NETWORK_CODE, SeriesResource
 from billing.models import MarketRules, SupplyPeriod, Temperature
 from tariffs.models import Network
+
+NAMED_GAPS = 8
 
 
 class TemperatureResource(SeriesResource):
@@ -90,16 +91,19 @@ class _DailyMeansResource(TemperatureResource):
     def _remark_on(self, station: str, temperatures: dict[date, Decimal], in_use: set[str]) -> None:
         if in_use and station.casefold() not in map(str.casefold, in_use):
             self.changes.remarks.append(
-                f"Keine Belieferung nennt die Station {station}, sondern {', '.join(sorted(in_use))}. Ist es dieselbe, "
-                "geben Sie beim Import bitte diesen Namen als Station an."
+                f"Verwendet wird nicht die Station {station}, sondern {', '.join(sorted(in_use))}. Ist es dieselbe, "
+                "geben Sie beim Import bitte diesen Namen als Station an. Sonst muss jede Belieferung ihre nennen."
             )
         if temperatures:
             span = Period.inclusive(min(temperatures), max(temperatures))
             gaps = span.without(Period(day, day + DAY) for day in temperatures)
-            if months := {month.start.replace(day=1) for gap in gaps for month in gap.by_month()}:
-                self.changes.remarks.append(f"Der Station {station} fehlen Tage im {months_text(months)}."[:500])
+            if gaps:
+                latest = ", ".join(map(str, gaps[-NAMED_GAPS:]))
+                earlier = f" (und frühere Lücken: {len(gaps) - NAMED_GAPS})" if len(gaps) > NAMED_GAPS else ""
+                self.changes.remarks.append(f"Der Station {station} fehlen die Tage vom {latest}{earlier}.")
 
 
 def _stations_in_use(network: Network) -> set[str]:
     supplies = SupplyPeriod.objects.filter(meter_point__network=network).order_by()
-    return {MarketRules.of(network).station, *supplies.values_list("station", flat=True).distinct()} - {""}
+    named = {MarketRules.of(network).station, *supplies.values_list("station", flat=True).distinct()} - {""}
+    return named or set(network.temperatures.order_by().values_list("station", flat=True).distinct())

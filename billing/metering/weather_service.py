@@ -43,9 +43,10 @@ def daily_file_in(content: bytes) -> bytes | None:
     """None if it is some other file."""
     with suppress(UserError):
         for member in unpacked(content):
-            head = member[:300].replace(b"\0", b"")
+            head = member[:1000].replace(b"\0", b"")
             if b"STATIONS_ID" in head and b"MESS_DATUM" in head:
-                return member
+                is_part_of_a_workbook = head.startswith(b"<")
+                return content if is_part_of_a_workbook else member
     return None
 
 

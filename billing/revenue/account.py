@@ -1,7 +1,6 @@
 """The regulatory account of a year: what was permitted, what was achievable, and the annuities."""
 
 import json
-from collections import Counter
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date
@@ -20,7 +19,8 @@ from backoffice.values.money import german, german_euros, plain
 from backoffice.values.periods import german_date
 from billing.calculation.bills import REGULAR
 from billing.calculation.regulatory_account import AccountYear, annuities, schedule
-from billing.models import CapDifference, Correction, FixedAccount, Invoice, RevenueCap, YearEnd
+from billing.models import CapDifference, Correction, FixedAccount, Invoice, RevenueCap
+from billing.revenue.accrual import Accrual, standing_year_end, stored_accrual
 from billing.revenue.accruing import (
     BILLED,
     BILLED_LATER,
@@ -35,7 +35,6 @@ from billing.revenue.billed_lines import billed_by_charge
 from billing.revenue.gas_balance import balance_warnings
 
 MOST_RECOMPUTED = 400  # Meter points. More take too long for a page.
-_CHARGE, _CENTS = 3, 6  # In a frozen accrual's rows.
 COUNT_BOTH = "„Ist nicht der Erlös des Vorsystems“ wählen (--count-both)"
 
 
@@ -107,10 +106,7 @@ def account_from(cap: RevenueCap, accrued: Accrued) -> Account:
         raise UserError(question)
 
     def counted_in(*stages: str) -> dict[str, int]:
-        cents: Counter[str] = Counter()
-        for stage in stages:
-            cents.update(accrued.cents_in(stage))
-        return {charge: amount for charge, amount in cents.items() if charge in cap.counted}
+        return {charge: cents for charge, cents in accrued.cents_in(*stages).items() if charge in cap.counted}
 
     estimated = counted_in(ESTIMATED)
     return Account(
@@ -151,13 +147,12 @@ def count_both(actor: Actor, cap: RevenueCap) -> None:
 
 
 def _frozen_accrual(cap: RevenueCap) -> tuple[str, int] | None:
-    standing = YearEnd.objects.filter(network=cap.network, cut_off=date(cap.year, 12, 31), withdrawal=None)
-    frozen = standing.order_by("pk").last()
-    if frozen is None:
-        return None
-    rows = json.loads(frozen.document)["rows"]
-    cents = sum(row[_CENTS] for row in rows if row[_CHARGE] in cap.counted)
-    return german_date(timezone.localdate(frozen.frozen_at)), cents
+    frozen = standing_year_end(cap.network, cap.year)
+    return as_accrued(cap, stored_accrual(frozen), timezone.localdate(frozen.frozen_at)) if frozen else None
+
+
+def as_accrued(cap: RevenueCap, accrual: Accrual, day: date) -> tuple[str, int]:
+    return german_date(day), sum(cents for charge, cents in accrual.cents_in().items() if charge in cap.counted)
 
 
 def _remarks(cap: RevenueCap, accrued: Accrued, estimated: int) -> list[str]:

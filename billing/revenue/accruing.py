@@ -8,7 +8,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from django.db.models import Min
+from django.db.models import Exists, Max, Min, OuterRef
 from django.utils import timezone
 from more_itertools import chunked
 
@@ -87,13 +87,18 @@ class Accrued:
     def factor(self) -> Decimal:
         return self.balance.factor if self.balance else Decimal(1)
 
-    def cents_in(self, stage: str) -> Counter[str]:
+    def cents_in(self, *stages: str) -> Counter[str]:
         """By charge."""
         by_charge: Counter[str] = Counter()
         for item, charge, cents in self.charged():
-            if item.stage == stage:
+            if item.stage in stages:
                 by_charge[charge] += cents
         return by_charge
+
+    def note_unaccounted(self, location: str, municipality: str, days: Period) -> None:
+        self.old_system_points[municipality] += 1
+        self.old_system_locations.append(location)
+        self.old_system_months.update(month.start for month in days.by_month())
 
     def charged(self) -> Iterator[tuple[Item, str, int]]:
         """Each item with its charge and cents, and once more for its municipal discount."""
@@ -148,13 +153,14 @@ def accrue(network: Network, cut_off: date, progress: Progress = no_progress, bi
         progress((1 + 3 * share) / 4 if accrued.balance else share)
         _add_billed(accrued, network, ids, tariff, billed_by or cut_off)
         _add_unbilled(accrued, ids, tariff, slp_days)
+        _note_old_items(accrued, ids)
     accrued.empty_months = _empty_months(network, period)
     accrued.notes = slp_days.warnings()
     return accrued
 
 
 def _empty_months(network: Network, period: Period) -> list[date]:
-    """Those before its first supply here, if inputs or an old system's items show that it ran then."""
+    """Those before its first supply here, if its inputs show that it ran then."""
     first_day = SupplyPeriod.objects.filter(meter_point__network=network).aggregate(day=Min("first_day"))["day"]
     months = [month.start for month in period.by_month() if first_day and month.end <= first_day]
     if (
@@ -162,8 +168,25 @@ def _empty_months(network: Network, period: Period) -> list[date]:
         or OpeningBalance.objects.filter(meter_point__network=network, billed_until__gte=period.start).exists()
     ):
         return []
-    has_old_items = network.invoices.filter(is_taken_over=True, first_day__lt=first_day, last_day__gte=period.start)
-    return months if has_old_items.exists() or network.inputs.filter(month__in=months).exists() else []
+    return months if network.inputs.filter(month__in=months).exists() else []
+
+
+def _note_old_items(accrued: Accrued, ids: Collection[int]) -> None:
+    """An old system's item for days before the first supply here shows that an opening balance is missing."""
+    period = accrued.period
+    earlier_supply = SupplyPeriod.objects.filter(
+        meter_point=OuterRef("meter_point"), first_day__lte=OuterRef("last_day")
+    )
+    items = Invoice.objects.standing().filter(
+        ~Exists(earlier_supply),
+        meter_point__in=ids,
+        is_taken_over=True,
+        last_day__range=(period.start, period.last_day),
+    )
+    without_opening = items.filter(meter_point__opening=None).order_by()
+    places = without_opening.values_list("meter_point__market_location", "meter_point__municipality")
+    for location, town, last_day in places.annotate(Max("last_day")):
+        accrued.note_unaccounted(location, town, Period.inclusive(period.start, last_day))
 
 
 def _add_billed(accrued: Accrued, network: Network, ids: Collection[int], tariff: Tariff, billed_by: date) -> None:
@@ -206,9 +229,7 @@ def _add_old_system(accrued: Accrued, point: Point, account: Account, tariff: Ta
         return
     pieces = old_system_pieces(account, tariff, accrued.period)
     if pieces is None:
-        accrued.old_system_points[point.municipality] += 1
-        accrued.old_system_locations.append(point.market_location)
-        accrued.old_system_months.update(month.start for month in days.by_month())
+        accrued.note_unaccounted(point.market_location, point.municipality, days)
         return
     last_kwh = (opening.kwh or ZERO) - (opening.earlier_supply_kwh or ZERO if len(pieces) > 1 else ZERO)
     for piece in pieces:

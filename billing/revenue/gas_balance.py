@@ -21,12 +21,14 @@ from billing.calculation.slp_days import SlpDays
 from billing.models import FedMonth
 from billing.revenue.presenting import Report
 from tariffs.models import Network
+from tariffs.pricing.lines import ZERO
 
 CHUNK = 2000
 _HEADS = ("Monat", "Einspeisung", "Verluste", "RLM", "SLP abgelesen", "SLP geschätzt", "Lücke")
 _METHOD = (
     "Was ins Netz kam, abzüglich Verlusten und RLM, haben die SLP-Kunden entnommen. Ein Ablesezeitraum ist nach seinem "
-    "Lastprofil auf die Monate verteilt; die Schätzung steht hier vor dem Faktor."
+    "Lastprofil auf die Monate verteilt; die Schätzung steht hier vor dem Faktor. Anders als in den Erlösen "
+    "zählt hier auch Gas, das keinen Lieferanten oder keinen Preis hat."
 )
 
 
@@ -69,18 +71,19 @@ def balance_warnings(network: Network, period: Period, balance: NetworkBalance |
 def _likely_causes(network: Network, period: Period, balance: NetworkBalance) -> list[str]:
     came_in = sum(each.input or 0 for each in balance.months)
     taken = came_in - balance.gap
-    widest = max(balance.months, key=lambda each: abs(each.gap or 0))
+    widest = max(balance.months, key=lambda each: abs(each.gap or ZERO))
     fed = FedMonth.objects.filter(feed_in__meter_point__network=network, month__range=(period.start, period.last_day))
     causes = {
         "Die Einspeisung ist wohl in m³ oder MWh statt in kWh angegeben.": came_in * 8 < taken,
         f"Der größte Teil fällt in den {month_name(widest.month)}; bitte dessen Einspeisung und Lastgänge prüfen.": (
-            abs(widest.gap or 0) * 2 > abs(balance.gap)
+            abs(widest.gap or ZERO) * 2 > abs(balance.gap)
         ),
         f"Marktlokationen ohne Menge: {german(balance.unknown_points)}.": balance.gap > 0 and balance.unknown_points,
         "Eine Marktlokation oder ein nachgelagertes Netz fehlt.": balance.gap > 0,
         "Am Netz sind keine Verluste eingetragen.": balance.gap > 0 and not network.loss_percent,
         "Das eingespeiste Biogas fehlt in der Einspeisung.": balance.gap < 0 and fed.exists(),
-        "Ein Einspeisepunkt fehlt, oder stillgelegte Marktlokationen werden noch geschätzt.": balance.gap < 0,
+        "Ein Einspeisepunkt fehlt, oder ein Messwert ist zu hoch.": balance.gap < 0,
+        "Stillgelegtes wird noch geschätzt.": balance.gap < 0 and any(each.estimated for each in balance.months),
     }
     return [text for text, holds in causes.items() if holds]
 

@@ -120,13 +120,13 @@ class Calendar:
             work=Work.SHEETS,
             is_done="final" in coming,
         )
+        to_do = "beantragen" if year - 1 in self._fixed_years else "festschreiben und beantragen"
         yield Duty(
             key=f"account-{year}",
             due=date(year, 12, 31),
-            title=f"Regulierungskonto {year - 1} festschreiben und beantragen",
+            title=f"Regulierungskonto {year - 1} {to_do}",
             law=_ordinance("§ 4 Abs. 4", year),
             work=Work.CAPS,
-            is_done=year - 1 in self._fixed_years,
         )
 
     def _monthly(self, since: date) -> Iterator[Duty]:

@@ -21,11 +21,12 @@ from backoffice.panels import Panels
 from backoffice.responses import download
 from billing.admin.forms import NetworkChoiceForm, last_year, reason_input
 from billing.admin.reports import report_page
-from billing.books.accrual import stored_accrual
 from billing.books.year_end import FREEZE, LONGEST_REASON, freeze_job, stamp_of, withdraw
 from billing.books.year_end_folder import folder_zip
 from billing.books.year_end_report import accrual_report
+from billing.exports.export import year_end_postings
 from billing.models import NetworkInput, YearEnd
+from billing.revenue.accrual import stored_accrual
 from billing.revenue.presenting import Report
 
 VIEW, ADD = "billing.view_yearend", "billing.add_yearend"
@@ -34,7 +35,7 @@ VIEW, ADD = "billing.view_yearend", "billing.add_yearend"
 class CutOffForm(NetworkChoiceForm):
     cut_off = PastDayInput(label="Stichtag", initial=lambda: date(last_year(), 12, 31))
     even_incomplete = forms.BooleanField(
-        label="Auch unvollständig", required=False, help_text="Wenn sich Monate des Vorsystems nicht belegen lassen."
+        label="Auch unvollständig", required=False, help_text="Wenn Marktlokationen oder Monate des Vorsystems fehlen."
     )
 
 
@@ -43,14 +44,16 @@ class WithdrawForm(forms.Form):
 
 
 def _report(frozen: YearEnd) -> Report:
-    report = accrual_report(frozen.network, frozen.cut_off, stored_accrual(frozen), stamp_of(frozen))
+    accrual = stored_accrual(frozen)
+    report = accrual_report(frozen.network, frozen.cut_off, accrual, stamp_of(frozen))
     if not frozen.is_withdrawn:
         return report
+    storno = ["War sie schon gebucht, braucht Ihre Buchhaltung die Storno-Stapel."] if accrual.postings else []
     return replace(
         report,
         title=f"{report.title} (zurückgenommen)",
         file_stem=f"{report.file_stem}-zurueckgenommen",
-        warnings=[str(frozen.withdrawal), *report.warnings],
+        warnings=[str(frozen.withdrawal), *storno, *report.warnings],
     )
 
 
@@ -66,7 +69,9 @@ class YearEndAdmin(ReadOnlyAdmin):
 
     @admin.display(description="Stand")
     def state(self, frozen: YearEnd) -> str:
-        return "zurückgenommen" if frozen.is_withdrawn else "gültig"
+        if frozen.is_withdrawn:
+            return "zurückgenommen"
+        return "gültig" if stored_accrual(frozen).is_whole else "gültig, unvollständig"
 
     def panels(self, request: HttpRequest, frozen: YearEnd) -> Panels:
         panels = _report(frozen).panels()
@@ -78,6 +83,10 @@ class YearEndAdmin(ReadOnlyAdmin):
     @page("ordner", VIEW, "Ordner herunterladen", when=lambda frozen: frozen.files.exists(), primary=True)
     def folder(self, request: HttpRequest, frozen: YearEnd) -> HttpResponse:
         return download(f"{_report(frozen).file_stem}.zip", folder_zip(frozen))
+
+    @page("buchungen", VIEW, "Buchungen (DATEV)", when=lambda frozen: stored_accrual(frozen).postings)
+    def postings(self, request: HttpRequest, frozen: YearEnd) -> HttpResponse:
+        return download(f"buchungen-{_report(frozen).file_stem}.zip", year_end_postings(frozen))
 
     def _file(self, frozen: YearEnd, kind: str) -> HttpResponse:
         report = _report(frozen)

@@ -165,7 +165,7 @@ class TestWeatherService:
         values = ("--value", "Netz=hilden", "--value", "Station=Mitte")
         said = with_file(content, "import_data", "temperatures", ..., *values, "--json", name="produkt.txt")
         assert [(day.day, value) for _, day, value in self.stored()] == [(4, 1), (5, 8), (10, 8)]
-        assert "Der Station Mitte fehlen Tage im Januar 2022." in said["remarks"]
+        assert "Der Station Mitte fehlen die Tage vom 06.01.2022 bis 09.01.2022." in said["remarks"]
 
     def test_its_history_before_1990_is_passed_over_and_a_sole_network_needs_no_name(self):
         content = weather_service_file(*[8.0] * 8, first=date(1989, 12, 28))

@@ -14,8 +14,8 @@ import time_machine
 
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.admin.base import url_of
+from backoffice.errors import UserError
 from backoffice.values.periods import Period
-from billing.books.accrual import stored_accrual
 from billing.books.levy import levy_report
 from billing.books.reconciliation import close_month
 from billing.books.year_end import freeze, withdraw
@@ -24,6 +24,7 @@ from billing.invoicing.cancelling import cancel
 from billing.models import Invoice, OpenItem
 from billing.receivables.day_balances import ages_on
 from billing.receivables.payments import settle
+from billing.revenue.accrual import stored_accrual
 from billing.verifying.verification import faults
 from tariffs.models import Network
 from tests.billing.gas import PROFILED, prices, temperatures
@@ -150,7 +151,9 @@ def test_last_years_accrual_is_held_against_what_was_billed_since(hilden):
     consume("01.07.2022;31.12.2022;20.000")
     with time_machine.travel(date(2023, 1, 10)):
         bill(even_held=True)
-    early, late = (stored_accrual(freeze(COMMAND_LINE, hilden, date(2023, 1, day))) for day in (5, 31))
+    early, late = (
+        stored_accrual(freeze(COMMAND_LINE, hilden, date(2023, 1, day), even_incomplete=True)) for day in (5, 31)
+    )
     assert ("concession", 4968, 0, 5400) in early.hindsight  # 18,400 and 20,000 kWh × 0.27 ct
     assert ("concession", 4968, 5400, 0) in late.hindsight
     # The reversal on 1 January has taken it out of the books, so what is still unbilled is accrued again.
@@ -164,6 +167,7 @@ def test_unsettled_quantities_are_accrued_until_they_are_settled(hilden):
     assert before.settlements == [("Mindermengen zu abgerechneten Zeiträumen", 9050, 36_200), estimated]  # 181 × 50 × 4
     with time_machine.travel(date(2022, 10, 5)):
         command("settle", "--network", "hilden", "--until", "2022-12-31", "--issue", "--no-keep-held")
+    cancel(COMMAND_LINE, Invoice.objects.get(kind="shortfall"), "Nach dem Stichtag", date(2023, 1, 20))
     assert stored_accrual(freeze(COMMAND_LINE, hilden, CUT_OFF)).settlements == [estimated]
     assert stored_accrual(freeze(COMMAND_LINE, hilden, date(2022, 6, 30))).settlements == before.settlements[:1]
 
@@ -174,3 +178,17 @@ def test_a_municipality_may_owe_vat_on_its_levy(hilden):
     town.vat_from = 2022
     town.save()
     assert levy_report(hilden, 2022).grids[1].total == ["Noch zu zahlen", Decimal("117.27")]  # 19 % are 18.72 €.
+
+
+def test_what_stays_open_is_accrued_year_after_year(hilden):
+    freeze(COMMAND_LINE, hilden, CUT_OFF)
+    hilden.levy_payments.create(municipality="Hilden", year=2022, day=date(2023, 3, 1), amount=4000)
+    later = stored_accrual(freeze(COMMAND_LINE, hilden, date(2024, 1, 1), even_incomplete=True))
+    assert later.carried["concession"] == 4968  # 18,400 kWh of 2022 at 0.27 ct. No sheet prices 2023.
+    assert "Aus 2023 sind offene Tage nicht schätzbar (Marktlokationen: 1)." in later.warnings
+    assert ("Hilden", 2022, 5855, None) in later.levy_owed
+
+
+def test_a_meter_point_without_a_price_is_not_frozen_in_silence(hilden):
+    with pytest.raises(UserError, match="Auch unvollständig"):
+        freeze(COMMAND_LINE, hilden, date(2023, 12, 31))

@@ -143,7 +143,7 @@ def test_a_year_ends_with_books_that_reconcile_to_the_cent():
     levies = levy_report(network, 2022)
     haan, _, hilden, _ = levies.grids
     assert (haan.total[1], haan.total[-1]) == (10950, Decimal("29.57"))
-    assert hilden.total[-1] == Decimal("88.70") + Decimal("265.02")
+    assert hilden.total[-1] == Decimal("88.70") + Decimal("265.02") + Decimal("484.98")  # The last from the old system.
     assert "29,57" in pdf_text(levy_report(network, 2022, "Haan").file("pdf"))
     assert 29.57 in [
         cell for row in openpyxl.load_workbook(io.BytesIO(levies.file("xlsx"))).active.values for cell in row
