@@ -44,7 +44,7 @@ def test_the_first_steps_are_ticked_off_until_the_first_invoice(admin_client):
 
 
 @time_machine.travel(date(2022, 10, 10))
-@pytest.mark.parametrize(("role", "places"), [(roles.TARIFF_CLERK, [2, 4]), (roles.BILLING_CLERK, [1, 2, 3])])
+@pytest.mark.parametrize(("role", "places"), [(roles.TARIFF_CLERK, [2, 4]), (roles.BILLING_CLERK, [1, 2, 3, 4])])
 def test_a_role_sees_its_own_tiles(client, staff, role, places):
     supply()
     supply(location=B, Zählergröße="G10000")
@@ -54,7 +54,7 @@ def test_a_role_sees_its_own_tiles(client, staff, role, places):
     load("revenue-caps", "Netz;Jahr;Erlösobergrenze", "hilden;2022;500")
     client.force_login(staff(role))
     assert [tile.place for tile in start(client)["tiles"]] == places
-    assert ("in 5 Tagen" in client.get("/admin/").text) == (4 in places)
+    assert ("in 5 Tagen" in client.get("/admin/").text) == (role == roles.TARIFF_CLERK)
 
 
 def test_open_items_count_as_overdue_only_after_their_day(admin_client):

@@ -71,7 +71,7 @@ def build_world(user):
     closed = close_month(COMMAND_LINE, network, Period.month_of(date(2022, 12, 1)))
     later = models.ClosedMonth.objects.create(network=Network.named("duesseldorf"), last_day=closed.last_day)
     later.bookings.create(day=today, due_date=today, debtor=1, account=1, amount=1)
-    freeze(COMMAND_LINE, network, date(2022, 12, 31))
+    freeze(COMMAND_LINE, network, date(2022, 12, 31), even_incomplete=True)
     _add_revenue(network)
     network.inputs.create(month=date(2022, 1, 1), kwh=1000)
     network.municipalities.create(name=MARKUP[:40])

@@ -102,6 +102,7 @@ def test_what_the_admin_exports_imports_without_a_change(admin_client, kind):
     load("volume-profiles", head.replace("kWh", "m³"), *hours)
     gas.temperatures(days=2, value="-1,205")
     gas.prices("01.2022;1,205")
+    load("network-inputs", "Netz;Monat;kWh", "hilden;01.2022;1.205.000")
     for resource in (each for each in RESOURCES.values() if each.kind not in ("open-items", "reading-rounds")):
         content = admin_client.post(
             list_url(resource.model, "export"), {"format": list(FORMATS).index(kind), "resource": 0}
