@@ -92,6 +92,11 @@ EMAIL_HOST_PASSWORD = option("SMTP_PASSWORD")
 # A password never crosses the network in the clear unless someone says so.
 EMAIL_USE_TLS = flag("SMTP_STARTTLS") if option("SMTP_STARTTLS") else bool(EMAIL_HOST_USER)
 EMAIL_TIMEOUT = 30
+EMAIL_BACKEND = "backoffice.mail.Backend"
+SMTP_OAUTH_TOKEN_URL = option("SMTP_OAUTH_TOKEN_URL")
+SMTP_OAUTH_CLIENT_ID = option("SMTP_OAUTH_CLIENT_ID")
+SMTP_OAUTH_CLIENT_SECRET = option("SMTP_OAUTH_CLIENT_SECRET")
+SMTP_OAUTH_SCOPE = option("SMTP_OAUTH_SCOPE", "https://outlook.office365.com/.default")
 
 LOGIN_URL = "admin:login"
 LOGIN_REDIRECT_URL = "admin:index"

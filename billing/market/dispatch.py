@@ -16,6 +16,7 @@ from more_itertools import chunked
 from backoffice import audit, jobs
 from backoffice.access.actors import COMMAND_LINE, Actor
 from backoffice.errors import UserError
+from backoffice.mail import BACKEND
 from backoffice.models import Job
 from backoffice.values.money import german_euros
 from backoffice.values.periods import german_date
@@ -87,7 +88,7 @@ def _send_mails(invoices: Iterable[Invoice], progress: jobs.Progress) -> jobs.Re
         return {"errors": ["Für E-Rechnungen ist kein Mailserver eingerichtet (NETZENTGELT_SMTP_HOST)."]}
     sent = 0
     errors = []
-    server = get_connection("django.core.mail.backends.smtp.EmailBackend")
+    server = get_connection(BACKEND)
     try:
         for invoice in invoices:
             progress(sent / PDFS_IN_A_CHUNK)
