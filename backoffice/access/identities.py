@@ -21,6 +21,25 @@ ADMINISTRATOR = "Administrator"
 NETWORK = "Netz "
 DEACTIVATED = "Ihr Konto ist deaktiviert."
 NO_ROLE = "Keine Ihrer Gruppen hat hier eine Rolle. Bitte wenden Sie sich an die Administration."
+NO_GROUPS = "Der Anmeldedienst hat Ihre Gruppen nicht genannt. Bitte wenden Sie sich an die Administration."
+TOO_MANY_GROUPS = (
+    "Der Anmeldedienst nennt Ihre Gruppen nicht, weil es zu viele sind. Die Administration kann ihn so einstellen, "
+    "dass er nur die dieser Anwendung nennt."
+)
+
+
+def _plain(group: str) -> str:
+    """Keycloak writes a group's path, such as /gas."""
+    return group.removeprefix("/")
+
+
+def _groups_in(claims: Json) -> list[str]:
+    """Without them, nobody can tell whether the stored roles still hold, or that they do not."""
+    groups = claims.get(settings.OIDC_GROUPS_CLAIM)
+    if groups is None:
+        is_overage = settings.OIDC_GROUPS_CLAIM in claims.get("_claim_names", ()) or claims.get("hasgroups")
+        raise UserError(TOO_MANY_GROUPS if is_overage else NO_GROUPS)
+    return [groups] if isinstance(groups, str) else list(groups)
 
 
 def _mapping() -> dict[str, set[str]]:
@@ -29,7 +48,7 @@ def _mapping() -> dict[str, set[str]]:
         group, _, right = (part.strip() for part in entry.rpartition("="))
         if not group or not (right in (ADMINISTRATOR, *PERMISSIONS) or right.startswith(NETWORK)):
             raise UserError(f"In NETZENTGELT_OIDC_ROLES ist {quoted(entry)} nicht von der Form Gruppe=Rolle.")
-        rights[group].add(right)
+        rights[_plain(group)].add(right)
     return rights
 
 
@@ -92,8 +111,7 @@ def _grant(user: User, rights: set[str], mapped: set[str]) -> None:
 def user_for(claims: Json) -> User:
     """One who has lost every role loses them here too, and is refused."""
     mapping = _mapping()
-    groups = claims.get(settings.OIDC_GROUPS_CLAIM) or []
-    rights = {right for group in ([groups] if isinstance(groups, str) else groups) for right in mapping.get(group, ())}
+    rights = {right for group in _groups_in(claims) for right in mapping.get(_plain(group), ())}
     has_role = any(not right.startswith(NETWORK) for right in rights)
     with transaction.atomic():
         user = User.objects.filter(identity__issuer=claims["iss"], identity__subject=claims["sub"]).first()

@@ -16,6 +16,8 @@ from django.core.exceptions import SuspiciousOperation
 from django.test import Client
 
 from backoffice.access import single_sign_on
+from backoffice.access.identities import user_for
+from backoffice.errors import UserError
 from backoffice.models import AuditEntry, Identity
 from tests.installation import free_port
 
@@ -86,6 +88,15 @@ def test_groups_give_roles_at_each_login(provider, settings):
     assert "Keine Ihrer Gruppen" in log_in(provider, groups=[]).text
     assert rights() == ([], [], False)
     assert AuditEntry.objects.filter(action__contains="Anmeldedienst").count() == 3
+
+
+def test_a_token_without_its_groups_changes_nobodys_roles(provider):
+    log_in(provider, groups=["/gas"])  # As Keycloak writes it.
+    assert "Gruppen nicht genannt" in log_in(provider).text
+    overage = {"iss": Identity.objects.get().issuer, "sub": "4711", "_claim_names": {"groups": "src1"}}
+    with pytest.raises(UserError, match="zu viele"):
+        user_for(overage)
+    assert rights() == (["Abrechnung"], ["hilden"], False)
 
 
 def test_a_stranger_gets_no_account(provider):
