@@ -82,7 +82,8 @@ def _settle_if_abandoned(job: Job) -> None:
             return
         finish_if_complete(job)
         # Whoever kills a command does not expect it to go on issuing or sending.
-        if job.channel == "command" and not kind_of(job).must_finish:
+        # The routine's next day catches up by itself.
+        if job.channel in ("command", "routine") and not kind_of(job).must_finish:
             end(job, "failed", [_COMMAND_KILLED])
         else:
             Job.objects.filter(pk=job.pk, state="running").update(in_background=True)
