@@ -4,12 +4,15 @@ _HOUSEHOLDS = {"HEF": "1D", "HMF": "2D", "HKO": "HK"}
 
 
 def market_code(name: str) -> str:
-    """HEF34 is 1D4 in a message, and GKO33 is KO3 (?). A short name is such a code already. Empty if it has none."""
+    """HEF34 is 1D4 in a message, and GKO33 is OK3, since KO3 is an older profile.
+
+    A short name is such a code already. Empty if it has none.
+    """
     if len(name) <= 3:
         return name
     if name[:3] in _HOUSEHOLDS:
         return _HOUSEHOLDS[name[:3]] + name[-1]
-    return name[1:3] + name[-1] if name[0] == "G" and len(name) == 5 else ""
+    return name[2] + name[1] + name[-1] if name[0] == "G" and len(name) == 5 else ""
 
 
 def is_for_households(name: str) -> bool:

@@ -1,7 +1,7 @@
 """Gives drafts their gapless numbers, which makes them invoices."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import date
 from functools import lru_cache
 
@@ -9,7 +9,9 @@ from django.db.models import F
 from more_itertools import chunked
 
 from backoffice.bulk import update_rows
-from billing.models import Invoice, NumberRange
+from billing.calculation.bills import FREE, LATE_PARTS, SERVICE
+from billing.calculation.services import BILLED_APART
+from billing.models import Invoice, InvoiceLine, NumberRange
 from billing.receivables.open_months import require_open
 from tariffs.models import Network
 
@@ -34,8 +36,12 @@ def numbers_ending_in(text: str) -> list[str]:
     return [number for number in numbers if number.endswith(text)]
 
 
-def _claims_among(ids: Sequence[int]) -> Iterable[int]:
-    return Invoice.objects.filter(pk__in=ids, payable__gte=0).values_list("pk", flat=True)
+def _claims_among(ids: Sequence[int]) -> dict[int, int]:
+    """Each with its working days beyond the usual. Tree E_1007 rejects a 31011 that leaves ten or fewer."""
+    kinds = dict(Invoice.objects.filter(pk__in=ids, payable__gte=0).values_list("pk", "kind"))
+    others = [pk for pk, kind in kinds.items() if kind in (SERVICE, FREE)]
+    longer = InvoiceLine.objects.filter(invoice__in=others, part__in=(*BILLED_APART, *LATE_PARTS))
+    return dict.fromkeys(kinds, 0) | dict.fromkeys(longer.values_list("invoice", flat=True), 1)
 
 
 def number_invoices(network: Network, ids: Sequence[int], day: date) -> list[str]:
@@ -48,12 +54,12 @@ def number_invoices(network: Network, ids: Sequence[int], day: date) -> list[str
     counter.update(last=F("last") + len(ids))
     first = counter.get().last - len(ids) + 1
     # The supplier's ten days begin on receipt, so a claim gets a margin for dispatch. A credit must not take longer.
-    claims = {pk for batch in chunked(ids, 5000) for pk in _claims_among(batch)}
+    claims = {pk: extra_days for batch in chunked(ids, 5000) for pk, extra_days in _claims_among(batch).items()}
     numbers = []
     rows = []
     for sequence, pk in enumerate(ids, first):
         number = f"{network.invoice_prefix}-{day.year}-{sequence:06}"
-        due = due_date(day, network.dispatch_margin_days if pk in claims else 0)
+        due = due_date(day, network.dispatch_margin_days + claims[pk] if pk in claims else 0)
         numbers.append(number)
         rows.append((number, sequence, day, due, pk))
     update_rows(Invoice, ("number", "sequence", "issue_date", "due_date"), rows)

@@ -7,6 +7,7 @@ from django.db import transaction
 from backoffice import audit
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
+from billing.locking import lock_points
 from billing.models import Dispute, Invoice
 
 
@@ -15,5 +16,8 @@ def open_dispute(actor: Actor, invoice: Invoice, reason: str, day: date) -> Disp
     if invoice.number is None:
         raise UserError("Ein Entwurf lässt sich nicht reklamieren.")
     state = "cancelled" if invoice.status == "cancelled" else "open"
+    lock_points([invoice.meter_point_id])
+    if same := invoice.disputes.filter(state=state, reason=reason).first():
+        return same
     audit.record(actor, invoice, f"Reklamiert: {reason}")
     return Dispute.objects.create(invoice=invoice, reason=reason, day=day, state=state)

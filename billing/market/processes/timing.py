@@ -14,7 +14,7 @@ def has_lead(day: date, received: date, working_days: int) -> bool:
 
 def is_timely_move(day: date, received: date, site: Site, deadlines: Deadlines) -> bool:
     if site.is_hourly or site.has_gateway:
-        return day >= received
+        return day > received
     return day >= received or received <= working_days_after(
         day + timedelta(deadlines.backdating), deadlines.processing
     )
