@@ -1,3 +1,5 @@
+from datetime import date
+
 import pytest
 from django.contrib.auth.models import Group, User
 from django.db import transaction
@@ -29,6 +31,12 @@ def preisblatt_only_where_it_is_read(request, monkeypatch):
     """A PDF takes far longer than the rest of a release. The seven sheets above have theirs."""
     if not request.node.get_closest_marker("renders"):
         monkeypatch.setattr("tariffs.operations.releasing.render_preisblatt", lambda *_, **__: b"not rendered")
+
+
+@pytest.fixture(autouse=True)
+def versions_that_hold(monkeypatch):
+    """On whatever day the tests run, or travel to."""
+    monkeypatch.setattr("billing.market.edifact.versions.KNOWN_UNTIL", date(2099, 3, 31))
 
 
 @pytest.fixture(scope="module")

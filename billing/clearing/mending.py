@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
 from backoffice import audit, jobs, storage
 from backoffice.access.actors import Actor
@@ -19,6 +19,7 @@ from billing.market.dispatch import dispatch_job
 from billing.market.processes.start import ENQUIRY
 from billing.market.receiving import Rejected, import_messages
 from billing.market.sending import send_messages
+from billing.market.switching.desk import BY_HAND, CANCELLED, COMPLAINED
 from billing.market.switching.requests import REFUSABLE
 from billing.models import (
     Advice,
@@ -214,3 +215,34 @@ def assign(actor: Actor, cases: QuerySet[Case]) -> None:
     """To the actor."""
     audit.record_many(actor, [(audit.subject_of(case), f"Zuständig: {actor.name}", ()) for case in cases])
     cases.update(assignee=actor.user)
+
+
+def is_hopeless(case: Case) -> bool:
+    """Whether trying again can only say the same."""
+    is_void = Q(verdict__in=(BY_HAND, COMPLAINED)) | Q(segments="")
+    is_incoming = case.kind in (Kind.MESSAGE, Kind.REQUEST)
+    return is_incoming and Transaction.objects.filter(is_void, pk=case.cause_id).exists()
+
+
+def can_reopen(record: Transaction) -> bool:
+    """Not what a later message has settled, nor a notice of ours that never left: its facts may have changed."""
+    if record.state != Transaction.State.DISMISSED:
+        return False
+    if record.direction == Direction.IN:
+        return record.verdict != CANCELLED
+    return bool(record.interchange_id) or record.kind == "MSCONS"
+
+
+def reopen(actor: Actor, record: Transaction) -> None:
+    """An incoming one is read again from its file, and goes through if it now can."""
+    state = Transaction.State.REJECTED if record.interchange_id else Transaction.State.BLOCKED
+    state = Transaction.State.WAITING if record.direction == Direction.IN else state
+    with transaction.atomic():
+        if not Transaction.objects.filter(pk=record.pk, state=Transaction.State.DISMISSED).update(state=state):
+            return
+        audit.record(actor, record, "Wieder geöffnet")
+        if record.direction == Direction.IN and (file := record.interchange):
+            Transaction.objects.filter(pk=record.pk).update(reason="")  # So that its segments are stored again.
+            with suppress(Rejected):  # Of another interchange in that file.
+                import_messages(actor, file.file_name, storage.content_of(file), partial=True)
+            Transaction.objects.filter(pk=record.pk, state=state, reason="").update(reason=record.reason)

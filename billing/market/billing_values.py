@@ -1,135 +1,50 @@
 """The supplier gets the values that an invoice rests on before the invoice, and their withdrawal after a correction."""
 
-import json
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from datetime import date
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from operator import attrgetter
 
 from django.db import transaction
-from django.db.models import Q, QuerySet
+from django.db.models import F, Q, QuerySet
 from django.utils import timezone
-from more_itertools import chunked, split_after
+from more_itertools import chunked, map_reduce
 
 from backoffice import jobs
 from backoffice.bulk import update_rows
-from backoffice.storage import sha256
-from backoffice.values.money import german, trimmed
-from backoffice.values.periods import DAY, Period
-from billing.calculation.account import ACTUAL
 from billing.calculation.bills import REGULAR
-from billing.calculation.facts import ReadingStep, SlpBasis
 from billing.market import outbox
 from billing.market.edifact import mscons, mscons_out
-from billing.market.edifact.envelope import Segment, new_reference
-from billing.models import Invoice, LoadDay, Reading, Transaction
+from billing.market.edifact.envelope import new_reference
+from billing.market.invoice_values import Sources, Values
+from billing.market.originals import SentMessages
+from billing.models import Invoice, Transaction
 from billing.models.exchange import Direction
-from billing.models.measurements import CURRENT, hours_of
 from tariffs.models import Network
 
 State = Transaction.State
 _STANDING = (State.BLOCKED, State.QUEUED, State.SENT, State.RECEIVED, State.REJECTED, State.DISMISSED)
 
 
-class _Values(NamedTuple):
-    use_case: str
-    summary: str
-    body: list[Segment]
-    lack: str = ""  # What keeps them from being sent.
+class _EarlierValues:
+    """Those that have reached a supplier, whether they are withdrawn by now or not."""
 
-    def digest(self, invoice: Invoice) -> str:
-        return sha256(json.dumps([invoice.supplier_id, invoice.meter_point_id, *self]).encode())
+    def __init__(self, point_ids: Collection[int | None]) -> None:
+        sent = Transaction.objects.filter(
+            Q(state__in=(State.SENT, State.RECEIVED)) | Q(state=State.REPLACED, reason=""),
+            direction=Direction.OUT,
+            use_case__in=mscons_out.APPLICATIONS,
+            meter_point__in=point_ids,
+            interchange__isnull=False,
+        )
+        rows = sent.select_related("interchange").annotate(start=F("invoice__first_day"), last=F("invoice__last_day"))
+        self._sent = map_reduce(rows.order_by("pk"), attrgetter("meter_point_id", "partner", "use_case"))
+        self._messages = SentMessages()
 
-
-class _Mark(NamedTuple):
-    day: date
-    meter_number: str
-    new_meter_value: object
-    register: str
-    status: str
-
-
-class _Sources:
-    """What some invoices' values need beyond the invoices themselves."""
-
-    def __init__(self, invoices: Sequence[Invoice]) -> None:
-        self._readings: dict[int, list[_Mark]] = defaultdict(list)
-        readings = Reading.objects.filter(meter_point__in={each.meter_point_id for each in invoices}, state=CURRENT)
-        for point_id, *values in readings.order_by("day").values_list("meter_point", *_Mark._fields):
-            self._readings[point_id].append(_Mark(*values))
-
-    def values_of(self, invoice: Invoice) -> Iterator[_Values]:
-        basis = invoice.facts.basis
-        if isinstance(basis, SlpBasis) and basis.readings:
-            for steps in split_after(
-                (each for each in basis.readings if not each.meter), lambda step: step.is_meter_change
-            ):
-                yield self._of_meter(invoice, steps)
-            yield from (_of_further_meter(invoice, step) for step in basis.readings if step.meter)
-        location = invoice.facts.place.market_location
-        if invoice.profile == "rlm" and (hours := _hours_of(invoice)):
-            body = mscons_out.load_profile(location, invoice.period, hours)
-            yield _Values(mscons.LOAD_PROFILE, f"Lastgang {invoice.period}", body)
-        else:
-            body = mscons_out.energy(location, invoice.period, invoice.kwh, invoice.facts.is_estimated)
-            yield _Values(mscons.ENERGY, f"Verbrauch {invoice.period}: {german(trimmed(invoice.kwh))} kWh", body)
-
-    def _of_meter(self, invoice: Invoice, steps: list[ReadingStep]) -> _Values:
-        marks = self._readings[invoice.meter_point_id]
-        opening_day = steps[0].period.start - DAY
-        has_changed = any(mark.new_meter_value is not None for mark in marks)
-        meter = _meter_after(opening_day, marks) or ("" if has_changed else invoice.meter_point.meter_number)
-        metering_point = invoice.meter_point.metering_point
-        opening = next((mark for mark in marks if mark.day == opening_day), None)
-        is_converter = any(mark.register == mscons.CONVERTER for mark in marks if mark.day == steps[-1].period.last_day)
-        starts_estimated = bool(opening and opening.status != ACTUAL)
-        body = mscons_out.readings(metering_point, meter, is_converter, steps, starts_estimated)
-        summary = f"Zählerstände {Period(steps[0].period.start, steps[-1].period.end)} zur Rechnung {invoice}"
-        if not metering_point:
-            return _Values(mscons.READINGS, summary, [], "Der Zählpunkt fehlt. Bitte an der Marktlokation ergänzen.")
-        if not meter:
-            return _Values(mscons.READINGS, summary, [], "Die Zählernummer fehlt. Bitte an der Marktlokation ergänzen.")
-        return _Values(mscons.READINGS, f"Zählerstände {invoice.period}, Zähler {meter}", body)
-
-
-def _of_further_meter(invoice: Invoice, step: ReadingStep) -> _Values:
-    meter = invoice.meter_point.further_meters.filter(number=step.meter).first()
-    metering_point = (meter and meter.metering_point) or invoice.meter_point.metering_point
-    summary = f"Zählerstände {step.period}, Zähler {step.meter}"
-    if not metering_point:
-        return _Values(mscons.READINGS, summary, [], "Der Zählpunkt fehlt. Bitte an der Marktlokation ergänzen.")
-    return _Values(mscons.READINGS, summary, mscons_out.readings(metering_point, step.meter, False, [step], False))
-
-
-def _meter_after(day: date, marks: list[_Mark]) -> str:
-    """The reading at a meter change bears the new meter's number."""
-    number = ""
-    for mark in marks:
-        is_change = mark.new_meter_value is not None
-        if mark.day > day and (number or is_change):
-            break
-        number = mark.meter_number or ("" if is_change else number)
-    return number
-
-
-def _hours_of(invoice: Invoice) -> list[tuple[int, bool]]:
-    """Empty unless they are complete, and still those that were billed."""
-    days = LoadDay.objects.filter(
-        meter_point=invoice.meter_point_id,
-        state=CURRENT,
-        first_gap=None,
-        day__range=(invoice.first_day, invoice.last_day),
-    )
-    rows = list(days.order_by("day").values_list("watt_hours", "qualities"))
-    if len(rows) != invoice.period.days:
-        return []
-    hours = [
-        (watt_hours or 0, qualities[index : index + 1] not in ("", ACTUAL[0]))
-        for text, qualities in rows
-        for index, watt_hours in enumerate(hours_of(text))
-    ]
-    is_as_billed = abs(sum(watt_hours for watt_hours, _ in hours) - invoice.kwh * 1000) < 1000
-    return hours if is_as_billed or invoice.network.corrects_rlm_in_next_month else []
+    def corrected(self, invoice: Invoice, values: Values) -> Values:
+        own = self._sent.get((invoice.meter_point_id, invoice.supplier.code, values.use_case), ())
+        same_days = [each for each in own if each.start <= invoice.last_day and invoice.first_day <= each.last]
+        if not same_days or not values.body:
+            return values
+        return values._replace(body=mscons_out.as_correction(values.body, map(self._messages.segments_of, same_days)))
 
 
 def _standing_values() -> QuerySet[Transaction]:
@@ -159,7 +74,8 @@ def queue_values(network: Network, invoices: Sequence[Invoice], renews_rejected:
     rejected = [each for each in outdated.values() if renews_rejected and _was_rejected(each)]
     for each in rejected:
         del outdated[each.digest]
-    sources = _Sources(resting)
+    sources = Sources(resting)
+    earlier = _EarlierValues(point_ids)
     letters = []
     kept = []
     for invoice in resting:
@@ -167,7 +83,7 @@ def queue_values(network: Network, invoices: Sequence[Invoice], renews_rejected:
             if known := outdated.pop(values.digest(invoice), None):
                 kept.append((invoice.pk, known.pk))
             else:
-                letters.append(_letter(network, invoice, values))
+                letters.append(_letter(network, invoice, earlier.corrected(invoice, values), values.digest(invoice)))
     update_rows(Transaction, ("invoice_id",), kept)
     outbox.queue([*(_withdrawal(network, each) for each in outdated.values() if _needs_withdrawal(each)), *letters])
     replaced = Transaction.objects.filter(pk__in=[each.pk for each in (*outdated.values(), *rejected)])
@@ -178,14 +94,14 @@ def _was_rejected(sent: Transaction) -> bool:
     return sent.state in (State.REJECTED, State.DISMISSED) and sent.interchange_id is not None
 
 
-def _letter(network: Network, invoice: Invoice, values: _Values) -> Transaction:
+def _letter(network: Network, invoice: Invoice, values: Values, digest: str) -> Transaction:
     document = new_reference()
     receiver = invoice.supplier.code
     head = mscons_out.head(values.use_case, document, network.market_code, receiver, timezone.now())
     about = {
         "number": document,
         "application": mscons_out.APPLICATIONS[values.use_case],
-        "digest": values.digest(invoice),
+        "digest": digest,
         "invoice": invoice,
         "meter_point_id": invoice.meter_point_id,
     }

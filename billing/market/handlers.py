@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from backoffice.errors import UserError
 from billing.market.advices import take_advice
-from billing.market.edifact import codes, mscons, remadv, utilmd
+from billing.market.edifact import codes, mscons, remadv, utilmd, versions
 from billing.market.edifact.interchange import Fault, Message, Segment, groups
 from billing.market.gas_quality import take_gas_quality
 from billing.market.incoming import Handler, one_by_one
@@ -45,6 +45,18 @@ def unhandled(message: Message, use_case: str) -> Fault:
         text = f"{name}: Das sendet ein Netzbetreiber, er empfängt es nicht. Gebucht werden nur MSCONS und REMADV."
         return segment.error(text, codes.NOT_OUR_ROLE)
     return segment.error(f"{name}: Das wird nicht von selbst verarbeitet. Bitte von Hand bearbeiten.")
+
+
+def unknown_version(message: Message) -> Fault | None:
+    """Without a code, since its sender may well be right."""
+    opening = message.segments[0]
+    known = versions.readable(message.type)
+    if not known or opening.at(1, 4) in known:
+        return None
+    return opening.error(
+        f"Diese Version ist hier unbekannt; gelesen wird {', '.join(known)}. Bitte das Programm aktualisieren und es "
+        "erneut versuchen, oder den Vorgang von Hand bearbeiten."
+    )
 
 
 class Part(NamedTuple):

@@ -1,5 +1,7 @@
 """The file that a message came in, which may also hold other networks' data."""
 
+from functools import cache
+
 from django.db.models import Q
 from more_itertools import chunked
 
@@ -7,8 +9,11 @@ from backoffice import storage
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.packing import unpacked
-from billing.market.edifact.interchange import read_interchanges
-from billing.models import Interchange, Invoice, Message, MeterPoint
+from billing.market.edifact import interchange
+from billing.market.edifact.envelope import Segment
+from billing.market.edifact.interchange import read_interchanges, read_messages
+from billing.market.handlers import parts_of
+from billing.models import Interchange, Invoice, Message, MeterPoint, Transaction
 from tariffs.models import Network
 
 
@@ -48,3 +53,24 @@ def _concerns(content: bytes, networks: list[Network]) -> bool:
         if names_a_point or invoices.filter(number__in=batch).exists():
             return True
     return False
+
+
+class SentMessages:
+    """Reads ours back from their files, each file once."""
+
+    def __init__(self) -> None:
+        self._in_file = cache(self._read)
+
+    @staticmethod
+    def _read(file: Interchange) -> dict[str, interchange.Message]:
+        return {each.segments[0].at(0): each for each in read_messages(storage.content_of(file))}
+
+    def segments_of(self, sent: Transaction) -> list[Segment]:
+        """As they were written."""
+        message = self._in_file(sent.interchange)[sent.message_reference]
+        if sent.kind == "UTILMD":
+            [message] = (part.message for part in parts_of(message) if part.key == sent.key)
+        return [
+            [segment.tag, *(each[0] if len(each) == 1 else each for each in segment.elements)]
+            for segment in message.segments[1:]
+        ]

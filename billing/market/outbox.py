@@ -2,13 +2,15 @@
 
 import json
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import timedelta
 from itertools import groupby, repeat
+from pathlib import Path
 from typing import Any
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 from more_itertools import chunked, map_reduce
 
@@ -18,6 +20,7 @@ from backoffice.errors import UserError
 from billing.market.edifact import envelope, utilmd_out
 from billing.market.edifact.envelope import Segment
 from billing.market.edifact.utilmd_out import ASSIGNMENT_LIST
+from billing.market.validity import require_valid_versions
 from billing.models import Interchange, Transaction
 from billing.models.exchange import Direction
 from tariffs.models import Network
@@ -27,6 +30,7 @@ SENT_AGAIN = "Unverändert noch einmal gesendet."
 LONGEST_WRITING = timedelta(minutes=10)
 _MOST_IN_A_FILE = {"CONTRL": 1, "PRICAT": 1, "13008": 100, ASSIGNMENT_LIST: 1}  # By kind or use case.
 _USUAL_MOST = 5000
+_STAGED = ".staged"
 _FIRST = ("CONTRL", "APERAK", "13006", "44022")  # A withdrawal must arrive before what takes its place.
 
 
@@ -54,6 +58,7 @@ def pack(
     network: Network, sender: str, records: Sequence[Transaction], bodies: Sequence[Sequence[Segment]]
 ) -> Interchange:
     """Stores their file, and marks them as sent. Commit that, and then `deliver` it. They may share one body."""
+    require_valid_versions(network)
     first = records[0]
     reference = envelope.new_reference()
     now = timezone.now()
@@ -87,14 +92,33 @@ def pack(
     return interchange
 
 
+def _staged(file_name: str) -> Path:
+    return Path(settings.OUTBOX) / f".{file_name}{_STAGED}"
+
+
+def _hand_over(file_name: str) -> None:
+    with suppress(FileNotFoundError):  # Another process has just done so.
+        _staged(file_name).replace(settings.OUTBOX / file_name)
+
+
 def deliver(interchange: Interchange) -> None:
+    """Staged under a hidden name, noted as sent, and renamed. After a kill, the name tells whether it has left."""
+    own = Interchange.objects.filter(pk=interchange.pk)
     try:
-        storage.write_file(settings.OUTBOX / interchange.file_name, storage.content_of(interchange))
+        storage.write_file(_staged(interchange.file_name), storage.content_of(interchange))
+        own.filter(state=Interchange.State.STORED).update(state=Interchange.State.SENT)
+        _hand_over(interchange.file_name)
     except OSError as error:
         reason = f"Der Postausgang ist nicht beschreibbar: {error}"
-        Interchange.objects.filter(pk=interchange.pk).update(state=Interchange.State.FAILED, reason=reason)
+        own.update(state=Interchange.State.FAILED, reason=reason)
         raise UserError(reason) from None
-    Interchange.objects.filter(pk=interchange.pk, state=Interchange.State.STORED).update(state=Interchange.State.SENT)
+
+
+def _hand_over_staged(outgoing: QuerySet[Interchange]) -> None:
+    names = [path.name[1:].removesuffix(_STAGED) for path in Path(settings.OUTBOX).glob(f".*{_STAGED}")]
+    for name in outgoing.filter(file_name__in=names, state=Interchange.State.SENT).values_list("file_name", flat=True):
+        with suppress(OSError):  # Its missing receipt then makes a case.
+            _hand_over(name)
 
 
 def send_queued(network: Network, about: Collection[int] | None = None) -> int:
@@ -106,6 +130,7 @@ def send_queued(network: Network, about: Collection[int] | None = None) -> int:
     is_interrupted = Q(state=Interchange.State.STORED, stored_at__lt=timezone.now() - LONGEST_WRITING)
     outgoing = Interchange.objects.filter(network=network, direction=Direction.OUT).exclude(kind="INVOIC")
     unwritten = outgoing.filter(Q(state=Interchange.State.FAILED) | is_interrupted)
+    _hand_over_staged(outgoing)
     for interchange in unwritten.order_by("pk"):
         again = {
             "state": Interchange.State.STORED,

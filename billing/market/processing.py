@@ -20,8 +20,8 @@ from billing.intake.changes import Changes
 from billing.market import outbox
 from billing.market.acknowledging import report_faults
 from billing.market.deadlines import working_days_after
-from billing.market.edifact.interchange import Message, Segment
-from billing.market.handlers import handler_of, unhandled
+from billing.market.edifact.interchange import Message, stored_segments
+from billing.market.handlers import handler_of, unhandled, unknown_version
 from billing.market.incoming import Incoming, Pending, Proposal, Stranger
 from billing.models import Transaction
 from billing.models.exchange import Direction
@@ -38,6 +38,10 @@ _DECIDED = (
 
 def handle(batch: list[Incoming], changes: Changes) -> None:
     """In the order of arrival. Call it in a transaction, and `record` after it."""
+    for incoming in batch:
+        if not incoming.fault and handler_of(incoming.record.kind, incoming.record.use_case):
+            incoming.fault = unknown_version(incoming.part)
+    _save([each for each in batch if each.fault and each.record.pk])
     sound = (incoming for incoming in batch if incoming.fault is None)
     for handler, run in groupby(sound, key=lambda each: handler_of(each.record.kind, each.record.use_case)):
         own = list(run)
@@ -102,10 +106,6 @@ def _file_messages(records: Iterable[Transaction]) -> None:
         )
 
 
-def segments_of(waiting: Transaction) -> list[Segment]:
-    return [Segment(*each) for each in json.loads(waiting.segments)]
-
-
 def open_transactions() -> QuerySet[Transaction]:
     return Transaction.objects.filter(direction=Direction.IN, state__in=OPEN_STATES)
 
@@ -145,7 +145,13 @@ def _retry_chunk(actor: Actor, ids: list[int], is_accepted: bool, refusals: Mapp
         return 0
     changes = Changes(actor, records[0].interchange.file_name, is_from_message=True)
     batch = [
-        Incoming(each, Message(segments_of(each)), networks, is_accepted=is_accepted, refusal=refusals.get(each.pk, ""))
+        Incoming(
+            each,
+            Message(stored_segments(each.segments)),
+            networks,
+            is_accepted=is_accepted,
+            refusal=refusals.get(each.pk, ""),
+        )
         for each in records
     ]
     handle(batch, changes)

@@ -244,6 +244,8 @@ def _not_yet_taken(chunk: list[Incoming], changes: Changes) -> list[Incoming]:
         is_open = earlier is None or earlier.state in processing.OPEN_STATES
         if not is_open or taken & {record.digest, _message_digest(record)}:
             changes.unchanged += 1
+            if earlier and earlier.state == Transaction.State.DISMISSED and len(changes.remarks) < LISTED_FAULTS:
+                changes.remarks.append(f"Als erledigt abgelegt, und unter „Vorgänge“ wieder zu öffnen: {earlier}")
             continue
         taken.add(record.digest)
         incoming.record = earlier or record

@@ -13,9 +13,9 @@ from billing.market import outbox
 from billing.market.billing_values import queue_values
 from billing.market.deadlines import RECEIPT_TIME
 from billing.market.edifact import mscons_out
-from billing.market.edifact.interchange import read_messages
 from billing.market.edifact.utilmd_out import ASSIGNMENT_LIST
-from billing.market.handlers import parts_of
+from billing.market.originals import SentMessages
+from billing.market.validity import require_valid_versions
 from billing.models import Dispatch, Interchange, Transaction
 from billing.models.exchange import Direction
 
@@ -41,7 +41,8 @@ def unconfirmed_files(now: datetime) -> QuerySet[Interchange]:
 def deliver_again(actor: Actor, interchange: Interchange) -> None:
     """The same bytes under the same reference, so that a partner who has them takes nothing twice."""
     now = timezone.now()
-    if unconfirmed_files(now).filter(pk=interchange.pk).exists():
+    if interchange.network and unconfirmed_files(now).filter(pk=interchange.pk).exists():
+        require_valid_versions(interchange.network)
         storage.write_file(settings.OUTBOX / interchange.file_name, storage.content_of(interchange))
         Interchange.objects.filter(pk=interchange.pk).update(
             stored_at=now, reason=outbox.SENT_AGAIN, reason_kind=Interchange.ReasonKind.SENT_AGAIN
@@ -66,12 +67,7 @@ def queue_again(actor: Actor, rejected: Transaction) -> None:
 
 
 def _copy(sent: Transaction) -> Transaction:
-    assert sent.interchange
-    messages = read_messages(storage.content_of(sent.interchange))
-    [message] = (each for each in messages if each.segments[0].at(0) == sent.message_reference)
-    if sent.kind == "UTILMD":
-        [message] = (part.message for part in parts_of(message) if part.key == sent.key)
-    segments = [[segment.tag, *_elements(segment.elements)] for segment in message.segments[1:]]
+    segments = SentMessages().segments_of(sent)
     names = (
         "application",
         "number",
@@ -86,7 +82,3 @@ def _copy(sent: Transaction) -> Transaction:
     )
     about = {name: getattr(sent, name) for name in names}
     return outbox.letter(sent.network, sent.partner, sent.kind, sent.use_case, segments, sent.summary, **about)
-
-
-def _elements(read: list[list[str]]) -> list[str | list[str]]:
-    return [components[0] if len(components) == 1 else components for components in read]

@@ -132,6 +132,12 @@ class Invoice(models.Model):
         return Period.inclusive(self.first_day, self.last_day)
 
     @property
+    def at_point(self) -> MeterPoint:
+        """Of a kind that always has one."""
+        assert self.meter_point
+        return self.meter_point
+
+    @property
     def status(self) -> str:
         if self.number is None:
             return "draft"

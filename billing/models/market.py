@@ -57,6 +57,7 @@ class MarketRules(models.Model):
         default="GABi-RLMmT",
         help_text="Wo der Lieferant keine nennt.",
     )
+    versions_hold_until = models.DateField("Formate bestätigt bis", null=True, editable=False)
     deadlines = models.JSONField(default=dict, editable=False)  # Those that differ from `Deadlines`.
 
     class Meta:

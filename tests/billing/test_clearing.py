@@ -1,18 +1,14 @@
 """The clerk's one list."""
 
-from datetime import date
-
 import pytest
 
 from backoffice import audit
 from backoffice.access import roles
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.admin.base import list_url, url_of
-from billing.admin.market import cases
 from billing.invoicing.cancelling import cancel
 from billing.models import Case, Consumption, Interchange, Invoice, MeterPoint, Supplier, Transaction
-from tariffs.models import Network
-from tests.backoffice.pages import open_form, said
+from tests.backoffice.pages import form_on, open_form, said
 from tests.billing.market.conftest import own_outbox  # noqa: F401
 from tests.billing.market.exchange import receive, switch_on
 from tests.billing.market.test_messages import energy, remadv
@@ -29,7 +25,8 @@ def listed():
 def act(client, action):
     client.get(list_url(Case))
     chosen = list(Case.objects.values_list("pk", flat=True))
-    return said(client.post(list_url(Case), {"action": f"{action}_selected", "_selected_action": chosen}))
+    response = client.post(list_url(Case), {"action": f"{action}_selected", "_selected_action": chosen})
+    return said(form_on(client, response).confirm() if action == "dismiss" else response)
 
 
 def test_each_cause_is_a_case_until_it_is_gone():
@@ -118,9 +115,3 @@ def test_a_file_for_no_network_is_not_for_one_networks_clerk(client, staff):
     assert listed() == [("rejected_file", "brief.txt")]
     assert "brief.txt" not in said(client.get(list_url(Case))) + said(client.get(list_url(Interchange)))
     assert "Offene Klärfälle" not in said(client.get("/admin/"))
-
-
-def test_the_start_page_warns_past_the_last_known_format(admin_client, monkeypatch):
-    assert Network.named("hilden").market_code
-    monkeypatch.setattr(cases, "KNOWN_UNTIL", date(2026, 3, 31))
-    assert "nur bis zum 31.03.2026 bekannt" in said(admin_client.get("/admin/"))

@@ -16,8 +16,9 @@ from django.utils.text import Truncator
 
 from backoffice.access.actors import COMMAND_LINE, actor_of
 from backoffice.admin.base import OfficeAdmin, link_to, list_url, record_url, url_of
-from backoffice.admin.pages import ask, page, report_errors
-from backoffice.errors import UserError
+from backoffice.admin.pages import SHOWN_MESSAGES, ask, page, report_errors
+from backoffice.admin.questions import is_confirmed
+from backoffice.errors import Question, UserError
 from backoffice.fields import FormData
 from backoffice.grid import Grid, Link
 from backoffice.panels import Panels
@@ -27,8 +28,7 @@ from backoffice.todos import Tile, Todo
 from backoffice.values.money import german
 from backoffice.values.periods import german_date
 from billing.clearing.cases import open_count, refresh
-from billing.clearing.mending import ACTIONS, assign
-from billing.market.edifact.versions import KNOWN_UNTIL
+from billing.clearing.mending import ACTIONS, assign, is_hopeless
 from billing.market.processing import open_transactions
 from billing.models import (
     Advice,
@@ -46,7 +46,6 @@ from billing.models import (
     Statement,
     Transaction,
 )
-from tariffs.models import Network
 
 MOST_RENEWED = 400  # With more cases, the start page shows them as the list or a worker last saw them.
 FIRST_CASES = 6
@@ -84,7 +83,7 @@ def _place(case: Case) -> Link:
 
 
 def _applies(name: str) -> Any:
-    return lambda case: case.kind in ACTIONS[name].kinds
+    return lambda case: case.kind in ACTIONS[name].kinds and not (name == "retry" and is_hopeless(case))
 
 
 def _carry_out(request: HttpRequest, name: str, chosen: QuerySet[Case]) -> None:
@@ -215,12 +214,6 @@ class CaseAdmin(OfficeAdmin):
             yield Todo(text, list_url(Case, kind__exact=Kind.FORMER_SENDER.value), True)
         if count := open_count(actor):
             yield Todo(f"Offene Klärfälle: {german(count)}", list_url(Case), True)
-        if timezone.localdate() > KNOWN_UNTIL and actor.visible(Network.objects.exclude(market_code="")).exists():
-            text = (
-                f"Die Nachrichtenformate sind nur bis zum {german_date(KNOWN_UNTIL)} bekannt. Bitte das Programm "
-                "aktualisieren; sonst können Partner die Nachrichten abweisen."
-            )
-            yield Todo(text, list_url(Interchange), True)
 
     def _ask(self, request: HttpRequest, case: Case, name: str) -> HttpResponse:
         def act(data: FormData) -> HttpResponse:
@@ -301,4 +294,7 @@ class CaseAdmin(OfficeAdmin):
 
     @admin.action(description=ACTIONS["dismiss"].label, permissions=["change"])
     def dismiss_selected(self, request: HttpRequest, queryset: QuerySet[Case]) -> None:
+        if not is_confirmed(request):
+            question = f"Ausgewählte Fälle: {german(queryset.count())}. {ACTIONS['dismiss'].effect} Wirklich ablegen?"
+            raise Question(question, *map(str, queryset[:SHOWN_MESSAGES]))
         _carry_out(request, "dismiss", queryset)

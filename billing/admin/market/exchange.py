@@ -10,18 +10,25 @@ from django.shortcuts import redirect
 from django.utils import timezone
 
 from backoffice.access.actors import actor_of
-from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, link_to, list_url
+from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, link_to, list_url, url_of
 from backoffice.admin.pages import ask, page, report_errors
 from backoffice.admin.search import SHOWN_HITS, numbered
+from backoffice.errors import UserError
 from backoffice.fields import FormData
 from backoffice.grid import Grid, Link
 from backoffice.panels import Panels
 from backoffice.responses import download
+from backoffice.todos import Todo
 from backoffice.values.money import german
+from backoffice.values.periods import german_date
 from billing.admin.common import ISSUE, FindsIdentifiers
+from billing.clearing.mending import can_reopen, reopen
+from billing.market import validity
 from billing.market.edifact import codes
+from billing.market.edifact.interchange import stored_segments
+from billing.market.edifact.versions import latest
 from billing.market.originals import original_file
-from billing.market.processing import OPEN_STATES, segments_of
+from billing.market.processing import OPEN_STATES
 from billing.market.sending import send_messages
 from billing.models import Interchange, Message, Supplier, Transaction
 from billing.models.exchange import Direction
@@ -33,6 +40,11 @@ LISTED = 100
 def _partner(code: str) -> str:
     supplier = Supplier.objects.filter(code=code).first()
     return f"{supplier} ({code})" if supplier else code
+
+
+def _with_ending_versions(request: HttpRequest) -> list[Network]:
+    networks = actor_of(request).visible(Network.objects.exclude(market_code="").filter(is_dormant=False))
+    return list(filter(validity.is_ending, networks))
 
 
 def _transactions_grid(title: str, transactions: QuerySet[Transaction]) -> Grid:
@@ -74,6 +86,40 @@ class InterchangeAdmin(ReadOnlyAdmin):
     def original(self, request: HttpRequest, file: Interchange) -> HttpResponse:
         name = file.file_name if file.direction == Direction.OUT else f"nachricht-{file.pk}.edi"
         return download(name, original_file(actor_of(request), file))
+
+    def todos(self, request: HttpRequest) -> Iterator[Todo]:
+        if ending := _with_ending_versions(request) if request.user.has_perm(ISSUE) else []:
+            last_day = min(map(validity.holds_until, ending))
+            is_over = last_day < timezone.localdate()
+            text = (
+                f"Die Nachrichtenformate sind nur bis zum {german_date(last_day)} bekannt. "
+                f"{'Seitdem' if is_over else 'Danach'} geht keine Nachricht hinaus. Bitte das Programm aktualisieren."
+            )
+            yield Todo(text, list_url(Interchange, "versions"), is_over)
+
+    @page("formate", ISSUE, for_record=False)
+    def versions(self, request: HttpRequest) -> HttpResponse:
+        ending = _with_ending_versions(request)
+
+        def act(_: FormData) -> HttpResponse:
+            for network in ending:
+                validity.confirm(actor_of(request), network)
+            messages.success(
+                request, "Die Formate sind bestätigt. Wartende Nachrichten gehen mit dem nächsten Versand."
+            )
+            return redirect(list_url(Interchange))
+
+        if not ending:
+            raise UserError("Die Formate gelten noch länger als 90 Tage.")
+        intro = (
+            "EDI@Energy kann die Formate zum 1. April und zum 1. Oktober ändern. Bestätigen Sie nur, wenn Sie dort "
+            "gesehen haben, dass diese Versionen weiter gelten. Sonst aktualisieren Sie bitte das Programm."
+        )
+        facts = [(f"{network}: dann bestätigt bis", validity.next_end(network)) for network in ending]
+        grid = Grid("", ("Nachricht", "Version"), [[kind, version] for kind, version in latest().items()])
+        return ask(
+            request, "Nachrichtenformate bestätigen", "Sie gelten weiter", act, intro=intro, facts=facts, grids=[grid]
+        )
 
     @page("senden", ISSUE, "Fällige Nachrichten senden", for_record=False)
     def send(self, request: HttpRequest) -> HttpResponse:
@@ -120,6 +166,17 @@ class TransactionAdmin(FindsIdentifiers, ReadOnlyAdmin):
         if request.user.has_perm("billing.view_interchange"):
             yield "Übertragungsdateien", list_url(Interchange), False
 
+    @page("oeffnen", "billing.change_case", "Wieder öffnen", when=can_reopen)
+    def reopen(self, request: HttpRequest, record: Transaction) -> HttpResponse:
+        def act(_: FormData) -> HttpResponse:
+            reopen(actor_of(request), record)
+            record.refresh_from_db()
+            messages.success(request, f"Der Vorgang ist wieder geöffnet. Sein Stand: {record.get_state_display()}.")
+            return redirect(url_of(record))
+
+        intro = "Der Vorgang wird mit den heutigen Daten verarbeitet, oder er steht wieder unter „Klärfälle“."
+        return ask(request, "Vorgang wieder öffnen", "Wieder öffnen", act, intro=intro)
+
     def found(self, request: HttpRequest, term: str) -> Iterator[Grid]:
         """An INVOIC bears its invoice's number, and is found on the invoice's page."""
         is_meant = numbered(term) | Q(key__in={term, term.upper()})
@@ -147,7 +204,9 @@ class TransactionAdmin(FindsIdentifiers, ReadOnlyAdmin):
         ]
         grids = [_transactions_grid("Antworten", record.replies.all())]
         if record.direction == Direction.IN and record.segments:
-            grids.append(Grid("Wortlaut", ("Segment",), [[each.place] for each in segments_of(record)[:LISTED]]))
+            grids.append(
+                Grid("Wortlaut", ("Segment",), [[each.place] for each in stored_segments(record.segments)[:LISTED]])
+            )
         return {
             "facts": facts,
             "text": record.summary if record.summary != str(record) else "",

@@ -8,6 +8,8 @@ from billing.market.edifact.envelope import Segment, free_text, moment, partner
 from billing.market.edifact.interchange import Fault, Message, find, require
 from billing.market.edifact.interchange import Segment as ReadSegment
 
+_WITHOUT_CONTENT = (codes.MISSING, codes.NOT_OUR_ROLE)
+
 
 class Faulty(NamedTuple):
     """Where the transaction stands."""
@@ -29,6 +31,7 @@ def answer(
         partner("MS", sender),
         partner("MR", receiver),
         ("ERC", fault.code),
+        *([free_text("ABO", fault.content)] if fault.content and fault.code not in _WITHOUT_CONTENT else []),
         ("RFF", ["ACW", faulty.message]),
         ("RFF", ["AGO", faulty.document or faulty.message]),
     ]

@@ -1,5 +1,6 @@
 """Reads interchanges with pydifact, and checks their envelopes, which pydifact does not."""
 
+import json
 import re
 import warnings
 from collections.abc import Iterator, Sequence
@@ -33,10 +34,11 @@ _USUAL_SERVICE_STRING = "UNA:+.? '"
 class Fault(UserError):
     """In a transaction. `code` is APERAK's, and empty where the sender has done nothing wrong."""
 
-    def __init__(self, text: str, code: str = "", segment_name: str = "") -> None:
+    def __init__(self, text: str, code: str = "", segment_name: str = "", content: str = "") -> None:
         super().__init__(text)
         self.code = code
         self.segment_name = segment_name
+        self.content = content  # The faulty value, if there is one.
 
 
 class Segment(NamedTuple):
@@ -58,7 +60,7 @@ class Segment(NamedTuple):
         return f"Segment {self.number} {quoted(written)}"
 
     def error(self, message: object, code: str = "") -> Fault:
-        return Fault(f"{self.place}: {message}", code, self.name)
+        return Fault(f"{self.place}: {message}", code, self.name, self.at(0, 1) or self.at(1) or self.at(0))
 
     def decimal(self, decimals: int, signed: bool = False) -> Decimal:
         try:
@@ -83,6 +85,11 @@ def _moment(text: str, format_code: str) -> datetime:
         return gas_day_start(date.fromisoformat(text))
     local_time, offset_hours = match.groups()
     return datetime.strptime(f"{local_time}{offset_hours}00", "%Y%m%d%H%M%z").astimezone(UTC)
+
+
+def stored_segments(text: str) -> list[Segment]:
+    """As a waiting transaction keeps them."""
+    return [Segment(*each) for each in json.loads(text)]
 
 
 def find(segments: Sequence[Segment], name: str) -> Segment | None:

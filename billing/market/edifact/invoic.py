@@ -27,12 +27,10 @@ from billing.market.edifact.envelope import (
     write_interchange,
 )
 from billing.market.edifact.envelope import number as decimal
-from billing.market.edifact.versions import KNOWN_UNTIL, version_on
 from billing.models import Bookkeeping, Invoice
 from billing.models.meter_points import default_reading_month
 from tariffs.pricing.lines import KW, KWH, Line
 
-VERSION = version_on("INVOIC", KNOWN_UNTIL)
 MOST_INSTALMENTS = 20
 
 ARTICLES = {

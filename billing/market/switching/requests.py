@@ -1,6 +1,5 @@
 """Answers a supplier's start, end or change."""
 
-import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
@@ -15,7 +14,7 @@ from billing.market.acknowledging import codes_beyond
 from billing.market.edifact import codes, utilmd, utilmd_out
 from billing.market.edifact.envelope import Segment
 from billing.market.edifact.interchange import Segment as ReadSegment
-from billing.market.edifact.interchange import find
+from billing.market.edifact.interchange import find, stored_segments
 from billing.market.incoming import Incoming, Pending, Proposal
 from billing.market.processes import cancellation, end, facts, identifying, start, supplier_changes
 from billing.market.processes.facts import HandOver, NotAssigned, Notice, Outcome
@@ -60,7 +59,7 @@ def _cancelled_beforehand(batch: list[Incoming]) -> set[tuple[str, str]]:
     waiting = waiting.filter(network__in=arrivals.networks_of(batch), cause=cancellation.REASON)
     named = set()
     for sender, segments in waiting.exclude(segments="").values_list("partner", "segments"):
-        if reference := find([ReadSegment(*each) for each in json.loads(segments)], "RFF+ACW"):
+        if reference := find(stored_segments(segments), "RFF+ACW"):
             named.add((sender, reference.at(0, 1)))
     return named
 

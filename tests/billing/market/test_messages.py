@@ -41,7 +41,7 @@ YEAR = ("DTM+163:202201010500?+00:303", "DTM+164:202301010500?+00:303")
 
 def edifact(kind, use_case, *body, number="N1", head="7", receiver=HILDEN_CODE, references=()):
     start = [
-        f"UNH+1+{kind}:D:04B:UN:2.5",
+        f"UNH+1+{kind}:{'D:05A:UN:2.9e' if kind == 'REMADV' else 'D:04B:UN:2.5'}",
         f"BGM+{head}+{number}+9",
         "DTM+137:202301050900?+00:303",
         *references,

@@ -120,11 +120,15 @@ def test_readings_and_energy_go_before_the_invoice():
     rows = ("31.12.2021;100;;;ALT;;", "30.06.2022;150;10;0,95;NEU;5;;ja", "31.12.2022;45;11;0,95;;;geschätzt")
     load("readings", READINGS, *(f"{A};{row}" for row in rows))
     bill()
-    old, new, quantity, last = dispatched()
-    assert use_cases([old, new, quantity, last]) == ["13002", "13002", "13009", "31002"]
-    assert named(old, "RFF+MG", "QTY") == ["RFF+MG:ALT", "QTY+220:100", "QTY+220:150", "QTY+220:10", "QTY+220:0.95"]
-    assert named(new, "RFF+MG", "QTY") == ["RFF+MG:NEU", "QTY+220:5", "QTY+67:45", "QTY+220:11", "QTY+220:0.95"]
-    assert "DTM+7:202207010400+00:303" in old
+    *readings, quantity, last = dispatched()
+    assert use_cases([*readings, quantity, last]) == [*["13002"] * 4, "13009", "31002"]
+    assert [named(each, "RFF+MG", "QTY") for each in readings] == [
+        ["RFF+MG:ALT", "QTY+220:100"],
+        ["RFF+MG:ALT", "QTY+220:150", "QTY+220:10", "QTY+220:0.95"],
+        ["RFF+MG:NEU", "QTY+220:5"],
+        ["RFF+MG:NEU", "QTY+67:45", "QTY+220:11", "QTY+220:0.95"],
+    ]
+    assert "DTM+7:202207010400+00:303" in readings[1]
     assert named(quantity, "QTY") == ["QTY+67:893"]  # 50 × 10 × 0.95 + 40 × 11 × 0.95
 
 
@@ -135,7 +139,7 @@ def test_readings_that_lack_their_metering_point_follow_once_it_is_there():
     assert use_cases(dispatched()) == ["13009", "31002"]
     assert "Zählpunkt fehlt" in Transaction.objects.get(state="blocked").reason
     MeterPoint.objects.update(metering_point=POINT)
-    assert use_cases(sent()) == ["13002"]
+    assert use_cases(sent()) == ["13002", "13002"]
 
 
 def test_a_load_profile_has_every_hour_of_a_month_with_a_clock_change():
