@@ -19,7 +19,7 @@ from billing.accounts.horizons import COMPARED, Horizons
 from billing.calculation import account as facts
 from billing.calculation.bills import CANCELLATION, INSTALMENT, REGULAR
 from billing.calculation.conversion import with_factors
-from billing.calculation.disconnections import RECONNECTION
+from billing.calculation.disconnections import RECONNECTION, off_periods
 from billing.calculation.kinds import KINDS, Family, kinds_of
 from billing.calculation.rlm import OPENING_CHARGES
 from billing.calculation.weather import Weather
@@ -291,15 +291,15 @@ def _issued(invoices: QuerySet[models.Invoice]) -> Iterator[tuple[int, facts.Iss
 
 
 def standing_orders() -> QuerySet[models.ServiceOrder]:
-    """The services that are not withdrawn, with all the fields of the calculation's `ServiceOrder`."""
+    """The services that are done and not withdrawn, with all the fields of the calculation's `ServiceOrder`."""
     lines = models.InvoiceLine.objects.filter(service=OuterRef("pk"), **_ON_A_STANDING_INVOICE)
     billing = lines.exclude(invoice__kind=CANCELLATION)
-    return models.ServiceOrder.objects.filter(withdrawn_on=None).annotate(
+    return models.ServiceOrder.objects.filter(withdrawn_on=None, day__isnull=False).annotate(
         is_billed=Exists(billing), has_prepaid_reconnection=Exists(billing.filter(part=RECONNECTION))
     )
 
 
-def _services(ids: Collection[int]) -> Iterator[tuple[int, facts.ServiceOrder]]:
+def done_services(ids: Collection[int]) -> Iterator[tuple[int, facts.ServiceOrder]]:
     orders = standing_orders().filter(meter_point__in=ids)
     for point_id, *values in orders.order_by("day", "pk").values_list("meter_point", *facts.ServiceOrder._fields):
         yield point_id, facts.ServiceOrder._make(values)
@@ -337,7 +337,9 @@ def load_accounts(
     billed = _by_point(_billed(horizons) if with_invoices else ())
     instalments = _by_point(_instalments(horizons) if with_invoices else ())
     past_forecasts = _by_point(_leaving_forecasts(terms) if with_invoices else ())
-    orders = list(_services(ids) if with_invoices else ())
+    orders = list(done_services(ids))
+    off = {point_id: off_periods(own) for point_id, own in _by_point(orders).items()}
+    orders = orders if with_invoices else []
     services = _by_point((point_id, order) for point_id, order in orders if not order.is_billed)
     billed_services = _by_point((point_id, order) for point_id, order in orders if order.is_billed)
     other_invoices = _by_point(_other_invoices(ids, is_open_only) if with_invoices else ())
@@ -363,6 +365,7 @@ def load_accounts(
             free_orders=free_orders.get(point_id, ()),
             kept_balancings=kept_balancings.get(point_id, ()),
             open_from=horizons.of(point_id).open_from,
+            off_periods=off.get(point_id, ()),
         )
 
     return [(point, account_of(point.id)) for point in points.values()]

@@ -236,6 +236,8 @@ class ServiceOrder(NamedTuple):
     times: int = 1
     effort: Decimal | None = None
     order_reference: str = ""
+    supplier_id: int | None = None  # Who has ordered it, if that is known.
+    outcome: str = ""
     is_billed: bool = False
     has_prepaid_reconnection: bool = False  # On the invoice of this disconnection.
 
@@ -299,6 +301,17 @@ class FreeOrder(NamedTuple):
     lines: tuple[Line, ...]
 
 
+class AreaMonth(NamedTuple):
+    """A price month's Mehr- und Mindermengen, in kWh. Positive is a Mindermenge."""
+
+    period: Period
+    manager_id: int
+    network_account: str
+    settled_kwh: int  # With the suppliers.
+    billed_kwh: int  # With the market area manager, so far.
+    billed_prices: frozenset[Decimal] = frozenset()
+
+
 @dataclass(frozen=True, slots=True)
 class Account:
     """Each sequence is in order of date. `services` are those not yet billed."""
@@ -324,6 +337,8 @@ class Account:
     free_orders: Sequence[FreeOrder] = ()
     open_from: date = date.min  # All before it is settled, and most of its facts are left out.
     kept_balancings: Sequence[Balanced] = ()
+    off_periods: Sequence[Period] = ()  # While it was disconnected.
+    area_months: Sequence[AreaMonth] = ()  # Only the account of a network itself has these.
 
     def settled_periods(self) -> list[Period]:
         periods = [invoice.period for invoice in self.billed]

@@ -9,11 +9,13 @@ from functools import lru_cache
 from backoffice.values.money import divide, product
 from backoffice.values.periods import DAY, Period
 from billing.calculation.account import ESTIMATED, Account, BadMasterData, Consumption, Supply, Tariff, supplies_of
+from billing.calculation.disconnections import burning_spans, off_days
 from billing.calculation.load import Load
 from billing.calculation.slp import known_weather, weighting_for
 from billing.calculation.slp_days import NO_BASIS
 from billing.calculation.volume import Span, measured_spans
 from billing.calculation.weights import Splitting, weight
+from tariffs.pricing.lines import ZERO
 
 DAYS_EARLY = 62  # A reading up to two months early is that year's reading.
 
@@ -48,13 +50,17 @@ def estimated_kwh(spans: Sequence[Span], period: Period, weighting: Splitting, f
 
 
 def expected_kwh(
-    spans: Sequence[Span], period: Period, supplies: Sequence[Supply], tariff: Tariff, forecast: Decimal | None
+    account: Account, spans: Sequence[Span], period: Period, tariff: Tariff, forecast: Decimal | None
 ) -> Decimal:
     """In place of a reading: by the real temperatures where the network wants that and they are there."""
+    supplies = supplies_of(account.terms)
+    off = off_days(account, spans)
+    spans = burning_spans(spans, off)
     latest = [span for span in spans if not span.fault and span.period.start < period.end][-1:]
-    if weather := known_weather(supplies, [period, latest[0].period], tariff) if latest else None:
-        return estimated_kwh(latest, period, weather, forecast)
-    return estimated_kwh(spans, period, weighting_for(supplies, period, tariff), forecast)
+    weather = known_weather(supplies, [period, latest[0].period], tariff) if latest else None
+    weighting = weather or weighting_for(supplies, period, tariff)
+    parts = period.without(off)
+    return sum((estimated_kwh(latest if weather else spans, part, weighting, forecast) for part in parts), ZERO)
 
 
 def reading_due(account: Account, reading_month: int | None, today: date) -> Period | None:

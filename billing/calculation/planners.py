@@ -44,7 +44,7 @@ def instalments(planning: Planning, plan: Plan) -> None:
 
 
 def services(planning: Planning, plan: Plan) -> None:
-    plan_services(planning.account, planning.supplies, planning.tariff, planning.until, plan)
+    plan_services(planning.account, planning.tariff, planning.until, plan)
 
 
 def settlements(planning: Planning, plan: Plan) -> None:

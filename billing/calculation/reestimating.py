@@ -254,7 +254,7 @@ class _Revision:
         days = Period(pieces[0].start, pieces[-1].end)
         weighting = known_weather(self.supplies, [days], self.tariff) or weighting_for(self.supplies, days, self.tariff)
         unknown = [piece for piece in pieces if piece not in known]
-        weights = {piece: sum(weight(part, weighting) for part in self._supplied(piece)) for piece in unknown}
+        weights = {piece: sum(weight(part, weighting) for part in self._with_gas(piece)) for piece in unknown}
         if not any(weights.values()):
             weights = {piece: weight(piece, weighting) for piece in unknown}
         rest = whole - sum(known.values())
@@ -274,11 +274,14 @@ class _Revision:
     def _supplied(self, period: Period) -> list[Period]:
         return [part for supply in self.supplies if (part := supply.period.intersection(period))]
 
+    def _with_gas(self, period: Period) -> list[Period]:
+        return [part for supplied in self._supplied(period) for part in supplied.without(self.account.off_periods)]
+
     def _expected_kwh(self, period: Period) -> Decimal:
         kwh = Decimal(0)
         for part in self._supplied(period):
             forecast = next(terms.forecast for terms in self.account.terms if terms.period.holds(part.last_day))
-            kwh += expected_kwh(self.measured_spans, part, self.supplies, self.tariff, forecast)
+            kwh += expected_kwh(self.account, self.measured_spans, part, self.tariff, forecast)
         return kwh
 
     def consumptions(self) -> list[Consumption]:

@@ -7,18 +7,27 @@ from datetime import date
 from backoffice.errors import UserError
 from backoffice.values.money import product
 from backoffice.values.periods import Period, german_date
-from billing.calculation.account import Account, BadMasterData, ServiceOrder, Supply, Tariff
+from billing.calculation.account import Account, BadMasterData, ServiceOrder, Tariff, Terms
 from billing.calculation.bills import REGULAR, SERVICE, Bill, Plan, Problem
-from billing.calculation.disconnections import DISCONNECTION, OUT_OF_HOURS, RECONNECTION, is_usual, pairs_of
+from billing.calculation.disconnections import (
+    CANCELLED_BEFORE,
+    CANCELLED_ON_THE_DAY,
+    DISCONNECTION,
+    FAILED,
+    OUT_OF_HOURS,
+    RECONNECTION,
+    is_usual,
+    pairs_of,
+)
 from billing.calculation.facts import ServiceBasis
 from tariffs.pricing.constructs.services import BY_EFFORT, Service, Services
 from tariffs.pricing.lines import Line
 
 OFF_AND_ON = (DISCONNECTION, RECONNECTION)
-BILLED_APART = (*OFF_AND_ON, OUT_OF_HOURS, "failed_disconnection", "cancelled_before_day", "cancelled_on_day")
+BILLED_APART = (*OFF_AND_ON, OUT_OF_HOURS, FAILED, CANCELLED_BEFORE, CANCELLED_ON_THE_DAY)
 
 
-def plan_services(account: Account, supplies: Sequence[Supply], tariff: Tariff, until: date, plan: Plan) -> None:
+def plan_services(account: Account, tariff: Tariff, until: date, plan: Plan) -> None:
     """Other services wait for the invoice of their period, unless that has been issued."""
     if not account.services:
         return
@@ -32,8 +41,8 @@ def plan_services(account: Account, supplies: Sequence[Supply], tariff: Tariff, 
         try:
             if order.id in disconnections and _goes_with(disconnections[order.id], order, tariff):
                 continue
-            supply = next((each for each in supplies if each.period.holds(order.day)), None)
-            if supply is None:
+            terms = _paying_terms(order, account)
+            if terms is None:
                 raise BadMasterData(
                     "Am Tag der Dienstleistung gibt es keinen Lieferanten. Bitte die Belieferung ergänzen."
                 )
@@ -42,9 +51,7 @@ def plan_services(account: Account, supplies: Sequence[Supply], tariff: Tariff, 
                 lines += _reconnection_lines(order, reconnections.get(order.id), tariff)
             if order.code in BILLED_APART or not day.without(account.settled_periods()):
                 basis = ServiceBasis(order.order_reference)
-                plan.bills.append(
-                    Bill(lines, tariff.vat.on(order.day), SERVICE, day, supply.terms_on(order.day), basis=basis)
-                )
+                plan.bills.append(Bill(lines, tariff.vat.on(order.day), SERVICE, day, terms, basis=basis))
                 continue
         except UserError as error:
             plan.problems.append(Problem.of(day, error))
@@ -52,6 +59,15 @@ def plan_services(account: Account, supplies: Sequence[Supply], tariff: Tariff, 
         for index, bill in enumerate(plan.bills):
             if bill.kind == REGULAR and bill.period.holds(order.day):
                 plan.bills[index] = replace(bill, lines=[*bill.lines, *lines])
+
+
+def _paying_terms(order: ServiceOrder, account: Account) -> Terms | None:
+    """Whoever has ordered it pays, even if its supply has ended by then."""
+    own = [each for each in account.terms if order.supplier_id in (None, each.supplier_id)]
+    on_the_day = next((each for each in own if each.period.holds(order.day)), None)
+    if on_the_day or order.supplier_id is None:
+        return on_the_day
+    return next((each for each in reversed(own) if each.period.start <= order.day), next(iter(own), None))
 
 
 def _goes_with(disconnection: ServiceOrder, reconnection: ServiceOrder, tariff: Tariff) -> bool:

@@ -14,6 +14,7 @@ from backoffice.values.periods import Period
 from billing.calculation.account import Account, BadMasterData, Supply, Tariff, Terms
 from billing.calculation.allocation import customer_value_on
 from billing.calculation.conversion import months_text
+from billing.calculation.disconnections import burning_spans, off_days
 from billing.calculation.slp import weighting_for
 from billing.calculation.volume import Span
 from billing.calculation.weather import DaySums, NoWeather
@@ -77,9 +78,11 @@ class SlpDays:
         weighting = weighting_for([supply], days, self._tariff)
         sound = [span for span in spans if not span.fault]
         portions = list(self.read_portions(sound, terms, weighting, days))
-        earlier = [span for span in sound if span.period.start < days.end]
-        basis = earlier[-1] if earlier else next(iter(sound), None)
-        for open_days in days.without(span.period for span in sound):
+        off = off_days(account, sound)
+        telling = burning_spans(sound, off)
+        earlier = [span for span in telling if span.period.start < days.end]
+        basis = earlier[-1] if earlier else next(iter(telling), None)
+        for open_days in days.without([*off, *(span.period for span in sound)]):
             portions += self._estimated(account, basis, terms, weighting, open_days)
         return portions
 

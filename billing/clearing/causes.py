@@ -14,10 +14,11 @@ from billing.banking.advices import unpaid_advices
 from billing.banking.statements import gap_text, with_gaps
 from billing.calculation.bills import VACANCY
 from billing.market.deadlines import working_days_after
+from billing.market.disconnecting.changes import overtaken, stop_text
+from billing.market.handlers import ANSWERED_KINDS, REFUSABLE
 from billing.market.processing import open_transactions
 from billing.market.resending import rejected_messages, unconfirmed_files
 from billing.market.switching.change_readings import awaited_readings
-from billing.market.switching.requests import REFUSABLE
 from billing.models import (
     Advice,
     BankEntry,
@@ -33,12 +34,14 @@ from billing.models import (
     ReadingRequest,
     RefusedStatement,
     Run,
+    ServiceOrder,
     Statement,
     Transaction,
     Transfer,
     VolumeDay,
 )
 from billing.models.exchange import Direction
+from billing.models.services import IS_OPEN
 
 Kind = Case.Kind
 LONGEST_PAYOUT = timedelta(days=14)
@@ -169,6 +172,21 @@ def _former_senders(rows: QuerySet[FormerSender]) -> Iterator[Found]:
         yield Found(sender.pk, sender.network_id, sender.code, reason)
 
 
+def _troubled_orders() -> QuerySet[ServiceOrder]:
+    waiting = ServiceOrder.objects.filter(IS_OPEN)
+    return waiting.filter(Q(due__lt=timezone.localdate()) | Q(pk__in=list(overtaken(waiting))))
+
+
+def _orders(rows: QuerySet[ServiceOrder]) -> Iterator[Found]:
+    ends = overtaken(rows)
+    for order in rows.select_related("meter_point"):
+        point = order.meter_point
+        reason = stop_text(ends[order.pk]) if order.pk in ends else "Die Frist ist vorbei."
+        yield Found(
+            order.pk, point.network_id, f"{point}: {order}", f"{reason} Bitte das Ergebnis eintragen.", order.due
+        )
+
+
 def _blocked() -> QuerySet[Transaction]:
     return Transaction.objects.filter(state=Transaction.State.BLOCKED)
 
@@ -219,9 +237,10 @@ CAUSES = {
     Kind.STRANGER: Cause(lambda: _stuck().filter(wait_kind=Transaction.WaitKind.STRANGER), _transactions),
     Kind.FORMER_SENDER: Cause(FormerSender.objects.all, _former_senders),
     Kind.REQUEST: Cause(lambda: _stuck().filter(_IS_REFUSABLE), _transactions),
-    Kind.PROPOSAL: Cause(lambda: _proposed().exclude(kind="UTILMD"), _transactions),
-    Kind.ANSWER: Cause(lambda: _proposed().filter(kind="UTILMD"), _transactions),
+    Kind.PROPOSAL: Cause(lambda: _proposed().exclude(kind__in=ANSWERED_KINDS), _transactions),
+    Kind.ANSWER: Cause(lambda: _proposed().filter(kind__in=ANSWERED_KINDS), _transactions),
     Kind.READING: Cause(awaited_readings, _readings),
+    Kind.WORK_ORDER: Cause(_troubled_orders, _orders),
     Kind.REJECTED_FILE: Cause(_rejected_files, _files("Das Einlesen wurde unterbrochen.")),
     Kind.REJECTED_MESSAGE: Cause(rejected_messages, _transactions),
     Kind.MISSING_RECEIPT: Cause(

@@ -16,11 +16,11 @@ from billing.clearing.cases import check_parked
 from billing.clearing.causes import CAUSES, parked_now
 from billing.market import processing, resending, senders
 from billing.market.dispatch import dispatch_job
+from billing.market.handlers import REFUSABLE
 from billing.market.processes.start import ENQUIRY
 from billing.market.receiving import Rejected, import_messages
 from billing.market.sending import send_messages
 from billing.market.switching.desk import BY_HAND, CANCELLED, COMPLAINED
-from billing.market.switching.requests import REFUSABLE
 from billing.models import (
     Advice,
     BankEntry,
@@ -175,7 +175,7 @@ ACTIONS = {
     "release": Action("Freigeben", "Die Nachricht geht hinaus, und was sie bestätigt, gilt.", (Kind.ANSWER,), _release),
     "refuse": Action(
         "Ablehnen",
-        "Die An- oder Abmeldung wird abgelehnt, mit der Notiz des Falls als Begründung.",
+        "Die Anfrage wird abgelehnt, mit der Notiz des Falls als Begründung.",
         (Kind.REQUEST, Kind.ANSWER),
         _refuse,
     ),

@@ -31,7 +31,7 @@ def billing_invoice(order: ServiceOrder) -> Invoice | None:
 
 def code_meant(typed: str, order: ServiceOrder) -> str:
     """A service may be typed as the sheet of its day prints it."""
-    sheet = order.meter_point.network.timeline().find(order.day)
+    sheet = order.meter_point.network.timeline().find(order.day or timezone.localdate())
     labels = {service.code: service.label for service in sheet.services} if sheet else {}
     return typed if typed in labels else terms.code_for(typed, labels)
 
@@ -53,7 +53,7 @@ def _twin_of(order: ServiceOrder) -> ServiceOrder | None:
 def check_service(order: ServiceOrder, is_confirmed: bool = False) -> None:
     """Call it in the transaction that saves the order."""
     lock_points([order.meter_point_id])
-    require_past(order.day)
+    require_past(order.latest_day)
     if not is_confirmed and (doubts := list(_doubts(order))):
         raise Question(*doubts)
 
@@ -65,7 +65,7 @@ def _doubts(order: ServiceOrder) -> Iterator[str]:
             f"Bereits erfasst ist: {twin} an {twin.meter_point}{number}. "
             "Soll diese Leistung zusätzlich berechnet werden?"
         )
-    sheet = order.meter_point.network.timeline().find(order.day)
+    sheet = order.meter_point.network.timeline().find(order.latest_day)
     service = sheet.construct(Services).find(order.code) if sheet else None
     name = quoted(terms.SERVICES.get(order.code, order.code))
     if sheet and service is None:

@@ -10,7 +10,7 @@ from billing.models import Interchange, Supplier
 from billing.models.exchange import Direction
 from tariffs.models import Network
 
-_FROM_SUPPLIERS = ("REMADV", "UTILMD")
+_FROM_SUPPLIERS = ("REMADV", "UTILMD", "ORDERS", "ORDCHG")
 _TEST_FLAG = 10  # Its element in UNB.
 
 

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 from backoffice.errors import UserError
 from billing.market.advices import take_advice
+from billing.market.disconnecting import answering
 from billing.market.edifact import codes, mscons, remadv, utilmd, versions
 from billing.market.edifact.interchange import Fault, Message, Segment, groups
 from billing.market.gas_quality import take_gas_quality
 from billing.market.incoming import Handler, one_by_one
 from billing.market.metered_values import take_values
-from billing.market.processes import cancellation
+from billing.market.processes import cancellation, disconnection
 from billing.market.receipts import take_aperak, take_contrl
 from billing.market.switching import replies, requests
 from billing.market.withdrawals import WITH_VALUES, take_withdrawal
@@ -30,7 +31,11 @@ HANDLERS: dict[tuple[str, str], Handler] = {
     **{("UTILMD", use_case): requests.take_requests for use_case in requests.USE_CASES},
     **{("UTILMD", use_case): replies.take_answers for use_case in utilmd.ANSWERS},
     ("UTILMD", cancellation.REQUEST): replies.take_cancellations,
+    **{("ORDERS", use_case): answering.take_orders for use_case in answering.USE_CASES},
+    ("ORDCHG", disconnection.CANCEL): one_by_one(answering.take_cancellation),
 }
+ANSWERED_KINDS = ("UTILMD", "ORDERS", "ORDCHG")
+REFUSABLE = (*requests.REFUSABLE, *answering.USE_CASES)  # By a clerk.
 
 
 def handler_of(kind: str, use_case: str) -> Handler | None:

@@ -18,7 +18,7 @@ from billing.market import admitting, processing
 from billing.market.acknowledging import acknowledge, codes_beyond
 from billing.market.edifact import codes, mscons
 from billing.market.edifact.interchange import Message, Parsed, SyntaxFault, find, read_interchanges, require
-from billing.market.handlers import WITHOUT_USE_CASE, parts_of
+from billing.market.handlers import ANSWERED_KINDS, WITHOUT_USE_CASE, parts_of
 from billing.market.incoming import Incoming, Pending, Stranger
 from billing.models import Interchange, Transaction
 from billing.models.exchange import Direction
@@ -289,13 +289,14 @@ def _retry_waiting(records: list[Interchange], changes: Changes) -> None:
 
 def _processes_that_may_go_on(records: list[Interchange]) -> list[QuerySet[Transaction]]:
     """A cancellation that has overtaken its request, and then whatever waits at a meter point where something ended."""
-    arrived = Transaction.objects.filter(interchange__in=records, kind="UTILMD")
+    arrived = Transaction.objects.filter(interchange__in=records, kind__in=ANSWERED_KINDS)
     if not arrived.exists():
         return []
-    earlier = processing.open_transactions().filter(kind="UTILMD")
+    earlier = processing.open_transactions().filter(kind__in=ANSWERED_KINDS)
+    cancellations = earlier.filter(use_case__in=("44022", "39000"), state=Transaction.State.WAITING)
     settled = arrived.filter(state=Transaction.State.DONE).values("meter_point")
     return [
-        earlier.filter(use_case="44022", state=Transaction.State.WAITING, partner__in=arrived.values("partner")),
+        cancellations.filter(partner__in=arrived.values("partner")),
         earlier.filter(state=Transaction.State.PENDING, meter_point__in=settled),
     ]
 

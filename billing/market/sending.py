@@ -8,6 +8,7 @@ from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from billing.market import outbox
 from billing.market.billing_values import retry_blocked
+from billing.market.disconnecting.changes import follow_supplies
 from billing.market.handlers import HANDLERS
 from billing.market.price_lists import queue_price_lists, supplying_codes
 from billing.market.processing import retry
@@ -34,6 +35,7 @@ def _send(actor: Actor, network: Network) -> int:
     handled = {use_case for _, use_case in HANDLERS}
     states = Transaction.State.WAITING, Transaction.State.PENDING
     retry(actor, Transaction.objects.filter(network=network, state__in=states, use_case__in=handled))
+    follow_supplies(actor, meter_point__network=network)
     if not network.market_communication:
         return 0
     if not network.market_code:

@@ -17,7 +17,7 @@ from backoffice.values.money import computed_quantity
 from backoffice.values.periods import DAY, Period
 from billing.accounts.loading import Point, load_accounts, point_ids, tariff_of
 from billing.calculation import account as facts
-from billing.calculation.account import ESTIMATED, Account, Tariff, supplies_of
+from billing.calculation.account import ESTIMATED, Account, Tariff
 from billing.calculation.estimates import expected_kwh, reading_due
 from billing.calculation.volume import measured_spans
 from billing.intake.changes import Changes, refuse_at_once
@@ -42,16 +42,15 @@ def overdue_readings(network: Network, today: date) -> Iterator[tuple[Point, Per
 
 def _estimate(account: Account, period: Period, tariff: Tariff) -> tuple[MeasurementModel, Values]:
     """A meter that is read gets an estimated reading, so that its next real one continues from there."""
-    supplies = supplies_of(account.terms)
     forecast = next(terms.forecast for terms in account.terms if terms.period.holds(period.last_day))
     last = account.readings[-1] if account.readings else None
     factors = _latest_factors(account)
     if account.further_meters or not (last and factors and period.start <= last.day + DAY < period.end):
-        kwh = expected_kwh(measured_spans(account), period, supplies, tariff, forecast)
+        kwh = expected_kwh(account, measured_spans(account), period, tariff, forecast)
         return Consumption, {"first_day": period.start, "last_day": period.last_day, "kwh": kwh, "status": ESTIMATED}
 
     since_reading = Period(last.day + DAY, period.end)
-    kwh = expected_kwh(measured_spans(account), since_reading, supplies, tariff, forecast)
+    kwh = expected_kwh(account, measured_spans(account), since_reading, tariff, forecast)
     kwh_per_cubic_metre = kwh_per_unit(factors)
     volume = computed_quantity(Fraction(kwh) / Fraction(kwh_per_cubic_metre))
     start_value = last.value if last.new_meter_value is None else last.new_meter_value

@@ -16,7 +16,7 @@ from backoffice.tables.writer import with_heads, xlsx_bytes
 from backoffice.values.money import german, rounded
 from backoffice.values.periods import DAY, Period
 from billing.accounts.loading import Point, load_accounts, point_ids, tariff_of
-from billing.calculation.account import Account, Tariff, supplies_of
+from billing.calculation.account import Account, Tariff
 from billing.calculation.estimates import expected_kwh, reading_due
 from billing.calculation.volume import measured_spans
 from billing.intake.resources import MARKET_LOCATION, BulkResource
@@ -84,7 +84,7 @@ def _expected(account: Account, tariff: Tariff, due: Period, percent: int) -> tu
     period = Period(last.day + DAY, due.end)
     forecast = next(terms.forecast for terms in account.terms if terms.period.holds(due.last_day))
     try:
-        kwh = expected_kwh(measured_spans(account), period, supplies_of(account.terms), tariff, forecast)
+        kwh = expected_kwh(account, measured_spans(account), period, tariff, forecast)
     except UserError:
         return None, None
     factor = next(filter(None, map(kwh_per_unit, reversed(account.readings))), USUAL_KWH_PER_UNIT)

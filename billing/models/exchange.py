@@ -190,6 +190,7 @@ class Case(models.Model):
         ANSWER = "answer", "Zur Freigabe"
         REQUEST = "request", "Anfrage eines Lieferanten"
         READING = "reading", "Ablesung zum Wechsel"
+        WORK_ORDER = "work_order", "Sperrauftrag"
         REJECTED_FILE = "rejected_file", "Abgewiesene Datei"
         REJECTED_MESSAGE = "rejected_message", "Vom Partner abgewiesen"
         MISSING_RECEIPT = "missing_receipt", "Empfang nicht bestätigt"

@@ -27,7 +27,9 @@ class MarketRules(models.Model):
 
     network = models.OneToOneField(Network, models.CASCADE, verbose_name="Netz")
     is_on_trial = models.BooleanField(
-        "Probebetrieb", default=False, help_text="Jede UTILMD wartet unter „Klärfälle“, bis eine Person sie freigibt."
+        "Probebetrieb",
+        default=False,
+        help_text="Jede UTILMD und jede Antwort wartet unter „Klärfälle“ auf ihre Freigabe.",
     )
     market_area = models.CharField("Marktgebiet", max_length=17, default="37Y005053MH0000R")  # Trading Hub Europe
     gas_quality = models.CharField("Gasqualität", max_length=3, choices={"Y04": "H-Gas", "Y05": "L-Gas"}, default="Y04")

@@ -29,6 +29,7 @@ from backoffice.values.money import german
 from backoffice.values.periods import german_date
 from billing.clearing.cases import open_count, refresh
 from billing.clearing.mending import ACTIONS, assign, is_hopeless
+from billing.market.handlers import ANSWERED_KINDS
 from billing.market.processing import open_transactions
 from billing.models import (
     Advice,
@@ -43,6 +44,7 @@ from billing.models import (
     MeterPoint,
     Payout,
     Reading,
+    ServiceOrder,
     Statement,
     Transaction,
 )
@@ -56,6 +58,7 @@ _PLACES: dict[str, tuple[str, type[Model]]] = {
     **dict.fromkeys((Kind.MESSAGE, Kind.PROPOSAL, Kind.REJECTED_MESSAGE, Kind.UNSENT), ("Vorgang", Transaction)),
     **dict.fromkeys((Kind.REQUEST, Kind.ANSWER, Kind.GAP, Kind.STRANGER), ("Vorgang", Transaction)),
     Kind.FORMER_SENDER: ("Nachrichten", Message),
+    Kind.WORK_ORDER: ("Auftrag", ServiceOrder),
     Kind.READING: ("Zählerstand erfassen", Reading),
     **dict.fromkeys((Kind.REJECTED_FILE, Kind.MISSING_RECEIPT, Kind.UNWRITTEN_FILE), ("Datei", Interchange)),
     Kind.UNCLEAR_DISPATCH: ("Versand klären", Dispatch),
@@ -205,7 +208,7 @@ class CaseAdmin(OfficeAdmin):
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
         actor = actor_of(request)
-        due = actor.visible(open_transactions().filter(kind="UTILMD", deadline__lte=timezone.localdate()))
+        due = actor.visible(open_transactions().filter(kind__in=ANSWERED_KINDS, deadline__lte=timezone.localdate()))
         if count := due.filter(verdict="").count():
             url = list_url(Transaction, frist="heute")
             yield Todo(f"Anfragen von Lieferanten, die heute oder früher fällig sind: {german(count)}", url, True)

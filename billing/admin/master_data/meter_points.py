@@ -34,6 +34,7 @@ from billing.admin.master_data.supplies import BY_HAND, SupplyPages
 from billing.admin.master_data.supply_forms import FurtherMeterInline, SupplyInline
 from billing.calculation.supply_history import overlap_text, overlaps_in
 from billing.intake.changes import Before, Changes
+from billing.market.disconnecting.changes import disconnections_in_force
 from billing.models import (
     Consumption,
     MeterPoint,
@@ -42,6 +43,7 @@ from billing.models import (
     Supplier,
     SupplyPeriod,
 )
+from billing.models.services import IS_OPEN
 from billing.search import is_behind, points_with
 from billing.supply.import_meter_points import MeterPointResource
 from billing.supply.store import histories
@@ -164,7 +166,10 @@ class MeterPointAdmin(SupplyPages, SubstitutePages, OverduePages, FindsIdentifie
     def panels(self, request: HttpRequest, record: MeterPoint) -> Panels:
         overlaps = overlaps_in(histories([record.pk])[record.pk])
         meter = record.meter_number and f"Zähler {record.meter_number}"
+        off = disconnections_in_force().filter(meter_point=record)
+        orders = record.services.filter(IS_OPEN)
         return {
+            "facts": [*(("Gesperrt", link_to(each)) for each in off), *(("Offen", link_to(each)) for each in orders)],
             "text": " · ".join(filter(None, (self.customer(record), self.address(record), meter))),
             "warnings": [overlap_text(earlier.period, later.period) for earlier, later in overlaps],
             "axes": time_axes(record),

@@ -92,6 +92,8 @@ USE_CASES = {
     "17117": UseCase("Entsperrauftrag"),
     "19116": UseCase("Bestätigung eines Sperrauftrags", True),
     "19117": UseCase("Ablehnung eines Sperrauftrags", True),
+    "19128": UseCase("Bestätigung des Stornos eines Sperrauftrags", True),
+    "19129": UseCase("Ablehnung des Stornos eines Sperrauftrags", True),
     "21039": UseCase("Ergebnis eines Sperrauftrags", True),
     "27003": UseCase("Preisliste", True),
     "29001": UseCase("Aufrechterhaltung einer Rechnung", True),
@@ -100,6 +102,8 @@ USE_CASES = {
     "31004": UseCase("Stornorechnung"),
     "31005": UseCase("Mehr- oder Mindermengenrechnung", True),
     "31006": UseCase("Gutschrift für eine Mehrmenge", True),
+    "31007": UseCase("Mehrmengenrechnung an den Marktgebietsverantwortlichen", True),
+    "31008": UseCase("Mindermengengutschrift an den Marktgebietsverantwortlichen", True),
     "31011": UseCase("Rechnung für einen Sperrauftrag", True),
     "33001": UseCase("Zahlungsavis"),
     "33002": UseCase("Abweisung"),
@@ -134,6 +138,7 @@ USE_CASES = {
     "44121": UseCase("Antwort auf die Änderung von Bilanzierungsdaten", True),
     "44123": UseCase("Änderung von Bilanzierungsdaten durch den Netzbetreiber", True),
     "44124": UseCase("Antwort auf unsere Änderung von Bilanzierungsdaten"),
+    "70095": UseCase("Meldung der Mehr- und Mindermengen", True),
 }
 _KINDS = {"CONTRL": "Empfangsbestätigung", "APERAK": "Fehlermeldung"}
 

@@ -63,15 +63,28 @@ def read(batch: Sequence[Incoming]) -> list[Arrival]:
         category = incoming.part.segments[1].at(0)
         days = _answer_days(record.use_case, category, deadlines.get(record.network_id, Deadlines()))
         record.deadline = record.deadline or working_days_after(arrival.request.received, days)
-        network = incoming.network_with(record.network_id)
-        if network is None or not network.market_communication:
-            record.verdict = BY_HAND  # Another system answers it, so it must not go through later.
-            incoming.fault = UserError(SWITCHED_OFF)
-        elif record.verdict in (BY_HAND, COMPLAINED):
-            incoming.fault = UserError(record.reason)
-        else:
+        try:
+            require_ours_to_answer(incoming)
             arrivals.append(arrival)
+        except UserError as error:
+            incoming.fault = error
     return arrivals
+
+
+def require_ours_to_answer(incoming: Incoming) -> None:
+    record = incoming.record
+    network = incoming.network_with(record.network_id)
+    if network is None or not network.market_communication:
+        record.verdict = BY_HAND  # Another system answers it, so it must not go through later.
+        raise UserError(SWITCHED_OFF)
+    if record.verdict in (BY_HAND, COMPLAINED):
+        raise UserError(record.reason)
+
+
+def complain(incoming: Incoming, error: UserError) -> None:
+    incoming.fault = error
+    if isinstance(error, Fault) and error.code == codes.SENDER_NOT_ASSIGNED:
+        incoming.record.verdict = COMPLAINED  # The sender takes it as void, so it must not go through later.
 
 
 def _requests(batch: Sequence[Incoming]) -> Iterator[tuple[Incoming, Request]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from backoffice.decoding import text_of
 from backoffice.errors import UserError, quoted
 from billing.intake.changes import Changes
 from billing.market.edifact import codes, utilmd, utilmd_out
@@ -96,7 +97,7 @@ def _take_cancellation(desk: Desk, arrival: Arrival, target: Transaction) -> Non
     record.summary = f"Stornierung: {target.summary}"
     is_answered = not is_open(target) and target.state not in (State.WAITING, State.DISMISSED)
     notice = cancellation.decide(arrival.request, is_answered, is_cancelled=target.verdict == CANCELLED)
-    require_release(incoming, [notice], desk.rules[record.network_id].is_on_trial)
+    require_release(incoming, text_of([notice]), desk.rules[record.network_id].is_on_trial)
     point = desk.points.get(target.meter_point_id or 0)
     if notice.verdict == facts.YES:
         desk.note(target, state=State.DISMISSED, verdict=CANCELLED, reason="Vom Absender storniert.")

@@ -1,6 +1,6 @@
 """Answers a supplier's start, end or change."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from itertools import takewhile
@@ -20,7 +20,7 @@ from billing.market.processes import cancellation, end, facts, identifying, star
 from billing.market.processes.facts import HandOver, NotAssigned, Notice, Outcome
 from billing.market.switching import arrivals
 from billing.market.switching.arrivals import Arrival
-from billing.market.switching.desk import CANCELLED, COMPLAINED, Desk, is_open, sent_on, summary_of
+from billing.market.switching.desk import CANCELLED, Desk, is_open, sent_on, summary_of
 from billing.market.switching.master_data import FOR_A_START
 from billing.models import Transaction
 from billing.models.exchange import Direction
@@ -46,8 +46,7 @@ def take_requests(batch: list[Incoming], changes: Changes) -> None:
                 raise UserError("In Ihren Netzen gibt es die Marktlokation nicht. Es wird in allen erneut gesucht.")
             _Matter(desk, arrival).settle()
         except NotAssigned as error:
-            incoming.record.verdict = COMPLAINED  # The sender takes it as void, so it must not go through later.
-            incoming.fault = incoming.part.sender.error(error, codes.SENDER_NOT_ASSIGNED)
+            arrivals.complain(incoming, incoming.part.sender.error(error, codes.SENDER_NOT_ASSIGNED))
         except UserError as error:
             incoming.fault = error
     desk.save()
@@ -71,11 +70,14 @@ def withdraw_enquiries(desk: Desk, request: Transaction, point: Point) -> None:
             desk.withdraw(letter, point)
 
 
-def require_release(incoming: Incoming, notices: Sequence[Notice], is_on_trial: bool) -> None:
+def text_of(notices: Iterable[Notice]) -> str:
+    return " ".join(f"An {notice.receiver}: {summary_of(notice)}." for notice in notices)
+
+
+def require_release(incoming: Incoming, text: str, is_on_trial: bool) -> None:
     """A person releases what was shown. If the answer has changed since, it is shown again."""
-    text = " ".join(f"An {notice.receiver}: {summary_of(notice)}." for notice in notices)
     is_released = incoming.refusal or (incoming.is_accepted and incoming.record.reason == text)
-    if is_on_trial and notices and not is_released:
+    if is_on_trial and text and not is_released:
         raise Proposal(text)
 
 
@@ -100,7 +102,7 @@ class _Matter:
             raise UserError(f"Der Absender {self.request.sender} ist unbekannt. Bitte ihn unter „Lieferanten“ anlegen.")
         outcome = self._decision()
         notices = list(self._with_data(outcome))
-        require_release(self.incoming, [notice for notice, _ in notices], self.rules.is_on_trial)
+        require_release(self.incoming, text_of(notice for notice, _ in notices), self.rules.is_on_trial)
         if self.point:
             self.desk.carry_out(self.point, outcome, self.request.change)
         for notice, data in notices:

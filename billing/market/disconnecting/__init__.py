@@ -1,0 +1,1 @@
+"""Suppliers' orders to disconnect and to reconnect, from their answer to their result."""
