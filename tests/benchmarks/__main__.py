@@ -247,13 +247,20 @@ def measure_messages(city):
 
 def measure_switches(city):
     folder = city.folder.parent
-    rows, message = generator.switches({kind: folder / "files" / f"{kind}.csv" for kind in generator.KINDS}, 5000)
+    paths = {kind: folder / "files" / f"{kind}.csv" for kind in generator.KINDS}
+    rows, starts = generator.switches(paths, 5000)
     (folder / "completed.csv").write_text(rows)
-    (folder / "starts.edi").write_bytes(message)
     city.run("import_data", "meter-points", folder / "completed.csv")
-    own = probe(city, "answer_message", folder / "starts.edi")
-    detail = f"{own['count']} confirmed: {own['deciding']:.1f} s to read and decide, {own['writing']:.1f} s to write"
-    report("Answering UTILMD, times its parse", (own["deciding"] + own["writing"]) / own["parse"], "≤", 5, detail)
+    for kind, message, confirmation in (
+        ("UTILMD", starts, "44002"),
+        ("ORDERS", generator.orders(paths, 5000), "19116"),
+    ):
+        (folder / "requests.edi").write_bytes(message)
+        own = probe(city, "answer_message", folder / "requests.edi", confirmation)
+        detail = (
+            f"{own['count']} confirmed: {own['deciding']:.1f} s to read and decide, {own['writing']:.1f} s to write"
+        )
+        report(f"Answering {kind}, times its parse", (own["deciding"] + own["writing"]) / own["parse"], "≤", 5, detail)
 
 
 def main():

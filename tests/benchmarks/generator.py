@@ -147,6 +147,27 @@ def switches(paths, count):
     return "\n".join(rows), interchange(paths, f"98{SUPPLIERS - 1:011}", "UTILMD:D:11A:UN:G1.2", [body])
 
 
+def orders(paths, count):
+    """An ORDERS from the supplier whom `switches` has registered, to disconnect those meter points."""
+    sender = f"98{SUPPLIERS - 1:011}"
+    points = [row for row in _rows(paths["meter-points"]) if row["Messverfahren"] == "SLP"][:count]
+    day = datetime.now(UTC).date() + timedelta(days=60)
+    bodies = [
+        [
+            f"BGM+Z51+S{index}",
+            f"DTM+469:{day:%Y%m%d}0600?+00:303",
+            "RFF+Z13:17115",
+            "CTA+IC+:Inkasso",
+            "COM+?+492103555:TE",
+            "NAD+DP",
+            f"LOC+172+{row['Marktlokation']}",
+            "UNS+S",
+        ]
+        for index, row in enumerate(points)
+    ]
+    return interchange(paths, sender, "ORDERS:D:09B:UN:1.4c", bodies).replace(b"+R1'", b"+R2'")
+
+
 def install(installation, paths, kinds=KINDS):
     installation.run("migrate")
     for sheet in SHEETS:

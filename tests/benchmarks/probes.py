@@ -399,7 +399,7 @@ def read_message(path):
     return {"parse": parse, "seconds": seconds, "longest": longest, "queries": most, "transactions": len(transactions)}
 
 
-def answer_message(path):
+def answer_message(path, confirmation):
     """Until the answers are in the outbox."""
     content = Path(path).read_bytes()
     network = Network.objects.filter(code=NETWORK)
@@ -407,7 +407,7 @@ def answer_message(path):
     parse = timed(lambda: read_interchanges(content))
     deciding = timed(lambda: import_messages(COMMAND_LINE, Path(path).name, content))
     writing = timed(lambda: outbox.send_queued(network.get()))
-    count = Transaction.objects.filter(use_case="44002", state=Transaction.State.SENT).count()
+    count = Transaction.objects.filter(use_case=confirmation, state=Transaction.State.SENT).count()
     return {"parse": parse, "deciding": deciding, "writing": writing, "count": count}
 
 

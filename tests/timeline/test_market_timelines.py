@@ -16,10 +16,14 @@ from backoffice.access.actors import COMMAND_LINE
 from backoffice.values.periods import GERMAN_TIME
 from billing import models
 from billing.invoicing.corrections import rebill_point
+from billing.market.disconnecting.changes import disconnections_in_force, overtaken
+from billing.market.disconnecting.results import Result, enter_result
+from billing.models.services import IS_OPEN
 from tariffs.models import Network
+from tests.billing.market import orders
 from tests.billing.market.exchange import switch_on
 from tests.billing.market.suppliers import DEFAULT, cancel, complete, end, heard, reply, send, start
-from tests.support import FIRST, SECOND, A, bill, consume, load
+from tests.support import FIRST, SECOND, A, bill, consume, load, release, sheet_document
 from tests.timeline import invariants
 
 BEGINNING = datetime(2022, 3, 1, 10, tzinfo=GERMAN_TIME)
@@ -45,6 +49,7 @@ class Market(RuleBasedStateMachine):
         self.questions = []
         self.answers = Counter()
         self.heard = []
+        self.orders = []
 
     def write(self, sender, segments, is_delayed):
         key = f"T{len(self.requests)}"
@@ -87,9 +92,41 @@ class Market(RuleBasedStateMachine):
             use_case, verdict = yes if agrees else no
             send(asked.receiver, reply(use_case, asked, verdict))
 
+    @rule(sender=suppliers, lead=st.sampled_from([0, 3, 12]), takes_back=st.booleans())
+    def order(self, sender, lead, takes_back):
+        """Without a lead, a reconnection."""
+        number = f"S{len(self.orders)}"
+        self.orders.append(number)
+        day = timezone.localdate() + timedelta(lead)
+        message = orders.disconnect(day, number, sender=sender) if lead else orders.reconnect(number, sender=sender)
+        messages = [message, orders.cancellation(number, "Z51" if lead else "Z52", sender)]
+        for each in messages[: 1 + takes_back]:
+            orders.send(each, sender=sender)
+
+    def work(self):
+        """As a technician would, who heeds the printout."""
+        today = timezone.localdate()
+        for order in models.ServiceOrder.objects.filter(IS_OPEN, earliest__lte=today).order_by("pk"):
+            is_stopped = overtaken([order]).get(order.pk, date.max) <= today
+            outcome = "A01" if order.code == "reconnection" else "A05" if is_stopped else "A07"
+            enter_result(COMMAND_LINE, order, Result(outcome, today, "Wechsel"))
+            SEEN[f"{order.code} {outcome}"] += 1
+            if outcome == "A07":
+                assert invariants.suppliers_by_day({today})[A, today] == order.supplier.code
+
+    def check_orders(self):
+        incoming = models.Transaction.objects.filter(kind="ORDERS").exclude(verdict="cancel")
+        assert [each.replies.filter(direction="out").count() for each in incoming] == [1] * incoming.count()
+        assert models.Transaction.objects.filter(kind="ORDERS").count() == len(self.orders)
+        for off in disconnections_in_force():
+            later = invariants.suppliers_by_day({day for day in YEAR if day > off.day})
+            is_coming_back = models.ServiceOrder.objects.filter(IS_OPEN, code="reconnection").exists()
+            assert is_coming_back or set(later.values()) == {off.supplier.code}
+
     @rule(count=st.sampled_from([0, 1, 3, 7]))
     def wait(self, count):
         self.clock.shift(timedelta(days=count))
+        self.work()
         for each in heard():
             SEEN[repr(each)] += 1
             self.heard.append(each)
@@ -133,6 +170,7 @@ class Market(RuleBasedStateMachine):
         decided = [each.value("RFF+TN:") for each in self.heard if each.use_case in ANSWERS[:-1]]
         assert len(decided) == len(set(decided)) and not taken_back & set(decided)
         assert not models.Transaction.objects.filter(state="pending").exists()
+        self.check_orders()
         self.clock.move_to(BEGINNING.replace(year=2023))
         consume("01.02.2022;31.12.2022;15.000")
         point = models.MeterPoint.objects.get()
@@ -157,13 +195,15 @@ def test_whatever_comes_in_whatever_order_each_supplier_knows_its_days(settings,
     settings.OUTBOX = tmp_path
     load("suppliers", "Codenummer;Name;Straße;PLZ;Ort", f"{DEFAULT};Stadtwerk;Weg 1;40721;Hilden")
     switch_on(default_supplier=DEFAULT)
+    services = [{"code": code, "label": code, "price": "50.00"} for code in ("disconnection", "reconnection")]
+    release(sheet_document("hilden-2022", services=services), "--revision")
     complete()
     consume("01.01.2022;31.01.2022;3.000")
     with time_machine.travel(BEGINNING) as Market.clock:
         bill(until="2022-01-31")
         run(int(os.environ.get("TIMELINES", 15)))
     print(dict(SEEN))
-    assert SEEN["44002 E15"] and SEEN["44005 E15"] and SEEN["44013"]
+    assert SEEN["44002 E15"] and SEEN["44005 E15"] and SEEN["44013"] and SEEN["disconnection A07"]
 
 
 def run(timelines):

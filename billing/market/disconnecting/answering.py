@@ -130,7 +130,7 @@ class _Orders:
         if incoming.refusal:
             return trees.TO_DISCONNECT["A05"], incoming.refusal
         supplied = self.book.supplied(point, self.desk.site(point, day=day))
-        refusal = trees.obstacle(incoming.record.partner, day, _received(incoming), supplied)
+        refusal = trees.obstacle(incoming.record.partner, day, supplied)
         if refusal := refusal or trees.lateness(day, order.is_fixed, _received(incoming)):
             return refusal, ""
         timeline = self.timeline_of(self.desk.rules[point.network_id].network)

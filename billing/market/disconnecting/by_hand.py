@@ -38,7 +38,7 @@ def complete_order(actor: Actor, order: ServiceOrder, is_confirmed: bool) -> Non
         )
     book = OrderBook([point.id], desk.today)
     days = trees.days_for(first_day, is_fixed=False)
-    doubt = trees.obstacle(holding.supplier, first_day, desk.today, book.supplied(point, site))
+    doubt = trees.obstacle(holding.supplier, first_day, book.supplied(point, site))
     if order.code == RECONNECTION:
         days = Period.inclusive(first_day, working_days_after(first_day, trees.DAYS_TO_RECONNECT))
         doubt = trees.TO_RECONNECT["A04"] if book.to_reconnect(point.id) else None

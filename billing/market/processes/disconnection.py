@@ -90,7 +90,7 @@ def days_for(first_day: date, is_fixed: bool) -> Period:
     return Period.inclusive(first_day, first_day if is_fixed else working_days_after(first_day, DAYS_TO_DISCONNECT))
 
 
-def obstacle(supplier: str, first_day: date, received: date, point: Supplied) -> Verdict | None:
+def obstacle(supplier: str, first_day: date, point: Supplied) -> Verdict | None:
     """Steps 10 to 70, which ask about all six working days even of a fixed date."""
     days = days_for(first_day, is_fixed=False)
     holdings = point.site.holdings
@@ -100,7 +100,7 @@ def obstacle(supplier: str, first_day: date, received: date, point: Supplied) ->
         "A11": days.without(each.period for each in holdings if each.supplier == supplier),
         "A02": point.has_further_meters,
         "A03": point.site.is_hourly,
-        "A12": any(received < each.period.start < days.end for each in holdings),
+        "A12": any(days.holds(each.period.start) for each in holdings),
     }
     return next((TO_DISCONNECT[code] for code, is_so in holds.items() if is_so), None)
 

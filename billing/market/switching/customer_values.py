@@ -63,6 +63,8 @@ def update_customer_values(actor: Actor, network: Network, issued: list[Numbered
 def withdraw_customer_value(actor: Actor, cancelled: Invoice, **_: object) -> None:
     """One that is in force has been allocated by, and stays until the next invoice."""
     network = cancelled.network
+    if cancelled.meter_point is None or cancelled.meter_point_id is None:
+        return
     coming = cancelled.meter_point.customer_values.filter(invoice=cancelled, valid_from__gt=timezone.localdate())
     for value in coming:
         value.delete()

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 
-from backoffice.decoding import text_of
 from backoffice.errors import UserError, quoted
 from billing.intake.changes import Changes
 from billing.market.edifact import codes, utilmd, utilmd_out
@@ -12,7 +11,7 @@ from billing.market.processes import cancellation, default_supply, facts, start
 from billing.market.switching import arrivals, gaps
 from billing.market.switching.arrivals import Arrival
 from billing.market.switching.desk import CANCELLED, Desk, is_open
-from billing.market.switching.requests import require_release, withdraw_enquiries
+from billing.market.switching.requests import require_release, text_of, withdraw_enquiries
 from billing.models import Transaction
 from billing.models.exchange import Direction
 

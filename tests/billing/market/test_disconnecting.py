@@ -40,7 +40,7 @@ def clock(db):
     with time_machine.travel(date(2022, 3, 1)) as traveller:
         switch_on()
         services = [{"code": code, "label": code, "price": f"{price}.00"} for code, price in PRICES.items()]
-        release(sheet_document("hilden-2022", revision=2, services=services))
+        release(sheet_document("hilden-2022", services=services), "--revision")
         suppliers.complete()
         yield traveller
 
