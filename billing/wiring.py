@@ -20,6 +20,7 @@ from billing.invoicing.rendering import RENDER
 from billing.invoicing.reviewing import REVIEW, review_after_release
 from billing.invoicing.runs import RUN
 from billing.market.allocated_quantities import drop_unsent, queue_allocations
+from billing.market.area_reports import report_issued
 from billing.market.disconnecting.changes import follow_changed_points
 from billing.market.dispatch import DISPATCH
 from billing.market.processing import retry_for_points
@@ -65,7 +66,13 @@ RECEIVERS: dict[Signal, list[Callable[..., object]]] = {
     signals.sheet_released: [review_after_release, keep_comparison, keep_proof],
     signals.changes_stored: [complete_hours],
     signals.changed_by_staff: [announce, retry_for_points, follow_changed_points],
-    signals.invoices_issued: [store_forecasts, queue_allocations, update_customer_values, follow_new_credits],
+    signals.invoices_issued: [
+        store_forecasts,
+        queue_allocations,
+        report_issued,
+        update_customer_values,
+        follow_new_credits,
+    ],
     signals.invoice_cancelled: [drop_write_offs, drop_unsent, restore_forecast, withdraw_customer_value],
     signals.automation_switched_on: [tell_first_night],
 }

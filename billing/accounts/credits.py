@@ -18,12 +18,12 @@ def fed_months(point_ids: Collection[int]) -> Iterator[tuple[int, FedMonth]]:
 
 def invoices_of(orders: Collection[models.FreeOrder]) -> dict[int, models.Invoice]:
     """By order, its draft or its invoice."""
-    invoices = models.Invoice.objects.filter(kind=FREE, meter_point__in={order.meter_point_id for order in orders})
+    invoices = models.Invoice.objects.at_points({order.meter_point_id for order in orders}).filter(kind=FREE)
     return {invoice.details["order"]: invoice for invoice in invoices} if orders else {}
 
 
-def free_orders(point_ids: Collection[int]) -> Iterator[tuple[int, FreeOrder]]:
-    orders = list(models.FreeOrder.objects.filter(meter_point__in=point_ids).prefetch_related("lines").order_by("pk"))
+def free_orders(**conditions: object) -> Iterator[tuple[int, FreeOrder]]:
+    orders = list(models.FreeOrder.objects.filter(**conditions).prefetch_related("lines").order_by("pk"))
     issued = {pk for pk, invoice in invoices_of(orders).items() if invoice.number}
     for order in (each for each in orders if each.pk not in issued):
         day = Period.inclusive(order.day, order.day)
@@ -33,4 +33,4 @@ def free_orders(point_ids: Collection[int]) -> Iterator[tuple[int, FreeOrder]]:
             )
             for row in order.lines.all()
         )
-        yield order.meter_point_id, FreeOrder(order.pk, order.day, order.supplier_id, order.subject, tuple(lines))
+        yield order.meter_point_id or 0, FreeOrder(order.pk, order.day, order.supplier_id, order.subject, tuple(lines))

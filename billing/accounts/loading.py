@@ -248,7 +248,7 @@ def _leaving_forecasts(terms: dict[int, list[facts.Terms]]) -> Iterator[tuple[in
     with_changes = [pk for pk, own in terms.items() if sum(each.connection.profile == "rlm" for each in own) > 1]
     months = models.Invoice.objects.standing().filter(meter_point__in=with_changes, kind=REGULAR, profile="rlm")
     for month in months.filter(details__ends_supply=True):
-        assert month.facts.rlm
+        assert month.facts.rlm and month.meter_point_id
         yield month.meter_point_id, (month.last_day, month.facts.rlm.forecast)
 
 
@@ -330,7 +330,7 @@ def load_accounts(
     kept_balancings = _by_point(() if is_open_only else gas.kept_balancings(ids))
     customer_values = gas.customer_values(ids)
     fed_months = _by_point(credits.fed_months(ids))
-    free_orders = _by_point(credits.free_orders(ids) if with_invoices else ())
+    free_orders = _by_point(credits.free_orders(meter_point__in=ids) if with_invoices else ())
     load_days = _by_point(_load_days(horizons))
     openings = dict(_openings(ids))
     written_off = _by_point(_written_off(ids))

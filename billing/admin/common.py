@@ -54,14 +54,16 @@ def number_column(field: str, label: str) -> Any:
 class MarketLocationInput(forms.CharField):
     """Typed, because a list of all meter points is too long to choose from."""
 
-    def __init__(self, request: HttpRequest) -> None:
-        super().__init__(label="Marktlokation")
+    def __init__(self, request: HttpRequest, required: bool = True) -> None:
+        super().__init__(label="Marktlokation", required=required)
         self.points = actor_of(request).visible(MeterPoint.objects.all())
 
     def prepare_value(self, value: object) -> Any:
         return str(self.points.filter(pk=value).first() or "") if isinstance(value, int) else value
 
     def clean(self, value: object) -> Any:
+        if not super().clean(value):
+            return None
         with as_validation_error():
             point = self.points.filter(market_location=identifiers.market_location(super().clean(value))).first()
             if point is None:

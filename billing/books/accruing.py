@@ -10,11 +10,17 @@ from more_itertools import chunked
 
 from backoffice.errors import UserError
 from backoffice.jobs import Progress, no_progress
-from backoffice.values.money import german, plain, trimmed
+from backoffice.values.money import german, plain, product, trimmed
+from backoffice.values.periods import Period
 from billing.accounts.loading import estimating_tariff, load_accounts, point_ids, settlements_by
+from billing.accounts.of_network import gas_lines, net_kwh, sums_by_month
 from billing.books.levy import towns_of
+from billing.calculation.account import Tariff
+from billing.calculation.kinds import Family
+from billing.calculation.settlement import price_of
 from billing.calculation.slp_days import SlpDays
 from billing.calculation.unsettled import unsettled
+from billing.market.area_reports import reported_kwh
 from billing.models import Invoice, SupplyPeriod
 from billing.revenue.accrual import (
     UNBILLED,
@@ -104,6 +110,21 @@ def _with_earlier_years(network: Network, accrual: Accrual, cut_off: date, progr
     return accrual
 
 
+def _with_manager(network: Network, cut_off: date, tariff: Tariff, unsettled: list[Settlement]) -> list[Settlement]:
+    """The other side of the suppliers', from the first month that was reported here."""
+    first_month = min(reported_kwh(network), default=date.max)
+    if first_month > cut_off:
+        return []
+    days = Period.inclusive(first_month, cut_off)
+    settled = sums_by_month(gas_lines(network, Family.SETTLEMENT, days, cut_off))
+    billed = sums_by_month(gas_lines(network, Family.AREA, days, cut_off))
+    left = {month: net_kwh(billed[month]) - net_kwh(settled[month]) for month in {*settled, *billed}}
+    kwh = sum(left.values()) - sum(each.kwh for each in unsettled)
+    cents = sum(product(own, price_of(month, tariff.settlement)) for month, own in left.items() if own)
+    cents -= sum(each.cents for each in unsettled)
+    return [Settlement("Saldo mit dem Marktgebietsverantwortlichen", kwh, cents)] if kwh else []
+
+
 def _settlements(network: Network, accrued: Accrued, progress: Progress) -> tuple[list[Settlement], list[str]]:
     tariff = estimating_tariff(network)
     cut_off = accrued.period.last_day
@@ -135,7 +156,8 @@ def _settlements(network: Network, accrued: Accrued, progress: Progress) -> tupl
         f"Unvollständig: Mehr- und Mindermengen fehlen (Marktlokationen: {german(len(failures))}), etwa {first}"
         for first in failures[:1]
     ]
-    return [Settlement(label, kwh[label], cents[label]) for label in sorted(kwh)], warnings
+    with_suppliers = [Settlement(label, kwh[label], cents[label]) for label in sorted(kwh)]
+    return [*with_suppliers, *_with_manager(network, cut_off, tariff, with_suppliers)], warnings
 
 
 def _held(network: Network, accrued: Accrued) -> list[str]:

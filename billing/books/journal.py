@@ -14,7 +14,7 @@ from more_itertools import chunked
 
 from backoffice.tables.writer import csv_bytes
 from backoffice.values.money import euros, german, percent_of
-from billing.calculation.bills import ALL_CHARGES, GAS_ABROAD, GAS_REVERSE_CHARGE, SHORTFALL, SURPLUS
+from billing.calculation.bills import ALL_CHARGES, AREA_CREDIT, GAS_ABROAD, GAS_REVERSE_CHARGE, SHORTFALL, SURPLUS
 from billing.calculation.kinds import AccountGroup, kind_named
 from billing.calculation.settlement import gas_vat_on
 from billing.models import Bookkeeping, Invoice, InvoiceLine, Payment
@@ -67,10 +67,9 @@ def _net(invoice: Invoice, charges: dict[str, int], books: Bookkeeping, accounts
         return
     tax = invoice.facts.tax
     if kind.ledger == AccountGroup.GAS:
-        fields = {
-            SHORTFALL: "not_taxable_revenue" if tax in GAS_ABROAD else "gas_resold" if tax else "gas_sold",
-            SURPLUS: "gas_bought_reversed" if tax else "gas_bought",
-        }
+        sold = "not_taxable_revenue" if tax in GAS_ABROAD else "gas_resold" if tax else "gas_sold"
+        bought = "gas_bought_reversed" if tax else "gas_bought"
+        fields = dict.fromkeys((SHORTFALL, SURPLUS), bought if kind.is_self_billed else sold)
         for charge, cents in charges.items():
             yield _Credit(books.account(fields.get(charge, charge)), GAS, ALL_CHARGES[charge], cents)
         return
@@ -155,7 +154,7 @@ def payment_bookings(payments: QuerySet[Payment], books: Bookkeeping) -> Iterato
                 due_date=payment.day,
                 number=f"BANK-{payment.entry_id}" if payment.entry_id else str(invoice),
                 supplier=payment.supplier.name if payment.supplier else "Zahler unbekannt",
-                market_location=invoice.meter_point.market_location if invoice else "",
+                market_location=str(invoice.meter_point or "") if invoice else "",
                 debtor=debtor,
                 account=credit.account,
                 purpose=PAYMENT,
@@ -168,8 +167,8 @@ def payment_bookings(payments: QuerySet[Payment], books: Bookkeeping) -> Iterato
 
 
 def _reversed_tax(invoice: Invoice, books: Bookkeeping, rates: VatRates) -> Iterator[Booking]:
-    """The network owes the VAT on a Mehrmenge under § 13b UStG, and deducts the same as input tax."""
-    if invoice.subject_kind != SURPLUS or invoice.facts.tax != GAS_REVERSE_CHARGE:
+    """The network owes the VAT on the gas that it buys under § 13b UStG, and deducts the same as input tax."""
+    if invoice.subject_kind not in (SURPLUS, AREA_CREDIT) or invoice.facts.tax != GAS_REVERSE_CHARGE:
         return
     percent = gas_vat_on(invoice.last_day, rates)
     prefix = "" if percent == 19 else "other_"

@@ -1,17 +1,17 @@
-"""Each month's Mehr- und Mindermengen, as the market area manager gets them."""
+"""Each month's Mehr- und Mindermengen, as the suppliers and the market area manager were billed them."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from datetime import date
 from decimal import Decimal
 
-from django.db.models import Count, DecimalField, Sum
-from django.db.models.functions import Cast
-
 from backoffice.grid import Grid
 from backoffice.values.money import euros
+from backoffice.values.periods import Period
+from billing.accounts.of_network import gas_lines, net_kwh, sums_by_month
 from billing.calculation.bills import SHORTFALL, SURPLUS
 from billing.calculation.conversion import month_name
-from billing.models import InvoiceLine
+from billing.calculation.kinds import Family
+from billing.market.area_reports import reported_kwh
 from tariffs.models import Network
 
 HEADS = (
@@ -23,34 +23,49 @@ HEADS = (
     "Mehrmenge €",
     "Mindermenge €",
 )
+_AREA_HEADS = (
+    "Anwendungsmonat",
+    "Lieferanten kWh",
+    "Gemeldet kWh",
+    "MGV kWh",
+    "Offen kWh",
+    "Lieferanten €",
+    "MGV €",
+    "Unterschied €",
+)
 
 
 def totals_grid(network: Network, year: int) -> Grid:
     """Of the settlements that stand, by the month in which their period ends."""
-    lines = InvoiceLine.objects.filter(
-        invoice__network=network,
-        invoice__kind__in=(SHORTFALL, SURPLUS),
-        invoice__number__isnull=False,
-        invoice__cancellation=None,
-        invoice__last_day__range=(date(year, 1, 1), date(year, 12, 31)),
-        charge__in=(SHORTFALL, SURPLUS),
-    )
-    whole_kwh = Cast("quantity", DecimalField(max_digits=20, decimal_places=0))
-    sums = (
-        lines.order_by()
-        .values_list("last_day", "charge")
-        .annotate(Count("pk"), kwh=Sum(whole_kwh), cents=Sum("amount"))
-    )
-    months: dict[date, Counter[str]] = defaultdict(Counter)
-    for last_day, charge, count, kwh, cents in sums:
-        months[last_day.replace(day=1)].update(
-            {"count": count, charge: abs(int(kwh)), f"{charge} cents": abs(int(cents))}
-        )
+    months = sums_by_month(gas_lines(network, Family.SETTLEMENT, Period.year(year)))
 
     def figures(own: Counter[str]) -> list[int | Decimal]:
-        kwh = own[SURPLUS], own[SHORTFALL], own[SHORTFALL] - own[SURPLUS]
+        kwh = own[SURPLUS], own[SHORTFALL], net_kwh(own)
         return [own["count"], *kwh, euros(own[f"{SURPLUS} cents"]), euros(own[f"{SHORTFALL} cents"])]
 
     rows = [[month_name(month), *figures(own)] for month, own in sorted(months.items())]
     note = "Netto, ohne Energiesteuer. Ein positiver Saldo ist eine Mindermenge des Netzes."
     return Grid(f"{network}, {year}", HEADS, rows, ["Summe", *figures(sum(months.values(), Counter()))], note)
+
+
+def _net_cents(sums: Counter[str]) -> int:
+    return sums[f"{SHORTFALL} cents"] - sums[f"{SURPLUS} cents"]
+
+
+def manager_grid(network: Network, year: int) -> Grid:
+    settled = sums_by_month(gas_lines(network, Family.SETTLEMENT, Period.year(year)))
+    billed = sums_by_month(gas_lines(network, Family.AREA, Period.year(year)))
+    reported = {month: kwh for month, kwh in reported_kwh(network).items() if month.year == year}
+
+    def figures(months: list[date]) -> list[int | Decimal | None]:
+        theirs = sum((settled[month] for month in months), Counter())
+        managers = sum((billed[month] for month in months), Counter())
+        told = [reported[month] for month in months if month in reported]
+        kwh = net_kwh(theirs), sum(told) if told else None, net_kwh(managers), net_kwh(theirs) - net_kwh(managers)
+        cents = _net_cents(theirs), _net_cents(managers), _net_cents(theirs) - _net_cents(managers)
+        return [*kwh, *map(euros, cents)]
+
+    months = sorted({*settled, *billed, *reported})
+    rows = [[month_name(month), *figures([month])] for month in months]
+    note = "Wo nichts offen ist, kommt der Unterschied vom Runden: Jede Rechnung rundet für sich."
+    return Grid("Mit dem Marktgebietsverantwortlichen (MGV)", _AREA_HEADS, rows, ["Summe", *figures(months)], note)

@@ -21,6 +21,7 @@ CANCELLATION = "cancellation"
 OPENING = "opening"
 SHORTFALL = "shortfall"
 SURPLUS = "surplus"
+AREA_INVOICE, AREA_CREDIT = "area_invoice", "area_credit"  # To the market area manager.
 BIOGAS = "biogas"
 FREE = "free"
 

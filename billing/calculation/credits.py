@@ -20,7 +20,7 @@ def biogas_years(connected_on: date) -> Period:
     return Period(connected_on, shifted_years(connected_on, BIOGAS_YEARS))
 
 
-def _without_supply(period: Period, supplier_id: int) -> Terms:
+def without_supply(period: Period, supplier_id: int) -> Terms:
     return Terms(period, supplier_id, Connection("slp", None, "", "", ""))
 
 
@@ -42,7 +42,7 @@ def plan_biogas(account: Account, tariff: Tariff, until: date, plan: Plan) -> No
             *figures,
         )
         vat_percent = tariff.vat.on(period.last_day) if month.bears_vat else ZERO
-        terms = _without_supply(period, month.supplier_id)
+        terms = without_supply(period, month.supplier_id)
         tax = "" if month.bears_vat else NO_SUPPLY
         plan.bills.append(
             Bill([line], vat_percent, BIOGAS, period, terms, month.kwh, basis=BiogasBasis(month.connected_on), tax=tax)
@@ -52,6 +52,6 @@ def plan_biogas(account: Account, tariff: Tariff, until: date, plan: Plan) -> No
 def plan_free(account: Account, tariff: Tariff, plan: Plan) -> None:
     for order in account.free_orders:
         day = Period.inclusive(order.day, order.day)
-        terms = _without_supply(day, order.supplier_id)
+        terms = without_supply(day, order.supplier_id)
         basis = FreeBasis(order.id, order.subject)
         plan.bills.append(Bill(order.lines, tariff.vat.on(order.day), FREE, day, terms, basis=basis))

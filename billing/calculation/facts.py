@@ -1,6 +1,6 @@
 """The inputs behind a bill's lines: a type for each way of billing, with its stored form."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import date
 from decimal import Decimal
 from typing import ClassVar, NamedTuple, Self
@@ -264,3 +264,20 @@ class FreeBasis(Basis):
 
     def as_json(self) -> Json:
         return {"order": self.order_id, "subject": self.subject}
+
+
+@dataclass(frozen=True, slots=True)
+class AreaBasis(Basis):
+    """In kWh. Positive is a Mindermenge."""
+
+    name: ClassVar[str] = "market_area"
+    network_account: str
+    settled_kwh: int
+    earlier_kwh: int
+
+    @classmethod
+    def from_json(cls, stored: Json) -> Self:
+        return cls(stored["network_account"], stored["settled_kwh"], stored["earlier_kwh"])
+
+    def as_json(self) -> Json:
+        return asdict(self)

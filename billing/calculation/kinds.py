@@ -6,6 +6,8 @@ from enum import StrEnum
 
 from billing.calculation import planners
 from billing.calculation.bills import (
+    AREA_CREDIT,
+    AREA_INVOICE,
     BIOGAS,
     CANCELLATION,
     FREE,
@@ -18,6 +20,7 @@ from billing.calculation.bills import (
     Plan,
 )
 from billing.calculation.facts import (
+    AreaBasis,
     Basis,
     BiogasBasis,
     FreeBasis,
@@ -43,6 +46,7 @@ class Family(StrEnum):
     NETWORK = "network"
     SETTLEMENT = "settlement"
     FREE = "free"
+    AREA = "area"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,6 +133,35 @@ _TABLE = (
         bases=(SettlementBasis,),
         family=Family.SETTLEMENT,
         subject="Mehrmenge Gas",
+        is_self_billed=True,
+    ),
+    InvoiceKind(
+        key=AREA_INVOICE,
+        label="Mehrmenge an den MGV",
+        title="Mehrmengenrechnung",
+        einvoice_type="380",
+        invoic_use_case="31007",
+        invoic_type="MMM",
+        ledger=AccountGroup.GAS,
+        planner=planners.market_area,
+        is_exclusive=False,  # A correction is a difference for the same month.
+        bases=(AreaBasis,),
+        family=Family.AREA,
+        subject="Mehrmenge Gas",
+    ),
+    InvoiceKind(
+        key=AREA_CREDIT,
+        label="Mindermenge vom MGV",
+        title="Gutschrift",
+        einvoice_type="389",
+        invoic_use_case="31008",
+        invoic_type="MMM",
+        ledger=AccountGroup.GAS,
+        planner=None,  # That of the invoice makes either.
+        is_exclusive=False,
+        bases=(AreaBasis,),
+        family=Family.AREA,
+        subject="Mindermenge Gas",
         is_self_billed=True,
     ),
     InvoiceKind(

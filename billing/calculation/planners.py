@@ -9,6 +9,7 @@ from billing.calculation.bills import Plan
 from billing.calculation.credits import plan_biogas, plan_free
 from billing.calculation.forecasts import new_forecast, with_forecast
 from billing.calculation.instalments import plan_instalments, with_instalments
+from billing.calculation.market_area import plan_market_area
 from billing.calculation.rlm import plan_rlm, unsupplied_load
 from billing.calculation.services import plan_services
 from billing.calculation.settlement import plan_settlements
@@ -57,3 +58,7 @@ def biogas(planning: Planning, plan: Plan) -> None:
 
 def free(planning: Planning, plan: Plan) -> None:
     plan_free(planning.account, planning.tariff, plan)
+
+
+def market_area(planning: Planning, plan: Plan) -> None:
+    plan_market_area(planning.account, planning.tariff, plan)

@@ -126,7 +126,7 @@ def _plan_kept_balancings(account: Account, tariff: Tariff, until: date, plan: P
             plan.problems.append(Problem.of(balancing, error))
 
 
-def _line(charge: str, period: Period, kwh: Decimal, price: Decimal, tier: str = "") -> Line:
+def gas_line(charge: str, period: Period, kwh: Decimal, price: Decimal, tier: str = "") -> Line:
     days = period.start, period.last_day
     return Line(charge, "", ALL_CHARGES[charge], tier, "", *days, kwh, KWH, price, None, None, product(kwh, price))
 
@@ -136,14 +136,12 @@ def _bill(invoice: Billed, whole: Period, balancing: Period, account: Account, s
     supplier_id = invoice.supplier_id
     month = whole.last_day.replace(day=1)
     allocation = allocated(balancing, account, supply, tariff.weather)
-    if month not in rules.prices:
-        raise BadMeasurement(f"Der Mehr- und Mindermengenpreis für {month_name(month)} fehlt. Bitte ihn eintragen.")
     kwh = rounded(invoice.kwh - allocation.kwh, 0)
     kind = SURPLUS if kwh < 0 else SHORTFALL
-    lines = [_line(kind, whole, kwh, rules.prices[month], f"Preis für {month_name(month)}")]
+    lines = [gas_line(kind, whole, kwh, price_of(month, rules), f"Preis für {month_name(month)}")]
     if kind == SHORTFALL and supplier_id not in rules.free_of_energy_tax:
-        lines.append(_line(ENERGY_TAX, whole, kwh, ENERGY_TAX_PRICE))
-    tax = _tax_of(kind, supplier_id, rules)
+        lines.append(gas_line(ENERGY_TAX, whole, kwh, ENERGY_TAX_PRICE))
+    tax = gas_tax_of(kind == SURPLUS, supplier_id, rules)
     return Bill(
         lines,
         ZERO if tax else gas_vat_on(whole.last_day, tariff.vat),
@@ -160,9 +158,15 @@ def gas_vat_on(day: date, rates: VatRates) -> Decimal:
     return next((percent for days, percent in GAS_VAT.items() if days.holds(day)), None) or rates.on(day)
 
 
-def _tax_of(kind: str, supplier_id: int, rules: SettlementTerms) -> str:
+def price_of(month: date, rules: SettlementTerms) -> Decimal:
+    if month not in rules.prices:
+        raise BadMeasurement(f"Der Mehr- und Mindermengenpreis für {month_name(month)} fehlt. Bitte ihn eintragen.")
+    return rules.prices[month]
+
+
+def gas_tax_of(is_bought: bool, supplier_id: int, rules: SettlementTerms) -> str:
     """Whoever buys the gas owes the VAT if it resells gas, or buys it from abroad. Empty: the seller owes it."""
-    if kind == SURPLUS:
+    if is_bought:
         return GAS_REVERSE_CHARGE if rules.is_reseller or supplier_id in rules.foreign_suppliers else ""
     if supplier_id in rules.resellers_abroad:
         return rules.resellers_abroad[supplier_id]

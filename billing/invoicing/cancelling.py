@@ -37,7 +37,7 @@ def later_months(invoice: Invoice) -> list[Invoice]:
     """The invoices and drafts that build on an RLM month, latest first."""
     if (invoice.kind, invoice.profile) != (REGULAR, "rlm"):
         return []
-    same_year = invoice.meter_point.invoices.filter(kind=REGULAR, profile="rlm", first_day__year=invoice.first_day.year)
+    same_year = invoice.at_point.invoices.filter(kind=REGULAR, profile="rlm", first_day__year=invoice.first_day.year)
     return list(same_year.filter(cancellation=None, first_day__gt=invoice.last_day).order_by("-first_day"))
 
 
@@ -45,7 +45,8 @@ def later_months(invoice: Invoice) -> list[Invoice]:
 def cancel(actor: Actor, invoice: Invoice, reason: str, day: date | None = None) -> list[Invoice]:
     """Returns the cancellations, this invoice's last. The instalments that it frees are checked again."""
     cancellations = cancel_with_later_months(actor, invoice, reason, day)
-    review([invoice.meter_point_id], f"Storno {cancellations[-1]}")
+    if invoice.meter_point_id:
+        review([invoice.meter_point_id], f"Storno {cancellations[-1]}")
     return cancellations
 
 

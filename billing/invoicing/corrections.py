@@ -117,7 +117,7 @@ def _bill_again(
     actor: Actor, family: Family, cancellations: Sequence[Invoice], day: date | None, keep_held: bool, result: Rebilled
 ) -> None:
     network = cancellations[0].network
-    point = cancellations[0].meter_point
+    point = cancellations[0].at_point
     freed = [each.period for each in cancellations]
     problems = _draft_again(network, family, point.pk, freed)
     drafts = _replacing_drafts(family, point.pk, freed)

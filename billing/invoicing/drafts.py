@@ -22,6 +22,7 @@ from backoffice.values.money import german_euros
 from backoffice.values.periods import Period
 from billing.accounts.horizons import store_horizons
 from billing.accounts.loading import Point, load_accounts, tariff_of
+from billing.accounts.of_network import account_of_network
 from billing.calculation.account import Account
 from billing.calculation.attention import horizon_after
 from billing.calculation.bills import LATE_PARTS, Bill, Plan, Problem
@@ -48,7 +49,7 @@ class DraftRow(NamedTuple):
     """An invoice's columns. The fingerprint covers them in this order."""
 
     network_id: int
-    meter_point_id: int
+    meter_point_id: int | None
     supplier_id: int
     kind: str
     first_day: date
@@ -109,7 +110,7 @@ class Drafter:
             raise UserError(missing)
         self.network = network
         self.family = family
-        self.tariff = tariff_of(network, settles=family == Family.SETTLEMENT)
+        self.tariff = tariff_of(network, settles=family in (Family.SETTLEMENT, Family.AREA))
         self.last_instalment = instalment_horizon(timezone.localdate())
 
     @cached_property
@@ -138,14 +139,14 @@ class Drafter:
         if tax:
             bill = replace(bill, vat_percent=ZERO)
         facts = _facts(point, bill, self.tariff.choices, tax)
-        has_invoic = kind.invoic_use_case or any(line.part in LATE_PARTS for line in bill.lines)
+        has_invoic = kind.invoic_use_case or (point.id and any(line.part in LATE_PARTS for line in bill.lines))
         net = bill.net
         vat = bill.vat
         discount = bill.discount
         prepaid = bill.prepaid
         row = DraftRow(
             network_id=self.network.pk,
-            meter_point_id=point.id,
+            meter_point_id=point.id or None,
             supplier_id=terms.supplier_id,
             kind=kind.key,
             first_day=bill.period.start,
@@ -208,6 +209,17 @@ class Drafter:
             make_appointments(accounts, troubled, self.family, self.tariff, until, grace_days)
         return len(fresh), problems
 
+    def draft_without_point(self, month: Period | None = None) -> tuple[int, list[Problem]]:
+        """As `draft`, for the network's own account. The market area manager is billed one month at a time."""
+        lock_points([None])
+        drafts, problems = self.plan(*account_of_network(self.network, [month.start] if month else ()), date.max)
+        own = Invoice.objects.drafts().filter(network=self.network, meter_point=None, kind__in=kinds_of(self.family))
+        stored = dict((own.filter(first_day=month.start) if month else own).values_list("fingerprint", "pk"))
+        fresh = [(draft, NOT_HELD) for draft in drafts if not stored.pop(draft.fingerprint, None)]
+        discard(list(stored.values()))
+        _store(fresh, None)
+        return len(fresh), problems
+
 
 class _StoredDraft(NamedTuple):
     id: int
@@ -235,7 +247,7 @@ def _store(fresh: list[tuple[Draft, Hold]], run_id: int | None) -> None:
     insert_rows(Invoice, (*DraftRow._fields, "fingerprint", "hold_kind", "hold_reason", "run_id"), rows)
     ids = dict(
         Invoice.objects.drafts()
-        .filter(meter_point__in={draft.point.id for draft, _ in fresh})
+        .at_points({draft.row.meter_point_id for draft, _ in fresh})
         .values_list("fingerprint", "pk")
     )
     store_lines((ids[draft.fingerprint], draft.bill.lines) for draft, _ in fresh)
@@ -245,8 +257,15 @@ def _store(fresh: list[tuple[Draft, Hold]], run_id: int | None) -> None:
 
 def is_outdated(draft: Invoice) -> bool:
     """Whether today's data would draft something else, so that issuing it will be refused."""
-    [(point, account)] = load_accounts([draft.meter_point_id])
-    planned, _ = Drafter(draft.network, kind_named(draft.kind).family).plan(point, account, draft.last_day)
+    family = kind_named(draft.kind).family
+    if draft.meter_point_id:
+        [(point, account)] = load_accounts([draft.meter_point_id])
+    else:
+        try:
+            point, account = account_of_network(draft.network, [draft.last_day] if family == Family.AREA else ())
+        except UserError:
+            return True
+    planned, _ = Drafter(draft.network, family).plan(point, account, draft.last_day)
     return all(each.fingerprint != draft.fingerprint for each in planned)
 
 
@@ -266,9 +285,13 @@ def discard_drafts(actor: Actor, ids: Collection[int]) -> int:
     for batch in chunked(ids, 500):
         chosen = Invoice.objects.drafts().filter(pk__in=batch)
         lock_points(set(chosen.values_list("meter_point", flat=True)))
-        drafts = list(chosen.select_related("meter_point"))
+        drafts = list(chosen.select_related("meter_point", "network"))
         entries = [
-            (draft.meter_point.audit_subject, f"{draft} verworfen ({draft.period}, {german_euros(draft.gross)})", ())
+            (
+                (draft.meter_point or draft.network).audit_subject,
+                f"{draft} verworfen ({draft.period}, {german_euros(draft.gross)})",
+                (),
+            )
             for draft in drafts
         ]
         audit.record_many(actor, entries)

@@ -91,7 +91,8 @@ def _party(target: Any, content: Json, treatment: taxes.Treatment) -> None:
 
 
 def _notes(invoice: Invoice) -> list[str]:
-    notes = [f"{subject_of(invoice)}, Marktlokation {invoice.facts.place.market_location}, {invoice.period}."]
+    place = f" Marktlokation {invoice.facts.place.market_location}," if invoice.meter_point_id else ""
+    notes = [f"{subject_of(invoice)},{place} {invoice.period}."]
     treatment = taxes.treatment_of(invoice)
     if treatment.legal_note:
         notes.append(treatment.legal_note)

@@ -10,6 +10,7 @@ from billing.calculation.bills import charged_lines
 from billing.calculation.credits import biogas_years
 from billing.calculation.disconnections import DISCONNECTION, RECONNECTION
 from billing.calculation.facts import (
+    AreaBasis,
     Basis,
     BiogasBasis,
     FreeBasis,
@@ -122,6 +123,20 @@ def _of_settlement(basis: SettlementBasis, invoice: Invoice) -> Iterator[str]:
 @_sentences.register
 def _of_biogas(basis: BiogasBasis, invoice: Invoice) -> Iterator[str]:
     yield f"Eingespeist: {german(invoice.kwh)} kWh. Vergütet wird {biogas_years(basis.connected_on)}."
+
+
+def _net_quantity(kwh: int) -> str:
+    return f"{german(abs(kwh))} kWh {'Mehrmenge' if kwh < 0 else 'Mindermenge'}"
+
+
+@_sentences.register
+def _of_market_area(basis: AreaBasis, invoice: Invoice) -> Iterator[str]:
+    yield (
+        f"Netzkonto {basis.network_account}. Saldo der Abrechnungen mit Lieferanten: "
+        f"{_net_quantity(basis.settled_kwh)}."
+    )
+    if basis.earlier_kwh:
+        yield f"Mit Ihnen waren {_net_quantity(basis.earlier_kwh)} abgerechnet; dies ist die Differenz."
 
 
 def subject_of(invoice: Invoice) -> str:

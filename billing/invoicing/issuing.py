@@ -16,6 +16,7 @@ from backoffice import audit, jobs, signals
 from backoffice.access.actors import Actor
 from backoffice.models import Job
 from billing.accounts.loading import Point, load_accounts
+from billing.accounts.of_network import NO_POINT, account_of_network
 from billing.calculation.account import Account
 from billing.calculation.bills import REGULAR
 from billing.calculation.forecasts import NewForecast, new_forecast
@@ -63,7 +64,7 @@ def _waiting(network: Network, ids: Collection[int]) -> dict[int, dict[str, _Wai
     rows = chosen.values_list("network", "meter_point", "fingerprint", "pk", "last_day", "kind")
     for network_id, point_id, fingerprint, pk, last_day, kind in rows:
         if network_id == network.pk:
-            waiting[point_id][fingerprint] = _Waiting(pk, last_day, kind_named(kind).family)
+            waiting[point_id or NO_POINT][fingerprint] = _Waiting(pk, last_day, kind_named(kind).family)
     return waiting
 
 
@@ -83,7 +84,9 @@ def _still_right(
         ready[waiting[draft.fingerprint].id] = draft
         if draft.bill.kind == REGULAR:
             billed_until = period.end
-    if len(matching) < len(waiting):
+    if len(matching) < len(waiting) and point.id == NO_POINT:
+        refusals.append("Die Daten haben sich seit dem Entwurf geändert. Bitte ihn neu erstellen.")
+    elif len(matching) < len(waiting):
         refusals.append(
             f"Marktlokation {point.market_location}: Die Daten haben sich seit dem Entwurf geändert. Bitte "
             "einen neuen Lauf starten."
@@ -110,7 +113,11 @@ def issue(actor: Actor, network: Network, ids: Collection[int], day: date | None
     refusals = []
     forecasts = []
     is_open_only = all(draft.family == Family.NETWORK for own in waiting.values() for draft in own.values())
-    for point, account in load_accounts(waiting, is_open_only=is_open_only):
+    accounts = load_accounts(waiting, is_open_only=is_open_only)
+    if NO_POINT in waiting:
+        days = [draft.last_day for draft in waiting[NO_POINT].values() if draft.family == Family.AREA]
+        accounts.append(account_of_network(network, days))
+    for point, account in accounts:
         until = max(draft.last_day for draft in waiting[point.id].values())
         families = sorted({draft.family for draft in waiting[point.id].values()})
         planned = [draft for family in families for draft in drafter_for(family).plan(point, account, until)[0]]

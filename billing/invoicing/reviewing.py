@@ -20,6 +20,7 @@ from billing.accounts import gas
 from billing.accounts.loading import load_accounts, stored_lines, tariff_of
 from billing.calculation.account import Tariff
 from billing.calculation.bills import BIOGAS, FREE, INSTALMENT, SHORTFALL, SURPLUS
+from billing.calculation.kinds import Family, kinds_of
 from billing.invoicing.differences import OTHER_SUPPLY, Comparison, Difference
 from billing.invoicing.stranded import stranded_instalments
 from billing.locking import lock_points
@@ -40,7 +41,7 @@ def _of_invoices(point_ids: Collection[int], tariffs: dict[int, Tariff]) -> Iter
     by_point = defaultdict(list)
     standing = Invoice.objects.standing().filter(meter_point__in=point_ids, is_taken_over=False)
     for invoice in standing.exclude(kind=INSTALMENT).prefetch_related("buyer").order_by("first_day"):
-        by_point[invoice.meter_point_id].append(invoice)
+        by_point[invoice.meter_point_id or 0].append(invoice)
     if not by_point:
         return
     lines = stored_lines([invoice.pk for invoices in by_point.values() for invoice in invoices])
@@ -140,7 +141,7 @@ REVIEW = jobs.Kind("review", _review_work, finish=_note_whole_review, counted="B
 
 
 def billed_points(network: Network, first_day: date = date.min) -> QuerySet[Invoice, int]:
-    invoices = Invoice.objects.standing().filter(network=network, last_day__gte=first_day)
+    invoices = Invoice.objects.standing().filter(network=network, last_day__gte=first_day).exclude(meter_point=None)
     return invoices.order_by("meter_point_id").values_list("meter_point", flat=True).distinct()
 
 
@@ -167,7 +168,7 @@ def points_taxed_otherwise(supplier: Supplier) -> list[int]:
     invoices = (
         Invoice.objects.standing()
         .filter(supplier=supplier, buyer__content__has_key="country")
-        .exclude(kind__in=(SHORTFALL, SURPLUS, BIOGAS, FREE))
+        .exclude(kind__in=(SHORTFALL, SURPLUS, BIOGAS, FREE, *kinds_of(Family.AREA)))
     )
     rows = invoices.order_by().values_list("meter_point", "details__tax", "correction")
     return sorted({point_id for point_id, tax, flag in rows if flag or (tax or "") != supplier.tax_treatment})

@@ -9,7 +9,7 @@ from backoffice.bulk import insert_rows
 from backoffice.values.money import german
 from billing.calculation.facts import SettlementBasis
 from billing.invoicing.issuing import Numbered
-from billing.market.edifact import mscons_out
+from billing.market.edifact import mscons_out, ssqnot
 from billing.market.edifact.invoic import allocation_number
 from billing.market.edifact.mscons_out import ALLOCATION
 from billing.models import Invoice, Supplier, Transaction
@@ -45,5 +45,5 @@ def queue_allocations(actor: Actor, network: Network, issued: list[Numbered], **
 
 
 def drop_unsent(actor: Actor, cancelled: Invoice, **_: object) -> None:
-    unsent = cancelled.transactions.filter(use_case=ALLOCATION, state=State.QUEUED)
+    unsent = cancelled.transactions.filter(use_case__in=(ALLOCATION, ssqnot.REPORT), state=State.QUEUED)
     unsent.update(state=State.REPLACED, reason="Die Rechnung ist storniert.", segments="")

@@ -28,7 +28,7 @@ from tariffs.models import Network
 State = Transaction.State
 SENT_AGAIN = "Unverändert noch einmal gesendet."
 LONGEST_WRITING = timedelta(minutes=10)
-_MOST_IN_A_FILE = {"CONTRL": 1, "PRICAT": 1, "13008": 100, ASSIGNMENT_LIST: 1}  # By kind or use case.
+_MOST_IN_A_FILE = {"CONTRL": 1, "PRICAT": 1, "SSQNOT": 1, "13008": 100, ASSIGNMENT_LIST: 1}  # By kind or use case.
 _USUAL_MOST = 5000
 _STAGED = ".staged"
 _FIRST = ("CONTRL", "APERAK", "13006", "44022")  # A withdrawal must arrive before what takes its place.
@@ -124,7 +124,7 @@ def _hand_over_staged(outgoing: QuerySet[Interchange]) -> None:
 def send_queued(network: Network, about: Collection[int] | None = None) -> int:
     """Returns how many messages have left. A file that never reached the outbox goes first, under its old name.
 
-    With `about`, only the messages about these invoices leave.
+    With `about`, only the messages about these invoices leave, and the reports to the market area manager.
     """
     count = 0
     is_interrupted = Q(state=Interchange.State.STORED, stored_at__lt=timezone.now() - LONGEST_WRITING)
@@ -142,7 +142,7 @@ def send_queued(network: Network, about: Collection[int] | None = None) -> int:
             deliver(interchange)
             count += interchange.transactions.count()
     queued = Transaction.objects.filter(network=network, state=State.QUEUED)
-    queued = queued if about is None else queued.filter(invoice__in=about)
+    queued = queued if about is None else queued.filter(Q(invoice__in=about) | Q(kind="SSQNOT"))
     rows = sorted(queued.values_list("kind", "use_case", "application", "partner", "pk"), key=_place)
     for (kind, use_case, *_), group in groupby(rows, key=lambda row: row[:-1]):
         most = _MOST_IN_A_FILE.get(kind) or _MOST_IN_A_FILE.get(use_case, _USUAL_MOST)

@@ -1,10 +1,12 @@
+from typing import Any
+
 import django.db.models.deletion
 from django.db import migrations, models
 
 import backoffice.fields
 
 
-def mark_earlier_disconnections(apps, schema_editor):
+def mark_earlier_disconnections(apps: Any, schema_editor: object) -> None:
     """Their reconnections were prepaid, so nobody had to enter them."""
     apps.get_model("billing", "ServiceOrder").objects.filter(code="disconnection").update(outcome="old")
 

@@ -14,6 +14,7 @@ from billing.calculation.conversion import month_name
 from billing.calculation.credits import biogas_years
 from billing.models.meter_points import MeterPoint, OfMeterPoint
 from billing.models.suppliers import Supplier
+from tariffs.models import Network
 
 
 class FeedIn(OfMeterPoint):
@@ -70,11 +71,21 @@ class FedMonth(models.Model):
             raise ValidationError({"month": f"Vergütet wird nur {biogas_years(connected_on)}."})
 
 
-class FreeOrder(OfMeterPoint):
+class FreeOrder(models.Model):
     """It becomes one invoice, and is not billed again once that is cancelled."""
 
+    network_path = "network"
+
+    network = models.ForeignKey(
+        Network,
+        models.PROTECT,
+        blank=True,
+        related_name="+",
+        verbose_name="Netz",
+        help_text="Nur ohne Marktlokation.",
+    )
     meter_point = models.ForeignKey(
-        MeterPoint, models.PROTECT, related_name="free_orders", verbose_name="Marktlokation"
+        MeterPoint, models.PROTECT, null=True, blank=True, related_name="free_orders", verbose_name="Marktlokation"
     )
     supplier = models.ForeignKey(Supplier, models.PROTECT, verbose_name="Empfänger")
     day = models.DateField("Tag der Leistung", validators=[usual_year])
@@ -86,6 +97,15 @@ class FreeOrder(OfMeterPoint):
 
     def __str__(self) -> str:
         return f"{self.subject}, {german_date(self.day)}"
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        self.network_id = self.meter_point.network_id if self.meter_point else self.network_id
+        super().save(*args, **kwargs)
+
+    @property
+    def audit_subject(self) -> audit.Subject:
+        own = audit.Subject("billing.freeorder", str(self.pk), str(self), self.network_id)
+        return self.meter_point.audit_subject if self.meter_point else own
 
     def clean(self) -> None:
         if self.day:
@@ -100,7 +120,7 @@ class FreeOrder(OfMeterPoint):
 
 
 class FreeLine(models.Model):
-    network_path = "order__meter_point__network"
+    network_path = "order__network"
 
     order = models.ForeignKey(FreeOrder, models.CASCADE, related_name="lines")
     label = models.CharField("Text", max_length=200)

@@ -172,11 +172,21 @@ class Transaction(models.Model):
         verbose_name = "Vorgang"
         verbose_name_plural = "Vorgänge"
         default_permissions = ("view",)
-        indexes = [models.Index(Upper("number"), name="transactions_in_any_case")]
+        indexes = [
+            models.Index(Upper("number"), name="transactions_in_any_case"),
+            models.Index(fields=["network", "day"], condition=Q(kind="SSQNOT"), name="area_reports"),
+        ]
         constraints = [models.UniqueConstraint(fields=["digest"], condition=Q(direction="in"), name="taken_in_once")]
 
     def __str__(self) -> str:
         return Truncator(self.summary).chars(120)
+
+    @classmethod
+    def area_reports(cls, network_id: int) -> models.QuerySet["Transaction"]:
+        """The SSQNOTs that count. Each has its month as `day`, and its kWh as `key`."""
+        standing = cls.State.QUEUED, cls.State.SENT, cls.State.RECEIVED, cls.State.DISMISSED
+        counts = Q(state__in=standing) | Q(state=cls.State.REJECTED, invoice__cancellation=None)
+        return cls.objects.filter(counts, network=network_id, kind="SSQNOT", direction=Direction.OUT)
 
 
 class Case(models.Model):

@@ -1,3 +1,4 @@
+from collections.abc import Collection
 from copy import copy
 from functools import cached_property
 
@@ -36,6 +37,11 @@ class InvoiceQuerySet(models.QuerySet["Invoice"]):
     def drafts(self) -> "InvoiceQuerySet":
         return self.filter(number=None)
 
+    def at_points(self, ids: Collection[int | None]) -> "InvoiceQuerySet":
+        """None stands for those without a meter point."""
+        at_some = Q(meter_point__in=[pk for pk in ids if pk])
+        return self.filter(at_some | Q(meter_point=None) if None in ids else at_some)
+
     def held(self) -> "InvoiceQuerySet":
         """Drafts that someone should look at first."""
         return self.drafts().exclude(hold_reason="")
@@ -66,7 +72,7 @@ class Invoice(models.Model):
 
     network = models.ForeignKey(Network, models.PROTECT, related_name="invoices", verbose_name="Netz")
     meter_point = models.ForeignKey(
-        MeterPoint, models.PROTECT, related_name="invoices", verbose_name="Marktlokation", db_index=False
+        MeterPoint, models.PROTECT, null=True, related_name="invoices", verbose_name="Marktlokation", db_index=False
     )
     supplier = models.ForeignKey(Supplier, models.PROTECT, verbose_name="Lieferant")
     run = models.ForeignKey("billing.Run", models.PROTECT, null=True, related_name="invoices", verbose_name="Lauf")

@@ -61,6 +61,9 @@ class Supplier(models.Model):
     is_free_of_energy_tax = models.BooleanField(
         "Energiesteuer-Nachweis", default=False, help_text="Angemeldet nach § 38 Abs. 3 EnergieStG."
     )
+    is_market_area_manager = models.BooleanField(
+        "Marktgebietsverantwortlicher", default=False, help_text="Mit ihm wird der Saldo jedes Monats abgerechnet."
+    )
 
     class Meta:
         verbose_name = "Lieferant"

@@ -28,7 +28,7 @@ def open_items_json(items: Iterable[OpenItem]) -> list[OpenItemJson]:
             number=str(item.invoice),
             network=item.network.code,
             supplier=item.supplier.code,
-            market_location=item.invoice.meter_point.market_location,
+            market_location=str(item.invoice.meter_point or ""),
             open=plain_euros(item.amount),
             due=item.due_date.isoformat(),
         )

@@ -64,6 +64,7 @@ class NetworkResource(_OneByOne):
         flag("Automatik", "automation"),
         Parsed("Messstellenbetreiber", "meter_operators", parse=identifiers.partner_codes),
         Parsed("BIC", "bic", parse=identifiers.bic),
+        Name("Netzkonto", "network_account", length=35),
     )
 
     def store(self, rows: list[Numbered]) -> None:
@@ -119,6 +120,7 @@ class SupplierResource(_OneByOne):
         Parsed("IBAN", "iban", parse=identifiers.iban),
         flag("Wiederverkäufer", "is_reseller"),
         flag("Energiesteuer-Nachweis", "is_free_of_energy_tax"),
+        flag("Marktgebietsverantwortlicher", "is_market_area_manager"),
     )
 
     def fault(self, record: Supplier, row: Row) -> tuple[str, str] | None:

@@ -69,5 +69,5 @@ def remove_old_item(actor: Actor, item: Invoice, reason: str, corrected_as: str 
     follow_cancellation(item, item.due_date or removal.issue_date)
     item.disputes.filter(state="open").update(state="cancelled", answer=f"Posten entfernt: {reason}")
     audit.record(actor, item, f"Übernommener Posten entfernt: {reason}")
-    review([item.meter_point_id], f"Posten {item} entfernt")
+    review([item.at_point.pk], f"Posten {item} entfernt")
     return removal

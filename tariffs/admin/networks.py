@@ -90,7 +90,7 @@ class NetworkAdmin(OfficeAdmin):
             },
         ),
         ("Messwerte", {"fields": ("air_formula", "rounds_air_pressure", "fills_missing_hours", "loss_percent")}),
-        ("Mehr- und Mindermengen", {"fields": ("settles_from", "is_reseller", "holiday_state")}),
+        ("Mehr- und Mindermengen", {"fields": ("settles_from", "network_account", "is_reseller", "holiday_state")}),
         ("Nachrichten", {"fields": ("market_communication", "default_supplier", "meter_operators")}),
         ("Veröffentlichung", {"fields": ("colour", "compares_with_last_year", "embedding_sites")}),
         ("Zugriff", {"fields": ("four_eyes", "staff")}),

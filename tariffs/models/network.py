@@ -153,6 +153,9 @@ class Network(models.Model):
     is_reseller = models.BooleanField(
         "Wiederverkäufer", default=False, help_text="Mit Nachweis: Für Mehrmengen schuldet das Netz die Umsatzsteuer."
     )
+    network_account = models.CharField(
+        "Netzkonto", max_length=35, blank=True, help_text="Die Nummer beim Marktgebietsverantwortlichen."
+    )
     settles_from = models.DateField(
         "Mehr- und Mindermengen ab",
         null=True,

@@ -82,6 +82,7 @@ def build_world(user):
     create_run(Actor(user, "browser"), network, date(2022, 1, 1))
     receive(energy(1, location=MARKUP[:9], number="N2"))
     _add_gas(invoice)
+    invoice.meter_point.services.create(code="disconnection", supplier=invoice.supplier, due=today, instructions=MARKUP)
     _add_bank(invoice, user)
     models.FormerSender.objects.create(network=network, code="9870013800007", messages=1)
     models.Routine.objects.create(network=network)

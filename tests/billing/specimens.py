@@ -120,6 +120,6 @@ def issue_gas_specimens():
     point.free_orders.create(supplier=invoice.supplier, day=day, subject=ODD_NAME).lines.create(
         label="Kulanz", price=-9
     )
-    draft_free_invoices(point)
+    draft_free_invoices(point.free_orders.last())
     issue(COMMAND_LINE, point.network, [Invoice.objects.get(kind="free").pk])
     return specimens | {"free": Invoice.objects.get(kind="free")}

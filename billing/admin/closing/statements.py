@@ -1,14 +1,17 @@
 """Files for others: the municipality, the accounts department, the auditor, neighbouring systems."""
 
+from datetime import date, timedelta
 from functools import partial
 
 from django import forms
+from django.contrib import messages
 from django.core.files.storage import default_storage
 from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
 from django.utils import timezone
 
 from backoffice.access.actors import actor_of
-from backoffice.admin.base import list_url
+from backoffice.admin.base import list_url, url_of
 from backoffice.admin.job_hooks import job_result
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import PageContext, ask, page, show
@@ -18,13 +21,17 @@ from backoffice.jobs.downloads import BACKUP, backup_job
 from backoffice.models import Job
 from backoffice.responses import download
 from backoffice.tables.writer import grids_xlsx
-from billing.admin.common import year_input
+from backoffice.values.periods import MONTH_NAMES, Period
+from billing.admin.common import ISSUE, year_input
 from billing.admin.forms import NetworkChoiceForm, last_year
 from billing.admin.reports import report_page
 from billing.books.levy import LEVY_INTRO, RHYTHMS, municipality_named
-from billing.books.settlement_totals import totals_grid
+from billing.books.settlement_totals import manager_grid, totals_grid
 from billing.books.statements import NO_QUANTITIES, has_quantities, quantities_file
+from billing.calculation.conversion import month_name
+from billing.calculation.settlement import WINDOW_MONTH
 from billing.exports.export import EXPORT, FORMATS, export_job, issue_period
+from billing.market.area_reports import draft_month, drafts_of, report_without_invoice
 from billing.models import Allocation, BalancingPrice, ClosedMonth, Invoice, LevyPayment, Municipality, Run
 from billing.verifying.verification import verify_job
 from tariffs.models import Network
@@ -49,6 +56,17 @@ class QuantitiesForm(IssueDatesForm):
 
 class SettlementsForm(NetworkChoiceForm):
     year = year_input(lambda: timezone.localdate().year)
+
+
+def _month_due() -> date:
+    return (timezone.localdate().replace(day=15) - timedelta(days=30 * WINDOW_MONTH)).replace(day=1)
+
+
+class MarketAreaForm(NetworkChoiceForm):
+    month = forms.TypedChoiceField(
+        label="Anwendungsmonat", choices=list(enumerate(MONTH_NAMES, 1)), coerce=int, initial=lambda: _month_due().month
+    )
+    year = year_input(lambda: _month_due().year)
 
 
 class LevyForm(NetworkChoiceForm):
@@ -107,17 +125,43 @@ class StatementPages:
     @page("mehr-und-mindermengen", VIEW, "Mehr- und Mindermengen", for_record=False, in_menu=True)
     def settlements(self, request: HttpRequest) -> HttpResponse:
         form = SettlementsForm(request.GET or None, request=request)
-        grids = [totals_grid(form.cleaned_data["network"], form.cleaned_data["year"])] if form.is_valid() else []
+        chosen = (form.cleaned_data["network"], form.cleaned_data["year"]) if form.is_valid() else None
+        grids = [totals_grid(*chosen), manager_grid(*chosen)] if chosen else []
         if grids and request.GET.get("do") == "xlsx":
             return download("mehr-und-mindermengen.xlsx", grids_xlsx("Mehr- und Mindermengen", grids))
         buttons = (
             [("Abrechnen", list_url(Run, "start", mengen=1), True)] if request.user.has_perm("billing.add_run") else []
         )
+        if request.user.has_perm(ISSUE):
+            buttons.append(("Mit dem MGV abrechnen", list_url(ClosedMonth, "market_area"), False))
         buttons += [("Preise", list_url(BalancingPrice), False), ("Allokationen", list_url(Allocation), False)]
         buttons.append(("Abgerechnete kWh exportieren", list_url(ClosedMonth, "quantities"), False))
         intro = "Die Summen je Monat für den Marktgebietsverantwortlichen. Abgerechnet wird im dritten Monat danach."
         submits: PageContext = {"submit": "Anzeigen", "other_submits": [("xlsx", "Als Excel")], "method": "get"}
         return show(request, "Mehr- und Mindermengen", intro=intro, form=form, grids=grids, buttons=buttons, **submits)
+
+    @page("marktgebiet", ISSUE, for_record=False)
+    def market_area(self, request: HttpRequest) -> HttpResponse:
+        def act(data: FormData) -> HttpResponse:
+            network = data["network"]
+            month = Period.month_of(date(data["year"], data["month"], 1))
+            _, problems = draft_month(network, month)
+            if problems:
+                raise UserError(*problems)
+            if draft := drafts_of(network, month).first():
+                messages.success(request, "Bitte den Entwurf prüfen und ausstellen. Damit entsteht auch die Meldung.")
+                return redirect(url_of(draft))
+            is_reported = report_without_invoice(actor_of(request), network, month)
+            said = "ist gemeldet, und abzurechnen ist nichts" if is_reported else "ist schon gemeldet und abgerechnet"
+            messages.success(request, f"Der {month_name(month.start)} {said}.")
+            return redirect(list_url(ClosedMonth, "settlements", network=network.pk, year=data["year"]))
+
+        intro = (
+            "Entwirft die Rechnung oder Gutschrift über den Saldo des Monats, oder über das, was sich seit der letzten "
+            "geändert hat. Ein Monat ohne Saldo wird gleich mit 0 kWh gemeldet."
+        )
+        form = partial(MarketAreaForm, request=request)
+        return ask(request, "Mit dem Marktgebietsverantwortlichen abrechnen", "Weiter", act, form, intro=intro)
 
     @page("mengen", VIEW, for_record=False)
     def quantities(self, request: HttpRequest) -> HttpResponse:

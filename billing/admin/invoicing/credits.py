@@ -80,11 +80,20 @@ class FreeLineInline(ScopedFields, admin.TabularInline):
 
 
 class FreeOrderForm(forms.ModelForm):
-    def clean_meter_point(self) -> MeterPoint:
-        point: MeterPoint = self.cleaned_data["meter_point"]
-        if missing := missing_letterhead(point.network):
-            raise forms.ValidationError(missing)
-        return point
+    def clean(self) -> None:
+        super().clean()
+        field = self.fields.get("network")
+        if not isinstance(field, forms.ModelChoiceField) or field.queryset is None or self.errors:
+            return
+        point = self.cleaned_data["meter_point"]
+        chosen = self.cleaned_data["network"]
+        candidates = [point.network] if point else [chosen] if chosen else list(field.queryset)
+        if len(candidates) != 1:
+            self.add_error("network", "Bitte eine Marktlokation angeben, oder das Netz wählen.")
+        elif missing := missing_letterhead(candidates[0]):
+            self.add_error(None, missing)
+        else:
+            self.cleaned_data["network"] = candidates[0]
 
 
 def _is_issued(order: FreeOrder | None) -> bool:
@@ -97,7 +106,7 @@ class FreeOrderAdmin(OfficeAdmin):
     menu = ("Abrechnung", 6)
     intro = "Für alles, was keine Regel abdeckt. Beim Sichern entsteht der Entwurf; das Original ist die E-Rechnung."
     form = FreeOrderForm
-    fields = ("meter_point", "supplier", "day", "subject")
+    fields = ("meter_point", "network", "supplier", "day", "subject")
     list_display = ("subject", "meter_point", "supplier", "day")
     list_select_related = ("meter_point", "supplier")
     search_fields = ("subject", "meter_point__market_location")
@@ -105,11 +114,11 @@ class FreeOrderAdmin(OfficeAdmin):
 
     def formfield_for_dbfield(self, db_field: Field, request: HttpRequest, **kwargs: Any) -> Any:
         if db_field.name == "meter_point":
-            return MarketLocationInput(request)
+            return MarketLocationInput(request, required=False)
         return super().formfield_for_dbfield(db_field, request, **kwargs)
 
     def get_readonly_fields(self, request: HttpRequest, obj: FreeOrder | None = None) -> tuple[str, ...]:
-        return ("meter_point",) if obj else ()
+        return ("meter_point", "network") if obj else ()
 
     def has_change_permission(self, request: HttpRequest, obj: FreeOrder | None = None) -> bool:
         return super().has_change_permission(request) and not _is_issued(obj)
@@ -121,11 +130,11 @@ class FreeOrderAdmin(OfficeAdmin):
         self, request: HttpRequest, form: ModelForm, formsets: Sequence[BaseInlineFormSet], change: bool
     ) -> None:
         super().save_related(request, form, formsets, change)
-        draft_free_invoices(form.instance.meter_point)
+        draft_free_invoices(form.instance)
 
     def delete_model(self, request: HttpRequest, obj: FreeOrder) -> None:
         super().delete_model(request, obj)
-        draft_free_invoices(obj.meter_point)
+        draft_free_invoices(obj)
 
     def response_add(self, request: HttpRequest, obj: FreeOrder, post_url_continue: object = None) -> HttpResponse:
         return self.response_change(request, obj)

@@ -41,7 +41,7 @@ def panels_of(invoice: Invoice) -> Panels:
 def _facts(invoice: Invoice) -> list[tuple[str, Cell]]:
     facts: list[tuple[str, Cell]] = [
         ("Status", status_badge(invoice)),
-        ("Marktlokation", link_to(invoice.meter_point)),
+        *([("Marktlokation", link_to(invoice.meter_point))] if invoice.meter_point else []),
         ("Lieferant", link_to(invoice.supplier)),
         ("Zeitraum", str(invoice.period)),
     ]
@@ -78,7 +78,8 @@ def _warnings(invoice: Invoice) -> list[str]:
 def doubts_about(invoice: Invoice) -> list[str]:
     if invoice.number or missing_letterhead(invoice.network) or not is_outdated(invoice):
         return []
-    return ["Die Daten haben sich seit diesem Entwurf geändert. Bitte einen neuen Lauf starten; er ersetzt ihn."]
+    mend = "einen neuen Lauf starten; er ersetzt ihn" if invoice.meter_point_id else "ihn neu erstellen"
+    return [f"Die Daten haben sich seit diesem Entwurf geändert. Bitte {mend}."]
 
 
 def _explanation(invoice: Invoice) -> str:

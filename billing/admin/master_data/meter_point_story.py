@@ -86,7 +86,7 @@ def _events(point: MeterPoint) -> Iterator[Event]:
     for vacancy in point.vacancies.all():
         yield vacancy.last_day, "Ausgebucht", f"{vacancy}: {vacancy.reason}"
     for order in point.services.exclude(day=None):
-        yield order.day, Link("Dienstleistung", url_of(order)), str(order)
+        yield order.latest_day, Link("Dienstleistung", url_of(order)), str(order)
     for message in point.transactions.exclude(kind="INVOIC").order_by("-pk")[:SHOWN_EVENTS]:
         what = f"{message.get_direction_display()}: {codes.name_of(message.kind, message.use_case)}"
         text = f"{message}, {message.get_state_display()}"

@@ -39,7 +39,7 @@ class DisputeAdmin(OfInvoiceAdmin):
         facts = [
             ("Rechnung", link_to(invoice)),
             ("Lieferant", link_to(invoice.supplier)),
-            ("Marktlokation", link_to(invoice.meter_point)),
+            *([("Marktlokation", link_to(invoice.meter_point))] if invoice.meter_point else []),
             ("Kunde", invoice.facts.customer or None),
             ("Zu zahlen", german_euros(invoice.payable)),
             ("Eingang", dispute.day),

@@ -11,7 +11,7 @@ from backoffice.values.periods import DAY, Period
 from billing import taxes
 from billing.calculation.bills import CANCELLATION, LATE_FLAT, LATE_VARIABLE
 from billing.calculation.estimates import DAYS_EARLY
-from billing.calculation.facts import FreeBasis, RlmBasis, ServiceBasis, SettlementBasis, SlpBasis
+from billing.calculation.facts import AreaBasis, FreeBasis, RlmBasis, ServiceBasis, SettlementBasis, SlpBasis
 from billing.calculation.invoice_facts import DeductedInstalment
 from billing.calculation.kinds import kind_named
 from billing.invoicing.einvoice import euro_figures
@@ -27,7 +27,7 @@ from billing.market.edifact.envelope import (
     write_interchange,
 )
 from billing.market.edifact.envelope import number as decimal
-from billing.models import Bookkeeping, Invoice
+from billing.models import Bookkeeping, Invoice, Transaction
 from billing.models.meter_points import default_reading_month
 from tariffs.pricing.lines import KW, KWH, Line
 
@@ -105,8 +105,11 @@ def _party(role: str, code: str, content: Json, names_vat_id: bool = False) -> I
 
 def _place(invoice: Invoice) -> Iterator[Segment]:
     """Where the invoice lacks the address, today's stands in."""
+    if isinstance(invoice.facts.basis, AreaBasis):
+        yield "NAD", "ZSH", invoice.facts.basis.network_account
+        return
     printed = invoice.facts.place
-    place = printed if printed.postcode and printed.town else invoice.meter_point
+    place = printed if printed.postcode and printed.town else invoice.at_point
     if not place.postcode or not place.town:
         raise UserError(f"Für INVOIC fehlen PLZ und Ort der Marktlokation {place.market_location}. Bitte ergänzen.")
     remark = "" if place.street else f"Marktlokation {place.market_location}"
@@ -118,7 +121,7 @@ def _invoice_type(invoice: Invoice, lines: Sequence[Line]) -> str:
     match invoice.facts.basis:
         case ServiceBasis() if lines[0].part in ARTICLE_IDS:
             return DISCONNECTION_TYPE
-        case FreeBasis() if lines[0].part in LATE_ARTICLE_IDS:
+        case FreeBasis() if lines[0].part in LATE_ARTICLE_IDS and invoice.meter_point_id:
             return LATE_CHARGES_TYPE
         case SlpBasis(ends_supply=True):
             return "ABR"
@@ -133,7 +136,7 @@ def _ends_with_yearly_reading(invoice: Invoice) -> bool:
     last_day = invoice.last_day
     if invoice.period.days >= LONG_PERIOD_DAYS or (last_day.month, last_day.day) == (12, 31):
         return True
-    point = invoice.meter_point
+    point = invoice.at_point
     first_supply = point.supply_periods.order_by("first_day").first()
     month = point.reading_month or default_reading_month(first_supply.first_day if first_supply else invoice.first_day)
     due = Period.month_of(date(last_day.year + (month < last_day.month), month, 1))
@@ -157,7 +160,7 @@ def _order_reference(invoice: Invoice) -> str:
     basis = invoice.facts.basis
     if isinstance(basis, ServiceBasis) and basis.order_reference:
         return basis.order_reference
-    order = invoice.meter_point.services.filter(lines__invoice=invoice).first()
+    order = invoice.at_point.services.filter(lines__invoice=invoice).first()
     if order is None or not order.order_reference:
         raise UserError("Für INVOIC fehlt die Auftragsnummer des Lieferanten. Bitte bei der Dienstleistung ergänzen.")
     return order.order_reference
@@ -166,6 +169,15 @@ def _order_reference(invoice: Invoice) -> str:
 def allocation_number(invoice_number: str) -> str:
     """Of the 13014 that a settlement cites."""
     return f"{invoice_number}-B"
+
+
+def _report_number(invoice: Invoice) -> str:
+    """One that replaces a cancelled invoice cites the report that still holds."""
+    of_month = Transaction.objects.filter(network=invoice.network_id, kind="SSQNOT", day=invoice.first_day)
+    report = of_month.filter(invoice=invoice).last() or of_month.exclude(interchange=None).last() or of_month.last()
+    if report is None:
+        raise UserError("Zu diesem Monat gibt es keine Meldung. Bitte zuerst ausstellen.")
+    return report.number
 
 
 def _recipient(invoice: Invoice) -> dict[str, object]:
@@ -213,6 +225,8 @@ def _head(invoice: Invoice, invoice_type: str, was_sent: bool) -> Iterator[Segme
         yield "RFF", ["ACE", latin_1(_order_reference(invoice))]
     elif settlement and settlement.balancing.days:
         yield "RFF", ["ACE", allocation_number(invoice.number or "")]
+    elif isinstance(basis, AreaBasis):
+        yield "RFF", ["ACE", _report_number(invoice)]
     sender, receiver = partners(invoice)
     yield from _party("MS", sender, invoice.seller.content)
     recipient = _recipient(invoice)

@@ -17,6 +17,7 @@ _RELEASES = {
         "ORDRSP": "D:10A:UN:1.4c",
         "PRICAT": "D:20B:UN:2.1",
         "REMADV": "D:05A:UN:2.9e",
+        "SSQNOT": "D:07A:UN:DVGW17",
         "UTILMD": "D:11A:UN:G1.2",
     },
 }
@@ -51,4 +52,4 @@ def version_on(kind: str, day: date) -> list[str]:
     """As UNH names it. Before the first release, that one's."""
     versions = [(start, release[kind]) for start, release in _RELEASES.items() if kind in release]
     in_force = [version for start, version in versions if start <= day] or [versions[0][1]]
-    return [kind, *in_force[-1].split(":")]
+    return ["ORDRSP" if kind == "SSQNOT" else kind, *in_force[-1].split(":")]

@@ -191,7 +191,7 @@ def test_a_credit_in_a_released_payout_is_locked_at_every_door(two, staff, admin
 def credit_of(point, price):
     order = point.free_orders.create(supplier=Supplier.objects.get(code=FIRST), day=PAID, subject="Kulanz")
     order.lines.create(label="Gutschrift", price=price, is_vat_free=True)
-    draft_free_invoices(point)
+    draft_free_invoices(point.free_orders.last())
     issue(CLERK, point.network, [Invoice.objects.drafts().get().pk])
     return Invoice.objects.latest("pk")
 
