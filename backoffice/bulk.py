@@ -47,3 +47,10 @@ def update_rows(model: type[Model], names: Sequence[str], rows: Sequence[tuple[A
     if rows:
         with connection.cursor() as cursor:
             cursor.executemany(f"UPDATE {quote(model._meta.db_table)} SET {settings} WHERE id = %s", rows)
+
+
+def take_turns(lock: int) -> None:
+    """Until the transaction ends. SQLite's writers do so anyway."""
+    if connection.vendor == "postgresql":
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT pg_advisory_xact_lock(%s)", [lock])

@@ -2,17 +2,15 @@
 
 from collections.abc import Collection
 
+from backoffice.bulk import take_turns
 from billing.models import MeterPoint
-from tariffs.models import Network
+
+WITHOUT_POINT = 2  # The number of its lock.
 
 
 def lock_points(ids: Collection[int | None]) -> None:
-    """Whoever drafts, issues, cancels or pays for a meter point holds its row. For None, the networks stand in."""
+    """Whoever drafts, issues, cancels or pays for a meter point holds its row. None has one lock for all networks."""
     if None in ids:
-        list(Network.objects.order_by("pk").select_for_update(no_key=True).values_list("pk"))
-    list(
-        MeterPoint.objects.filter(pk__in=list(filter(None, ids)))
-        .order_by("pk")
-        .select_for_update(no_key=True)
-        .values_list("pk")
-    )
+        take_turns(WITHOUT_POINT)
+    points = MeterPoint.objects.filter(pk__in=list(filter(None, ids)))
+    list(points.order_by("pk").select_for_update(no_key=True).values_list("pk"))

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from django.db import connection, transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
-from backoffice.bulk import insert_rows
+from backoffice.bulk import insert_rows, take_turns
 from backoffice.patience import unless_busy
 from backoffice.tables.columns import key_of
 from billing.models import FurtherMeter, MeterPoint, Reading, SearchWord, SupplyPeriod
@@ -54,9 +54,7 @@ def is_behind() -> bool:
 
 @transaction.atomic
 def index_some() -> None:
-    if connection.vendor == "postgresql":  # One at a time, as on SQLite: a second would leave old or double words.
-        with connection.cursor() as cursor:
-            cursor.execute("SELECT pg_advisory_xact_lock(%s)", [INDEXING])
+    take_turns(INDEXING)  # A second would leave old or double words.
     ids = set(SearchWord.objects.filter(word="").values_list("point_id", flat=True)[:BATCH])
     SearchWord.objects.filter(point_id__in=ids).delete()
     insert_rows(SearchWord, ("point_id", "word"), _words(ids))

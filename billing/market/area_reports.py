@@ -15,7 +15,7 @@ from backoffice.values.periods import Period
 from billing.accounts.of_network import area_month, market_area_manager
 from billing.calculation.conversion import month_name
 from billing.calculation.kinds import Family, kind_named, kinds_of
-from billing.invoicing.drafts import Drafter
+from billing.invoicing.drafts import Drafter, discard
 from billing.invoicing.issuing import Numbered
 from billing.market import outbox
 from billing.market.edifact import ssqnot
@@ -38,6 +38,8 @@ def _report(actor: Actor, network: Network, month: Period, invoice_id: int | Non
     earlier = reported_kwh(network).get(month.start)
     if earlier == figures.billed_kwh:
         return False
+    rejected = Transaction.objects.filter(network=network, kind="SSQNOT", state=Transaction.State.REJECTED)
+    rejected.exclude(invoice__cancellation=None).update(state=Transaction.State.REPLACED)
     kwh = figures.billed_kwh - (earlier or 0)
     number = f"SSQNOT{new_reference()}"
     receiver = market_area_manager().code
@@ -69,6 +71,12 @@ def draft_month(network: Network, month: Period) -> tuple[int, list[str]]:
     """Returns how many drafts are new, and why there can be none."""
     if not network.market_code:
         raise UserError(f"Für die Meldung fehlt die Codenummer von {network}. Bitte unter „Netze“ ergänzen.")
+    settlements = Invoice.objects.drafts().filter(network=network, kind__in=kinds_of(Family.SETTLEMENT))
+    if waiting := settlements.filter(last_day__range=(month.start, month.last_day)).count():
+        discard(list(drafts_of(network, month).values_list("pk", flat=True)))
+        return 0, [
+            f"{month_name(month.start)}: Bitte zuerst die Entwürfe an Lieferanten ausstellen ({german(waiting)})."
+        ]
     count, problems = Drafter(network, Family.AREA).draft_without_point(month)
     return count, [f"{month_name(month.start)}: {each.reason}" for each in problems]
 

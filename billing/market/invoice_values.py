@@ -22,8 +22,10 @@ from billing.calculation.bills import REGULAR
 from billing.calculation.facts import ReadingStep, SlpBasis
 from billing.market.edifact import mscons, mscons_out
 from billing.market.edifact.envelope import Segment
-from billing.models import Invoice, LoadDay, Reading
+from billing.models import Invoice, LoadDay, Reading, Transaction
 from billing.models.measurements import CURRENT, hours_of
+
+_ON_THEIR_WAY = (Transaction.State.QUEUED, Transaction.State.SENT, Transaction.State.RECEIVED)
 
 
 class Values(NamedTuple):
@@ -54,7 +56,9 @@ class Sources:
         for point_id, *values in readings.order_by("day").values_list("meter_point", *_Mark._fields):
             self._readings[point_id].append(_Mark(*values))
         self._sites = Sites({each.network_id for each in invoices})
-        has_values = Q(pk__in=[each.pk for each in invoices]) | Q(transactions__use_case=mscons.READINGS)
+        has_values = Q(pk__in=[each.pk for each in invoices]) | Q(
+            transactions__use_case=mscons.READINGS, transactions__state__in=_ON_THEIR_WAY
+        )
         told = Invoice.objects.standing().filter(has_values, meter_point__in=point_ids, kind=REGULAR)
         self._told_ends = set(
             told.filter(details__has_key="readings").values_list("meter_point", "supplier", "last_day")
@@ -69,7 +73,10 @@ class Sources:
             for step in (each for each in basis.readings if each.meter):
                 meter = invoice.at_point.further_meters.filter(number=step.meter).first()
                 metering_point = (meter and meter.metering_point) or invoice.at_point.metering_point
-                yield from _readings(invoice, metering_point, step.meter, False, [step], starts_estimated=False)
+                is_told = (
+                    meter and meter.first_day < step.period.start and self._is_told(invoice, step.period.start - DAY)
+                )
+                yield from _readings(invoice, metering_point, step.meter, False, [step], None if is_told else False)
         location = invoice.facts.place.market_location
         if invoice.profile == "rlm" and (hours := _hours_of(invoice)):
             body = mscons_out.load_profile(location, invoice.period, hours, *self._factors_of(invoice))
@@ -98,9 +105,14 @@ class Sources:
         opening = next((mark for mark in marks if mark.day == opening_day), None)
         is_converter = any(mark.register == mscons.CONVERTER for mark in marks if mark.day == steps[-1].period.last_day)
         is_new_meter = bool(opening and opening.new_meter_value is not None)
-        is_told = not is_new_meter and (invoice.meter_point_id, invoice.supplier_id, opening_day) in self._told_ends
+        is_told = not is_new_meter and self._is_told(invoice, opening_day)
         starts_estimated = None if is_told else bool(opening and opening.status != ACTUAL)
-        return _readings(invoice, invoice.at_point.metering_point, meter, is_converter, steps, starts_estimated)
+        return _readings(
+            invoice, invoice.at_point.metering_point, meter, is_converter, steps, starts_estimated, is_new_meter
+        )
+
+    def _is_told(self, invoice: Invoice, day: date) -> bool:
+        return (invoice.meter_point_id, invoice.supplier_id, day) in self._told_ends
 
 
 def _readings(
@@ -110,6 +122,7 @@ def _readings(
     is_converter: bool,
     steps: list[ReadingStep],
     starts_estimated: bool | None,
+    is_new_meter: bool = False,
 ) -> Iterator[Values]:
     """`starts_estimated` is None where the supplier has the first reading from the invoice before."""
     first = steps[0]
@@ -122,7 +135,7 @@ def _readings(
     bodies = {}
     if starts_estimated is not None:
         start = first.period.start
-        bodies[start - DAY] = mscons_out.reading(*of_meter, start, first.start_value, starts_estimated)
+        bodies[start - DAY] = mscons_out.reading(*of_meter, start, first.start_value, starts_estimated, is_new_meter)
     bodies |= {step.period.last_day: mscons_out.closing_reading(*of_meter, step) for step in steps}
     for day, body in bodies.items():
         yield Values(mscons.READINGS, f"Zählerstand vom {german_date(day)}, Zähler {meter}", body)

@@ -132,6 +132,7 @@ def send_queued(network: Network, about: Collection[int] | None = None) -> int:
     unwritten = outgoing.filter(Q(state=Interchange.State.FAILED) | is_interrupted)
     _hand_over_staged(outgoing)
     for interchange in unwritten.order_by("pk"):
+        require_valid_versions(network)
         again = {
             "state": Interchange.State.STORED,
             "reason": SENT_AGAIN,

@@ -9,7 +9,7 @@ from backoffice.errors import UserError
 from billing.market import outbox
 from billing.market.edifact import remadv
 from billing.market.edifact.envelope import Segment, amount, free_text, moment, new_reference, partner
-from billing.market.edifact.invoic import ARTICLE_IDS
+from billing.market.edifact.invoic import ARTICLE_IDS, LATE_ARTICLE_IDS
 from billing.models import Dispute, Invoice
 
 UPHELD = "29001"
@@ -39,7 +39,7 @@ def _queue_comdis(invoice: Invoice, answer: str) -> None:
         raise UserError(f"Die Antwort an den Lieferanten nennt die E-Mail-Adresse von {network}. Bitte sie ergänzen.")
     receiver = invoice.supplier.code
     document = new_reference()
-    is_disconnection = invoice.line_rows.filter(service__isnull=False, part__in=ARTICLE_IDS).exists()
+    is_disconnection = invoice.line_rows.filter(part__in=[*ARTICLE_IDS, *LATE_ARTICLE_IDS]).exists()  # A 31011.
     segments: list[Segment] = [
         ("BGM", "456", document),
         ("RFF", ["Z13", UPHELD]),

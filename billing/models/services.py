@@ -52,6 +52,8 @@ class ServiceOrder(OfMeterPoint):
 
     def __str__(self) -> str:
         name = terms.SERVICES.get(self.code, self.code)
+        if self.day and self.result and self.withdrawn_on:
+            return f"Auftrag zur {name}, beendet am {german_date(self.day)}"
         if self.day:
             return f"{name} am {german_date(self.day)}"
         return f"Auftrag zur {name} bis {german_date(self.due)}" if self.due else f"Auftrag zur {name}"

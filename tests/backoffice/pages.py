@@ -18,7 +18,7 @@ class OpenForm:
     def __post_init__(self):
         for name, value in self.element.form_values():
             if "__prefix__" not in name:
-                self.values.setdefault(name, []).append(value)
+                self.values.setdefault(name, []).append(value.removeprefix("\n"))  # As a browser reads a textarea.
         for select in self.element.iter("select"):
             if not select.multiple and select.value_options and "__prefix__" not in select.name:
                 self.values.setdefault(select.name, select.value_options[:1])

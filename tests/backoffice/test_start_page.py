@@ -54,7 +54,7 @@ def test_a_role_sees_its_own_tiles(client, staff, role, places):
     load("revenue-caps", "Netz;Jahr;Erlösobergrenze", "hilden;2022;500")
     client.force_login(staff(role))
     assert [tile.place for tile in start(client)["tiles"]] == places
-    assert ("in 5 Tagen" in client.get("/admin/").text) == (role == roles.TARIFF_CLERK)
+    assert "in 5 Tagen" in client.get("/admin/").text
 
 
 def test_open_items_count_as_overdue_only_after_their_day(admin_client):

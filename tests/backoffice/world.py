@@ -23,6 +23,7 @@ from billing.revenue.account import fix_account
 from billing.revenue.plans import keep_proof
 from tariffs.models import Network, SheetComparison
 from tariffs.operations.drafts import follow_up, replace_contents
+from tariffs.pricing.terms import PRESSURES
 from tests.billing.banking import bank
 from tests.billing.market.exchange import receive
 from tests.billing.market.test_messages import energy, take
@@ -76,12 +77,17 @@ def build_world(user):
     network.inputs.create(month=date(2022, 1, 1), kwh=1000)
     network.municipalities.create(name=MARKUP[:40])
     network.met_duties.create(key="cap-2022", title=MARKUP, noted_by=MARKUP)
+    published = {"network": "hilden", "year": 2021, "pipe_km": {}, "high_pressure_km": {}, "load_profiles": []}
+    published |= {"exit_points": dict.fromkeys(PRESSURES, 3), "offtake_kwh": None, "peak_kw": None, "peak_at": None}
+    network.figures.create(year=2021, published=published, released_at=timezone.now())
     network.figures.create(year=2022).diameters.create(name=MARKUP, km=1)
     draft = follow_up(COMMAND_LINE, network.sheets.get(), date(2023, 1, 1), None, "final", {})
     replace_contents(COMMAND_LINE, draft, replace(draft.frozen(), show_gross=True), MARKUP)
     create_run(Actor(user, "browser"), network, date(2022, 1, 1))
     receive(energy(1, location=MARKUP[:9], number="N2"))
     _add_gas(invoice)
+    receive(energy(2, location=MARKUP[:9], number="N3"))
+    models.Transaction.objects.filter(number="N3").update(state="dismissed")
     invoice.meter_point.services.create(code="disconnection", supplier=invoice.supplier, due=today, instructions=MARKUP)
     _add_bank(invoice, user)
     models.FormerSender.objects.create(network=network, code="9870013800007", messages=1)

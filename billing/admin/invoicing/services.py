@@ -26,7 +26,7 @@ from billing.admin.common import ISSUE, FindsIdentifiers, MarketLocationInput
 from billing.admin.forms import ReasonForm
 from billing.admin.invoicing.work_orders import WorkOrderPages, order_facts, order_warnings
 from billing.calculation.bills import CANCELLATION, SERVICE
-from billing.calculation.disconnections import is_usual, pairs_of
+from billing.calculation.disconnections import SWITCHINGS, is_usual, pairs_of
 from billing.invoicing import services
 from billing.invoicing.cancelling import later_months
 from billing.market.disconnecting.by_hand import complete_order, require_no_open_order
@@ -35,6 +35,11 @@ from billing.models import Invoice, InvoiceLine, ServiceOrder
 from billing.models.services import IS_OPEN
 from tariffs.admin.sheet_rows import OpenChoice
 from tariffs.pricing import terms
+
+_AS_NEVER_DONE = (
+    " Sie gilt dann als nicht geschehen, ohne dass der Lieferant davon erfährt. Um nur das Entgelt zu erlassen, "
+    "schreiben Sie stattdessen eine freie Rechnung mit Minus."
+)
 
 
 class StandingFilter(admin.SimpleListFilter):
@@ -57,7 +62,7 @@ class ServiceOrderAdmin(WorkOrderPages, FindsIdentifiers, OfficeAdmin):
         "Sperraufträge, Sonderablesungen und andere Leistungen. Ein Lauf berechnet sie nach dem Preisblatt, "
         "eine Sperrung zusammen mit ihrer Entsperrung."
     )
-    list_display = ("__str__", "meter_point", "times", "order_reference", "amount", "standing")
+    list_display = ("__str__", "address", "meter_point", "order_reference", "amount", "standing")
     list_select_related = ("meter_point",)
     search_fields = ("order_reference",)
     fields = ("meter_point", "day", "code", "times", "effort", "order_reference", "planned_on", "instructions")
@@ -66,7 +71,13 @@ class ServiceOrderAdmin(WorkOrderPages, FindsIdentifiers, OfficeAdmin):
     def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
         if obj and obj.is_open:
             return "meter_point", "order_reference", "planned_on", "instructions"
+        if obj and obj.result:
+            return "meter_point", "times", "effort", "order_reference"
         return self.fields[:-2] if obj else self.fields
+
+    @admin.display(description="Anschrift")
+    def address(self, order: ServiceOrder) -> str:
+        return f"{order.meter_point.street}, {order.meter_point.town}".strip(", ")
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[ServiceOrder]:
         billing = Invoice.objects.standing().filter(
@@ -129,7 +140,7 @@ class ServiceOrderAdmin(WorkOrderPages, FindsIdentifiers, OfficeAdmin):
         was_editable = "times" in request.POST
         as_told = ("order_reference",) if obj.is_from_message else ()
         if was_editable or not (obj.withdrawn_on or obj.billed_with):
-            return "meter_point", *as_told, *(("day", "code") if obj.result else ())
+            return "meter_point", *as_told
         return *self.fields[:-3], *as_told
 
     def save_model(self, request: HttpRequest, obj: ServiceOrder, form: Any, change: bool) -> None:
@@ -183,7 +194,8 @@ class ServiceOrderAdmin(WorkOrderPages, FindsIdentifiers, OfficeAdmin):
             act,
             ReasonForm,
             shown=warnings,
-            intro="Kein Lauf berechnet die Leistung danach noch.",
+            intro="Kein Lauf berechnet die Leistung danach noch."
+            + (_AS_NEVER_DONE if order.code in SWITCHINGS else ""),
             warnings=warnings,
         )
 

@@ -52,7 +52,11 @@ def order_facts(order: ServiceOrder) -> list[tuple[str, object]]:
 
 
 def order_warnings(order: ServiceOrder) -> list[str]:
-    return [stop_text(day) for day in overtaken([order]).values()]
+    is_early = (
+        order.is_open and order.code == DISCONNECTION and order.earliest and order.earliest > timezone.localdate()
+    )
+    early = [f"Nicht vor dem {cell(order.earliest)} sperren."] if is_early else []
+    return [*early, *map(stop_text, overtaken([order]).values())]
 
 
 class ResultForm(forms.Form):
@@ -66,7 +70,9 @@ class ResultForm(forms.Form):
         help_text="Für den Lieferanten.",
     )
     reading = NumberInput(label="Zählerstand in m³", required=False)
-    effort = NumberInput(label="Betrag nach Aufwand (€ netto)", required=False, decimals=2)
+    effort = NumberInput(
+        label="Betrag nach Aufwand (€ netto)", required=False, decimals=2, help_text="Leer: der Preis des Preisblatts."
+    )
     is_out_of_hours = forms.BooleanField(label="Außerhalb der Arbeitszeit", required=False)
     was_not_on_site = forms.BooleanField(label="Ohne Anfahrt gescheitert: nicht berechnen", required=False)
 
@@ -75,7 +81,7 @@ class ResultForm(forms.Form):
         self.fields["outcome"].choices = [(code, each.text) for code, each in outcomes_of(order).items()]  # type: ignore[attr-defined]
         del self.fields["is_out_of_hours" if order.code == DISCONNECTION else "was_not_on_site"]
         service = listed_service(order, order.code, timezone.localdate())
-        if not (service and service.by_effort):
+        if service and not service.by_effort:
             del self.fields["effort"]
 
 
@@ -121,7 +127,8 @@ class WorkOrderPages:
             "text": order.instructions,
             "warnings": order_warnings(order),
         }
-        return ask(request, str(order), "Eintragen", act, form, **context)
+        place = " · ".join(str(value) for _, value in order_facts(order)[:3])
+        return ask(request, str(order), "Eintragen", act, form, intro=place, **context)
 
     @page("drucken", "billing.view_serviceorder", "Drucken", when=lambda order: order.is_open)
     def print_order(self, request: HttpRequest, order: ServiceOrder) -> HttpResponse:
@@ -130,11 +137,11 @@ class WorkOrderPages:
             ("Auftragsnummer", order.order_reference),
             *order_facts(order),
         ]
-        facts += [("Geplant am", order.planned_on), *(("Hinweis", line) for line in order.instructions.splitlines())]
-        blanks = ("Datum und Uhrzeit", "Zählerstand", "Grund", "Name und Unterschrift")
+        facts += [("Geplant am", order.planned_on), ("Hinweise", "; ".join(order.instructions.splitlines()))]
+        blanks = ("Datum und Uhrzeit", "Zählerstand", "Aufwand", "Grund", "", "Name und Unterschrift")
         grids = [
             Grid("", ("Auftrag", ""), [[label, cell(value)] for label, value in facts if value]),
-            Grid("", ("Ergebnis", "Zutreffend"), [[each.text, ""] for each in outcomes_of(order).values()]),
+            Grid("", ("Ergebnis", "Zutreffend"), [[each.text, "[   ]"] for each in outcomes_of(order).values()]),
             Grid("", ("Vor Ort", ""), [[label, ""] for label in blanks]),
         ]
         report = Report(order.meter_point.network, str(order), "", "", grids, warnings=order_warnings(order))
@@ -143,8 +150,8 @@ class WorkOrderPages:
     @page(
         "storno",
         CHANGE,
-        "Vom Lieferanten storniert",
-        when=lambda order: order.is_open and order.supplier_id,
+        "Auftrag stornieren",
+        when=lambda order: order.is_open,
         locks=True,
     )
     def cancel_order(self, request: HttpRequest, order: ServiceOrder) -> HttpResponse:

@@ -24,9 +24,11 @@ class Command(commands.Command):
         month = Period.month_of(iso_date(f"{options['month']}-01"))
         drafted, problems = draft_month(network, month)
         issued = Issued([], [])
+        said = []
         if options["issue"]:
             issued = issue(COMMAND_LINE, network, list(drafts_of(network, month).values_list("pk", flat=True)))
-            report_without_invoice(COMMAND_LINE, network, month)
+            if report_without_invoice(COMMAND_LINE, network, month):
+                said.append("Der Monat ist ohne Rechnung gemeldet.")
         count = len(issued.numbers)
         if options["json"]:
             parked = [{"market_location": "", "reason": reason} for reason in problems]
@@ -34,4 +36,6 @@ class Command(commands.Command):
                 {"invoices": drafted, "issued": count, "parked": parked, "refused": issued.refusals, "held": []}
             )
             return
-        self.stdout.write("\n".join([*problems, *issued.refusals, f"Neue Entwürfe: {drafted}. Ausgestellt: {count}."]))
+        self.stdout.write(
+            "\n".join([*problems, *issued.refusals, *said, f"Neue Entwürfe: {drafted}. Ausgestellt: {count}."])
+        )

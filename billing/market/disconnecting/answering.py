@@ -12,7 +12,7 @@ from backoffice.errors import UserError, quoted
 from backoffice.values.money import german
 from backoffice.values.periods import Period, german_date
 from billing.accounts.loading import Point
-from billing.calculation.disconnections import DISCONNECTION, RECONNECTION
+from billing.calculation.disconnections import DISCONNECTION, RECONNECTION, RECONNECTIONS
 from billing.intake.changes import Changes
 from billing.market import outbox
 from billing.market.deadlines import working_days_after
@@ -105,14 +105,15 @@ class _Orders:
         self.desk = Desk(ids, networks, changes)
         self.book = OrderBook(ids, self.desk.today)
         earlier = ServiceOrder.objects.filter(meter_point__in=ids).exclude(supplier=None)
-        self.known = set(earlier.values_list("meter_point", "supplier__code", "order_reference"))
+        rows = earlier.values_list("meter_point", "supplier__code", "order_reference", "code")
+        self.known = {(*named, code not in RECONNECTIONS) for *named, code in rows}
         self.timeline_of = cache(Network.timeline)
         self.new: list[tuple[Point, ServiceOrder]] = []
 
     def settle(self, arrival: _Arrival) -> None:
         incoming, order, point = arrival
         sender = incoming.record.partner
-        if (point.id, sender, order.number) in self.known:
+        if (point.id, sender, order.number, bool(order.first_day)) in self.known:
             incoming.record.summary += ": schon angenommen"
             self.desk.changes.unchanged += 1
             return
@@ -152,7 +153,7 @@ class _Orders:
         if incoming.refusal:
             return trees.TO_RECONNECT["A99"], incoming.refusal
         if point.id in self.book.disconnections:
-            return trees.TO_RECONNECT["A04" if self.book.to_reconnect(point.id) else "A03"], ""
+            return trees.TO_RECONNECT["A04" if self.book.is_reconnection_ordered(point.id) else "A03"], ""
         if any(each.earliest and each.earliest <= today for each in self.book.to_disconnect(point.id)):
             raise Pending("Das Ergebnis der Sperrung fehlt noch. Bitte es unter „Dienstleistungen“ eintragen.")
         return trees.TO_RECONNECT["A01"], ""
@@ -175,7 +176,7 @@ class _Orders:
             instructions=order.instructions,
         )
         self.book.open[point.id].append(work)
-        self.known.add((point.id, incoming.record.partner, order.number))
+        self.known.add((point.id, incoming.record.partner, order.number, bool(order.first_day)))
         self.new.append((point, work))
 
     def save(self) -> None:
@@ -208,6 +209,7 @@ def take_cancellation(incoming: Incoming, changes: Changes) -> None:
         named.filter(network__in=incoming.networks, partner=record.partner, number=order.number).order_by("pk").last()
     )
     own = ServiceOrder.objects.filter(meter_point__network__in=incoming.networks, supplier__code=record.partner)
+    own = own.filter(code__in=RECONNECTIONS) if is_reconnection else own.exclude(code__in=RECONNECTIONS)
     work = own.filter(order_reference=order.number).select_for_update(of=("self",)).order_by("pk").last()
     if work:
         _admit(incoming, work.meter_point_id, work.meter_point.network_id)

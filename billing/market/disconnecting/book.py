@@ -35,6 +35,10 @@ class OrderBook:
     def to_reconnect(self, point_id: int) -> list[ServiceOrder]:
         return [each for each in self.open[point_id] if each.code != DISCONNECTION]
 
+    def is_reconnection_ordered(self, point_id: int) -> bool:
+        """One that waits for a later supply does not help today's customer."""
+        return any(each.supplier_id for each in self.to_reconnect(point_id))
+
     def supplied(self, point: Point, site: Site) -> Supplied:
         days = [Period.inclusive(each.earliest, each.due) for each in self.to_disconnect(point.id) if each.earliest]
         return Supplied(site, bool(self.off_since(point.id)), days, point.id in self._with_further_meters)

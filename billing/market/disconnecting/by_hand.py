@@ -41,11 +41,13 @@ def complete_order(actor: Actor, order: ServiceOrder, is_confirmed: bool) -> Non
     doubt = trees.obstacle(holding.supplier, first_day, book.supplied(point, site))
     if order.code == RECONNECTION:
         days = Period.inclusive(first_day, working_days_after(first_day, trees.DAYS_TO_RECONNECT))
-        doubt = trees.TO_RECONNECT["A04"] if book.to_reconnect(point.id) else None
+        doubt = trees.TO_RECONNECT["A04"] if book.is_reconnection_ordered(point.id) else None
         doubt = doubt if point.id in book.disconnections else trees.TO_RECONNECT["A01"]
     if doubt and not is_confirmed:
         raise Question(f"{doubt.text}. Den Auftrag trotzdem anlegen?")
     order.supplier = order.meter_point.supply_periods.filter(first_day__lte=first_day).latest("first_day").supplier
+    if order.code == DISCONNECTION and order.supplier.channel == "invoic" and not order.order_reference:
+        raise UserError("Die Rechnung muss die Auftragsnummer des Lieferanten nennen. Bitte sie angeben.")
     order.ordered_on = min(desk.today, first_day)
     order.earliest = order.planned_on = days.start
     order.due = days.last_day

@@ -17,6 +17,7 @@ from billing.calculation.disconnections import DISCONNECTION, RECONNECTION, RECO
 from billing.intake.changes import Changes
 from billing.locking import lock_points
 from billing.market.disconnecting.book import OrderBook
+from billing.market.disconnecting.results import CANCELLED
 from billing.models import ServiceOrder
 from billing.models.services import IS_OPEN
 
@@ -50,6 +51,16 @@ def stop_text(day: date) -> str:
     return f"Ab dem {german_date(day)} nicht mehr sperren: Die Belieferung, für die der Auftrag gilt, ist dann beendet."
 
 
+def _next_start(disconnection: ServiceOrder, supplies: list[Supply]) -> date | None:
+    """The first day on which it hits another supply than it was ordered for. That may be its own day."""
+    day = disconnection.latest_day
+    for supply in (each for each in supplies if each.period.end > day):
+        is_later = supply.period.start > (disconnection.earliest or day)
+        if is_later or disconnection.supplier_id not in (None, supply.supplier_id):
+            return max(supply.period.start, day)
+    return None
+
+
 def follow_supplies(actor: Actor, **scope: object) -> None:
     """A new supply at a disconnected meter point gets its reconnection, and loses it if it falls away."""
     unasked = ServiceOrder.objects.filter(IS_OPEN, supplier=None)
@@ -63,19 +74,21 @@ def _follow(actor: Actor, ids: list[int]) -> None:
     lock_points(ids)
     today = timezone.localdate()
     book = OrderBook(ids, today)
-    ended = ServiceOrder.objects.filter(meter_point__in=ids, supplier=None, code=RECONNECTION).exclude(result="")
-    tried = set(ended.values_list("meter_point", "due"))
+    ended = ServiceOrder.objects.filter(meter_point__in=ids, supplier=None, code=RECONNECTION).filter(outcome=CANCELLED)
+    called_off = set(ended.values_list("meter_point", "due"))
+    in_force = {
+        each.meter_point_id: each for each in disconnections_in_force().filter(meter_point__in=ids).order_by("day")
+    }
     for point_id, supplies in _supplies(ids).items():
-        off_since = book.off_since(point_id) or date.max
-        start = next((each.period.start for each in supplies if each.period.start > off_since), None)
+        start = _next_start(in_force[point_id], supplies) if point_id in in_force else None
         waiting = book.to_reconnect(point_id)
         for order in [each for each in waiting if each.supplier_id is None and each.due != start]:
             ServiceOrder.objects.filter(pk=order.pk).update(withdrawn_on=today)
             audit.record(actor, order, f"{order} entfällt")
             waiting.remove(order)
-        if start and not waiting and (point_id, start) not in tried:
+        if start and not waiting and (point_id, start) not in called_off:
             days = {"ordered_on": min(today, start), "earliest": start, "planned_on": start, "due": start}
-            text = f"Am {german_date(start)} beginnt eine neue Belieferung. Die Sperrung gilt für sie nicht."
+            text = f"Ab dem {german_date(start)} trifft die Sperrung eine Belieferung, für die sie nicht gilt."
             order = ServiceOrder.objects.create(meter_point_id=point_id, code=RECONNECTION, instructions=text, **days)
             audit.record(actor, order, f"{order} angelegt. {text}")
 

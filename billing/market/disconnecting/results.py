@@ -88,7 +88,7 @@ def _check(order: ServiceOrder, result: Result, verdict: Verdict, billed_as: str
     if verdict.needs_remark and not result.remark:
         raise UserError("Zu diesem Ergebnis muss der Lieferant den Grund erfahren. Bitte ihn angeben.")
     service = listed_service(order, billed_as, result.day) if billed_as else None
-    if result.effort is not None and not (service and service.by_effort):
+    if result.effort is not None and (not billed_as or (service and not service.by_effort)):
         raise UserError("Das Preisblatt berechnet das nicht nach Aufwand. Bitte den Betrag leer lassen.")
 
 

@@ -9,7 +9,7 @@ from backoffice.errors import UserError
 from backoffice.values.documents import Json
 from backoffice.values.periods import DAY, Period
 from billing import taxes
-from billing.calculation.bills import CANCELLATION, LATE_FLAT, LATE_VARIABLE
+from billing.calculation.bills import AREA_INVOICE, CANCELLATION, LATE_FLAT, LATE_VARIABLE
 from billing.calculation.estimates import DAYS_EARLY
 from billing.calculation.facts import AreaBasis, FreeBasis, RlmBasis, ServiceBasis, SettlementBasis, SlpBasis
 from billing.calculation.invoice_facts import DeductedInstalment
@@ -174,7 +174,9 @@ def allocation_number(invoice_number: str) -> str:
 def _report_number(invoice: Invoice) -> str:
     """One that replaces a cancelled invoice cites the report that still holds."""
     of_month = Transaction.objects.filter(network=invoice.network_id, kind="SSQNOT", day=invoice.first_day)
-    report = of_month.filter(invoice=invoice).last() or of_month.exclude(interchange=None).last() or of_month.last()
+    sent = of_month.exclude(interchange=None)
+    same_kwh = sent.filter(key=str(int(invoice.kwh) * (-1 if invoice.kind == AREA_INVOICE else 1)))
+    report = of_month.filter(invoice=invoice).last() or same_kwh.last() or sent.last() or of_month.last()
     if report is None:
         raise UserError("Zu diesem Monat gibt es keine Meldung. Bitte zuerst ausstellen.")
     return report.number

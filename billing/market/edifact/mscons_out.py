@@ -58,22 +58,31 @@ def _factors(period: Period, first_position: int, calorific: Decimal | None, sta
 
 
 def reading(
-    metering_point: str, meter: str, is_converter: bool, day: date, value: Decimal, is_estimated: bool
+    metering_point: str, meter: str, is_converter: bool, day: date, value: Decimal, is_estimated: bool, is_change: bool
 ) -> list[Segment]:
     """At the start of that gas day. A message has one date only (condition 130)."""
-    read_on = [] if is_estimated else [gas_day("9", day)]
+    read_on = [] if is_estimated or is_change else [gas_day("9", day)]
+    changed_on = [gas_day("60", day)] if is_change else []
     return [
         ("LOC", "172", metering_point),
         ("RFF", ["MG", meter]),
         *_series(1, "7-0:13.2.0" if is_converter else "7-0:3.0.0"),
-        *_value(value, 3, is_estimated, [*read_on, gas_day("7", day)]),
+        *_value(value, 3, is_estimated, [*read_on, gas_day("7", day), *changed_on]),
     ]
 
 
 def closing_reading(metering_point: str, meter: str, is_converter: bool, step: ReadingStep) -> list[Segment]:
     """With the factors of the step that it ends."""
     return [
-        *reading(metering_point, meter, is_converter, step.period.end, step.end_value, step.is_estimated),
+        *reading(
+            metering_point,
+            meter,
+            is_converter,
+            step.period.end,
+            step.end_value,
+            step.is_estimated,
+            step.is_meter_change,
+        ),
         *_factors(step.period, 2, step.calorific_value, None if is_converter else step.state_factor),
     ]
 
@@ -110,7 +119,7 @@ def _values_in(segments: Iterable[Segment]) -> Iterator[tuple[tuple[str, ...], l
     for run in split_before(segments, lambda each: each[0] in ("QTY", "LIN")):
         meter = next((each[1][1] for each in run if each[0] == "RFF" and each[1][0] == "MG"), meter)
         obis = next((each[2][0] for each in run if each[0] == "PIA"), obis)
-        times = [each[1][1] for each in run if each[0] == "DTM" and each[1][0] != "9"]
+        times = [each[1][1] for each in run if each[0] == "DTM" and each[1][0] not in ("9", "60")]
         yield (meter, obis, *times) if run[0][0] == "QTY" else (), run
 
 

@@ -174,6 +174,24 @@ def test_a_new_supply_gets_its_gas_back_at_no_charge(clock):
     assert billed() == [(FIRST, 11000)]
 
 
+def test_todays_customer_need_not_wait_for_the_next_one(clock):
+    disconnected(clock)
+    supply({"Bis": "31.03.2022"}, {"Von": "01.04.2022", "Lieferant": SECOND})
+    send(reconnect("S1"))  # Under the number of its disconnection.
+    assert answers() == ["AJT+A03+E_1004"]
+
+
+def test_a_disconnection_that_hits_the_successor_is_undone_until_that_works(clock):
+    order = ordered()
+    supply({"Bis": "11.03.2022"}, {"Von": "12.03.2022", "Lieferant": SECOND})
+    clock.move_to(day := date(2022, 3, 15))
+    for outcome in ("A07", "A02"):
+        enter_result(COMMAND_LINE, order, Result(outcome, day, "Niemand da"))
+        answers()
+        order = ServiceOrder.objects.get(day=None)
+        assert (order.code, order.due) == ("reconnection", day)
+
+
 def test_disconnected_days_are_not_estimated(clock):
     """100 kWh a day, until and with 10 March."""
     consume("01.01.2022;31.01.2022;3.100")
@@ -200,7 +218,7 @@ def test_an_order_typed_by_hand_is_the_same_record(admin_client):
     open_form(admin_client, list_url(ServiceOrder, "add")).send(**typed, planned_on="10.03.2022")
     assert ServiceOrder.objects.values_list("supplier__code", "due").get() == (FIRST, date(2022, 3, 18))
     done = open_form(admin_client, list_url(ServiceOrder, "add")).send(
-        **typed | {"order_reference": ""}, day="01.03.2022"
+        **typed | {"order_reference": "B2"}, day="01.03.2022"
     )
     assert "dort das Ergebnis eintragen" in said(done)
     send(disconnect(DAY))

@@ -128,7 +128,7 @@ def test_readings_and_energy_go_before_the_invoice():
         ["RFF+MG:NEU", "QTY+220:5"],
         ["RFF+MG:NEU", "QTY+67:45", "QTY+220:11", "QTY+220:0.95"],
     ]
-    assert "DTM+7:202207010400+00:303" in readings[1]
+    assert named(readings[2], "DTM+7", "DTM+9", "DTM+60") == ["DTM+7:202207010400+00:303", "DTM+60:202207010400+00:303"]
     assert named(quantity, "QTY") == ["QTY+67:893"]  # 50 × 10 × 0.95 + 40 × 11 × 0.95
 
 
