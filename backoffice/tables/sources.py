@@ -16,7 +16,7 @@ from backoffice import limits
 from backoffice.decoding import decode
 from backoffice.errors import UserError
 from backoffice.tables.workbook_size import check_size
-from backoffice.values.money import decimals_of, trimmed
+from backoffice.values.money import decimals_of, rounded, trimmed
 
 EXCEL_ROWS = 1_048_576
 UNCOMPUTED = "#FORMEL OHNE WERT"  # Stands for a formula that no spreadsheet program has computed yet.
@@ -37,7 +37,8 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith(b"PK")
 
 
-def sources_of(content: bytes) -> list[Source]:
+def sources_of(content: bytes, as_shown: bool = False) -> list[Source]:
+    """`as_shown` rounds a workbook's numbers as their cells do, where those show cents or more."""
     if len(content) > limits.UPLOAD_BYTES:
         raise UserError(f"Die Datei ist größer als {limits.UPLOAD_BYTES // limits.MEGABYTE} MB. Bitte aufteilen.")
     if content.startswith((b"\xd0\xcf\x11\xe0", b"%PDF", b"\x1f\x8b")):
@@ -45,7 +46,7 @@ def sources_of(content: bytes) -> list[Source]:
             "Die Datei ist gepackt, geschützt oder hat ein anderes Format. Bitte als CSV oder xlsx speichern."
         )
     if is_workbook(content):
-        return _worksheets(content)
+        return _worksheets(content, as_shown)
     decoded = decode(content)  # The text is not kept: rows are read piece by piece.
     if "\0" in (decoded.unicode_markup or "")[:100]:
         raise UserError("Die Datei ist kein lesbarer Text. Bitte als CSV (UTF-8) oder xlsx speichern.")
@@ -85,7 +86,7 @@ def _text_rows(content: bytes, encoding: str, separator: str) -> RawRows:
 _DAMAGED = "Die Datei ist keine lesbare xlsx-Arbeitsmappe. Bitte in Excel neu speichern."
 
 
-def _worksheets(content: bytes) -> list[Source]:
+def _worksheets(content: bytes, as_shown: bool) -> list[Source]:
     import openpyxl  # Slow to import, and most commands never need it.
 
     try:
@@ -99,16 +100,17 @@ def _worksheets(content: bytes) -> list[Source]:
     except Exception:  # openpyxl raises whatever its XML and zip readers do.
         raise UserError(_DAMAGED) from None
     return [
-        Source(partial(_sheet_rows, sheet, formulas and formulas[sheet.title]), name=sheet.title) for sheet in sheets
+        Source(partial(_sheet_rows, sheet, formulas and formulas[sheet.title], as_shown), name=sheet.title)
+        for sheet in sheets
     ]
 
 
-def _sheet_rows(sheet: Any, formulas: Any) -> RawRows:
+def _sheet_rows(sheet: Any, formulas: Any, as_shown: bool) -> RawRows:
     """openpyxl gives a cell's stored value or its formula, so a worksheet with formulas is read in both ways."""
     try:
         written_rows = _all_rows(formulas) if formulas else repeat(())
         for number, (row, written) in enumerate(zip(_all_rows(sheet), written_rows, strict=False), 1):
-            cells = [_raw(cell) for cell in row[: limits.COLUMNS + 1]]
+            cells = [_raw(cell, as_shown) for cell in row[: limits.COLUMNS + 1]]
             for index, source in enumerate(written[: len(cells)]):
                 if source.data_type == "f" and row[index].value is None and row[index].data_type != "str":
                     cells[index] = UNCOMPUTED
@@ -123,20 +125,20 @@ def _all_rows(sheet: Any) -> Iterator[Any]:
     return islice(sheet.iter_rows(), EXCEL_ROWS)
 
 
-def _raw(cell: Any) -> RawCell:
+def _raw(cell: Any, as_shown: bool) -> RawCell:
     value = cell.value
     if value is None:
         return ""
     if isinstance(value, bool):
         return "ja" if value else "nein"
     if isinstance(value, int | float):
-        return _number_cell(value, cell.number_format or "")
+        return _number_cell(value, cell.number_format or "", as_shown)
     if isinstance(value, datetime):
         return f"{value + timedelta(milliseconds=500):%Y-%m-%d %H:%M:%S}"
     return value.isoformat() if isinstance(value, date) else str(value)
 
 
-def _number_cell(value: float, number_format: str) -> RawCell:
+def _number_cell(value: float, number_format: str, as_shown: bool) -> RawCell:
     number = Decimal(f"{value:.15g}")  # Excel shows 15 digits; what lies beyond them is binary noise.
     if "%" in number_format:
         return f"{trimmed(number * 100):f} %".replace(".", ",")
@@ -144,4 +146,6 @@ def _number_cell(value: float, number_format: str) -> RawCell:
         return str(number)
     fixed_zeros = re.search(r"0\.(0+)", number_format)
     shown_decimals = len(fixed_zeros[1]) if fixed_zeros else 0
+    if as_shown and shown_decimals >= 2 and "0#" not in number_format:
+        return rounded(number, shown_decimals)
     return trimmed(number, keep=max(decimals_of(trimmed(number)), shown_decimals))

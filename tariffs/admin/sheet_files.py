@@ -129,7 +129,7 @@ class FilePages:
                 if sheet.network != record.network.code:
                     raise UserError(f"Die Datei gehört zum Netz „{sheet.network}“, nicht zu „{record.network.code}“.")
             else:
-                sheet = with_file(record.frozen(), part, upload.name, sources_of(_content(upload)))
+                sheet = with_file(record.frozen(), part, upload.name, sources_of(_content(upload), as_shown=True))
             request.session[_waiting_key(record)] = [upload.name, part, json_text(sheet)]
             if SEEN_FIELD in request.POST:
                 return redirect(url_of(record, "preview_upload"))
@@ -141,6 +141,16 @@ class FilePages:
     @page("einlesen/vorschau", CHANGE, when=lambda each: each.is_draft, locks=True)
     def preview_upload(self, request: HttpRequest, record: PriceSheet) -> HttpResponse:
         name, sheet, notes = _waiting_upload(request, record)
+        own = record.frozen()
+        known = tried(record, own)[1].errors
+        in_own_days = replace(sheet, valid_from=own.valid_from, valid_to=own.valid_to, kind=own.kind)
+        if added := [each for each in tried(record, in_own_days)[1].errors if each not in known]:
+            intro = (
+                "Mit dieser Datei ließe sich der Entwurf nicht freigeben. Bitte sie berichtigen; "
+                "gespeichert ist nichts."
+            )
+            buttons = [("Datei einlesen", url_of(record, "upload_part"), True)]
+            return show(request, f"{name} übernehmen", intro=intro, problems=added, buttons=buttons)
         return _ask_with_preview(
             request,
             record,
@@ -188,7 +198,7 @@ class FilePages:
             request, "Exportieren", buttons=buttons, grids=[Grid("Einzelne Tabellen", ("Tabelle", "", ""), rows)]
         )
 
-    @page("import", "tariffs.add_pricesheet", "Preisblatt importieren", for_record=False)
+    @page("import", "tariffs.add_pricesheet", for_record=False)
     def upload(self, request: HttpRequest) -> HttpResponse:
         def act(data: FormData) -> HttpResponse:
             upload = data["file"]

@@ -1,5 +1,6 @@
 """A sheet's single tables as rows under German headings, for workbooks and CSV files."""
 
+import re
 from collections.abc import Sequence
 from decimal import Decimal
 from itertools import pairwise
@@ -18,6 +19,7 @@ from tariffs.pricing.document import Document, Path, from_document, to_document
 from tariffs.pricing.sheet import Sheet
 
 EUROS = ("€", "€/a", "€/Monat")
+_REPEATING = re.compile(r"brutto|^\s*(von|ab|nr|zone|stufe|gruppe|bereich|untergrenze|bemerkung|hinweis)\b", re.I)
 
 
 def _tier_columns(table: str) -> list[Column]:
@@ -150,6 +152,19 @@ def _check_bounds(table: TableFile, rows: list[Numbered]) -> None:
             table.errors.add(next_number, heading, f"{text} Die Grenzen müssen aufsteigen.")
 
 
+def refuse_renamed(table: TableFile) -> None:
+    """A heading that we do not know, while a column of amounts is missing, is likely that column's."""
+    missing = [each.heading for each in table.columns if isinstance(each, Number) and each.key not in table.places]
+    for heading in table.ignored_headings if missing else ():
+        if not _REPEATING.search(heading):
+            text = (
+                "Diese Überschrift ist unbekannt. "
+                f"Ist „{'“ oder „'.join(missing)}“ gemeint? Bitte umbenennen oder die Spalte löschen."
+            )
+            table.errors.add(table.header_row, heading, text)
+    table.errors.raise_any()
+
+
 class PartResource(ColumnResource):
     def __init__(self, part: str) -> None:
         self.part = part
@@ -184,6 +199,7 @@ class PartResource(ColumnResource):
                     table.header_row, heading, "Diese Einheit passt nicht. Vorlagen gibt es unter „Exportieren“."
                 )
         table.errors.raise_any()
+        refuse_renamed(table)
         rows = table.read()
         if self.part in terms.TABLES and not table.errors:
             _check_bounds(table, rows)

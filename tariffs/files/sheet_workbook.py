@@ -13,7 +13,7 @@ from backoffice.tables.sources import RawCell, Source, sources_of
 from backoffice.tables.writer import with_heads, xlsx_bytes
 from backoffice.values.documents import Json
 from backoffice.values.periods import MONTH_NAMES
-from tariffs.files.sheet_tables import EUROS, PARTS, PartResource, given, row_places, typed
+from tariffs.files.sheet_tables import EUROS, PARTS, PartResource, given, refuse_renamed, row_places, typed
 from tariffs.models.rows import USUAL_UNIT_PRICE
 from tariffs.pricing import terms
 from tariffs.pricing.document import FORMAT, Document, Path, from_document, to_document
@@ -91,7 +91,7 @@ def workbook_bytes(sheet: Sheet) -> bytes:
 
 
 def read_workbook(content: bytes) -> Sheet:
-    sources = {key_of(source.name): source for source in sources_of(content)}
+    sources = {key_of(source.name): source for source in sources_of(content, as_shown=True)}
     document: Document = {"tables": {}}
     places: dict[Path, str] = {(entry.key,): f"Blatt „{HEAD}“, Angabe „{entry.heading}“" for entry in _HEAD_ENTRIES}
     errors = []
@@ -137,6 +137,7 @@ def _read_head(name: str, source: Source, document: Document, places: dict[Path,
 
 def _read_models(name: str, source: Source, document: Document, places: dict[Path, str]) -> None:
     table = TableFile(name, [source], _MODEL_COLUMNS, 1000)
+    refuse_renamed(table)
     for number, row in table.read():
         if row["table"] in document["tables"]:
             table.errors.add(number, "Tabelle", "Die Tabelle steht doppelt.")

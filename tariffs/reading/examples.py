@@ -173,7 +173,8 @@ def _check(
     for amount in amounts:
         left = [each for each in earlier[-1:] if each.line is amount.line and each.value in known | sums]
         has_gross_column = _has_gross_column(amount.line, passage)
-        if left and has_gross_column and amount is amount.line.figures[-1] and amount.value > left[0].value:
+        is_gross = left and not left[0].unit.quantity and amount.value > left[0].value  # Not a price times kWh.
+        if is_gross and has_gross_column and amount is amount.line.figures[-1]:
             gathering.pairs.append(Pair("Beispiel", left[0], amount, is_proved))
             take([amount])
         elif _is_explained(amount, known | sums, earlier):

@@ -1,5 +1,6 @@
 """Reads one pasted table, and proposes what each of its columns means, for the clerk to confirm."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -35,6 +36,7 @@ ROLES = {
     "gross": "Brutto (wird berechnet)",
 }
 STORED_ROLES = ("up_to", "price", "fixed", "covered")
+MOST_FIGURES_IN_A_LINE = 8  # Number, two bounds, two prices net and gross, and a covered quantity.
 
 
 @dataclass
@@ -80,10 +82,22 @@ def read_pasted(text: str, table: str) -> Reading:
     return _read(text, table)[2]
 
 
+def _has_lost_its_breaks(line: Line) -> bool:
+    """A table that was copied column by column is one line too, but has each heading before its figures."""
+    words_between = [gap.strip() for gap in re.split(r"\d[\d.,]*", line.text)[1:-1] if re.search(r"\w", gap)]
+    is_by_columns = len(set(words_between)) == len(words_between) > 1
+    return len(line.figures) > MOST_FIGURES_IN_A_LINE and not is_by_columns
+
+
 def _read(text: str, table: str) -> tuple[TierReading, Decimal | None, Reading]:
     if len(text) > limits.PASTED_CHARACTERS:
         raise UserError(f"Der Text ist länger als {limits.PASTED_CHARACTERS} Zeichen. Bitte nur eine Tabelle einfügen.")
     lines = text_lines(text)
+    if len(lines) <= 2 and any(map(_has_lost_its_breaks, lines)):
+        raise UserError(
+            "Die ganze Tabelle steht in einer Zeile; beim Kopieren sind wohl die Zeilenumbrüche verloren gegangen. "
+            "Bitte jede Stufe in eine eigene Zeile setzen."
+        )
     is_capacity = table == TableName.RLM_CAPACITY
     found = tier_tables(lines, is_capacity)
     if not found:

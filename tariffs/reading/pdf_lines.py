@@ -4,7 +4,7 @@ import io
 import unicodedata
 from collections.abc import Iterator, Sequence
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from backoffice import limits
 from backoffice.errors import UserError
@@ -49,18 +49,38 @@ def pdf_lines(content: bytes) -> tuple[list[Line], list[int]]:
     return scanned(lines), scanned_pages
 
 
+def _count_characters(pdf: Any) -> None:
+    """Before any is laid out, which takes 2 kB for each."""
+    from pdfminer.pdfdevice import PDFDevice
+    from pdfminer.pdfinterp import PDFPageInterpreter
+
+    class Counting(PDFDevice):
+        total = on_page = 0
+
+        def render_string(self, state: Any, sequence: Any, *_: object) -> None:
+            width = 2 if state.font and state.font.is_multibyte() else 1
+            count = sum(len(each) for each in sequence if isinstance(each, bytes)) // width
+            self.total += count
+            self.on_page += count
+            if self.total > limits.PUBLISHED_CHARACTERS or self.on_page > limits.PAGE_CHARACTERS:
+                most = f"{limits.PUBLISHED_CHARACTERS} Zeichen, oder mehr als {limits.PAGE_CHARACTERS} auf einer Seite"
+                raise UserError(f"Das PDF hat mehr als {most}.")
+
+    device = Counting(pdf.rsrcmgr)
+    for page in pdf.pages:
+        device.on_page = 0
+        PDFPageInterpreter(pdf.rsrcmgr, device).process_page(page.page_obj)
+
+
 def _pages(content: bytes) -> Iterator[tuple[list[Word], bool]]:
     import pdfplumber  # Slow to import, and most commands never need it.
 
-    characters = 0
     try:
         with pdfplumber.open(io.BytesIO(content)) as pdf:
             if len(pdf.pages) > limits.PUBLISHED_PAGES:
                 raise UserError(f"Das PDF hat mehr als {limits.PUBLISHED_PAGES} Seiten.")
+            _count_characters(pdf)
             for page in pdf.pages:
-                characters += len(page.chars)
-                if characters > limits.PUBLISHED_CHARACTERS:
-                    raise UserError(f"Das PDF hat mehr als {limits.PUBLISHED_CHARACTERS} Zeichen.")
                 level = page.filter(_is_level).dedupe_chars()
                 found = level.extract_words(x_tolerance_ratio=0.15, y_tolerance=1.5, extra_attrs=["size"])
                 yield [_word(each) for each in found], bool(page.images)

@@ -55,10 +55,13 @@ _SPACED_CELL = re.compile(r"(?<![0-9.,])[1-9][0-9]{0,2}(?: [0-9]{3})+(?![0-9.])"
 _SPACED_RUN = re.compile(r"(?<![0-9.,])[1-9][0-9]{0,2}(?: [1-9][0-9]{2}(?= 0))?(?: 0[0-9]{2})+(?![0-9.])")
 
 
+_LONG_GAP = re.compile(r"(\s{120})\s+")  # Wider than any column. The patterns would take ages over it.
+
+
 def text_lines(text: str) -> list[Line]:
     lines = []
     for number, raw in enumerate(unicodedata.normalize("NFC", text).splitlines(), 1):
-        raw = _with_plain_spaces(raw).rstrip(" ")
+        raw = _LONG_GAP.sub(r"\1", _with_plain_spaces(raw)).rstrip(" ")
         if raw.rstrip().endswith("|") or raw.count(" | ") > 1:  # A table in Markdown.
             raw = re.sub(r" *\| *", "\t", raw.strip().removeprefix("|").removesuffix("|")).strip(" ")
         if re.search(r"\w", raw) or raw.strip() in ("-", "–", "—", "∞", "€"):

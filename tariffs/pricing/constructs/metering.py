@@ -199,7 +199,7 @@ def _printed_name(fee: Fee) -> str:
     unsaid = [
         condition
         for condition in conditions_of(fee)
-        if not re.search(rf"(?<!\w){re.escape(condition)}", fee.label, re.I)
+        if not re.search(rf"(?<!\w){' ?'.join(map(re.escape, condition.replace(' ', '')))}", fee.label, re.I)
     ]
     return f"{fee.label} ({', '.join(unsaid)})" if unsaid else fee.label
 
