@@ -3,6 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Collection
+from itertools import islice
+from string import ascii_lowercase
 
 from django.db import connection, transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
@@ -71,17 +73,44 @@ def _beginning_with(word: str) -> QuerySet[SearchWord]:
     return SearchWord.objects.filter(in_range if connection.vendor == "sqlite" else Q(word__startswith=word))
 
 
-def points_with(term: str, among: QuerySet[MeterPoint], most: int) -> list[int]:
-    """Those that have every word. It walks the rarest word's entries until it has enough."""
+def _equal_to(word: str) -> QuerySet[SearchWord]:
+    return SearchWord.objects.filter(word=word)
+
+
+def _house_number(digits: str) -> QuerySet[SearchWord]:
+    """With or without its letter. As a mere beginning, it would find every market location."""
+    return SearchWord.objects.filter(word__in=[digits + letter for letter in ("", *ascii_lowercase)])
+
+
+def _having(words: list[QuerySet[SearchWord]], among: QuerySet[MeterPoint], most: int) -> list[int]:
+    """It walks the rarest word's entries until it has enough."""
+    rarest, *others = sorted(words, key=lambda rows: rows[:COUNTED].count()) if len(words) > 1 else words
+    found = rarest.filter(Exists(among.filter(pk=OuterRef("point_id"))))
+    for other in others:
+        found = found.filter(Exists(other.filter(point_id=OuterRef("point_id"))))
+    return list(found.values_list("point_id", flat=True).distinct()[:most])
+
+
+def points_with(term: str, among: QuerySet[MeterPoint], most: int) -> dict[int, int]:
+    """Those that have every word, each with its rank: a whole name or address, whole words, their beginnings."""
     if is_behind():
         with unless_busy():
             index_some()
     words = words_of(term)[:MOST_WORDS]
-    for spelling in (words, [_folded(term)]) if words else ():
-        rarest, *others = sorted(map(_beginning_with, spelling), key=lambda rows: rows[:COUNTED].count())
-        found = rarest.filter(Exists(among.filter(pk=OuterRef("point_id"))))
-        for other in others:
-            found = found.filter(Exists(other.filter(point_id=OuterRef("point_id"))))
-        if ids := list(found.values_list("point_id", flat=True).distinct()[:most]):
-            return ids
-    return []
+    if not words:
+        return {}
+    beginnings = [
+        (_house_number if word.isdigit() and len(word) < 4 and len(words) > 1 else _beginning_with)(word)
+        for word in words
+    ]
+    ranks: dict[int, int] = {}
+    for rank, wanted in enumerate(([_equal_to(_folded(term))], list(map(_equal_to, words)), beginnings)):
+        for pk in _having(wanted, among, most) if len(ranks) < most else ():
+            ranks.setdefault(pk, rank)
+    found = ranks or dict.fromkeys(_having([_beginning_with(_folded(term))], among, most), 0)
+    return dict(islice(found.items(), most))
+
+
+def in_natural_order(text: str) -> list[str | int]:
+    """So that Kirchweg 2 comes before Kirchweg 10."""
+    return [int(part) if place % 2 else part.casefold() for place, part in enumerate(re.split(r"([0-9]+)", text))]

@@ -12,7 +12,7 @@ from billing import search
 from billing.models import Interchange, Invoice, Message, MeterPoint, SearchWord, Supplier, SupplyPeriod, Transaction
 from tariffs.models import Network
 from tests.billing.market.test_messages import energy, take
-from tests.support import FIRST, A, B, bill, supply
+from tests.support import FIRST, A, B, C, bill, supply
 
 
 @pytest.fixture(autouse=True)
@@ -45,7 +45,7 @@ def test_other_words_find_nothing(admin_client, term):
 
 
 def test_the_index_follows_a_change_and_a_deletion(admin_client):
-    assert found(admin_client, "hilden") == [page(A), page(B)]
+    assert found(admin_client, "hilden") == [page(B), page(A)]  # Number 3, then 12a.
     SupplyPeriod.objects.filter(customer="Café Müller").update(customer="Eiscafé Venezia")
     assert (found(admin_client, "müller"), found(admin_client, "eiscafe")) == ([], [page(B)])
     MeterPoint.objects.filter(market_location=B).delete()
@@ -118,3 +118,11 @@ def test_a_lists_own_search_knows_the_cases_of_umlauts(admin_client):
 def test_the_audit_trail_is_searched_by_a_partners_code(admin_client):
     rows = admin_client.get(f"/admin/backoffice/auditentry/?q={FIRST}").context["cl"].result_list
     assert {each.subject_type for each in rows} == {"billing.supplier"}
+
+
+def test_the_very_address_comes_first_and_numbers_sort_as_numbers(admin_client):
+    for location, number in ((A, "50"), (B, "10"), (C, "5")):
+        supply(location=location, Straße=f"Gaswerkstraße {number}")
+    assert admin_client.get("/admin/suche/?q=Gaswerkstraße 5").url == url_of(MeterPoint.objects.get(market_location=C))
+    listed = re.findall(r"Gaswerkstraße (\d+)", admin_client.get("/admin/suche/?q=Gaswerk").text)
+    assert listed == ["5", "10", "50"]

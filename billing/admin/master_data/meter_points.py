@@ -35,16 +35,18 @@ from billing.admin.master_data.supply_forms import FurtherMeterInline, SupplyInl
 from billing.calculation.supply_history import overlap_text, overlaps_in
 from billing.intake.changes import Before, Changes
 from billing.market.disconnecting.changes import disconnections_in_force
+from billing.metering.further_meters import meter_numbers
 from billing.models import (
     Consumption,
     MeterPoint,
     Reading,
+    Run,
     ServiceOrder,
     Supplier,
     SupplyPeriod,
 )
 from billing.models.services import IS_OPEN
-from billing.search import is_behind, points_with
+from billing.search import in_natural_order, is_behind, points_with
 from billing.supply.import_meter_points import MeterPointResource
 from billing.supply.store import histories
 from billing.supply.supplies import Supplies
@@ -71,7 +73,6 @@ def _supply_filter(field: str, label: str, choices: Any) -> type[admin.SimpleLis
 
 @admin.register(MeterPoint)
 class MeterPointAdmin(SupplyPages, SubstitutePages, OverduePages, FindsIdentifiers, FileAdmin, OfficeAdmin):
-    menu = ("Stammdaten", 0)
     first_step = (4, "Importieren Sie die Marktlokationen.", "import")
     guide = "Suchen und nachsehen"
     resource = MeterPointResource
@@ -109,7 +110,10 @@ class MeterPointAdmin(SupplyPages, SubstitutePages, OverduePages, FindsIdentifie
 
     @staticmethod
     def _latest(point: MeterPoint) -> SupplyPeriod | None:
-        return max(point.supply_periods.all(), key=lambda each: each.first_day, default=None)
+        """Today's, else the last that has ended, else the first to come."""
+        periods = sorted(point.supply_periods.all(), key=lambda each: each.first_day)
+        begun = [each for each in periods if each.first_day <= timezone.localdate()]
+        return begun[-1] if begun else next(iter(periods), None)
 
     @admin.display(description="Kunde")
     def customer(self, point: MeterPoint) -> str | None:
@@ -119,7 +123,7 @@ class MeterPointAdmin(SupplyPages, SubstitutePages, OverduePages, FindsIdentifie
     def address(self, point: MeterPoint) -> str:
         return f"{point.street}, {point.town}".strip(", ")
 
-    @admin.display(description="Letzter Lieferant")
+    @admin.display(description="Lieferant")
     def supplier(self, point: MeterPoint) -> Supplier | None:
         return getattr(self._latest(point), "supplier", None)
 
@@ -165,7 +169,8 @@ class MeterPointAdmin(SupplyPages, SubstitutePages, OverduePages, FindsIdentifie
 
     def panels(self, request: HttpRequest, record: MeterPoint) -> Panels:
         overlaps = overlaps_in(histories([record.pk])[record.pk])
-        meter = record.meter_number and f"Zähler {record.meter_number}"
+        number = meter_numbers(find_points(pk=record.pk))[record.pk]
+        meter = number and f"Zähler {number}"
         off = disconnections_in_force().filter(meter_point=record)
         orders = record.services.filter(IS_OPEN)
         return {
@@ -179,9 +184,14 @@ class MeterPointAdmin(SupplyPages, SubstitutePages, OverduePages, FindsIdentifie
 
     def found(self, request: HttpRequest, term: str) -> Iterator[Grid]:
         visible = self.get_queryset(request)
-        points = visible.filter(pk__in=points_with(term, visible, SHOWN_HITS)).order_by("market_location")
+        ranks = points_with(term, visible, SHOWN_HITS)
+        points = sorted(
+            visible.filter(pk__in=ranks),
+            key=lambda each: (ranks[each.pk], each.town, in_natural_order(each.street), each.market_location),
+        )
+        numbers = meter_numbers(find_points(pk__in=ranks))
         rows = [
-            [link_to(each), self.customer(each), self.address(each), each.meter_number, self.supplier(each)]
+            [link_to(each), self.customer(each), self.address(each), numbers[each.pk], self.supplier(each)]
             for each in points
         ]
         note = "Es kann mehr geben. Bitte genauer suchen." if len(rows) == SHOWN_HITS else ""
@@ -196,6 +206,9 @@ class MeterPointAdmin(SupplyPages, SubstitutePages, OverduePages, FindsIdentifie
             if count := figures.outlook.overdue_readings:
                 url = list_url(MeterPoint, "overdue", network=network.pk, day=german_date(timezone.localdate()))
                 yield Todo(f"{network}: Überfällige Ablesungen: {german(count)}{figures.outlook_as_of}", url)
+            if count := figures.outlook.due_settlements:
+                text = f"{network}: Fällige Mehr- und Mindermengen: {german(count)}{figures.outlook_as_of}"
+                yield Todo(text, list_url(Run, "start", mengen=1))
         overlapping = [pk for figures in overviews_for(request) for pk in figures.sums.overlapping]
         for point in actor_of(request).visible(MeterPoint.objects.filter(pk__in=overlapping))[:SHOWN_MESSAGES]:
             text = (
