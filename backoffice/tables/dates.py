@@ -23,6 +23,14 @@ _SLASHED = re.compile(r"(\d{1,2})/(\d{1,2})/(\d{2}|\d{4})\b")
 _EXCEL_EPOCH = date(1899, 12, 30)
 
 
+class SkippedTime(UserError):
+    """In March's hour from 02:00."""
+
+    def __init__(self, text: str, by_winter_time: datetime) -> None:
+        super().__init__(text)
+        self.by_winter_time = by_winter_time
+
+
 class _Parts(NamedTuple):
     year: str  # As written, with two or four digits.
     month: int
@@ -122,22 +130,29 @@ def _offset_minutes(zone: str) -> int:
     return -minutes if zone.startswith("-") else minutes
 
 
-def read_hour(text: str, day_first: bool | None = None) -> tuple[datetime, ...]:
-    """An hour's start in UTC; two of them for October's 02:00 with no offset."""
+def read_moment(text: str, day_first: bool | None = None) -> tuple[datetime, ...]:
+    """In UTC; two of them in October's hour from 02:00, if it has no offset. 24:00 is the next day's beginning."""
     match = _clock(text)
     day = read_date(match["day"] if match else text, day_first)
     assert day is not None
     if not match:
         # Spreadsheets leave midnight out.
         return (datetime.combine(day, time(), GERMAN_TIME).astimezone(UTC),)
-    hour = _hour_of_day(match)
-    offset = _offset_minutes(match["zone"].upper()) if match["zone"] else 0
-    if hour > 23 or int(match["minute"]) or int(match["second"] or 0) or offset % 60:
-        raise UserError(f"{quoted(text)} ist nicht der Beginn einer vollen Stunde.")
+    minutes = 60 * _hour_of_day(match) + int(match["minute"])
+    if minutes > 24 * 60 or int(match["minute"]) > 59 or int(match["second"] or 0):
+        raise UserError(f"{quoted(text)} ist keine Uhrzeit in ganzen Minuten.")
+    clock = datetime.combine(day, time()) + timedelta(minutes=minutes)
     if match["zone"]:
-        return (datetime.combine(day, time(hour), UTC) - timedelta(minutes=offset),)
-    first = datetime.combine(day, time(hour), GERMAN_TIME).astimezone(UTC)
-    second = datetime.combine(day, time(hour, fold=1), GERMAN_TIME).astimezone(UTC)
+        return (clock.replace(tzinfo=UTC) - timedelta(minutes=_offset_minutes(match["zone"].upper())),)
+    first, second = (clock.replace(tzinfo=GERMAN_TIME, fold=fold).astimezone(UTC) for fold in (0, 1))
     if first > second:
-        raise UserError(f"{quoted(text)} gibt es wegen der Zeitumstellung nicht.")
+        raise SkippedTime(f"{quoted(text)} gibt es wegen der Zeitumstellung nicht.", first)
     return (first,) if first == second else (first, second)
+
+
+def read_hour(text: str, day_first: bool | None = None) -> tuple[datetime, ...]:
+    """An hour's start."""
+    moments = read_moment(text, day_first)
+    if moments[0].minute or re.search(r"\b24:00", text):
+        raise UserError(f"{quoted(text)} ist nicht der Beginn einer vollen Stunde.")
+    return moments

@@ -13,7 +13,7 @@ from backoffice import limits
 from backoffice.errors import UserError, quoted
 from backoffice.tables.columns import Column, Conventions, Day, Number, cleaned, key_of
 from backoffice.tables.dates import day_first_shown
-from backoffice.tables.mapping import NO_MAPPING, ColumnMapping, column_named
+from backoffice.tables.mapping import NO_MAPPING, ColumnMapping, column_named, require_its_unit
 from backoffice.tables.sources import RawCell, RawRows, Source, has_more_lines, sources_of
 from backoffice.values.numbers import Style, styles_shown, unit_key
 
@@ -87,7 +87,7 @@ class TableFile:
         self.errors = Errors(name)
         self._takes_paragraphs = any(getattr(column, "is_multiline", False) for column in columns)
         chosen = {*mapping.headings, *mapping.values}
-        unchosen = (column for column in columns if column.heading not in chosen)
+        unchosen = (column for column in columns if column.heading not in chosen and not mapping.is_complete)
         self._by_key = {key_of(heading): column for column in unchosen for heading in (column.heading, *column.aliases)}
         self._by_key |= {key_of(theirs): column_named(columns, ours) for ours, theirs in mapping.headings.items()}
         try:
@@ -273,7 +273,7 @@ class TableFile:
         return any(lines.count(separator) >= len(self.headings) - 1 for lines in later_lines)
 
     def _column_for(self, heading: RawCell) -> Column | None:
-        if column := self._by_key.get(key_of(heading)):
+        if (column := self._by_key.get(key_of(heading))) or self.mapping.is_complete:
             return column
         # "Arbeit (EUR)" is "Arbeit"; but a unit that is not the column's is no match.
         match = _BRACKETED.fullmatch(str(heading).strip()[:100])
@@ -317,6 +317,8 @@ class TableFile:
             if column := column_named(self.columns, text) if is_fixed else self._column_for(text):
                 places[column.key] = index
                 occurrences[column.heading] += 1
+                if column.heading in self.mapping.headings:
+                    self._check_unit(column, text)
         for heading, count in occurrences.items():
             if count > 1:
                 self.errors.add(self.header_row, heading, "Die Spalte steht mehrfach in der Kopfzeile.")
@@ -326,11 +328,17 @@ class TableFile:
                 self._report_absent(column, unknown)
         return places
 
+    def _check_unit(self, column: Column, heading: str) -> None:
+        try:
+            require_its_unit(column, heading)
+        except UserError as error:
+            self.errors.add(self.header_row, column.heading, error)
+
     def _report_absent(self, column: Column, unknown_headings: dict[str, str]) -> None:
         similar = get_close_matches(key_of(column.heading), unknown_headings, n=1, cutoff=0.88)
         if theirs := self.mapping.headings.get(column.heading):
             self.errors.add(self.header_row, column.heading, f"Die Datei hat keine Spalte {quoted(theirs)}.")
-        elif similar:  # Passing over a misspelt optional column would bill wrongly.
+        elif similar and not self.mapping.is_complete:  # Passing over a misspelt optional column would bill wrongly.
             misspelt = unknown_headings[similar[0]]
             self.errors.add(self.header_row, column.heading, f"Ist {quoted(misspelt)} gemeint? Bitte umbenennen.")
         elif column.required or column.must_be_present:

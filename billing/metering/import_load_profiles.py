@@ -17,7 +17,7 @@ from more_itertools import chunked
 
 from backoffice import limits
 from backoffice.errors import UserError
-from backoffice.tables.columns import Conventions, Day, Number
+from backoffice.tables.columns import Conventions, Day, Number, key_of
 from backoffice.tables.dates import read_hour
 from backoffice.tables.reader import Errors, Row, TableFile, attempt
 from backoffice.tables.sources import RawCell
@@ -25,7 +25,9 @@ from backoffice.values.numbers import Style
 from backoffice.values.periods import GERMAN_TIME, HOUR, gas_day_start, gas_hour, hour_text, hours_in
 from billing.accounts.loading import Point
 from billing.intake.resources import MARKET_LOCATION, BulkResource
+from billing.metering import portal_profiles
 from billing.metering.load_profiles import Hours, kwh_text, require_begun, store_hours
+from billing.metering.portal_profiles import SPAN, STAMP_HEADINGS, PortalProfiles
 from billing.metering.volume_profiles import store_volumes
 from billing.models import LoadDay, VolumeDay
 from billing.models.measurements import CURRENT, hours_of
@@ -35,6 +37,7 @@ _PLAIN = {
     Style.GERMAN: re.compile(r"(?:(?:[0-9]{1,9}+(?!\.)|[1-9][0-9]{0,2}+(?:\.[0-9]{3}){1,2}+)(?:,[0-9]{1,3}+)?+\n)*+"),
     Style.ENGLISH: re.compile(r"(?:(?:[0-9]{1,9}+(?!,)|[1-9][0-9]{0,2}+(?:,[0-9]{3}){1,2}+)(?:\.[0-9]{1,3}+)?+\n)*+"),
 }
+_QUARTER = re.compile(r"[ T,]\d\d?:(15|30|45)")
 _TO_POINT = {Style.GERMAN: str.maketrans(",", ".", "."), Style.ENGLISH: str.maketrans("", "", ",")}
 # Filled up to three decimals, kWh without their point are Wh.
 _PADDINGS = (
@@ -60,8 +63,9 @@ class HourColumn(Day):
         return slots
 
 
-START = HourColumn("Beginn", "start", required=True)
-KWH = Number("kWh", "kwh", required=True, units=("kWh",))
+START = HourColumn("Beginn", "start", required=True, aliases=("Von", "Start", "Datum von", *STAMP_HEADINGS))
+_WITH_UNIT = tuple(f"{word} kWh" for word in ("Verbrauch", "Menge", "Energie", "Arbeit", "Wert"))
+KWH = Number("kWh", "kwh", required=True, units=("kWh",), aliases=_WITH_UNIT)
 
 # What each distinct cell was read as.
 _Locations = dict[RawCell, str | UserError]
@@ -222,9 +226,10 @@ class LoadProfileResource(BulkResource):
     model: ClassVar[Any] = LoadDay
     columns = (MARKET_LOCATION, START, KWH)
     hint = (
-        "Eine Zeile je Stunde. „Beginn“ ist deutsche Zeit, wenn keine Zeitzone dabeisteht; im Oktober "
-        "gibt es 02:00 zweimal."
+        "Eine Zeile je Stunde oder Viertelstunde. „Beginn“ ist deutsche Zeit, wenn keine Zeitzone dabeisteht; "
+        "im Oktober gibt es 02:00 zweimal."
     )
+    further_columns = portal_profiles.COLUMNS
     most_rows = limits.LOAD_PROFILE_ROWS
     has_separate_parts = True
 
@@ -239,10 +244,15 @@ class LoadProfileResource(BulkResource):
                     start = (gas_day_start(day) + index * HOUR).astimezone(GERMAN_TIME).isoformat(timespec="minutes")
                     yield {"market_location": location, "start": start, "kwh": Decimal(kwh_text(value))}
 
-    def read(self, table: TableFile) -> list[tuple[_Profile, float]]:
+    def _whole_hours(self, table: TableFile) -> _Profiles | None:
+        """The quick way, for rows that each name an hour's beginning. None if they do not."""
+        if len(table.places) > len(self.columns) or key_of(table.headings[table.places["start"]]) != "beginn":
+            return None
         location_cells: dict[RawCell, RawCell] = {}
         start_cells: dict[RawCell, RawCell] = {}
         batches = list(_batches(table, location_cells, start_cells))
+        if any(_QUARTER.search(str(cell)) or SPAN.fullmatch(str(cell)[:100]) for cell in start_cells):
+            return None
         conventions = table.conventions({"kwh": _samples(batches), "start": start_cells})
         locations = {cell: attempt(MARKET_LOCATION, cell, conventions["market_location"]) for cell in location_cells}
         starts = {cell: attempt(START, cell, conventions["start"]) for cell in start_cells}
@@ -250,6 +260,10 @@ class LoadProfileResource(BulkResource):
         for done, batch in enumerate(batches):
             self.progress(0.3 + 0.4 * done / len(batches))
             profiles.add(batch, self._watt_hours(batch, conventions["kwh"]))
+        return profiles
+
+    def read(self, table: TableFile) -> list[tuple[_Profile, float]]:
+        profiles = self._whole_hours(table) or PortalProfiles(table, self.columns[2])
         points = self.known_points(profiles.first_rows)
         for location, number in profiles.first_rows.items():
             if location not in points:

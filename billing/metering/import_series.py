@@ -27,6 +27,7 @@ from billing.models import Allocation, BalancingPrice, CalorificValue, FurtherMe
 from tariffs.models import Network
 
 NETWORK_CODE = replace(NETWORK, key="network_code")
+_OTHER_SPELLINGS = {"mrz": "Mär", "mar": "Mär", "may": "Mai", "oct": "Okt", "dec": "Dez"}
 
 
 def read_month(text: str) -> date | None:
@@ -35,8 +36,11 @@ def read_month(text: str) -> date | None:
         year, month = match.groups()
     elif match := re.fullmatch(r"(\d\d?|[^\W\d]{3,})[ ./-]+(\d{4})", text):
         month, year = match.groups()
+    elif match := re.fullmatch(r"([^\W\d]{3,})[ ./'-]+(\d\d)", text):  # Excel's "Mär 26".
+        month, year = match[1], f"20{match[2]}"
     else:
         return None
+    month = _OTHER_SPELLINGS.get(month.casefold(), month)
     named = (number for number, name in enumerate(MONTH_NAMES, 1) if key_of(name).startswith(key_of(month)))
     number = int(month) if month.isdigit() else next(named, 0)
     if not 1 <= number <= 12 or int(year) not in limits.YEARS:

@@ -41,6 +41,7 @@ class TemperatureResource(SeriesResource):
         if daily_file := weather_service.daily_file_in(content):
             resource = _DailyMeansResource(self.actor, self.progress)
             resource.mapping = mapping
+            resource.upload = self.upload
             return resource.import_data(TableFile.of(name, daily_file, weather_service.COLUMNS), dry_run)
         return super().import_file(name, content, dry_run, mapping)
 

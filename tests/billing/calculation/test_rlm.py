@@ -172,7 +172,7 @@ def test_a_gap_parks_the_month_and_all_after_it():
         (["01.01.2022 07:00"] * 2, "doppelt"),
         (["30.10.2022 02:00"] * 3, "Zeile 4.*doppelt"),
         (["27.03.2022 02:00"], "Zeitumstellung"),
-        (["01.01.2022 07:15"], "vollen Stunde"),
+        (["01.01.2022 07:15"], "fehlt ein Teil"),
     ],
 )
 def test_an_impossible_hour_refuses_the_file(hours, message):
