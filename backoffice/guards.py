@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from django.apps import apps
 from django.db import connection, transaction
 from django.db.migrations.executor import MigrationExecutor
+from django.db.models import Model
 
 PREFIX = "guard_"
 
@@ -65,6 +66,40 @@ class Consequence:
                 function = f"CREATE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql AS $$ {body} $$"
                 statements = [function, f"{trigger} EXECUTE FUNCTION {name}()"]
             yield name, [each.replace("ROW.", "NEW." if verb == "INSERT" else "OLD.") for each in statements]
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Copies each change of a model's rows into `log`, while `switch` has a row.
+
+    Only the recording transaction sees that row, since it deletes it before it commits.
+    """
+
+    label: str
+    switch: str
+    log: str
+    only: tuple[str, ...] = ()  # The columns that can change, if the others are large.
+
+    @property
+    def model(self) -> type[Model]:
+        return apps.get_model(self.label)
+
+    def as_json(self, row: str) -> str:
+        """The SQL for a row's columns."""
+        names = self.only or [str(field.column) for field in self.model._meta.concrete_fields]
+        pairs = ", ".join(f"'{name}', {row}.{connection.ops.quote_name(name)}" for name in names)
+        return f"json_object({pairs})" if connection.vendor == "sqlite" else f"json_build_object({pairs})::text"
+
+    def statements(self) -> Iterator[tuple[str, list[str]]]:
+        table = self.model._meta.db_table
+        for event in ("INSERT", "UPDATE", "DELETE"):
+            before = "NULL" if event == "INSERT" else self.as_json("OLD")
+            after = "NULL" if event == "DELETE" else self.as_json("NEW")
+            copy = (
+                f"INSERT INTO {self.log} (upload_id, model, row_id, old, new) "
+                f"SELECT upload_id, '{self.label}', ROW.id, {before}, {after} FROM {self.switch}"
+            )
+            yield from Consequence(f"recorded_{self.model._meta.model_name}", table, (event,), (copy,)).statements()
 
 
 def permanent(table: str, what: str, when: str = "1 = 1") -> Guard:

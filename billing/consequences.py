@@ -3,7 +3,7 @@
 A change of its names marks its words in the search index as outdated.
 """
 
-from backoffice.guards import Consequence
+from backoffice.guards import Consequence, Recording
 
 _ANY = ("INSERT", "UPDATE", "DELETE")
 _APPOINTMENTS = "DELETE FROM billing_appointment WHERE meter_point_id = ROW.meter_point_id"
@@ -76,3 +76,21 @@ CONSEQUENCES = [
         "ROW.kind = 'regular'",
     ),
 ]
+
+
+MEASUREMENTS = ("Consumption", "Reading", "FurtherReading", "LoadDay")
+_IMPORTED = (
+    "Supplier", "MeterPoint", "SupplyPeriod", "FurtherMeter", "VolumeDay", "OpeningBalance", "RevenueCap",
+    "CalorificValue", "Temperature", "NetworkInput", "BalancingPrice", "Allocation", "CustomerValue", "KeptBalancing",
+    "ReadingRequest", "ServiceOrder", "Transaction",
+)  # fmt: skip
+_LOG = "billing_recordingupload", "billing_recordedchange"
+# All that an import can change, so that it can be undone.
+RECORDINGS = {
+    each.label: each
+    for each in (
+        Recording("tariffs.Network", *_LOG),
+        *(Recording(f"billing.{name}", *_LOG) for name in _IMPORTED),
+        *(Recording(f"billing.{name}", *_LOG, only=("state",)) for name in MEASUREMENTS),
+    )
+}

@@ -36,6 +36,7 @@ from billing.routine.first_night import tell_first_night
 from billing.supply.forecasts import restore_forecast, store_forecasts
 from billing.supply.unlawful_terms import MEND_TERMS
 from billing.uploads.jobs import IMPORT
+from billing.uploads.undoing import UNDO
 from billing.verifying.verification import VERIFY
 from tariffs.documents.last_year import keep_comparison
 
@@ -58,6 +59,7 @@ JOB_KINDS = (
     REVIEW,
     RUN,
     SOLVE,
+    UNDO,
     VERIFY,
 )
 

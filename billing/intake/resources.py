@@ -2,11 +2,12 @@
 
 import pickle
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from tempfile import SpooledTemporaryFile
 from typing import Any, ClassVar
 
 from django.db import transaction
+from django.utils import timezone
 from more_itertools import chunked
 
 from backoffice import limits
@@ -18,7 +19,8 @@ from backoffice.tables.reader import Errors, Numbered, Row, TableFile
 from backoffice.tables.resources import ColumnResource
 from backoffice.values import identifiers
 from billing.accounts.loading import Point, find_points
-from billing.intake.changes import Changes
+from billing.intake.changes import Changes, summary_sentence
+from billing.models.uploads import RecordingUpload, Upload
 
 NETWORK = Parsed("Netz", "network", required=True, parse=identifiers.network_code, hint="sein Kürzel")
 MARKET_LOCATION = Parsed(
@@ -64,6 +66,7 @@ class BulkResource(ColumnResource):
     kind: ClassVar[str]
     model: ClassVar[Any]
     hint: ClassVar[str] = ""
+    further_columns: ClassVar[Sequence[Column]] = ()  # They are read, but not exported.
     most_rows: ClassVar[int] = limits.ROWS
     has_separate_parts: ClassVar[bool] = False  # No part depends on what another has stored.
 
@@ -71,6 +74,11 @@ class BulkResource(ColumnResource):
         super().__init__(**kwargs)
         self.actor: Any = actor
         self.progress = progress
+        self.upload: Upload | None = None  # If the file has waited as one.
+
+    @classmethod
+    def all_columns(cls) -> list[Column]:
+        return [*cls.columns, *cls.further_columns]
 
     @classmethod
     def permission(cls) -> str:
@@ -79,7 +87,7 @@ class BulkResource(ColumnResource):
     def import_file(
         self, name: str, content: bytes, dry_run: bool = False, mapping: ColumnMapping = NO_MAPPING
     ) -> Changes:
-        return self.import_data(TableFile.of(name, content, self.columns, self.most_rows, mapping), dry_run)
+        return self.import_data(TableFile.of(name, content, self.all_columns(), self.most_rows, mapping), dry_run)
 
     def import_data(self, dataset: TableFile, dry_run: bool = False, **kwargs: object) -> Changes:
         """A dry run takes the same path, and is rolled back at its end."""
@@ -97,13 +105,32 @@ class BulkResource(ColumnResource):
 
     @transaction.atomic
     def _store_all(self, parts: Iterable[tuple[object, float]], dry_run: bool) -> None:
-        for rows, share in parts:
-            self.store(rows)
-            self.progress(0.95 * share)
-        self.errors.raise_any()
-        self.changes.finish()
+        with nullcontext() if dry_run else self._recorded():
+            for rows, share in parts:
+                self.store(rows)
+                self.progress(0.95 * share)
+            self.errors.raise_any()
+            self.changes.finish()
         self.progress(1)
         transaction.set_rollback(dry_run)
+
+    @contextmanager
+    def _recorded(self) -> Iterator[None]:
+        """So that it can be undone. An error rolls all of this back."""
+        waiting = Upload.objects.select_for_update().filter(state=Upload.State.WAITING)
+        upload = self.upload and waiting.filter(pk=self.upload.pk).first()
+        has_waited = bool(upload)
+        self.upload = upload or Upload.objects.create(user=self.actor.user, name=self.changes.source)
+        switch = RecordingUpload.objects.create(upload=self.upload)
+        yield
+        switch.delete()
+        self.upload.kind = self.kind
+        self.upload.state = Upload.State.STORED
+        self.upload.at = timezone.now()
+        self.upload.summary = summary_sentence(self.changes.as_json())
+        self.upload.save()
+        if not (has_waited or self.changes.created or self.changes.changed):
+            self.upload.delete()
 
     def _try_each(self, parts: Iterable[tuple[object, float]]) -> None:
         """Others may write in between."""

@@ -59,6 +59,7 @@ from billing.models.search import SearchWord
 from billing.models.services import ServiceOrder
 from billing.models.suppliers import Supplier
 from billing.models.take_over import OpeningBalance
+from billing.models.uploads import RecordedChange, RecordingUpload, Upload
 
 __all__ = [
     "AcceptedDifference",
@@ -128,6 +129,8 @@ __all__ = [
     "ProofFile",
     "Reading",
     "ReadingRequest",
+    "RecordedChange",
+    "RecordingUpload",
     "RefusedStatement",
     "Reminder",
     "RevenueAccount",
@@ -143,6 +146,7 @@ __all__ = [
     "Transaction",
     "Transfer",
     "TransferLine",
+    "Upload",
     "VolumeDay",
     "WrittenOffVacancy",
     "YearEnd",

@@ -16,7 +16,7 @@ from billing.calculation.bills import INSTALMENT, OPENING
 from billing.calculation.rlm import OPENING_CHARGES
 from billing.intake.resources import BATCH, MARKET_LOCATION, BulkResource
 from billing.locking import lock_points
-from billing.models import OpeningBalance, Payment, Supplier
+from billing.models import Invoice, OpeningBalance, Payment, Supplier
 from billing.take_over.old_items import OldItem, TakeOver
 from billing.take_over.opening_balances import OpeningCheck
 
@@ -112,7 +112,11 @@ class OpenItemResource(BulkResource):
                     self.errors.add(number, "Lieferant", message)
                 else:
                     items.append(_old_item(number, point, suppliers.get(code), row))
+            at_points = Invoice.objects.filter(meter_point__in={item.point.id for item in items}, is_taken_over=True)
+            known = set(at_points.values_list("pk", flat=True))
             take_over.store(items, self.errors.add)
+            if self.upload:
+                self.upload.old_items += sorted(set(at_points.values_list("pk", flat=True)) - known)
 
 
 def _old_item(place: int, point: Point, supplier_id: int | None, row: Row) -> OldItem:
