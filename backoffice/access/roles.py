@@ -27,6 +27,7 @@ _EVERY_ROLE = {
     "billing.view_metduty",
     "billing.view_networkfigures",
     "billing.view_revenuecap",
+    "billing.view_upload",
     "tariffs.view_network",
     "tariffs.view_pricesheet",
     "tariffs.view_vatrate",

@@ -1,4 +1,4 @@
-"""A folder for each menu. Django finds a page by importing its module."""
+"""A folder for each kind of work. Django finds a page by importing its module."""
 
 # The start page lists its to-dos in the order of these imports.
 # ruff: noqa: F401, I001
@@ -11,3 +11,4 @@ from billing.admin.invoicing import dispatches, runs, services, credits, routine
 from billing.admin.master_data import meter_points, partners, take_over
 from billing.admin.metering import measurements, messages, series
 from billing.admin.prices import sheets, caps, vat_rates
+from billing.admin.uploads import door

@@ -16,7 +16,7 @@ from import_export.admin import ImportExportMixin
 from import_export.forms import ExportForm
 
 from backoffice.access.actors import actor_of
-from backoffice.admin.base import link_to_list, list_url
+from backoffice.admin.base import link_to_list, list_url, record_url
 from backoffice.admin.job_hooks import job_home, job_result
 from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, report_errors, show
@@ -29,11 +29,14 @@ from backoffice.tables.columns import Column, key_of
 from backoffice.tables.resources import FORMATS
 from backoffice.tables.writer import grids_xlsx, with_heads, xlsx_bytes
 from backoffice.visits import visit_of
+from billing.admin.market.outcomes import outcome_of_file
+from billing.admin.uploads.handing_in import handed_in, next_step
 from billing.intake.changes import PREVIEW_ROWS, summary_sentence
-from billing.models import Correction, Message, OpeningBalance, OpenItem, Payment, Transaction
+from billing.models import Case, Correction, Message, OpeningBalance, OpenItem, Payment, Transaction
+from billing.models.uploads import Upload
 from billing.take_over.shadow_run import shadow_grid
-from billing.uploads.jobs import IMPORT, MESSAGE, SHADOW_RUN, confirmed_job, upload_job
-from billing.uploads.kinds import RESOURCES
+from billing.uploads.jobs import IMPORT, confirmed_job
+from billing.uploads.kinds import MESSAGE, RESOURCES, SHADOW_RUN, label_of
 
 BLANK_FILE = ("Vorlage zum Ausfüllen (Excel)", "?vorlage", False)
 
@@ -92,15 +95,13 @@ class FileAdmin(ImportExportMixin):
     def import_action(self, request: HttpRequest, **kwargs: object) -> HttpResponse:
         if not self.has_import_permission(request):
             raise PermissionDenied
-        columns = _columns_grid(self.resource.columns)
+        columns = _columns_grid(self.resource.all_columns())
         if "vorlage" in request.GET:
             return blank_file(self.opts.verbose_name_plural, [each.heading for each in self.resource.columns], columns)
         visit_of(request).trail = self._trail()
 
         def act(data: FormData) -> HttpResponse:
-            upload = data.pop("file")
-            values = {heading: text for heading, text in data.items() if text}
-            return follow(upload_job(actor_of(request), self.resource.kind, upload, mapping={"values": values}))
+            return next_step(request, handed_in(request, data["file"], self.resource.kind))
 
         return ask(
             request,
@@ -133,14 +134,16 @@ class FileAdmin(ImportExportMixin):
         return _upload_page(job)
 
 
-def _listed_model(what: str) -> Any:
+def listed_model(what: str) -> Any:
     model = {MESSAGE: Message, SHADOW_RUN: OpeningBalance}.get(what) or RESOURCES[what].model
     return OpenItem if model is Payment else model
 
 
 def _upload_page(job: Job) -> Link:
     what = job.params["what"]
-    model = _listed_model(what)
+    model = listed_model(what)
+    if Upload.objects.filter(pk=job.params.get("upload", 0), state=Upload.State.WAITING).exclude(headings="").exists():
+        return Link("Spalten zuordnen", record_url(Upload, job.params["upload"], "assign"))
     if what in RESOURCES:
         return Link(f"{model._meta.verbose_name_plural} importieren", list_url(model, "import"))
     return link_to_list(Transaction if what == MESSAGE else model)
@@ -154,8 +157,13 @@ def _import_result(request: HttpRequest, job: Job) -> HttpResponse:
         if "xlsx" in request.GET:
             return download("schattenlauf.xlsx", grids_xlsx(title, grids))
         return show(request, title, grids=grids, buttons=[("Als Excel", "?xlsx", False)])
-    next_step = _asking_to_confirm(job) if job.params["dry_run"] else _leading_on(job)
-    return show(request, job.title, grids=_changes_grids(result["preview"]), warnings=result["remarks"], **next_step)
+    context = _asking_to_confirm(job) if job.params["dry_run"] else _leading_on(job)
+    grids = _changes_grids(result["preview"])
+    if "sha256" in result:
+        sentence, grid = outcome_of_file(actor_of(request), result["sha256"])
+        context |= {"all_clear": "", "intro": sentence} if result.get("waiting") else {"all_clear": sentence}
+        grids.insert(0, grid)
+    return show(request, job.title, grids=[each for each in grids if each.rows], warnings=result["remarks"], **context)
 
 
 def _changes_grids(rows: list[list[Cell]]) -> list[Grid]:
@@ -165,24 +173,34 @@ def _changes_grids(rows: list[list[Cell]]) -> list[Grid]:
     return [Grid(title, ("Betrifft", "Vorgang", "Werte"), rows)]
 
 
+def _of_upload(job: Job, page_name: str, label: str, **conditions: object) -> list[tuple[str, str, bool]]:
+    if not Upload.objects.filter(pk=job.params.get("upload", 0), **conditions).exists():
+        return []
+    return [(label, record_url(Upload, job.params["upload"], page_name), False)]
+
+
 def _asking_to_confirm(preview: Job) -> dict[str, Any]:
     is_empty = not any(preview.result[key] for key in ("created", "changed", "unchanged"))
     if is_empty and preview.params["what"] in RESOURCES:
         return {"intro": "Die Datei enthält keine Einträge. Es gibt nichts zu speichern."}
     return {
         "all_clear": f"Die Datei ist in Ordnung, aber noch nicht gespeichert: {summary_sentence(preview.result)}",
-        "buttons": [],
+        "intro": f"Gelesen als: {label_of(preview.params['what'])}.",
+        "buttons": _of_upload(preview, "assign", "Anders zuordnen", state=Upload.State.WAITING),
         "form": ConfirmForm(initial={"preview": preview.pk}),
         "submit": "Import bestätigen",
-        "action": list_url(_listed_model(preview.params["what"]), "process_import"),
+        "action": list_url(listed_model(preview.params["what"]), "process_import"),
     }
 
 
 def _leading_on(job: Job) -> dict[str, Any]:
     buttons = []
     if job.params["what"] in RESOURCES:
-        model = _listed_model(job.params["what"])
+        model = listed_model(job.params["what"])
         buttons.append((f"Zur Liste: {model._meta.verbose_name_plural}", list_url(model), False))
+        buttons += _of_upload(job, "undo", "Import zurücknehmen", state=Upload.State.STORED, changes__isnull=False)
+    if job.result.get("waiting"):
+        buttons.append(("Zu den Klärfällen", list_url(Case), True))
     if job.result["affected_invoices"]:
         buttons.append(("Zu den Korrekturen", list_url(Correction), True))
     return {"all_clear": f"Gespeichert: {summary_sentence(job.result)}", "buttons": buttons}

@@ -16,6 +16,7 @@ from backoffice.access import roles
 from backoffice.admin.base import list_url
 from backoffice.models import AuditEntry, Job
 from billing.models import BalancingPrice, BaseRate, Case, Correction, Invoice, OpenItem, Run
+from billing.models.uploads import Upload
 from tariffs.models import PriceSheet, VatRate
 from tests.backoffice.world import SECRETS, build_world
 from tests.support import A, command
@@ -23,7 +24,7 @@ from tests.support import A, command
 PUBLIC = re.compile(
     r"/(preisblaetter/.*|health/?|health/workers/?|admin/login/|admin/sso/(callback/)?|api/v1/(docs|openapi\.json|))?"
 )
-OF_NO_NETWORK = (Job, VatRate, BalancingPrice, BaseRate)
+OF_NO_NETWORK = (Job, Upload, VatRate, BalancingPrice, BaseRate)
 ALL_ROLES = (roles.TARIFF_CLERK, roles.RELEASER, roles.BILLING_CLERK, roles.AUDITOR)
 
 
@@ -169,7 +170,7 @@ def test_a_role_reaches_its_own_work_only(routes, staff, role):
             written.add(page)
         if status == 403 and model and page_of(list_url(model)) not in pages_open_to(role):
             forbidden.add(page)  # With no right to the list, its second record proves no more than its first.
-    assert {page_of(url) for url in opened} == pages_open_to(role)
+    assert sorted({page_of(url) for url in opened} ^ pages_open_to(role)) == []
     assert not [url for url in opened if re.search("/auth/|apitoken|sicherung|abgewiesen|network/(add|import)", url)]
     assert ("/admin/tariffs/pricesheet/freigeben/" in opened) == (role == roles.RELEASER)
     assert ("/admin/tariffs/pricesheet/einfuegen/" in opened) == (role == roles.TARIFF_CLERK)

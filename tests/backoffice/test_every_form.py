@@ -17,7 +17,7 @@ from backoffice import audit, jobs
 from backoffice.access.actors import COMMAND_LINE, Actor
 from backoffice.models import AuditEntry, Job
 from billing.models import Case, Dispatch, Payout, Supplier, Transaction
-from billing.uploads.jobs import upload_job
+from billing.uploads.jobs import upload_job, waiting_upload
 from tariffs.models import Network
 from tariffs.operations import drafts, releasing
 from tests.backoffice.pages import forms_on, open_form, said
@@ -87,7 +87,10 @@ def world(db, admin_user, settings):
         Case.objects.create(network=network, kind=kind, cause_id=Transaction.objects.earliest("pk").pk)
     TOTPDevice.objects.create(user=User.objects.create_user("anna"))
     suppliers = SimpleUploadedFile("lieferanten.csv", (CASES / "part-periods" / "suppliers.csv").read_bytes())
-    jobs.launch(upload_job(Actor(admin_user, "browser"), "suppliers", suppliers))
+    actor = Actor(admin_user, "browser")
+    upload = waiting_upload(actor, suppliers, "suppliers")
+    upload.save()
+    jobs.launch(upload_job(actor, upload))
     settings.INLINE_JOB_SIZE = -1  # From here on, starting a job is the act; no worker takes it.
 
 

@@ -57,6 +57,7 @@ HOLDERS = {
     "billing.municipality": EDITED,
     "billing.networkfigures": {"view": "TFAR", "add": "T", "change": "T", "delete": "T", "release": "F"},
     "billing.networkinput": READ_AND_ADD | {"delete": "A"},
+    "billing.upload": {"view": "TFAR"},
     "billing.yearend": {"view": "AR", "add": "A"},
     "tariffs.network": {"view": "TFAR", "add": ADMINISTRATORS, "change": ADMINISTRATORS, "delete": ADMINISTRATORS},
     "tariffs.pricesheet": {"view": "TFAR", "add": "T", "change": "T", "delete": "T", "release": "F", "simulate": "TFR"},

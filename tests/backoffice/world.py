@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date
 
+from django.core.files.base import ContentFile
 from django.utils import timezone
 
 from backoffice import storage
@@ -21,6 +22,7 @@ from billing.receivables import disputes
 from billing.receivables.payments import settle
 from billing.revenue.account import fix_account
 from billing.revenue.plans import keep_proof
+from billing.uploads.jobs import waiting_upload
 from tariffs.models import Network, SheetComparison
 from tariffs.operations.drafts import follow_up, replace_contents
 from tariffs.pricing.terms import PRESSURES
@@ -93,6 +95,7 @@ def build_world(user):
     models.FormerSender.objects.create(network=network, code="9870013800007", messages=1)
     models.Routine.objects.create(network=network)
     models.DailyReport.objects.create(network=network, done={"issued": 1}, errors=[MARKUP])
+    waiting_upload(COMMAND_LINE, ContentFile(f"Nr;{MARKUP}\n1;2".encode(), "alt.csv")).save()
     refresh()
     ApiToken.objects.create(user=user, name="Schlüssel", digest="0")
     Identity.objects.create(user=user, issuer="https://login.example", subject="1")

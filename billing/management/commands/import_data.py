@@ -31,7 +31,8 @@ class Command(commands.Command):
         path = options["file"]
         resource = RESOURCES[options["kind"]]
         mapping = ColumnMapping(
-            headings=pairs_of(resource.columns, options["column"]), values=pairs_of(resource.columns, options["value"])
+            headings=pairs_of(resource.all_columns(), options["column"]),
+            values=pairs_of(resource.all_columns(), options["value"]),
         )
         with self.progress("Import") as progress:
             content = commands.read_file(path)
