@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 
 from backoffice.errors import UserError
-from backoffice.values.money import computed_quantity, rounded
+from backoffice.values.money import computed_quantity, german, rounded
 from backoffice.values.periods import DAY, Period
 from billing.calculation.account import ESTIMATED, Account, Supply, Tariff
 from billing.calculation.bills import MEND_VACANCY, REGULAR, VACANCY, Bill, Plan, Problem, overlap_problem
@@ -64,10 +64,22 @@ def slp_bill(span: Span, supply: Supply, tariff: Tariff) -> Bill:
         else None,
         ends_supply=period.end == supply.period.end,
         by_temperature=weather is not None,
-        conversion=tuple(dict.fromkeys(text for step in span.steps for text in step.explanations if text)),
+        conversion=tuple(dict.fromkeys(filter(None, _conversion_texts(span)))),
     )
     vat_percent = tariff.vat.on(period.last_day)
     return Bill(lines, vat_percent, REGULAR, period, supply.terms_on(period.last_day), span.kwh, basis=basis)
+
+
+def _conversion_texts(span: Span) -> Iterator[str]:
+    for step in span.shared_steps:
+        yield (
+            f"Das ist ein Anteil an der Ablesung {step.period}: von {german(step.start_value)} auf "
+            f"{german(step.reading.value)}, also {german(step.volume)} m³ × Zustandszahl "
+            f"{german(step.state_factor or 0)} × "
+            f"Brennwert {german(step.calorific_value or 0)} = {german(step.kwh)} kWh."
+        )
+    for step in (*span.steps, *span.shared_steps):
+        yield from step.explanations
 
 
 def _as_printed(step: Step) -> ReadingStep:
@@ -96,8 +108,9 @@ def cut_span(span: Span, cuts: Sequence[date], weighting: Splitting) -> Iterator
     known = {*span.period, *totals}
     for piece, kwh in zip(pieces, share(span.kwh, pieces, weighting, totals), strict=True):
         is_exact = piece.start in known and piece.end in known
-        steps = tuple(step for step in span.steps if step.period.overlaps(piece)) if is_exact else ()
-        yield Span(piece, kwh, span.is_estimated or not is_exact, steps, span.fault), is_exact
+        steps = tuple(step for step in span.steps if step.period.overlaps(piece))
+        own = Span(piece, kwh, span.is_estimated or not is_exact, fault=span.fault)
+        yield own._replace(steps=steps) if is_exact else own._replace(shared_steps=steps), is_exact
 
 
 def plan_slp(account: Account, supplies: Sequence[Supply], tariff: Tariff, until: date, plan: Plan) -> None:

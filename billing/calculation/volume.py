@@ -37,6 +37,7 @@ class Span(NamedTuple):
     steps: tuple[Step, ...] = ()
     fault: str = ""
     further_steps: tuple[Step, ...] = ()
+    shared_steps: tuple[Step, ...] = ()  # Those whose gas it has a share of, for want of readings at its own ends.
 
     def running_totals(self) -> dict[date, Decimal]:
         if self.further_steps:

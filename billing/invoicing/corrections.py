@@ -30,6 +30,7 @@ NO_BASIS = "Messwerte, Belieferung oder Preise, auf denen die Rechnung beruht, g
 @dataclass
 class Rebilled:
     cancelled: int = 0
+    cancellations: list[int] = field(default_factory=list)
     numbers: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)  # What must be mended before its days can be billed.
     warnings: list[str] = field(default_factory=list)  # What else was cancelled and not billed again.
@@ -105,7 +106,7 @@ def rebill_point(actor: Actor, point_id: int, day: date | None = None, keep_held
     if not cancellations:
         return Rebilled()
     runs = set(Invoice.objects.drafts().filter(meter_point=point_id).values_list("run", flat=True))
-    result = Rebilled(len(cancellations))
+    result = Rebilled(len(cancellations), [each.pk for each in cancellations])
     for family in (Family.NETWORK, Family.SETTLEMENT):  # A settlement follows its network invoice.
         if own := [each for each in cancellations if each.subject_kind in kinds_of(family)]:
             _bill_again(actor, family, own, day, keep_held, result)
@@ -138,6 +139,8 @@ def _rebill_work(work: jobs.Work) -> jobs.Result:
     return {
         "count": sum(len(each.numbers) for each in results),
         "cancelled": sum(each.cancelled for each in results),
+        "numbers": [number for each in results for number in each.numbers],
+        "cancellations": [pk for each in results for pk in each.cancellations],
         "errors": [text for each in results for text in each.errors],
         "warnings": [text for each in results for text in each.warnings],
     }

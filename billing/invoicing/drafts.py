@@ -25,7 +25,7 @@ from billing.accounts.loading import Point, load_accounts, tariff_of
 from billing.accounts.of_network import account_of_network
 from billing.calculation.account import Account
 from billing.calculation.attention import horizon_after
-from billing.calculation.bills import LATE_PARTS, Bill, Plan, Problem
+from billing.calculation.bills import FREE, LATE_PARTS, Bill, Plan, Problem
 from billing.calculation.holds import Hold, HoldKind
 from billing.calculation.instalments import instalment_horizon
 from billing.calculation.invoice_facts import DeductedInstalment, InvoiceFacts, Place
@@ -36,7 +36,7 @@ from billing.invoicing.appointments import make_appointments
 from billing.invoicing.holding import NOT_HELD, Holding
 from billing.invoicing.parties import missing_letterhead
 from billing.locking import lock_points
-from billing.models import Deduction, Invoice, InvoiceLine, Supplier
+from billing.models import Deduction, FreeOrder, Invoice, InvoiceLine, Supplier
 from tariffs.models import Network
 from tariffs.pricing.lines import ZERO, Line
 
@@ -296,5 +296,7 @@ def discard_drafts(actor: Actor, ids: Collection[int]) -> int:
         ]
         audit.record_many(actor, entries)
         discard([draft.pk for draft in drafts])
+        # No run drafts a free invoice, so its lines go with it.
+        FreeOrder.objects.filter(pk__in=[draft.details["order"] for draft in drafts if draft.kind == FREE]).delete()
         count += len(drafts)
     return count

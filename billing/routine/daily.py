@@ -7,7 +7,7 @@ from typing import Any
 from django.conf import settings
 from django.core.mail import send_mail
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import Max, Q
 from django.utils import timezone
 
 from backoffice import jobs, limits
@@ -16,11 +16,13 @@ from backoffice.grid import Grid
 from backoffice.jobs.pulse import Cancelled
 from backoffice.models import Job
 from backoffice.values.money import german
+from billing.calculation.bills import CANCELLATION
 from billing.clearing.cases import refresh
 from billing.dunning.defaults import remindable
 from billing.market.dispatch import unsent
 from billing.market.inbox import SETTLING_SECONDS
-from billing.models import Case, Correction, DailyReport, Invoice, OpenItem, Routine
+from billing.models import Case, Correction, DailyReport, Interchange, Invoice, OpenItem, Routine, Transaction
+from billing.models.exchange import Direction
 from billing.routine.overview import LONGEST_UNSENT
 from billing.routine.steps import AUTOMATION, STEPS, Day
 from tariffs.models import Network
@@ -36,6 +38,7 @@ DONE = {
     "drafted": "Entwürfe erstellt",
     "issued": "Rechnungen ausgestellt",
     "settled": "Mehr- und Mindermengen ausgestellt",
+    "cancelled": "Stornos ausgestellt",
     "sent": "Rechnungen und Stornos versandt",
     "reminders": "Mahnungen vorbereitet",
 }
@@ -53,9 +56,17 @@ def run_day(
 ) -> DailyReport:
     """A step that fails holds up no other."""
     day = Day(network, settling_seconds, progress)
+    began = timezone.now()
+    latest_invoice = Invoice.objects.aggregate(pk=Max("pk", default=0))["pk"]
     for switch, step in STEPS.items():
         if getattr(day.rules, switch):
             _attempt(day, str(Routine._meta.get_field(switch).verbose_name), step)  # type: ignore[union-attr]
+    # Several steps send messages and cancel instalments in passing.
+    files = Interchange.objects.filter(network=network, direction=Direction.OUT, stored_at__gte=began).exclude(
+        kind="INVOIC"
+    )
+    day.done["messages"] = max(day.done["messages"], Transaction.objects.filter(interchange__in=files).count())
+    day.done["cancelled"] = network.invoices.filter(pk__gt=latest_invoice, kind=CANCELLATION).count()
     waiting = _attempt(day, "Bericht", _waiting) or {}
     earlier = DailyReport.objects.filter(network=network, at__date=day.today).order_by("at").last()
     done = {key: day.done[key] for key in DONE}

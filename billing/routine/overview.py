@@ -6,20 +6,24 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cached_property
+from itertools import chain
 
-from django.db.models import Count, Q, Sum
+from django.db.models import Count, Exists, Min, OuterRef, Q, Sum
 from django.utils import timezone
 from more_itertools import ilen
 from pydantic import TypeAdapter
 
 from backoffice.charts import Chart
 from backoffice.errors import UserError
-from backoffice.values.periods import german_date
+from backoffice.values.periods import DAY, german_date
+from billing.calculation.bills import REGULAR
+from billing.calculation.kinds import Family, kinds_of
+from billing.calculation.settlement import WINDOW_MONTH
 from billing.market.dispatch import unsent
 from billing.metering.overdue_readings import overdue_readings
-from billing.models import Invoice, NumberRange, OpenItem, Overview
+from billing.models import BalancingPrice, Invoice, NumberRange, OpenItem, Overview, PaymentRules, Reminder
 from billing.receivables.balances import Balance, age_sums
-from billing.receivables.payments import disputed
+from billing.receivables.payments import disputed, overdue
 from billing.revenue.annuities import outdated_accounts
 from billing.revenue.outlook import outlook_report
 from billing.supply import unlawful_terms
@@ -41,6 +45,7 @@ class Sums:
     overlapping: list[int]  # Meter points.
     unlawful_terms: str
     balances: list[Balance]
+    to_remind: int = 0  # Cents.
 
 
 @dataclass
@@ -49,6 +54,7 @@ class Outlook:
 
     day: date | None = None
     overdue_readings: int = 0
+    due_settlements: int = 0
     outdated_accounts: list[tuple[int, str]] = field(default_factory=list)  # The cap's id, and what has changed.
     revenue_facts: list[tuple[str, str]] = field(default_factory=list)
     revenue_charts: list[Chart] = field(default_factory=list)
@@ -76,15 +82,42 @@ def balances_in(network: Network) -> list[Balance]:
     return list(balances.values())
 
 
+def _to_remind(network: Network) -> int:
+    """What is overdue, less what has a reminder that is still running."""
+    today = timezone.localdate()
+    since = today - timedelta(PaymentRules.of(network).reminder_days)
+    late = overdue(OpenItem.objects.filter(network=network), today)
+    running = Reminder.objects.filter(network=network, day__gt=since).values_list("invoice_ids", flat=True)
+    reminded = set(chain.from_iterable(running))
+    return sum(cents for invoice_id, cents in late.values_list("invoice", "amount") if invoice_id not in reminded)
+
+
+def _due_settlements(network: Network, today: date) -> int:
+    """SLP invoices whose window has opened, and that have neither a settlement nor its draft. None without prices."""
+    first_month = BalancingPrice.objects.aggregate(month=Min("month"))["month"]
+    if first_month is None:
+        return 0
+    closed_from = today.replace(day=1)
+    for _ in range(WINDOW_MONTH - 1):
+        closed_from = (closed_from - DAY).replace(day=1)
+    same_days = {"first_day__lte": OuterRef("first_day"), "last_day__gte": OuterRef("last_day")}
+    settled = Invoice.objects.filter(
+        meter_point=OuterRef("meter_point"), kind__in=kinds_of(Family.SETTLEMENT), cancellation=None, **same_days
+    )
+    billed = network.invoices.standing().filter(kind=REGULAR, profile="slp", last_day__lt=closed_from)
+    return billed.filter(~Exists(settled), last_day__gte=network.settles_from or first_month).count()
+
+
 def _sums(network: Network, is_large: bool) -> Sums:
     recent = Q(issue_date__gte=timezone.localdate() - LONGEST_UNSENT) if is_large else Q()
     overlapping = overlapping_periods().filter(meter_point__network=network).values_list("meter_point", flat=True)
     return Sums(
-        drafts=Invoice.objects.drafts().filter(network=network).count(),
+        drafts=Invoice.objects.ready().filter(network=network).count(),  # Held ones are cases.
         unsent=unsent(network.invoices.filter(recent)).count(),
         overlapping=list(overlapping[:NAMED_OVERLAPS]),
         unlawful_terms=unlawful_terms.summary(network),
         balances=balances_in(network),
+        to_remind=_to_remind(network),
     )
 
 
@@ -93,6 +126,7 @@ def _outlook(network: Network) -> Outlook:
     outlook = Outlook(today, outdated_accounts=outdated_accounts(network, today.year))
     if not network.is_dormant:
         outlook.overdue_readings = ilen(overdue_readings(network, today))
+        outlook.due_settlements = _due_settlements(network, today)
     with suppress(UserError):  # The cap's own page says what is missing.
         for cap in network.caps.filter(year=today.year):
             report = outlook_report(cap, today)

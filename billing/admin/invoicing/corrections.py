@@ -6,7 +6,7 @@ from functools import partial
 from django import forms
 from django.contrib import admin, messages
 from django.contrib.admin.helpers import ActionForm
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 
 from backoffice.access.actors import actor_of
@@ -17,11 +17,11 @@ from backoffice.admin.pages import SHOWN_MESSAGES, ask, page, show
 from backoffice.admin.questions import is_confirmed
 from backoffice.errors import Question, UserError
 from backoffice.fields import FormData
-from backoffice.grid import Link
+from backoffice.grid import Grid, Link
 from backoffice.models import Job
 from backoffice.templatetags.figures import cell
 from backoffice.todos import Todo
-from backoffice.values.money import german
+from backoffice.values.money import euros, german
 from billing.admin.common import ISSUE, FindsIdentifiers, money_column
 from billing.admin.forms import NetworkChoiceForm
 from billing.calculation.bills import INSTALMENT
@@ -49,7 +49,6 @@ def _only_cancelled(flagged: QuerySet[Correction]) -> list[str]:
 
 @admin.register(Correction)
 class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
-    menu = ("Abrechnung", 3)
     intro = "Ausgestellte Rechnungen, die nach geänderten Messwerten, Stammdaten oder Preisen anders ausfielen."
     meter_point_path = "invoice__meter_point"
     invoice_path = "invoice"
@@ -134,9 +133,27 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
     def rebilled(self, request: HttpRequest, job: Job) -> HttpResponse:
         cancelled = german(job.result.get("cancelled", 0))
         issued = german(job.result.get("count", 0))
+        is_its = Q(pk__in=job.result.get("cancellations", ())) | Q(number__in=job.result.get("numbers", ()))
+        listed = actor_of(request).visible(Invoice.objects.issued().filter(is_its)).select_related("cancels")
+        rows = [
+            [
+                link_to(each),
+                f"Storno von {each.cancels}" if each.cancels else "neu",
+                each.facts.place.market_location,
+                str(each.period),
+                euros(each.gross),
+            ]
+            for each in listed.order_by("meter_point", "pk")
+        ]
+        is_whole = len(rows) == job.result.get("cancelled", 0) + job.result.get("count", 0)
+        total = ["Summe", "", "", "", euros(sum(each.gross for each in listed))] if is_whole else ()
+        grid = Grid(
+            "" if is_whole else "Die ersten", ("Beleg", "Art", "Marktlokation", "Zeitraum", "Brutto €"), rows, total
+        )
         return show(
             request,
             job.title,
+            grids=[grid] if rows else [],
             all_clear=f"Fertig. Stornierte Rechnungen und Abschläge: {cancelled}. Neu ausgestellte: {issued}.",
             problems=job.result.get("errors", ()),
             warnings=job.result.get("warnings", ()),

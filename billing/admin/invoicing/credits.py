@@ -42,7 +42,6 @@ class NewFeedInForm(forms.ModelForm):
 
 @admin.register(FeedIn)
 class FeedInAdmin(FollowsChanges, OfficeAdmin):
-    menu = ("Abrechnung", 7)
     intro = "Tragen Sie jeden Monat die Menge ein; der nächste Lauf entwirft die Gutschrift nach § 20a GasNEV."
     list_display = ("meter_point", "supplier", "connected_on")
     list_select_related = ("meter_point", "supplier")
@@ -103,7 +102,6 @@ def _is_issued(order: FreeOrder | None) -> bool:
 
 @admin.register(FreeOrder)
 class FreeOrderAdmin(OfficeAdmin):
-    menu = ("Abrechnung", 6)
     intro = "Für alles, was keine Regel abdeckt. Beim Sichern entsteht der Entwurf; das Original ist die E-Rechnung."
     form = FreeOrderForm
     fields = ("meter_point", "network", "supplier", "day", "subject")

@@ -1,7 +1,5 @@
 """Which invoice went out, when and where."""
 
-from collections.abc import Iterator
-
 from django import forms
 from django.contrib import admin
 from django.http import HttpRequest, HttpResponse
@@ -16,7 +14,6 @@ from backoffice.fields import FormData
 from backoffice.grid import Link
 from backoffice.models import Job
 from backoffice.panels import Panels
-from backoffice.todos import Todo
 from backoffice.values.money import german
 from billing.admin.common import ISSUE
 from billing.admin.of_invoice import OfInvoiceAdmin
@@ -32,7 +29,6 @@ class ResolveForm(forms.Form):
 
 @admin.register(Dispatch)
 class DispatchAdmin(OfInvoiceAdmin):
-    menu = ("Abrechnung", 5)
     paginator = NewestOnly
     intro = "Welche Rechnung wann und wohin hinausging. Keine wird zweimal versandt."
     list_display = ("at", "shown_invoice", "channel", "state", "target", "remark")
@@ -80,12 +76,6 @@ class DispatchAdmin(OfInvoiceAdmin):
             ResolveForm,
             intro="Der Versand wurde unterbrochen. Bitte beim Empfänger oder im Mailserver nachsehen.",
         )
-
-    def todos(self, request: HttpRequest) -> Iterator[Todo]:
-        if count := self.get_queryset(request).filter(state="sending").count():
-            yield Todo(
-                f"Rechnungen, deren Versand unklar ist: {count}", list_url(Dispatch, state__exact="sending"), True
-            )
 
     @job_result(DISPATCH)
     def sent(self, request: HttpRequest, job: Job) -> HttpResponse:

@@ -46,11 +46,12 @@ class InvoiceActions:
     @admin.action(description="Ausgewählte Entwürfe verwerfen", permissions=["issue"])
     def discard_selected(self, request: HttpRequest, queryset: QuerySet[Invoice]) -> None:
         drafts = dict(queryset.filter(number=None).values_list("pk", "run"))
+        are_all_of_runs = not queryset.filter(number=None, run=None).exists()
         count = discard_drafts(actor_of(request), list(drafts))
         refresh_summaries(set(drafts.values()))
-        messages.success(
-            request, f"Verworfene Entwürfe: {german(count)}. Der nächste Lauf erstellt sie neu, auch der der Automatik."
-        )
+        fate = "Der nächste Lauf erstellt sie neu, auch der der Automatik"
+        fate += "." if are_all_of_runs else "; freie Rechnungen und die an den MGV aber nicht."
+        messages.success(request, f"Verworfene Entwürfe: {german(count)}. {fate}")
 
     @admin.action(description="Ausgewählte Rechnungen versenden", permissions=["issue"])
     def send_selected(self, request: HttpRequest, queryset: QuerySet[Invoice]) -> HttpResponse:

@@ -19,6 +19,7 @@ from billing.admin.common import ISSUE, balance_sentence
 from billing.admin.forms import reason_input
 from billing.admin.invoicing.invoice_panels import doubts_about
 from billing.calculation.bills import CANCELLATION
+from billing.calculation.kinds import Family, kind_named
 from billing.dunning.late_charges import bill_interest, interest_charges
 from billing.invoicing import issuing
 from billing.invoicing.cancelling import cancel, later_months
@@ -28,6 +29,12 @@ from billing.invoicing.runs import refresh_summaries
 from billing.models import Invoice
 from billing.receivables.disputes import open_dispute
 from billing.receivables.payments import enter_payment, open_amount
+
+_BY_THE_NEXT_RUN = "Der Zeitraum ist danach wieder offen; der nächste Lauf rechnet ihn neu ab."
+_AFTER_CANCELLING = {
+    Family.FREE: "Eine freie Rechnung entsteht nicht von selbst neu. Bei Bedarf schreiben Sie eine neue.",
+    Family.AREA: "Danach können Sie den Monat mit dem Marktgebietsverantwortlichen neu abrechnen.",
+}
 
 
 def _is_ours(invoice: Invoice) -> bool:
@@ -147,6 +154,6 @@ class InvoicePages:
             "Storno ausstellen",
             act,
             CancelForm,
-            intro="Der Zeitraum ist danach wieder offen; der nächste Lauf rechnet ihn neu ab.",
+            intro=_AFTER_CANCELLING.get(kind_named(invoice.kind).family, _BY_THE_NEXT_RUN),
             warnings=[f"Die späteren Monate des Jahres werden mit storniert: {later}."] if later else [],
         )

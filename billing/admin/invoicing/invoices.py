@@ -44,7 +44,6 @@ class StatusFilter(admin.SimpleListFilter):
 
 @admin.register(Invoice)
 class InvoiceAdmin(InvoicePages, InvoiceActions, OldItemPages, FindsIdentifiers, ReadOnlyAdmin):
-    menu = ("Abrechnung", 2)
     invoice_path = "pk"
     list_display = ("__str__", "standing", "meter_point", "supplier", "shown_period", "shown_payable")
     list_filter = (StatusFilter, "kind", "network", "supplier")

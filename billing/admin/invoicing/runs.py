@@ -1,12 +1,11 @@
 """Runs, and what they parked."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 from django import forms
 from django.contrib import admin
-from django.db.models import Max, Model
+from django.db.models import Model
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
@@ -20,7 +19,6 @@ from backoffice.grid import Grid, Link
 from backoffice.models import Job
 from backoffice.panels import Panels
 from backoffice.templatetags.figures import cell
-from backoffice.todos import Todo
 from backoffice.values.money import euros, german
 from billing.admin.common import ISSUE, FindsIdentifiers, total_row
 from billing.admin.forms import NetworkChoiceForm, end_of_last_month
@@ -91,7 +89,6 @@ class RunForm(NetworkChoiceForm):
 
 @admin.register(Run)
 class RunAdmin(ReadOnlyAdmin):
-    menu = ("Abrechnung", 1)
     first_step = (6, "Starten Sie einen Lauf, und stellen Sie die erste Rechnung aus.", "start")
     intro = "Ein Lauf entwirft die fälligen Rechnungen eines Netzes. Sie sehen sie durch und stellen sie aus."
     list_display = ("__str__", "started", "state", "invoice_count", "draft_count", "parked_count")
@@ -132,19 +129,6 @@ class RunAdmin(ReadOnlyAdmin):
 
     def has_begun(self, request: HttpRequest) -> bool:
         return NumberRange.objects.filter(network__in=actor_of(request).visible(Network.objects.all())).exists()
-
-    def todos(self, request: HttpRequest) -> Iterator[Todo]:
-        latest = (
-            self.get_queryset(request)
-            .order_by()
-            .values("network", "is_settlement")
-            .annotate(last=Max("pk"))
-            .values("last")
-        )
-        for run in Run.objects.filter(pk__in=latest, summary__parked__gt=0).select_related("network"):
-            which = "Lauf für Mehr- und Mindermengen" if run.is_settlement else "Lauf"
-            count = german(run.summary["parked"])
-            yield Todo(f"{run.network}: Im letzten {which} zurückgestellte Marktlokationen: {count}", url_of(run))
 
     @page("neu", "billing.add_run", "Lauf starten", for_record=False, primary=True)
     def start(self, request: HttpRequest) -> HttpResponse:
@@ -215,8 +199,6 @@ class ParkedAdmin(FindsIdentifiers, ReadOnlyAdmin):
     list_display_links = None
     list_select_related = ("meter_point", "run__network")
     search_fields = ("reason",)
-
-    is_in_menu = False
 
     @admin.display(description="Beheben")
     def mend(self, parked: Parked) -> str:

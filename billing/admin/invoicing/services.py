@@ -57,7 +57,6 @@ class StandingFilter(admin.SimpleListFilter):
 
 @admin.register(ServiceOrder)
 class ServiceOrderAdmin(WorkOrderPages, FindsIdentifiers, OfficeAdmin):
-    menu = ("Abrechnung", 4)
     intro = (
         "Sperraufträge, Sonderablesungen und andere Leistungen. Ein Lauf berechnet sie nach dem Preisblatt, "
         "eine Sperrung zusammen mit ihrer Entsperrung."

@@ -127,7 +127,6 @@ class AssigneeFilter(admin.SimpleListFilter):
 
 @admin.register(Case)
 class CaseAdmin(OfficeAdmin):
-    menu = ("Abrechnung", 0)
     guide = "Klärfälle"
     intro = "Alles, was auf Sie wartet, nach Frist. Ein Fall verschwindet, sobald seine Ursache behoben ist."
     list_display = ("shown_subject", "shown_due", "shown_reason", "assignee", "place")

@@ -1,6 +1,7 @@
 """Every file that went in or out, and each transaction in it."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from django.contrib import admin, messages
 from django.contrib.admin import ModelAdmin
@@ -22,6 +23,7 @@ from backoffice.todos import Todo
 from backoffice.values.money import german
 from backoffice.values.periods import german_date
 from billing.admin.common import ISSUE, FindsIdentifiers
+from billing.admin.market.outcomes import outcome_of, with_outcomes
 from billing.clearing.mending import can_reopen, reopen
 from billing.market import validity
 from billing.market.edifact import codes
@@ -49,21 +51,23 @@ def _with_ending_versions(request: HttpRequest) -> list[Network]:
 
 def _transactions_grid(title: str, transactions: QuerySet[Transaction]) -> Grid:
     rows = [
-        [each.at, each.get_direction_display(), link_to(each), each.get_state_display()]
-        for each in transactions.order_by("pk")[:LISTED]
+        [each.at, each.get_direction_display(), link_to(each), outcome_of(each)]
+        for each in with_outcomes(transactions).order_by("pk")[:LISTED]
     ]
     return Grid(title, ("Zeit", "Richtung", "Inhalt", "Stand"), rows)
 
 
 @admin.register(Interchange)
 class InterchangeAdmin(ReadOnlyAdmin):
-    menu = ("Nachrichten", 2)
-    is_in_menu = False
     intro = "Jede Datei, die kam oder ging, unverändert."
-    list_display = ("file_name", "direction", "kind", "partner", "state", "stored_at")
+    list_display = ("file_name", "direction", "kind", "shown_partner", "state", "stored_at")
     list_filter = ("direction", "state", "network")
     search_fields = ("=reference", "=partner", "file_name")
     paginator = NewestOnly
+
+    @admin.display(description="Partner")
+    def shown_partner(self, file: Interchange) -> str:
+        return _partner(file.partner)
 
     def found(self, request: HttpRequest, term: str) -> Iterator[Grid]:
         files = self.get_queryset(request).filter(reference__in={term, term.upper()})[:SHOWN_HITS]
@@ -150,21 +154,29 @@ class DeadlineFilter(admin.SimpleListFilter):
 
 @admin.register(Transaction)
 class TransactionAdmin(FindsIdentifiers, ReadOnlyAdmin):
-    menu = ("Nachrichten", 1)
     intro = "Was die Nachrichten sagen, und was daraus wurde."
-    list_display = ("__str__", "direction", "meter_point", "partner", "state", "at")
+    takes_files = "billing.add_message"
+    list_display = ("__str__", "direction", "meter_point", "shown_partner", "shown_state", "at")
     list_filter = ("direction", DeadlineFilter, "state", "network")
     list_select_related = ("meter_point",)
     search_fields = ("=number", "=key", "=partner")
     paginator = NewestOnly
 
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Transaction]:
+        return with_outcomes(super().get_queryset(request))
+
+    @admin.display(description="Partner")
+    def shown_partner(self, record: Any) -> str:
+        return str(record.partner_name or record.partner)
+
+    @admin.display(description="Stand")
+    def shown_state(self, record: Transaction) -> str:
+        return outcome_of(record)
+
     def buttons(self, request: HttpRequest, record: Model | None) -> Iterator[tuple[str, str, bool]]:
-        if record is not None:
-            return
-        for model in (Message, Interchange):
+        yield from super().buttons(request, record)
+        for model in (Message, Interchange) if record is None else ():
             yield from self.admin_site.get_model_admin(model).buttons(request, None)  # type: ignore[attr-defined]
-        if request.user.has_perm("billing.view_interchange"):
-            yield "Übertragungsdateien", list_url(Interchange), False
 
     @page("oeffnen", "billing.change_case", "Wieder öffnen", when=can_reopen)
     def reopen(self, request: HttpRequest, record: Transaction) -> HttpResponse:
@@ -184,7 +196,7 @@ class TransactionAdmin(FindsIdentifiers, ReadOnlyAdmin):
         yield Grid(
             "Nachrichten",
             ("Vorgang", "Partner", "Zeit"),
-            [[link_to(each), each.partner, each.at] for each in rows[:SHOWN_HITS]],
+            [[link_to(each), self.shown_partner(each), each.at] for each in rows[:SHOWN_HITS]],
         )
 
     def panels(self, request: HttpRequest, record: Transaction) -> Panels:
@@ -198,7 +210,7 @@ class TransactionAdmin(FindsIdentifiers, ReadOnlyAdmin):
             ("Art", f"{codes.name_of(record.kind, record.use_case)} ({record.kind} {record.use_case}".strip() + ")"),
             (record.get_direction_display(), record.at),
             ("Partner", _partner(record.partner)),
-            ("Stand", record.get_state_display()),
+            ("Stand", outcome_of(record)),
             *([("Frist", record.deadline)] if record.deadline and record.state in OPEN_STATES else []),
             *((label, link_to(other)) for label, other in related.items() if other),
         ]

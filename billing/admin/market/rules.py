@@ -35,7 +35,6 @@ for _each in _DEADLINES:
 
 @admin.register(MarketRules)
 class MarketRulesAdmin(OfficeAdmin):
-    menu = ("Nachrichten", 3)
     intro = "Was für alle Marktlokationen eines Netzes gilt. Ein Netz ohne Eintrag arbeitet mit den Vorgaben."
     form = RulesForm
     list_display = ("network", "is_on_trial", "gas_quality")

@@ -241,7 +241,8 @@ def test_an_advice_after_the_bank_statement_is_not_booked_again(invoice):
 def test_a_rejection_is_work_to_do(invoice, admin_client):
     take(remadv(invoice, False, "AJT+5+G_0079", "FTX+ABO+++Preis ?+ Menge?: falsch??"))
     assert Dispute.objects.get().reason == "Preis oder Rechenregel falsch (Code 5, G_0079): Preis + Menge: falsch?"
-    assert "Reklamationen, die auf eine Entscheidung warten: 1" in admin_client.get("/admin/").text
+    assert "Preis oder Rechenregel falsch" in admin_client.get("/admin/billing/case/").text
+    assert "Klärfälle" in admin_client.get("/admin/").text.partition("Zu erledigen")[2]
 
 
 def stored_rows():

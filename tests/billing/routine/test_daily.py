@@ -62,7 +62,7 @@ def test_a_year_goes_from_the_inbox_to_the_reminder_by_itself(settings):
     assert night("2023-02-01") == {"reminders": 1} and Reminder.objects.get().level == 1
     assert night("2023-03-01") == {"reminders": 1}  # Nobody has said from when it settles.
     Network.objects.update(settles_from="2022-01-01")
-    assert night("2023-03-02") == {"drafted": 1, "settled": 1, "sent": 1}
+    assert night("2023-03-02") == {"drafted": 1, "settled": 1, "sent": 1, "messages": 1}  # The allocated quantity.
 
 
 def test_nothing_happens_without_the_switch():
