@@ -111,6 +111,8 @@ class Town:
                     "Bis": last_day,
                     "Messverfahren": "RLM" if index == FACTORY else "SLP",
                     "Zählergröße": {FACTORY: "G250", TOWN_HALL: "G16", NO_FEE: "G400"}.get(index, "G4"),
+                    "Zählpunkt": f"DE70000001234{location(index):0>20}",
+                    "Bilanzkreis": f"THE0BFH{supplier[-3:]}",
                     "Zählernummer": f"7LIN{40_000 + index}",
                     "Konzessionsgruppe": ("Kochen" if kwh < 1_500 else "Tarif")
                     if is_tariff_supply

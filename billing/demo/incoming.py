@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from backoffice.values.money import euros
-from backoffice.values.periods import Period
+from backoffice.values.periods import Period, gas_day_start
 from billing.models import Invoice
 from tariffs.models import Network
 
@@ -59,3 +59,18 @@ def statement(network: Network, receipts: Sequence[tuple[int, str]], day: date) 
         '<Document xmlns="urn:iso:std:iso:20022:tech:xsd:camt.053.001.08"><BkToCstmrStmt><Stmt><Id>1</Id>'
         f"<Acct><Id><IBAN>{network.iban}</IBAN></Id></Acct>{balances}{entries}</Stmt></BkToCstmrStmt></Document>"
     ).encode()
+
+
+def start_of_supply(network: Network, sender: str, location: str, first_day: date, day: date) -> bytes:
+    """A supplier registers a customer who changes to it."""
+    body = [
+        *("IDE+24+WECHSEL1", "IMD++Z36+Z12", f"DTM+92:{gas_day_start(first_day):%Y%m%d%H%M}?+00:303", "STS+7++E03"),
+        *(f"LOC+172+{location}", "RFF+Z18", "DTM+Z20:12:802", "SEQ+Z01", f"CCI+Z19++THE0BFH{sender[-3:]}", "CCI+++Z15"),
+        "NAD+Z09+++Beispielkunde 21::::Z02",
+    ]
+    return _interchange(network, sender, ("UTILMD:D:11A:UN:G1.2", "E01", "44001", "WECHSEL1"), body, day)
+
+
+def disconnection_order(network: Network, sender: str, location: str, first_day: date, day: date) -> bytes:
+    body = [f"DTM+469:{gas_day_start(first_day):%Y%m%d%H%M}?+00:303", "NAD+DP", f"LOC+172+{location}", "UNS+S"]
+    return _interchange(network, sender, ("ORDERS:D:09B:UN:1.4c", "Z51", "17115", "SPERRUNG1"), body, day)

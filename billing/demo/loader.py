@@ -7,6 +7,7 @@ from decimal import Decimal
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from django.core.files.base import ContentFile
 from django.db import transaction
 from django.test import override_settings
 from django.utils import timezone
@@ -14,9 +15,10 @@ from django.utils import timezone
 from backoffice import jobs
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.errors import UserError
+from backoffice.tables.glance import Glance
 from backoffice.tables.writer import csv_bytes
 from backoffice.values.money import euros
-from backoffice.values.periods import DAY, Period
+from backoffice.values.periods import DAY, Period, german_date
 from billing.banking.matching import import_statement
 from billing.calculation.revenue_cap import FORMULA_YEARS, Costs
 from billing.clearing.cases import refresh
@@ -24,12 +26,14 @@ from billing.demo import customers, incoming
 from billing.demo.customers import SUPPLIERS, TOWN, Row, Town, location
 from billing.invoicing.issuing import issue
 from billing.invoicing.runs import create_run, refresh_summaries
+from billing.market import validity
 from billing.market.dispatch import dispatch_job
 from billing.market.receiving import import_messages
 from billing.models import OpenItem
 from billing.receivables.payments import settle
 from billing.search import index_all
-from billing.uploads.kinds import RESOURCES
+from billing.uploads.jobs import waiting_upload
+from billing.uploads.kinds import MESSAGE, RESOURCES
 from tariffs.files.sheet_file import read_sheet
 from tariffs.models import Network
 from tariffs.operations.drafts import follow_up, import_sheet
@@ -132,6 +136,26 @@ def _take_todays_post(network: Network, town: Town) -> None:
     import_statement(COMMAND_LINE, "auszug.xml", incoming.statement(network, receipts, today))
 
 
+def _leave_files(network: Network, town: Town) -> None:
+    """They wait under „Dateien“, to be tried."""
+    today = town.today
+    first, second, _ = (code for code, *_ in SUPPLIERS)
+    old_export = f"MaLo-Nr;Ablesedatum;Stand m³;Art\n{location(customers.BAKERY)};{german_date(today - DAY)};12.300;A\n"
+    files = {
+        ("lieferantenwechsel.txt", MESSAGE): incoming.start_of_supply(
+            network, second, location(21), today + 45 * DAY, today
+        ),
+        ("sperrauftrag.txt", MESSAGE): incoming.disconnection_order(
+            network, first, location(24), today + 30 * DAY, today
+        ),
+        ("ablesungen-vorsystem.csv", ""): old_export.encode(),
+    }
+    for (name, kind), content in files.items():
+        upload = waiting_upload(COMMAND_LINE, ContentFile(content, name), kind)
+        upload.headings = "" if kind else Glance(content).digest
+        upload.save()
+
+
 @transaction.atomic
 def load_demo() -> None:
     if Network.objects.exists():
@@ -150,7 +174,13 @@ def load_demo() -> None:
     for year, total in caps:
         _import("revenue-caps", [_cap_row(year, total)])
     network = Network.named(TOWN)
+    if validity.holds_until(network) < town.today:
+        validity.confirm(COMMAND_LINE, network)
     _live_through(network, town)
     _take_todays_post(network, town)
+    _leave_files(network, town)
+    Network.objects.filter(pk=network.pk).update(
+        market_communication=True
+    )  # From here on, so that the past leaves no post.
     refresh(plans_again=False)
     index_all()
