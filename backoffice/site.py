@@ -11,18 +11,7 @@ from django.shortcuts import redirect
 from django.urls import path, reverse
 from django_otp import user_has_device
 
-# In the order of the work, each with its section of the guide.
-SECTIONS = {
-    "Preise": "Preise ändern",
-    "Stammdaten": "Einrichten",
-    "Messwerte": "Abrechnen",
-    "Nachrichten": "Nachrichten",
-    "Abrechnung": "Abrechnen",
-    "Zahlungen": "Zahlungen",
-    "Abschluss": "Abschließen",
-    "Verwaltung": "Einrichten",
-}
-MENUS = tuple(SECTIONS)
+from backoffice.menu import open_entries
 
 
 def _is_verified(request: Any) -> bool:
@@ -84,15 +73,14 @@ class OfficeSite(AdminSite):
 
     def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> list[dict[str, object]]:
         """Groups the pages by what a clerk does, not by app."""
-        entries = []
-        for model_admin in self.visible_admins(request):
-            if app_label in (None, model_admin.opts.app_label):
-                for name, url in model_admin.menu_pages(request):
-                    entry = {"name": name, "object_name": url, "admin_url": url, "view_only": True}
-                    entries.append((model_admin.menu, entry))
-        entries.sort(key=lambda entry: entry[0][1])
-        menus = [(name, [model for (menu, _), model in entries if menu == name]) for name in MENUS]
-        return [{"name": name, "app_label": name.lower(), "models": models} for name, models in menus if models]
+        admins = (each for each in self.visible_admins(request) if app_label in (None, each.opts.app_label))
+        sections: dict[str, list[dict[str, object]]] = {}
+        for section, entry, tabs in open_entries(
+            {name: url for each in admins for name, url in each.menu_pages(request)}
+        ):
+            shown = {"name": entry.name, "object_name": tabs[0].url, "admin_url": tabs[0].url, "view_only": True}
+            sections.setdefault(section, []).append(shown | {"tabs": tabs, "guide": entry.guide})
+        return [{"name": name, "app_label": name.lower(), "models": models} for name, models in sections.items()]
 
     def model_admins(self) -> list[Any]:
         return list(self._registry.values())
@@ -100,19 +88,29 @@ class OfficeSite(AdminSite):
     def visible_admins(self, request: HttpRequest) -> list[Any]:
         return [model_admin for model_admin in self.model_admins() if model_admin.has_view_permission(request)]
 
+    def door_url(self, request: HttpRequest) -> str:
+        return next(filter(None, (model_admin.door_url(request) for model_admin in self.model_admins())), "")
+
     def _guide_section(self, request: HttpRequest) -> str:
         for model, model_admin in self._registry.items():
             if f"/{model._meta.app_label}/{model._meta.model_name}/" in request.path:
-                return str(model_admin.guide or SECTIONS[model_admin.menu[0]])  # type: ignore[attr-defined]
+                return str(model_admin.guide)  # type: ignore[attr-defined]
         return ""
 
     def each_context(self, request: HttpRequest) -> dict[str, object]:
         from backoffice.submissions import form_id_for
 
         context: dict[str, Any] = super().each_context(request) | {"form_id": form_id_for(request)}
-        context["guide_section"] = self._guide_section(request)
-        urls = (entry["admin_url"] for menu in context["available_apps"] for entry in menu["models"])
-        return context | {"current_menu_url": max(filter(request.path.startswith, filter(None, urls)), default=None)}
+        entries = {
+            tab.url: entry for menu in context["available_apps"] for entry in menu["models"] for tab in entry["tabs"]
+        }
+        entry = entries.get(max(filter(request.path.startswith, entries), default=""), {})
+        tabs = entry["tabs"] if request.path in entries else []
+        return context | {
+            "guide_section": self._guide_section(request) or entry.get("guide", "Einrichten"),
+            "current_menu_url": entry.get("admin_url"),
+            "tabs": tabs if len(tabs) > 1 else [],
+        }
 
     def index(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
         visible = self.visible_admins(request)
@@ -123,5 +121,6 @@ class OfficeSite(AdminSite):
             "first_steps": [] if all(step.is_done for step in steps[-1:]) else steps,
             "tiles": sorted(tiles, key=lambda tile: tile.place),
             "todos": sorted(todos, key=lambda todo: not todo.is_urgent),
+            "door_url": self.door_url(request),
         }
         return super().index(request, context)

@@ -9,7 +9,7 @@ from django.contrib.auth import admin as auth_admin
 from django.contrib.auth.models import Group, User
 from django.core.exceptions import PermissionDenied
 from django.db.models import Field
-from django.forms import CheckboxSelectMultiple, ModelForm
+from django.forms import CheckboxSelectMultiple, ModelForm, ModelMultipleChoiceField
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils.decorators import method_decorator
@@ -35,14 +35,23 @@ from backoffice.visits import visit_of
 admin.site.unregister([User, Group, TOTPDevice])
 
 
+class UserForm(ModelForm):
+    networks: Any = ModelMultipleChoiceField(None, label="Netze", required=False, widget=CheckboxSelectMultiple)
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        own = self.instance.networks
+        self.fields["networks"].queryset = own.model.objects.all()  # type: ignore[attr-defined]
+        self.fields["networks"].initial = list(own.values_list("pk", flat=True))
+
+
 @admin.register(User)
 class UserAdmin(OfficeAdmin, auth_admin.UserAdmin):
-    menu = ("Verwaltung", 3)
     list_display = ("username", "first_name", "last_name", "is_active", "is_superuser")
     list_filter = ("groups", "is_active")
     add_form_template = "backoffice/change_form.html"
     add_form = NewUserForm
-    form = ModelForm
+    form = UserForm
     filter_horizontal = ()
     readonly_fields = ("login",)
     fieldsets = (
@@ -50,8 +59,8 @@ class UserAdmin(OfficeAdmin, auth_admin.UserAdmin):
         (
             "Rechte",
             {
-                "fields": ("is_active", "groups", "is_superuser"),
-                "description": "Eine Rolle gilt in den Netzen, bei denen der Benutzer unter „Mitarbeitende“ steht.",
+                "fields": ("is_active", "groups", "networks", "is_superuser"),
+                "description": "Die Rollen gelten in den gewählten Netzen.",
             },
         ),
     )
@@ -69,6 +78,16 @@ class UserAdmin(OfficeAdmin, auth_admin.UserAdmin):
         obj.is_staff = True
         with keeping_an_administrator():
             super().save_model(request, obj, form, change)
+
+    def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
+        super().save_related(request, form, formsets, change)
+        if "networks" in form.changed_data:
+            chosen = form.cleaned_data["networks"]
+            before = ", ".join(map(str, form.instance.networks.all()))
+            form.instance.networks.set(chosen)
+            audit.record(
+                actor_of(request), form.instance, "Netze geändert", [("Netze", before, ", ".join(map(str, chosen)))]
+            )
 
     def lock_record(self, record: User) -> None:
         lock_administrators()  # First, so that two who edit each other cannot wait for each other.
@@ -120,7 +139,6 @@ class UserAdmin(OfficeAdmin, auth_admin.UserAdmin):
 
 @admin.register(ApiToken)
 class ApiTokenAdmin(OfficeAdmin):
-    menu = ("Verwaltung", 4)
     intro = "Mit einem Schlüssel greift ein anderes Programm zu, mit den Rechten des gewählten Benutzers."
     list_display = ("name", "user", "created_at")
 

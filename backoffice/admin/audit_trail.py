@@ -14,7 +14,6 @@ from backoffice.panels import Panels
 
 @admin.register(AuditEntry)
 class AuditEntryAdmin(ReadOnlyAdmin):
-    menu = ("Verwaltung", 1)
     list_display = ("at", "user_name", "channel", "subject", "action")
     list_filter = ("channel",)
     search_fields = ("subject", "user_name", "action")

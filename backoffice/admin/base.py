@@ -85,9 +85,8 @@ class NetworkFilter(admin.RelatedFieldListFilter):
 
 
 class OfficeAdmin(ScopedFields, SafeForms):
-    menu = ("Verwaltung", 99)
-    is_in_menu = True  # False for a list that another page leads to.
     related_lists: Sequence[type[Model]] = ()  # Those that have a button above this list.
+    takes_files = ""  # With this permission, its list has a button to the door for files.
     intro = ""  # Stands above the list.
     guide = ""  # Its section of docs/anleitung.md, if that is not the menu's.
     first_step: tuple[int, str, str] | None = None  # Place, text and page.
@@ -104,6 +103,10 @@ class OfficeAdmin(ScopedFields, SafeForms):
 
     def tiles(self, request: HttpRequest) -> Iterable[Tile]:
         return ()
+
+    def door_url(self, request: HttpRequest) -> str:
+        """Where the start page sends files, if this admin takes them."""
+        return ""
 
     def first_steps(self, request: HttpRequest) -> Iterable[FirstStep]:
         """On the way to the first Preisblatt and the first invoice, for those who may take them."""
@@ -216,6 +219,8 @@ class OfficeAdmin(ScopedFields, SafeForms):
             if self._may_open(request, page):
                 url = url_of(record, page.name) if record else list_url(self.model, page.name)
                 yield page.label, url, page.is_primary
+        if record is None and self.takes_files and request.user.has_perm(self.takes_files):
+            yield "Dateien einlesen", self.admin_site.door_url(request), False  # type: ignore[attr-defined]
         for model in self.related_lists if record is None else ():
             if self.admin_site.get_model_admin(model).has_view_permission(request):
                 yield str(model._meta.verbose_name_plural), list_url(model), False
@@ -228,7 +233,7 @@ class OfficeAdmin(ScopedFields, SafeForms):
 
     @cached_property
     def _menu(self) -> list[tuple[str, str, str]]:
-        own_list = [(str(self.opts.verbose_name_plural), list_url(self.model), "")] if self.is_in_menu else []
+        own_list = [(str(self.opts.verbose_name_plural), list_url(self.model), "")]
         listed = (each for each in self.pages if each.in_menu)
         return own_list + [(each.label, list_url(self.model, each.name), each.permission) for each in listed]
 

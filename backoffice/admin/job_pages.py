@@ -49,7 +49,6 @@ def _worker_trouble() -> str:
 @admin.register(Job)
 class JobAdmin(ReadOnlyAdmin):
     admin_site: OfficeSite
-    menu = ("Verwaltung", 2)
     list_display = ("title", "user", "state", "started_at", "ended_at")
     list_filter = ("state",)
     list_select_related = ("user",)

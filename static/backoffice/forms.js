@@ -33,3 +33,15 @@ for (const cell of document.querySelectorAll(".tabular tbody td")) {
 }
 document.querySelector("#searchbar")?.setAttribute("aria-label", "In dieser Liste suchen");
 document.querySelector("label[for=searchbar] img")?.setAttribute("alt", "Suchen");
+
+// Files may be dropped anywhere on the start page.
+const door = document.querySelector("form.door");
+if (door) {
+  door.elements.files.addEventListener("change", () => door.requestSubmit());
+  document.addEventListener("dragover", (event) => event.preventDefault());
+  document.addEventListener("drop", (event) => {
+    event.preventDefault();
+    door.elements.files.files = event.dataTransfer.files;
+    door.requestSubmit();
+  });
+}

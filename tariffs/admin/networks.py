@@ -49,7 +49,6 @@ def embedding_code(request: HttpRequest, network: Network) -> str:
 
 @admin.register(Network)
 class NetworkAdmin(OfficeAdmin):
-    menu = ("Stammdaten", 3)
     first_step = (1, "Legen Sie zuerst Ihr Netz an; wer allein arbeitet, ohne das Vier-Augen-Prinzip.", "add")
     first_step_needs_network = False
     form = NetworkForm
@@ -75,6 +74,10 @@ class NetworkAdmin(OfficeAdmin):
             },
         ),
         (
+            "Täglicher Betrieb",
+            {"fields": ("default_supplier", "market_communication", "meter_operators", "automation")},
+        ),
+        (
             "Abrechnung",
             {
                 "fields": (
@@ -84,17 +87,17 @@ class NetworkAdmin(OfficeAdmin):
                     "hold_above_percent",
                     "dispatch_margin_days",
                     "corrects_rlm_in_next_month",
-                    "automation",
                     "is_dormant",
                 )
             },
         ),
         ("Messwerte", {"fields": ("air_formula", "rounds_air_pressure", "fills_missing_hours", "loss_percent")}),
         ("Mehr- und Mindermengen", {"fields": ("settles_from", "network_account", "is_reseller", "holiday_state")}),
-        ("Nachrichten", {"fields": ("market_communication", "default_supplier", "meter_operators")}),
         ("Veröffentlichung", {"fields": ("colour", "compares_with_last_year", "embedding_sites")}),
         ("Zugriff", {"fields": ("four_eyes", "staff")}),
     )
+
+    UNFOLDED = (None, "Briefkopf", "Täglicher Betrieb")
 
     def formfield_for_manytomany(self, db_field: Field, request: HttpRequest, **kwargs: object) -> Any:
         return db_field.formfield(widget=forms.CheckboxSelectMultiple)
@@ -104,11 +107,15 @@ class NetworkAdmin(OfficeAdmin):
         return ("current_logo", "code") if obj else ("current_logo",)
 
     def get_fieldsets(self, request: HttpRequest, obj: Network | None = None) -> Any:
-        if obj is None or self.has_change_permission(request, obj):
-            return self.fieldsets
-        uploads = ("logo_file", "remove_logo")
+        hidden = () if obj is None or self.has_change_permission(request, obj) else ("logo_file", "remove_logo")
         return [
-            (name, {"fields": [each for each in part["fields"] if each not in uploads]})
+            (
+                name,
+                {
+                    "fields": [each for each in part["fields"] if each not in hidden],
+                    "classes": [] if name in self.UNFOLDED else ["collapse"],
+                },
+            )
             for name, part in self.fieldsets
         ]
 
@@ -128,12 +135,11 @@ class NetworkAdmin(OfficeAdmin):
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
         if request.user.groups.exists() and actor_of(request).network_ids == frozenset():
-            text = "Sie sind noch keinem Netz zugeordnet. Die Administration trägt Sie dort unter „Mitarbeitende“ ein."
+            text = "Sie sind noch keinem Netz zugeordnet. Die Administration wählt die Netze auf Ihrer Benutzerseite."
             yield Todo(text, list_url(Network), True)
 
 
 @admin.register(VatRate)
 class VatRateAdmin(OfficeAdmin):
-    menu = ("Preise", 2)
     list_display = ("valid_from", "percent")
     sortable_by = ()

@@ -120,6 +120,7 @@ def _is_published_sheet(upload: Any) -> bool:
 
 class ReadingPages(FilePages):
     intro = "Sie haben schon ein Preisblatt veröffentlicht? „Preisblatt einlesen“ macht aus seinem PDF einen Entwurf."
+    takes_files = ADD
 
     @page("einlesen", ADD, "Preisblatt einlesen", for_record=False, primary=True)
     def read_published(self, request: HttpRequest) -> HttpResponse:
@@ -174,7 +175,7 @@ class ReadingPages(FilePages):
             raise Http404 from None
         return HttpResponse(png, content_type="image/png")
 
-    @page("import", ADD, "Preisblatt importieren", for_record=False)
+    @page("import", ADD, for_record=False)
     def upload(self, request: HttpRequest) -> HttpResponse:
         if "file" in request.FILES and _is_published_sheet(request.FILES["file"]):
             pointer = 'Ein PDF oder den Text eines Preisblatts liest die Seite <a href="{}">Preisblatt einlesen</a>.'

@@ -62,7 +62,6 @@ def _badge(period: Period | None) -> tuple[str, str]:
 
 @admin.register(PriceSheet)
 class PriceSheetAdmin(ReadingPages, ComparingPages, WorkflowPages, OfficeAdmin):
-    menu = ("Preise", 1)
     first_step = (2, "Lesen Sie Ihr Preisblatt ein, und geben Sie es frei.", "read_published")
     change_form_template = "tariffs/sheet_page.html"
     list_display = ("__str__", "working_name", "standing", "holds", "last_change")

@@ -7,6 +7,7 @@ from django.contrib import admin
 from django.core.files.uploadedfile import SimpleUploadedFile
 from lxml import html
 
+from backoffice import menu
 from backoffice.admin.base import list_url, url_of
 from backoffice.models import Job
 from billing.invoicing.corrections import REBILL
@@ -18,54 +19,12 @@ from tests.backoffice.world import build_world
 from tests.support import bill, consume, supply
 
 MENU = {
-    "Preise": ["Preisblätter", "Erlösobergrenzen", "Umsatzsteuersätze", "Netzdaten", "Fristen"],
-    "Stammdaten": [
-        "Marktlokationen",
-        "Überfällige Ablesungen",
-        "Belieferungen",
-        "Lieferanten",
-        "Netze",
-        "Anfangsbestände",
-    ],
-    "Messwerte": ["Verbräuche", "Zählerstände", "Lastgänge", "Brennwerte", "Temperaturen"],
-    "Nachrichten": ["Vorgänge", "Marktregeln und Fristen"],
-    "Abrechnung": [
-        "Klärfälle",
-        "Abrechnungsläufe",
-        "Rechnungen",
-        "Korrekturen",
-        "Dienstleistungen",
-        "Versandprotokoll",
-        "Freie Rechnungen",
-        "Biogaseinspeisungen",
-        "Tagesberichte",
-        "Tagesablauf",
-    ],
-    "Zahlungen": [
-        "Bankumsätze",
-        "Kontoauszüge",
-        "Offene Posten",
-        "Salden je Lieferant",
-        "Gebuchte Zahlungen",
-        "Reklamationen",
-        "Zahlungserinnerungen",
-        "Zahlungsavise",
-        "Auszahlungen",
-        "Zahlungsregeln",
-        "Basiszinssätze",
-    ],
-    "Abschluss": [
-        "Monatsabschlüsse",
-        "Export und DATEV",
-        "Konzessionsabgabe",
-        "Mehr- und Mindermengen",
-        "Bestand prüfen",
-        "Sicherung",
-        "Abgrenzungen",
-        "Zahlungen an Gemeinden",
-        "Kontierung",
-    ],
-    "Verwaltung": ["Änderungsprotokoll", "Hintergrundaufgaben", "Benutzer", "API-Schlüssel"],
+    "Täglich": ["Klärfälle", "Dateien", "Nachrichten", "Dienstleistungen"],
+    "Stammdaten": ["Marktlokationen", "Messwerte", "Lieferanten"],
+    "Abrechnung": ["Abrechnungsläufe", "Rechnungen", "Korrekturen", "Offene Posten", "Bank"],
+    "Preise": ["Preisblätter", "Erlösobergrenzen", "Fristen"],
+    "Abschluss": ["Monat", "Jahr"],
+    "Verwaltung": ["Einstellungen", "Benutzer", "Betrieb"],
 }
 BUTTONS = "//nav[@class='buttons']/a"
 BUTTONS_OF_LISTS = {
@@ -73,17 +32,12 @@ BUTTONS_OF_LISTS = {
     "/admin/billing/consumption/": ["Erfassen"],
     "/admin/billing/correction/": ["Alle stornieren und neu abrechnen", "Alle Rechnungen neu prüfen"],
     "/admin/billing/dispatch/": ["Alles Offene versenden"],
-    "/admin/billing/transaction/": [
-        "Nachricht einlesen",
-        "Im Posteingang abgewiesen",
-        "Fällige Nachrichten senden",
-        "Übertragungsdateien",
-    ],
+    "/admin/billing/transaction/": ["Dateien einlesen", "Im Posteingang abgewiesen", "Fällige Nachrichten senden"],
     "/admin/billing/openingbalance/": ["Schattenlauf"],
-    "/admin/billing/reading/": ["Erfassen", "Ableseliste", "Ableseliste einlesen", "Weitere Zähler"],
+    "/admin/billing/reading/": ["Erfassen", "Ableseliste", "Dateien einlesen", "Weitere Zähler"],
     "/admin/billing/run/": ["Lauf starten"],
     "/admin/billing/yearend/": ["Abgrenzung berechnen", "Abgrenzung festschreiben", "Einspeisungen ins Netz"],
-    "/admin/tariffs/pricesheet/": ["Preisblatt importieren", "Preisblatt einlesen"],
+    "/admin/tariffs/pricesheet/": ["Preisblatt einlesen", "Dateien einlesen"],
 }
 
 
@@ -92,7 +46,11 @@ def test_each_labelled_page_has_its_button_or_menu_entry(admin_client, admin_use
     expected = []
     for model, model_admin in admin.site._registry.items():
         for page in (each for each in model_admin.pages if each.label):
-            if not page.is_for_record:
+            if page.in_menu:
+                entry = next(each for section in menu.MENU.values() for each in section if page.label in each.pages)
+                first = admin_client.get("/admin/").text.partition(f">{entry.name}</a>")[0].rpartition('href="')[2]
+                expected.append((first.partition('"')[0], list_url(model, page.name)))
+            elif not page.is_for_record:
                 expected.append((list_url(model), list_url(model, page.name)))
             elif model_admin.list_display_links is not None:
                 fitting = [each for each in model._default_manager.all() if not page.when or page.when(each)]
@@ -129,14 +87,14 @@ def test_an_invoices_buttons_follow_its_state(admin_client):
 
 def test_the_menu_marks_one_entry(admin_client):
     page = admin_client.get("/admin/billing/closedmonth/export/").text
-    assert re.findall(r'aria-current="page">([^<]+)', page) == ["Export und DATEV"]
+    assert re.findall(r'aria-current="page">([^<]+)', page) == ["Monat"]
 
 
-def test_a_refused_import_leads_back_to_its_form(admin_client):
+def test_a_refused_import_leads_to_its_columns(admin_client):
     form = "/admin/billing/consumption/import/"
     upload = SimpleUploadedFile("daten.csv", b"Marktlokation;Von;Bis;kWh\n12345678910;1.1.22;31.12.22;5")
     page = admin_client.post(form, {"file": upload}, follow=True).text
-    assert "Zeile 2" in page and f'<a href="{form}">Weiter: Verbräuche importieren</a>' in page
+    assert "Zeile 2" in page and '/zuordnen/">Weiter: Spalten zuordnen</a>' in page
 
 
 @pytest.mark.parametrize(

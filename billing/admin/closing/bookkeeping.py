@@ -23,7 +23,6 @@ class DebtorAccountInline(admin.TabularInline):
 
 @admin.register(Bookkeeping)
 class BookkeepingAdmin(OfficeAdmin):
-    menu = ("Abschluss", 9)
     intro = "Berater- und Mandantennummer und die Konten für den DATEV-Export. Neue gelten ab dem ersten offenen Monat."
     list_display = ("network", "consultant", "client", "chart")
     inlines = (RevenueAccountInline, DebtorAccountInline)

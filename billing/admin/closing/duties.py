@@ -53,7 +53,6 @@ class _Entry(NamedTuple):
 
 @admin.register(MetDuty)
 class DutyAdmin(ReadOnlyAdmin):
-    menu = ("Preise", 4)
     guide = "Veröffentlichen und Fristen"
 
     def _entries(self, request: HttpRequest) -> list[_Entry]:

@@ -16,7 +16,6 @@ from billing.models import LevyPayment, Municipality
 
 @admin.register(LevyPayment)
 class LevyPaymentAdmin(OfficeAdmin):
-    menu = ("Abschluss", 3)
     intro = "Abschläge und Schlusszahlungen auf die Konzessionsabgabe. Ihre Abrechnung zieht sie ab."
     list_display = ("day", "municipality", "year", "paid", "remark")
     list_filter = ("network", "year")
@@ -40,8 +39,6 @@ class LevyPaymentAdmin(OfficeAdmin):
 
 @admin.register(Municipality)
 class MunicipalityAdmin(OfficeAdmin):
-    menu = ("Abschluss", 3)
-    is_in_menu = False
     intro = "Einen Eintrag braucht nur eine Gemeinde, die Umsatzsteuer schuldet oder ein eigenes Konto hat."
     list_display = ("__str__", "network", "vat_from", "account")
     list_filter = ("network",)

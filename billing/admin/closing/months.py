@@ -40,7 +40,6 @@ def _month(data: FormData) -> Period:
 
 @admin.register(ClosedMonth)
 class ClosedMonthAdmin(StatementPages, ReadOnlyAdmin):
-    menu = ("Abschluss", 1)
     intro = "Stimmen Sie einen Monat ab und schließen Sie ihn. Danach nimmt er keine Buchung mehr an."
     list_display = ("network", "last_day", "closed_by", "closed_at")
     list_display_links = None

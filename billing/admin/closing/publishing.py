@@ -33,7 +33,6 @@ class DiameterInline(RowInline):
 
 @admin.register(NetworkFigures)
 class NetworkFiguresAdmin(OfficeAdmin):
-    menu = ("Preise", 3)
     guide = "Veröffentlichen und Fristen"
     intro = "Die Strukturmerkmale nach § 23c EnWG und die Lastprofile. Öffentlich wird nur, was jemand freigibt."
     list_display = ("__str__", "state")

@@ -59,7 +59,6 @@ def _report(frozen: YearEnd) -> Report:
 
 @admin.register(YearEnd)
 class YearEndAdmin(ReadOnlyAdmin):
-    menu = ("Abschluss", 2)
     guide = "Jahresabschluss"
     intro = "Mengen und Erlöse zu einem Stichtag, festgeschrieben mit Buchungen und dem Ordner für die Prüfung."
     list_display = ("__str__", "frozen_by", "frozen_at", "state")

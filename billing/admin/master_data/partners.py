@@ -17,6 +17,7 @@ from backoffice.todos import Todo
 from backoffice.values.countries import GERMANY
 from billing.admin.common import overviews_for
 from billing.admin.files import FileAdmin
+from billing.admin.master_data.network_settings import further_settings
 from billing.admin.master_data.unlawful_terms import UnlawfulTermsPages
 from billing.admin.payments.supplier_account import AccountPages
 from billing.admin.reviews import FollowsChanges
@@ -35,7 +36,6 @@ admin.site.unregister(Network)
 
 @admin.register(Supplier)
 class SupplierAdmin(FollowsChanges, AccountPages, FileAdmin, OfficeAdmin):
-    menu = ("Stammdaten", 2)
     first_step = (3, "Importieren Sie die Lieferanten.", "import")
     resource = SupplierResource
     list_display = ("name", "code", "town", "country", "channel", "email")
@@ -72,6 +72,11 @@ class SupplierAdmin(FollowsChanges, AccountPages, FileAdmin, OfficeAdmin):
 @admin.register(Network)
 class NetworkAdmin(FollowsChanges, UnlawfulTermsPages, FileAdmin, networks.NetworkAdmin):
     resource = NetworkResource
+    intro = "Die Seite eines Netzes hat alle seine Einstellungen. Die seltenen sind eingeklappt."
+    change_form_template = "billing/network_settings.html"
+
+    def panels(self, request: HttpRequest, record: Network) -> Any:
+        return super().panels(request, record) | {"further_settings": list(further_settings(request, record))}
 
     def save_model(self, request: HttpRequest, obj: Network, form: Any, change: bool) -> None:
         super().save_model(request, obj, form, change)

@@ -231,7 +231,6 @@ class SupplyPages:
 
 @admin.register(SupplyPeriod)
 class SupplyPeriodAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
-    menu = ("Stammdaten", 1)
     guide = "Abrechnen"
     intro = "Wechsel, Lieferenden und Rücknahmen importieren Sie hier. Einzeln erfassen Sie sie bei der Marktlokation."
     resource = SupplyChangeResource

@@ -24,7 +24,8 @@ from billing.calculation.rlm import OPENING_CHARGES
 from billing.models import OpeningBalance
 from billing.take_over.imports import OpeningBalanceResource
 from billing.take_over.opening_balances import correct_opening, remove_opening
-from billing.uploads.jobs import SHADOW_RUN, upload_job
+from billing.uploads.jobs import upload_job, waiting_upload
+from billing.uploads.kinds import SHADOW_RUN
 
 TAKE_OVER = OpeningBalanceResource.permission()
 
@@ -53,7 +54,6 @@ class ShadowRunForm(NetworkChoiceForm):
 
 @admin.register(OpeningBalance)
 class OpeningBalanceAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
-    menu = ("Stammdaten", 4)
     guide = "Vom Vorsystem übernehmen"
     intro = "Bis wann das Vorsystem abgerechnet hat. Frühere Tage werden hier nicht noch einmal berechnet."
     resource = OpeningBalanceResource
@@ -108,11 +108,14 @@ class OpeningBalanceAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
             "Rechnet dieselben Zeiträume mit den hier gespeicherten Messwerten nach und listet die Abweichungen. "
             "Nichts wird gespeichert."
         )
+        actor = actor_of(request)
         return ask(
             request,
             "Schattenlauf",
             "Vergleichen",
-            lambda data: follow(upload_job(actor_of(request), SHADOW_RUN, data["file"], network=data["network"].pk)),
+            lambda data: follow(
+                upload_job(actor, waiting_upload(actor, data["file"], SHADOW_RUN), network=data["network"].pk)
+            ),
             form,
             intro=intro,
             buttons=[BLANK_FILE],

@@ -13,7 +13,6 @@ from django.utils import timezone
 
 from backoffice.access.actors import actor_of
 from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, link_to, list_url, url_of
-from backoffice.admin.job_pages import follow
 from backoffice.admin.pages import ask, page
 from backoffice.admin.questions import is_confirmed
 from backoffice.errors import UserError
@@ -21,10 +20,12 @@ from backoffice.fields import DayInput, FormData
 from backoffice.grid import Grid
 from backoffice.panels import Panels
 from backoffice.responses import download
+from backoffice.values.money import german
 from backoffice.values.periods import Period, hour_text
 from billing.admin.common import FindsIdentifiers, MarketLocationInput, number_column, report_corrections
 from billing.admin.files import FileAdmin, UploadForm
 from billing.admin.forms import NetworkChoiceForm
+from billing.admin.uploads.handing_in import handed_in, next_step
 from billing.calculation.account import ACTUAL, ESTIMATED
 from billing.intake.changes import Changes
 from billing.metering.import_load_profiles import LoadProfileResource
@@ -34,7 +35,6 @@ from billing.metering.measurements import DEFAULTS, USUAL_FACTORS, enter, withdr
 from billing.metering.reading_rounds import ReadingRoundResource, round_xlsx
 from billing.models import Consumption, FurtherMeter, LoadDay, Reading, VolumeDay
 from billing.models.measurements import CURRENT, hours_of
-from billing.uploads.jobs import upload_job
 
 ENTER = "billing.add_reading"
 
@@ -56,11 +56,12 @@ class MeasurementForm(forms.Form):
         super().__init__(*args, **kwargs)
         self.fields["meter_point"] = MarketLocationInput(request)
         for model_field in model_admin.opts.concrete_fields:
-            if model_field.name not in DEFAULTS[model_admin.model]:
+            if model_field.name not in DEFAULTS[model_admin.model] or not model_field.editable:
                 continue
             options = {"validators": model_field.validators} if "day" in model_field.name else {}
             field = model_admin.formfield_for_dbfield(model_field, request, **options)
             assert field
+            field.label = "Zählerstand in m³" if model_field.name == "value" else field.label
             self.fields[model_field.name] = field
 
 
@@ -80,7 +81,7 @@ class MeasurementAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
         shown = (*DEFAULTS.get(self.model, ("day", "kwh", "status")), "state", "source")
         facts: list[tuple[Any, Any]] = [("Marktlokation", link_to(record.meter_point))]
         for field in self.opts.concrete_fields:
-            if field.name not in shown:
+            if field.name not in shown or field.name == "register":
                 continue
             stored = getattr(record, field.name)
             value = dict(field.flatchoices).get(stored, stored)
@@ -119,7 +120,11 @@ class TypedMeasurementAdmin(MeasurementAdmin):
             return redirect(url_of(point))
 
         form = partial(MeasurementForm, request=request, model_admin=self)
-        return ask(request, title, "Speichern", act, form, initial)
+        current = actor_of(request).visible(self.model.objects.filter(state=CURRENT))
+        own = current.filter(meter_point__market_location=str(initial["meter_point"] or "").replace("\0", ""))
+        last = own.order_by("day" if self.model is Reading else "last_day").last()
+        value = last and (f"{german(last.value)} m³" if self.model is Reading else f"{german(last.kwh)} kWh")
+        return ask(request, title, "Speichern", act, form, initial, outlook=last and f"Zuletzt: {last}, {value}.")
 
     @page("erfassen", ENTER, "Erfassen", for_record=False, primary=True)
     def enter(self, request: HttpRequest) -> HttpResponse:
@@ -136,7 +141,6 @@ class TypedMeasurementAdmin(MeasurementAdmin):
 
 @admin.register(Consumption)
 class ConsumptionAdmin(TypedMeasurementAdmin):
-    menu = ("Messwerte", 1)
     first_step = (5, "Importieren Sie Verbräuche, Zählerstände oder Lastgänge.", "import")
     intro = "Mengen in kWh für einen Zeitraum. Einen einzelnen Wert erfassen Sie auf der Seite seiner Marktlokation."
     resource = ConsumptionResource
@@ -150,9 +154,9 @@ class ConsumptionAdmin(TypedMeasurementAdmin):
 
 @admin.register(Reading)
 class ReadingAdmin(TypedMeasurementAdmin):
-    menu = ("Messwerte", 2)
     intro = "Stände in m³. Einen einzelnen Wert erfassen Sie auf der Seite seiner Marktlokation."
     resource = ReadingResource
+    takes_files = ENTER
     list_display = ("meter_point", "day", "shown_value", "shown_calorific", "shown_factor", "status", "state")
     shown_value = number_column("value", "Stand m³")
     shown_calorific = number_column("calorific_value", "Brennwert")
@@ -166,10 +170,10 @@ class ReadingAdmin(TypedMeasurementAdmin):
         intro = "Alle SLP-Zähler, die bis zu diesem Tag abzulesen sind, mit dem erwarteten Stand."
         return ask(request, "Ableseliste", "Herunterladen", act, partial(RoundForm, request=request), intro=intro)
 
-    @page("ableseliste-einlesen", ENTER, "Ableseliste einlesen", for_record=False)
+    @page("ableseliste-einlesen", ENTER, for_record=False)
     def filled_round(self, request: HttpRequest) -> HttpResponse:
         def act(data: FormData) -> HttpResponse:
-            return follow(upload_job(actor_of(request), ReadingRoundResource.kind, data["file"]))
+            return next_step(request, handed_in(request, data["file"], ReadingRoundResource.kind))
 
         return ask(request, "Ableseliste einlesen", "Vorschau", act, UploadForm, intro=ReadingRoundResource.hint)
 
@@ -181,7 +185,6 @@ class ReadingAdmin(TypedMeasurementAdmin):
 
 @admin.register(LoadDay)
 class LoadDayAdmin(MeasurementAdmin):
-    menu = ("Messwerte", 3)
     resource = LoadProfileResource
     list_display = ("meter_point", "day", "shown_kwh", "shown_peak", "is_complete", "status", "state")
     shown_kwh = number_column("kwh", "Menge kWh")

@@ -19,7 +19,8 @@ from billing.market.inbox import rejections
 from billing.market.originals import original_file
 from billing.market.receiving import ON_THE_LIST
 from billing.models import Message
-from billing.uploads.jobs import MESSAGE, upload_job
+from billing.uploads.jobs import upload_job, waiting_upload
+from billing.uploads.kinds import MESSAGE
 
 # The inbox serves all networks, so only administrators see what it refused.
 ADMINISTER = "auth.change_user"
@@ -33,8 +34,6 @@ class MessageForm(forms.Form):
 
 @admin.register(Message)
 class MessageAdmin(ReadOnlyAdmin):
-    menu = ("Nachrichten", 3)
-    is_in_menu = False
     intro = "Eingelesene Messwerte (MSCONS) und Zahlungsavise (REMADV), aus dem Posteingang oder von Hand."
     list_display = ("number", "use_case", "sender", "network", "file_name", "stored_at")
     list_filter = ("use_case", "network")
@@ -55,13 +54,15 @@ class MessageAdmin(ReadOnlyAdmin):
     def original(self, request: HttpRequest, message: Message) -> HttpResponse:
         return download(f"nachricht-{message.pk}.edi", original_file(actor_of(request), message))
 
-    @page("import", "billing.add_message", "Nachricht einlesen", for_record=False, primary=True)
+    @page("import", "billing.add_message", for_record=False)
     def upload(self, request: HttpRequest) -> HttpResponse:
         return ask(
             request,
             "Nachricht einlesen",
             "Einlesen",
-            lambda data: follow(upload_job(actor_of(request), MESSAGE, data["file"])),
+            lambda data: follow(
+                upload_job(actor_of(request), waiting_upload(actor_of(request), data["file"], MESSAGE))
+            ),
             MessageForm,
         )
 

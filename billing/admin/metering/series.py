@@ -17,7 +17,7 @@ from backoffice.admin.pages import PageContext, ask, page, show
 from backoffice.fields import DayInput, FormData, NumberInput, as_validation_error
 from backoffice.panels import Panels
 from billing.admin.common import FindsIdentifiers, number_column, report_corrections, year_input
-from billing.admin.files import FileAdmin, UploadForm
+from billing.admin.files import FileAdmin
 from billing.admin.forms import NetworkChoiceForm, last_year
 from billing.admin.reports import report_page
 from billing.calculation.conversion import month_name
@@ -60,11 +60,6 @@ class PriceForm(forms.Form):
     value = NumberInput(label="Preis (ct/kWh)", decimals=4, usual_maximum=100)
 
 
-class TemperatureUploadForm(UploadForm):
-    Netz = forms.CharField(required=False, help_text="Das Kürzel, wenn die Datei keines nennt und Sie mehrere haben.")
-    Station = forms.CharField(required=False, max_length=17, help_text="Leer: wie in der Datei.")
-
-
 class SeriesAdmin(FileAdmin, ReadOnlyAdmin):
     list_display_links = None
     paginator = NewestOnly
@@ -86,15 +81,8 @@ class SeriesAdmin(FileAdmin, ReadOnlyAdmin):
         return month_name(record.month)
 
 
-class Unlisted:
-    """It is reached from another page, not from the menu."""
-
-    is_in_menu = False
-
-
 @admin.register(CalorificValue)
 class CalorificValueAdmin(SeriesAdmin):
-    menu = ("Messwerte", 5)
     guide = "Von m³ zu kWh"
     intro = "Je Bezirk und Monat. Sie stehen auch auf der öffentlichen Seite des Netzes."
     resource = import_series.CalorificValueResource
@@ -112,11 +100,9 @@ class CalorificValueAdmin(SeriesAdmin):
 
 @admin.register(Temperature)
 class TemperatureAdmin(SeriesAdmin):
-    menu = ("Messwerte", 6)
     guide = "Mehr- und Mindermengen"
     intro = "Nach ihnen wird die Allokation jedes Tages berechnet, und in der Abgrenzung der offene Verbrauch."
     resource = TemperatureResource
-    import_form_class = TemperatureUploadForm
     list_display = ("day", "network", "station", "shown_value")
     list_filter = ("network",)
     search_fields = ("station",)
@@ -129,8 +115,7 @@ class YearForm(NetworkChoiceForm):
 
 
 @admin.register(NetworkInput)
-class NetworkInputAdmin(Unlisted, SeriesAdmin):
-    menu = ("Abschluss", 2)
+class NetworkInputAdmin(SeriesAdmin):
     intro = "Was je Monat ins Netz kam. Die Abgrenzung gleicht ihre Schätzung damit ab."
     resource = import_series.NetworkInputResource
     list_display = ("shown_month", "network", "shown_kwh", "shown_peak", "peak_at")
@@ -158,7 +143,7 @@ class NetworkInputAdmin(Unlisted, SeriesAdmin):
 
 
 @admin.register(BalancingPrice)
-class BalancingPriceAdmin(Unlisted, SeriesAdmin):
+class BalancingPriceAdmin(SeriesAdmin):
     resource = import_series.BalancingPriceResource
     list_display = ("shown_month", "shown_value")
     ordering = ("-month",)
@@ -169,7 +154,7 @@ class BalancingPriceAdmin(Unlisted, SeriesAdmin):
         return self._enter(request, PriceForm, series.set_balancing_price)
 
 
-class OfPointAdmin(Unlisted, FindsIdentifiers, SeriesAdmin):
+class OfPointAdmin(FindsIdentifiers, SeriesAdmin):
     list_filter = ("meter_point__network",)
     list_select_related = ("meter_point",)
     search_fields = ("meter_point__market_location",)

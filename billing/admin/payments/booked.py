@@ -31,7 +31,6 @@ class UndoForm(forms.Form):
 
 @admin.register(Payment)
 class PaymentAdmin(OfInvoiceAdmin):
-    menu = ("Zahlungen", 2)
     guide = "Fehler zurücknehmen"
     intro = "Alles, was außer Rechnungen einen Saldo ändert. Eine Fehlbuchung öffnen Sie über ihr Datum."
     list_display = ("day", "shown_supplier", "shown_kind", "shown_amount", "shown_invoice", "reference")
@@ -101,8 +100,6 @@ class PaymentAdmin(OfInvoiceAdmin):
 
 @admin.register(PaymentAllocation)
 class PaymentAllocationAdmin(OfInvoiceAdmin):
-    menu = ("Zahlungen", 2)
-    is_in_menu = False
     guide = "Fehler zurücknehmen"
     intro = "Welches Geld welche Rechnung ausgleicht. Eine Zuordnung ändert keinen Saldo."
     list_display = ("day", "shown_invoice", "shown_supplier", "shown_amount", "reference")

@@ -1,20 +1,17 @@
 """Invoices that a supplier has rejected."""
 
-from collections.abc import Iterator
-
 from django import forms
 from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
 from backoffice.access.actors import actor_of
-from backoffice.admin.base import link_to, list_url, url_of
+from backoffice.admin.base import link_to, url_of
 from backoffice.admin.pages import ask, page
 from backoffice.fields import FormData
 from backoffice.grid import Grid
 from backoffice.panels import Panels
-from backoffice.todos import Todo
-from backoffice.values.money import german, german_euros
+from backoffice.values.money import german_euros
 from billing.admin.common import ISSUE
 from billing.admin.forms import reason_input
 from billing.admin.invoicing.invoice_panels import source_grids
@@ -29,7 +26,6 @@ class UpholdForm(forms.Form):
 
 @admin.register(Dispute)
 class DisputeAdmin(OfInvoiceAdmin):
-    menu = ("Zahlungen", 3)
     intro = "Eine abgewiesene Rechnung bleibt strittig, bis Sie sie aufrechterhalten oder stornieren."
     list_display = ("day", "shown_invoice", "shown_supplier", "reason", "state")
     list_filter = ("state", "invoice__network")
@@ -61,10 +57,3 @@ class DisputeAdmin(OfInvoiceAdmin):
     @page("stornieren", ISSUE, "Rechnung stornieren", when=lambda dispute: dispute.state == "open")
     def give_in(self, request: HttpRequest, dispute: Dispute) -> HttpResponse:
         return redirect(url_of(dispute.invoice, "cancel"))
-
-    def todos(self, request: HttpRequest) -> Iterator[Todo]:
-        if count := self.get_queryset(request).filter(state="open").count():
-            yield Todo(
-                f"Reklamationen, die auf eine Entscheidung warten: {german(count)}",
-                list_url(Dispute, state__exact="open"),
-            )

@@ -97,7 +97,6 @@ def _can_be_undone(entry: BankEntry) -> bool:
 
 @admin.register(BankEntry)
 class BankEntryAdmin(ReadOnlyAdmin):
-    menu = ("Zahlungen", -1)
     list_display = ("day", "name", "shown_text", "shown_amount", "shown_state")
     list_filter = (OpenFilter, "network")
     search_fields = ("name", "text", "iban")

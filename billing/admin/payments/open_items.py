@@ -89,7 +89,6 @@ def _require_all_issued_by(items: QuerySet[OpenItem], day: date) -> None:
 
 @admin.register(OpenItem)
 class OpenItemAdmin(BalancePages, FileAdmin, OfInvoiceAdmin):
-    menu = ("Zahlungen", 1)
     intro = "Wählen Sie Posten aus, um sie als bezahlt zu buchen, zu verrechnen oder an sie zu erinnern."
     resource = OpenItemResource
     export_resource = OpenItemExport
@@ -230,9 +229,7 @@ class OpenItemAdmin(BalancePages, FileAdmin, OfInvoiceAdmin):
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
         overviews = overviews_for(request)
-        if cents := sum(
-            each.overdue for each in summed(balance for figures in overviews for balance in figures.sums.balances)
-        ):
+        if cents := sum(figures.sums.to_remind for figures in overviews):
             yield Todo(
                 f"{german_euros(cents)} sind überfällig{as_of(overviews)}.", list_url(OpenItem, standing="overdue")
             )

@@ -42,7 +42,6 @@ def _is_under_way(payout: Payout) -> bool:
 
 @admin.register(Payout)
 class PayoutAdmin(ReadOnlyAdmin):
-    menu = ("Zahlungen", 6)
     intro = "Eine Auszahlung schlagen Sie unter „Offene Posten“ vor, für ausgewählte Guthaben."
     list_display = ("day", "network", "shown_total", "state", "author", "released_by")
     list_filter = ("state", "network")

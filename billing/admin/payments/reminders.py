@@ -15,7 +15,6 @@ from billing.models import Reminder
 
 @admin.register(Reminder)
 class ReminderAdmin(ReadOnlyAdmin):
-    menu = ("Zahlungen", 4)
     intro = "Eine Erinnerung erstellen Sie unter „Offene Posten“, für ausgewählte überfällige Posten."
     list_display = ("day", "level", "supplier", "network", "shown_amount", "shown_pdf")
     list_display_links = None

@@ -21,7 +21,6 @@ from billing.models import BaseRate, PaymentRules
 
 @admin.register(PaymentRules)
 class PaymentRulesAdmin(OfficeAdmin):
-    menu = ("Zahlungen", 7)
     intro = "Ein Netz ohne Eintrag mahnt alle 14 Tage ohne Gebühren und Zinsen."
     list_display = ("network", "reminder_days", "interest_level")
 
@@ -52,7 +51,6 @@ class BaseRateForm(forms.ModelForm):
 
 @admin.register(BaseRate)
 class BaseRateAdmin(OfficeAdmin):
-    menu = ("Zahlungen", 8)
     intro = f"Das Programm kennt sie bis zum Halbjahr ab {german_date(max(BASE_RATES))}. Spätere tragen Sie hier ein."
     form = BaseRateForm
     list_display = ("valid_from", "percent")

@@ -40,15 +40,22 @@ class StatementForm(forms.Form):
     file = forms.FileField(label="Datei", help_text="camt.053, auch als ZIP. Kein Umsatz wird doppelt gebucht.")
 
 
+def take_statement(request: HttpRequest, name: str, content: bytes) -> HttpResponse:
+    stored = store_statements(actor_of(request), name, content)
+    for warning in stored.warnings:
+        messages.warning(request, warning)
+    return follow(match_job(actor_of(request), stored.entry_ids))
+
+
 @admin.register(Statement)
 class StatementAdmin(ReadOnlyAdmin):
-    menu = ("Zahlungen", 0)
     intro = "Was eindeutig ist, wird beim Einlesen zugeordnet. Der Rest steht unter „Klärfälle“."
     list_display = ("last_day", "number", "iban", "shown_opening", "shown_closing")
     list_filter = ("network",)
     ordering = ("-last_day", "-pk")
     shown_opening = money_column("opening", "Anfangssaldo")
     shown_closing = money_column("closing", "Endsaldo")
+    takes_files = "billing.add_statement"
 
     def panels(self, request: HttpRequest, statement: Statement) -> Panels:
         facts = [
@@ -66,14 +73,10 @@ class StatementAdmin(ReadOnlyAdmin):
             raise UserError("Die Datei enthält auch Konten anderer Netze.")
         return download(statement.file_name, storage.content_of(statement))
 
-    @page("import", "billing.add_statement", "Kontoauszug einlesen", for_record=False, primary=True)
+    @page("import", "billing.add_statement", for_record=False)
     def upload(self, request: HttpRequest) -> HttpResponse:
         def act(data: FormData) -> HttpResponse:
-            actor = actor_of(request)
-            stored = store_statements(actor, data["file"].name, data["file"].read(limits.MESSAGE_BYTES + 1))
-            for warning in stored.warnings:
-                messages.warning(request, warning)
-            return follow(match_job(actor, stored.entry_ids))
+            return take_statement(request, data["file"].name, data["file"].read(limits.MESSAGE_BYTES + 1))
 
         return ask(request, "Kontoauszug einlesen", "Einlesen", act, StatementForm)
 
@@ -104,7 +107,6 @@ class AwaitedFilter(admin.SimpleListFilter):
 
 @admin.register(Advice)
 class AdviceAdmin(ReadOnlyAdmin):
-    menu = ("Zahlungen", 5)
     intro = (
         "Ein Avis kündigt eine Zahlung nur an. Das Geld bringt der Kontoauszug; wird er anderswo gelesen, bestätigen "
         "Sie den Eingang hier."

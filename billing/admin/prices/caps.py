@@ -72,7 +72,6 @@ class FixingForm(forms.Form):
 
 @admin.register(RevenueCap)
 class RevenueCapAdmin(NextYearPages, FileAdmin, OfficeAdmin):
-    menu = ("Preise", 2)
     guide = "Preise für das nächste Jahr"
     intro = (
         "Was ein Netz in einem Jahr erlösen darf. Hier stehen auch Erlösverlauf, Regulierungskonto und Absatzstruktur."
