@@ -88,7 +88,9 @@ class Recording:
         """The SQL for a row's columns."""
         names = self.only or [str(field.column) for field in self.model._meta.concrete_fields]
         pairs = ", ".join(f"'{name}', {row}.{connection.ops.quote_name(name)}" for name in names)
-        return f"json_object({pairs})" if connection.vendor == "sqlite" else f"json_build_object({pairs})::text"
+        if connection.vendor == "sqlite":
+            return f"json_object({pairs})"
+        return f"json_build_object({pairs})::text" if self.only else f"row_to_json({row})::text"
 
     def statements(self) -> Iterator[tuple[str, list[str]]]:
         table = self.model._meta.db_table

@@ -9,20 +9,21 @@ from backoffice import limits
 from backoffice.errors import UserError
 from backoffice.storage import sha256
 from backoffice.tables.columns import Column, Number, cleaned, key_of
-from backoffice.tables.mapping import is_in_its_unit
+from backoffice.tables.mapping import is_in_its_unit, unit_in
 from backoffice.tables.reader import HEADER_SEARCH_ROWS
 from backoffice.tables.sources import RawCell, sources_of
 
 ROWS_SEEN = 20_000  # For the codes that a column uses.
-LIKENESS = 0.72
+LIKENESS = 0.8
 # Too loose to count unseen, but worth proposing.
 _ALSO_CALLED = {
     "Von": ("Beginn", "Lieferbeginn", "Gültig ab", "Einzug"),
+    "Hausnummer": ("Hausnr", "Nr"),
     "Bis": ("Ende", "Lieferende", "Gültig bis", "Auszug"),
     "Kunde": ("Name", "Anschlussnutzer"),
     "Lieferant": ("LF", "Netznutzer"),
     "Messverfahren": ("Zählverfahren", "Bilanzierung", "Kundengruppe"),
-    "Konzessionsgruppe": ("KA", "KA-Gruppe", "Konzession"),
+    "Konzessionsgruppe": ("KA", "KA-Kz", "KA-Gruppe", "Konzession"),
     "Zählergröße": ("Größe", "Baugröße"),
     "Zählernummer": ("Gerätenummer", "Zähler"),
     "Zählpunkt": ("MeLo", "Messlokation"),
@@ -36,13 +37,15 @@ def _words(cells: Sequence[RawCell]) -> int:
 
 
 def _likeness(column: Column, heading: str) -> float:
-    """A quantity's column is proposed only for a heading that names its unit."""
+    """A quantity's column is proposed only for a heading that names its unit, and a unit only for a quantity."""
     theirs = key_of(heading)
     ours = [key_of(name) for name in (column.heading, *column.aliases, *_ALSO_CALLED.get(column.heading, ()))]
     if theirs in ours[: 1 + len(column.aliases)]:
         return 2
-    if isinstance(column, Number) and column.units and not is_in_its_unit(column, heading):
+    if not is_in_its_unit(column, heading) if isinstance(column, Number) and column.units else unit_in(heading):
         return 0
+    if heading.endswith(".") and any(name.startswith(theirs) for name in ours):
+        return 1
     is_part = any(len(name) >= 3 and (theirs.startswith(name) or theirs.endswith(name)) for name in ours)
     return max(*(SequenceMatcher(None, name, theirs).ratio() for name in ours), LIKENESS * is_part)
 

@@ -12,6 +12,7 @@ from more_itertools import chunked
 
 from backoffice import limits
 from backoffice.access.actors import Actor
+from backoffice.errors import UserError
 from backoffice.jobs import Progress, no_progress
 from backoffice.tables.columns import Choice, Column, Name, Parsed
 from backoffice.tables.mapping import NO_MAPPING, ColumnMapping
@@ -54,6 +55,9 @@ def _staged(parts: Iterable[tuple[object, float]]) -> Iterator[Iterable[tuple[ob
             count += 1
         spool.seek(0)
         yield (pickle.load(spool) for _ in range(count))
+
+
+NO_LONGER_WAITING = "Diese Datei ist schon gespeichert oder verworfen. Ihr Stand steht unter „Dateien“."
 
 
 class BulkResource(ColumnResource):
@@ -120,6 +124,8 @@ class BulkResource(ColumnResource):
         waiting = Upload.objects.select_for_update().filter(state=Upload.State.WAITING)
         upload = self.upload and waiting.filter(pk=self.upload.pk).first()
         has_waited = bool(upload)
+        if self.upload and not upload:
+            raise UserError(NO_LONGER_WAITING)
         self.upload = upload or Upload.objects.create(user=self.actor.user, name=self.changes.source)
         switch = RecordingUpload.objects.create(upload=self.upload)
         yield

@@ -75,10 +75,10 @@ def _minutes_between(start: _When, until: str, day_first: bool | None) -> int:
     return min(fitting)
 
 
-def _when(stamp: str, clock: str, until: str, day_first: bool | None, is_gas_day: bool) -> _When:
+def _when(stamp: str, clock: str, until: str, day_first: bool | None, is_gas_day: bool, side: str) -> _When:
     if clock:
         day = read_date(stamp, day_first)
-        is_night = is_gas_day and re.match(r"0?[0-5]:", clock)
+        is_night = is_gas_day and re.match(r"0?[0-5]:|0?6:00" if side == END else r"0?[0-5]:", clock)
         stamp = f"{day + DAY if day and is_night else day} {clock}"
     if span := SPAN.fullmatch(stamp[:100]):
         stamp, until = span.groups()
@@ -122,7 +122,7 @@ class PortalProfiles:
             named = (MARKET_LOCATION, location), (self.quantity, kwh), (SIDE, side)
             faults = [(column.heading, cell) for column, cell in named if isinstance(cell, UserError)]
             try:
-                when = when_of(*times, day_first, key_of(self.heading) == "gastag")
+                when = when_of(*times, day_first, key_of(self.heading) == "gastag", side)
             except UserError as error:
                 faults.append((self.heading, error))
             for heading, fault in faults:
@@ -134,14 +134,16 @@ class PortalProfiles:
         errors.raise_any()
         return values
 
-    def _names_ends(self, moments: list[datetime]) -> bool:
-        """Unless the file or the clerk says, only a series that begins with a day is taken to name beginnings."""
+    def _names_ends(self, moments: list[datetime], step: timedelta) -> bool:
+        """Unless the file or the clerk says, only a series of whole days is taken to name beginnings."""
+        if len(self._sides) > 1:
+            raise UserError(f"{self.table.errors.file_name}: Die „Zeitangabe“ muss in allen Zeilen dieselbe sein.")
         if self._sides in ({BEGIN}, {END}):
             return self._sides == {END}
-        first, last = (f"{moment.astimezone(GERMAN_TIME):%H:%M}" for moment in (moments[0], moments[-1]))
+        first, last = (f"{moment.astimezone(GERMAN_TIME):%H:%M}" for moment in (moments[0], moments[-1] + step))
         headings = (key_of(self.table.headings[place]) for place in self.table.places.values())
         says_beginning = any(heading.endswith(("beginn", "von", "start")) for heading in headings)
-        if says_beginning or (first in _DAY_STARTS and last != first):
+        if says_beginning or (first in _DAY_STARTS and last == first):
             return False
         raise UserError(f"{self.table.errors.file_name}, Spalte „{self.heading}“: {AMBIGUOUS}")
 
@@ -150,7 +152,7 @@ class PortalProfiles:
         gaps = [(later - earlier) // timedelta(minutes=1) for earlier, later in pairwise(moments)]
         step = min([60, *gaps, *(gcd(60, moment.minute) for moment in moments)])
         is_stamped = any(each.when.minutes is None for each in values)
-        names_ends = is_stamped and self._names_ends(moments)
+        names_ends = is_stamped and self._names_ends(moments, timedelta(minutes=step))
         hours: dict[datetime, _Hour] = {}
         for value in values:
             minutes = value.when.minutes or step

@@ -13,6 +13,7 @@ from more_itertools import chunked
 
 from backoffice.bulk import insert_rows, update_rows
 from backoffice.errors import UserError, quoted
+from backoffice.tables.columns import Name
 from backoffice.tables.reader import Numbered, Row
 from backoffice.values.periods import german_date
 from billing.accounts.loading import Point, find_points
@@ -42,6 +43,7 @@ class MeterPointResource(BulkResource):
     kind = "meter-points"
     model = MeterPoint
     columns = COLUMNS
+    further_columns = (Name("Hausnummer", "house_number", length=20, hint="wenn sie nicht bei der Straße steht"),)
     has_separate_parts = True  # Only the import itself finds a Zählpunkt that stands in two of them.
     hint = (
         "Eine Zeile je Belieferung. Eine Zeile mit einem bekannten „Von“ ändert diese Belieferung: So "
@@ -74,6 +76,8 @@ class MeterPointResource(BulkResource):
     def store(self, rows: list[Numbered]) -> None:
         by_location = defaultdict(list)
         for number, row in rows:
+            if house_number := row.pop("house_number", None):
+                row["street"] = f"{row.get('street') or ''} {house_number}"
             if self._is_sound(number, row):
                 by_location[row["market_location"]].append((number, row))
         for rows_of_point in by_location.values():
@@ -89,6 +93,8 @@ class MeterPointResource(BulkResource):
             faults |= self._put_equipment_codes(row)
         if row["supplier"] not in self.suppliers:
             faults["supplier"] = f"Der Lieferant {row['supplier']} ist unbekannt. Bitte ihn zuerst anlegen."
+        if (street := row.get("street") or "").startswith(" ") or len(street) > 100:
+            faults["street"] = "Zur Hausnummer gehört eine Straße; zusammen haben sie höchstens 100 Zeichen."
         if row.get("last_day") and row["last_day"] < row["first_day"]:
             faults["last_day"] = "„Bis“ liegt vor „Von“."
         for key, message in faults.items():

@@ -50,7 +50,7 @@ def _work(work: jobs.Work) -> jobs.Result:
         note_stored(params.get("upload"), "Eingelesen. Was daraus wurde, steht unter „Vorgänge“.")
         return changes.as_json() | {"sha256": storage.sha256(content)}
     resource = RESOURCES[params["what"]](work.actor, work.progress)
-    resource.upload = Upload.objects.filter(pk=params.get("upload", 0)).first()
+    resource.upload = Upload(pk=params["upload"]) if "upload" in params else None
     mapping = ColumnMapping(**params.get("mapping", {}))
     return resource.import_file(params["name"], content, params["dry_run"], mapping).as_json()
 

@@ -23,7 +23,8 @@ from billing.uploads.kinds import MESSAGE, PUBLISHED_SHEET, RESOURCES, SHEET, ST
 from tariffs.files.sheet_workbook import HEAD, MODELS
 
 _EDIFACT = re.compile(rb"[\s\xef\xbb\xbf\xff\xfe]*UN[AB][^A-Za-z]")
-_FIXED_FOR_ONE_FILE = ("Marktlokation", "Datum", "Von", "Bis", "Monat", "Jahr", "Abgerechnet bis")
+# Values that are rather the source's than one file's. The preview names them.
+_LASTING = {"Netz", "Lieferant", "Messverfahren", "Zählergröße", "Konzessionsgruppe", "Status", "Zeitangabe"}
 
 
 class Finding(NamedTuple):
@@ -77,6 +78,11 @@ def likeliest_kind(actor: Actor, glance: Glance) -> str:
     return max(kinds, key=likeness, default="")
 
 
+def _is_price_table(glance: Glance) -> bool:
+    is_of_prices = any(key_of(each).startswith(("arbeitspreis", "leistungspreis")) for each in glance.headings)
+    return is_of_prices and all(source.separator for source in glance.sources)
+
+
 def recognised(actor: Actor, content: bytes, expected: str = "") -> Finding:
     """`expected` is the kind of the list at which it was handed in."""
     if (kind := _by_its_beginning(content)) and expected in ("", kind):
@@ -87,6 +93,8 @@ def recognised(actor: Actor, content: bytes, expected: str = "") -> Finding:
         if expected:
             return Finding(expected)  # Its reader says best what is wrong.
         raise
+    if not expected and _is_price_table(glance):
+        return Finding(PUBLISHED_SHEET)
     if is_workbook(content) and {key_of(HEAD), key_of(MODELS)} <= {key_of(each.name) for each in glance.sources}:
         return Finding(SHEET)
     allowed = [expected] if expected else list(kinds_for(actor))
@@ -110,7 +118,7 @@ def is_understood(upload: Upload, content: bytes) -> bool:
     """Whether a table can go on to its preview. What was fixed for an earlier file must be looked at again."""
     if not upload.kind or not upload.headings:
         return bool(upload.kind)
-    return not header_faults(upload, content) and not upload.mapping.get("values", {}).keys() & _FIXED_FOR_ONE_FILE
+    return not header_faults(upload, content) and upload.mapping.get("values", {}).keys() <= _LASTING
 
 
 def needs_station(upload: Upload, content: bytes) -> bool:

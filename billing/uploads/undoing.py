@@ -28,7 +28,8 @@ from billing.models.measurements import WITHDRAWN
 from billing.models.meter_points import meter_point_subject
 from billing.models.uploads import RecordedChange, Upload
 from billing.take_over.removing import remove_old_item
-from billing.uploads.kinds import RESOURCES
+from billing.uploads.kinds import RESOURCES, label_of
+from tariffs.models import Network
 
 NAMED = 10
 # What the program derives from a record, and can do without.
@@ -54,6 +55,18 @@ def _point_ids(upload: Upload) -> set[int]:
             )
     deleted = (json.loads(text or "{}") for text in upload.changes.filter(new=None).values_list("old", flat=True))
     return set(filter(None, (*ids, *(row.get("meter_point_id") for row in deleted))))
+
+
+def _network_ids(upload: Upload) -> Iterator[int]:
+    for label, row_id, old, new in upload.changes.values_list("model", "row_id", "old", "new").iterator():
+        if label == Network._meta.label:
+            yield row_id
+        elif network_id := json.loads(new or old or "{}").get("network_id"):
+            yield network_id
+
+
+def _may_rest_on(upload: Upload, invoice: Invoice) -> bool:
+    return bool(invoice.issue_date and invoice.issue_date >= timezone.localdate(upload.at))
 
 
 def _named(record: Model) -> str:
@@ -134,7 +147,7 @@ def _reverse(change: RecordedChange, kept_points: set[int]) -> tuple[str, list[A
     return f"UPDATE {table} SET {settings} WHERE id = %s", [*values.values(), change.row_id]
 
 
-def _replay_backwards(upload: Upload) -> None:
+def _replay_backwards(upload: Upload) -> int:
     added = _ids(upload, RECORDINGS[MeterPoint._meta.label], old=None)
     measured = (each.model._default_manager.filter(meter_point__in=added) for each in RECORDINGS.values() if each.only)
     kept_points = {pk for rows in measured for pk in rows.values_list("meter_point", flat=True)}
@@ -143,6 +156,7 @@ def _replay_backwards(upload: Upload) -> None:
         for sql, run in groupby(statements, key=lambda statement: statement[0]):
             with connection.cursor() as cursor:
                 cursor.executemany(sql, [values for _, values in run])
+    return len(kept_points)
 
 
 def _points_to_review(upload: Upload, own: set[int]) -> set[int]:
@@ -163,7 +177,8 @@ def _remove_old_items(actor: Actor, upload: Upload) -> None:
 
 
 @transaction.atomic
-def undo(actor: Actor, upload: Upload) -> None:
+def undo(actor: Actor, upload: Upload) -> int:
+    """Returns how many of its meter points stay, because they have measurements."""
     if not Upload.objects.filter(pk=upload.pk, state=Upload.State.STORED).update(state=Upload.State.UNDONE):
         raise UserError("Dieser Import ist schon zurückgenommen.")
     own = _point_ids(upload)
@@ -175,28 +190,36 @@ def undo(actor: Actor, upload: Upload) -> None:
         refresh_summaries(set(drafts.values()))
         named = MeterPoint.objects.filter(pk__in=ids).values_list("market_location", "network")
         subjects += [meter_point_subject(*each) for each in named]
-    if not all(actor.may_use(subject.network_id) for subject in subjects):
+    if not all(map(actor.may_use, {*(subject.network_id for subject in subjects), *_network_ids(upload)})):
         raise UserError(_REFUSAL, "Er betrifft auch ein Netz, für das Sie nicht zuständig sind.")
     if resting := list(_resting(upload)):
         raise UserError(_REFUSAL, *resting)
     cause = f"Import von {upload} zurückgenommen"
     concerned = _points_to_review(upload, own)
-    flagged = set(Correction.objects.values_list("invoice", flat=True))
+    flagged = set(Correction.objects.values_list("invoice", "difference", "remark"))
+    before = {invoice_id for invoice_id, _, _ in flagged}
     _remove_old_items(actor, upload)
     try:
         with transaction.atomic():
-            _replay_backwards(upload)
+            kept = _replay_backwards(upload)
+            connection.check_constraints([each.model._meta.db_table for each in RECORDINGS.values()])
     except IntegrityError:
         raise UserError(
             _REFUSAL, "Was er ersetzt hat, passt nicht mehr zu dem, was seither gespeichert wurde."
         ) from None
-    if billed := [each.invoice for each in review(concerned, cause) if each.invoice_id not in flagged]:
+    changed = (
+        each for each in review(concerned, cause) if (each.invoice_id, each.difference, each.remark) not in flagged
+    )
+    # One that the import itself had flagged may be left with an older cause.
+    billed = [each.invoice for each in changed if each.invoice_id not in before or _may_rest_on(upload, each.invoice)]
+    if billed:
         numbers = ", ".join(map(str, billed[:NAMED]))
         raise UserError(
             _REFUSAL, f"Darauf beruhen Rechnungen ({german(len(billed))}): {numbers}. Bitte sie zuerst stornieren."
         )
     upload.changes.all().delete()
     audit.record_many(actor, [(subject, cause, ()) for subject in (audit.subject_of(upload), *subjects)])
+    return kept
 
 
 def can_undo(upload: Upload) -> bool:
@@ -208,8 +231,8 @@ def can_undo(upload: Upload) -> bool:
 
 
 def _work(work: jobs.Work) -> jobs.Result:
-    undo(work.actor, Upload.objects.get(pk=work.params["upload"]))
-    return {}
+    upload = Upload.objects.get(pk=work.params["upload"])
+    return {"kept": undo(work.actor, upload), "summaries": [f"{label_of(upload.kind)}: {upload.summary}"]}
 
 
 UNDO = jobs.Kind("undo_import", _work)

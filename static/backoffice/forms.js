@@ -37,11 +37,11 @@ document.querySelector("label[for=searchbar] img")?.setAttribute("alt", "Suchen"
 // Files may be dropped anywhere on the start page.
 const door = document.querySelector("form.door");
 if (door) {
-  door.elements.files.addEventListener("change", () => door.requestSubmit());
+  door.elements.uploads.addEventListener("change", () => door.requestSubmit());
   document.addEventListener("dragover", (event) => event.preventDefault());
   document.addEventListener("drop", (event) => {
     event.preventDefault();
-    door.elements.files.files = event.dataTransfer.files;
+    door.elements.uploads.files = event.dataTransfer.files;
     door.requestSubmit();
   });
 }

@@ -235,7 +235,7 @@ def test_every_form_acts_once_and_only_on_what_it_showed(world):
     for name, url, record, action in every_form():
         with trial() as client:
             outcomes[name] = send_twice(client, url, action)
-        shows_nothing_stored = name.endswith(("/add/", "/zweiter-faktor/"))
+        shows_nothing_stored = name.endswith(("/add/", "/zweiter-faktor/")) or url == "/admin/"
         # An import's preview is checked by its job, which this test does not run.
         if outcomes[name] != "download" and not shows_nothing_stored and not isinstance(record, Job):
             with trial() as client:

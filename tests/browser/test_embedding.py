@@ -31,6 +31,7 @@ def test_only_a_named_site_shows_the_calculator(installation, open_page, browser
     installation.run("import_sheet", SHEET_FILES["hilden-2022"], "--release")
     office = open_page(address, "admin", password)
     office.goto("/admin/tariffs/network/1/change/")
+    office.locator("summary").get_by_text("Veröffentlichung").click()
     office.get_by_label("Hausfarbe").fill("#8b0000")
     office.get_by_label("Websites, die den Rechner einbetten dürfen").fill(named)
     office.locator("[name=_continue]").click()

@@ -10,7 +10,7 @@ from typing import Any
 from django import forms
 from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
-from django.db.models import Model, QuerySet
+from django.db.models import Model, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
@@ -144,9 +144,14 @@ class UploadAdmin(ReadOnlyAdmin):
         return {"facts": facts, "text": upload.summary, "grids": grids}
 
     def todos(self, request: HttpRequest) -> Iterator[Todo]:
-        if count := Upload.objects.filter(user=request.user.pk, state=Upload.State.WAITING).count():
+        own = self.get_queryset(request).filter(Q(user=request.user.pk) | Q(user=None), state=Upload.State.WAITING)
+        if (
+            count := own.filter(kind__in=("", *kinds.kinds_for(actor_of(request)))).count()
+            if self.door_url(request)
+            else 0
+        ):
             url = list_url(Upload, state__exact=Upload.State.WAITING.value)
-            yield Todo(f"Ihre Dateien, die noch nicht gespeichert sind: {count}", url)
+            yield Todo(f"Dateien, die noch nicht gespeichert sind: {count}", url)
 
     def buttons(self, request: HttpRequest, record: Model | None) -> Iterator[tuple[str, str, bool]]:
         if url := self.door_url(request):
@@ -166,7 +171,7 @@ class UploadAdmin(ReadOnlyAdmin):
                 try:
                     handed_in(request, file)
                 except UserError as error:
-                    messages.error(request, str(error))
+                    messages.error(request, f"Nicht angenommen: {error}")
             return redirect(list_url(Upload, state__exact=Upload.State.WAITING.value))
 
         allowed = kinds.kinds_for(actor_of(request))
@@ -296,7 +301,9 @@ class UploadAdmin(ReadOnlyAdmin):
     @job_result(UNDO)
     def undone(self, request: HttpRequest, job: Job) -> HttpResponse:
         buttons = [("Zu den Dateien", list_url(Upload), False)]
-        return show(request, job.title, all_clear="Der Import ist zurückgenommen.", buttons=buttons)
+        text = f"Der Import ist zurückgenommen. Er hatte gespeichert: {job.result['summaries'][0]}"
+        kept = f"Marktlokationen, die ohne Belieferung bleiben, weil sie Messwerte haben: {job.result['kept']}."
+        return show(request, job.title, all_clear=text, warnings=[kept] if job.result["kept"] else [], buttons=buttons)
 
     @job_home(UNDO)
     def after_undoing(self, job: Job) -> Link:

@@ -39,5 +39,6 @@ def next_step(request: HttpRequest, upload: Upload) -> HttpResponse:
     if not is_understood(upload, content):
         return redirect(url_of(upload, "assign"))
     if upload.mapping:
-        messages.info(request, "Die Spalten sind so zugeordnet wie bei der letzten Datei mit diesen Überschriften.")
+        fixed = "".join(f" {heading}: {value}." for heading, value in upload.mapping.get("values", {}).items())
+        messages.info(request, f"Zugeordnet wie bei der letzten Datei mit diesen Überschriften.{fixed}")
     return follow(upload_job(actor_of(request), upload))

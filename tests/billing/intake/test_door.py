@@ -9,8 +9,9 @@ from backoffice.access.actors import COMMAND_LINE
 from backoffice.admin.base import url_of
 from backoffice.errors import UserError
 from backoffice.tables.glance import Glance
-from billing.models import Consumption, Correction, Invoice, MeterPoint, OpenItem, SupplyPeriod, Upload
+from billing.models import Consumption, Correction, Invoice, MeterPoint, OpenItem, Reading, SupplyPeriod, Upload
 from billing.uploads.kinds import RESOURCES
+from billing.uploads.recognising import likeliest_kind, recognised
 from billing.uploads.undoing import undo
 from billing.verifying.verification import faults
 from tests.backoffice.pages import forms_on, said
@@ -46,7 +47,7 @@ def test_each_file_is_told_by_its_contents(admin_client):
     }
     page = said(drop(admin_client, *files.values(), b"\0\1\2"))
     assert list(Upload.objects.filter(state="waiting").order_by("pk").values_list("kind", flat=True)) == list(files)
-    assert "datei6: " in page
+    assert "datei6" in page
 
 
 def test_a_message_says_what_became_of_it(admin_client):
@@ -138,9 +139,41 @@ class TestUndoing:
         with pytest.raises(UserError, match="Seither geändert"):
             self.undo_latest()
 
+    def test_an_invoice_that_is_flagged_for_another_cause_still_holds_it(self):
+        supply(Kunde="Alt")
+        consume("01.01.2022;31.12.2022;1.000")
+        upload = Upload.objects.latest("pk")
+        bill(until="2022-12-31")
+        supply(Kunde="Neu")
+        with pytest.raises(UserError, match="Darauf beruhen Rechnungen"):
+            undo(COMMAND_LINE, upload)
+
     def test_old_items_are_removed(self):
         supply()
         heads = "Marktlokation;Rechnungsnummer;Art;Datum;Von;Bis;Netto;Umsatzsteuer;Bezahlt"
         load("open-items", heads, f"{A};ALT-1;Rechnung;05.02.2022;01.01.2022;31.01.2022;100;19;0")
         self.undo_latest()
         assert not OpenItem.objects.exists()
+
+
+def test_an_old_preview_stores_no_discarded_file(admin_client):
+    supply()
+    preview = drop(admin_client, f"Marktlokation;Datum;Zählerstand\n{A};31.12.2021;0")
+    Upload.objects.filter(state="waiting").delete()
+    assert "schon gespeichert oder verworfen" in said(go_on(admin_client, preview)) and not Reading.objects.exists()
+
+
+def test_abbreviated_headings_are_proposed_and_a_house_number_joins_its_street():
+    glance = Glance("MaLo-Nr;Kunde;Str.;Hausnr;KA-Kz;Zählverf.;Zählergr.;Lieferbeginn;Verbrauch\n".encode())
+    assert likeliest_kind(COMMAND_LINE, glance) == "meter-points"
+    proposed = glance.proposal(RESOURCES["meter-points"].all_columns())
+    assert sorted(proposed, key=lambda ours: glance.headings.index(proposed[ours])) == [
+        *("Marktlokation", "Kunde", "Straße", "Hausnummer", "Konzessionsgruppe", "Messverfahren", "Zählergröße", "Von")
+    ]
+    supply(Straße="Große Straße", Hausnummer="1a")
+    assert MeterPoint.objects.get().street == "Große Straße 1a"
+
+
+def test_a_price_table_goes_to_the_sheet_reader():
+    table = "von kWh;bis kWh;Grundpreis €/Jahr;Arbeitspreis ct/kWh\n0;1000;12,00;3,366"
+    assert recognised(COMMAND_LINE, table.encode()).kind == "published-sheet"

@@ -45,6 +45,8 @@ def test_each_form_gives_the_same_hours_across_both_clock_changes(heads, minutes
     ("heads", "lines", "cause"),
     [
         ("Zeitstempel;kWh", ["01.06.2022 07:00;1", "01.06.2022 08:00;1"], "Beginn oder das Ende"),
+        ("Zeitstempel;kWh", ["01.06.2022 06:00;1", "01.06.2022 07:00;1"], "Beginn oder das Ende"),
+        ("Zeitpunkt;Zeitangabe;kWh", ["01.06.2022 08:00;Ende;1", "01.06.2022 09:00;Beginn;1"], "in allen Zeilen"),
         ("Beginn;kWh", ["01.06.2022 07:00;1", "01.06.2022 07:15;1"], "fehlt ein Teil"),
         ("Von;Bis;kWh", ["01.06.2022 07:00;01.06.2022 09:00;1"], "15, 30 oder 60"),
         ("Datum;Uhrzeit von;kWh", ["01.06.2022;22:00;1", "01.06.2022;23:00;1", "01.06.2022;00:00;1"], "Gastag"),
@@ -61,3 +63,10 @@ def test_months_as_excel_writes_them():
     load("balancing-prices", "Monat;Preis", "Jan 26;3,5", "Mär 26;3,3", "Mrz-25;3,1", "Oct 24;3")
     months = BalancingPrice.objects.order_by("month").values_list("month", flat=True)
     assert list(months) == [date(2024, 10, 1), date(2025, 3, 1), date(2026, 1, 1), date(2026, 3, 1)]
+
+
+def test_a_gas_days_last_hour_ends_at_six_on_its_own_date():
+    supply(**RLM)
+    lines = (f"{A};01.06.2022;{(7 + hour) % 24:02}:00;Ende;{hour}" for hour in range(24))
+    load("load-profiles", "Marktlokation;Gastag;Uhrzeit;Zeitangabe;kWh", *lines)
+    assert hours_of(LoadDay.objects.get(day="2022-06-01").watt_hours) == [1000 * hour for hour in range(24)]
