@@ -87,6 +87,24 @@ def prune(proved: str) -> None:
             path.unlink(missing_ok=True)
 
 
+def proved_backup_of_today() -> date:
+    today = timezone.localdate()
+    path = settings.BACKUP_DIR / f"automatisch-{today}.zip"
+    if not path.exists() and (missing := write_backup(path)):
+        path.unlink()
+        raise UserError(*missing[:3])
+    if _note(PROVED) != str(today):
+        prove(path)
+        _write_note(PROVED, str(today))
+    return today
+
+
+def pruned_by(day: date) -> date:
+    """When the last backup up to that day goes: the first one of its month."""
+    years, month = divmod(day.month - 1 + KEPT_MONTHS, 12)
+    return date(day.year + years, month + 1, 1)
+
+
 def back_up_if_due() -> None:
     now = timezone.localtime()
     today = now.date()

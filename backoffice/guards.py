@@ -4,7 +4,8 @@ SQLite drops a table's triggers when a migration remakes it, so all are removed 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
 from django.apps import apps
 from django.db import connection, transaction
@@ -12,6 +13,7 @@ from django.db.migrations.executor import MigrationExecutor
 from django.db.models import Model
 
 PREFIX = "guard_"
+_LIFTED = "backoffice_liftedguards"
 
 
 @dataclass(frozen=True)
@@ -22,12 +24,15 @@ class Guard:
     message: str
     when: str = "1 = 1"  # ROW stands for NEW in an insert, and for OLD otherwise.
     lock: str = ""  # PostgreSQL runs transactions side by side; this row makes them take turns.
+    may_be_redacted: bool = False  # An erasure may change its rows, and not only delete them.
 
     def statements(self) -> Iterator[tuple[str, list[str]]]:
         for event in self.events:
             verb = event.split()[0]
             name = f"{PREFIX}{self.name}_{verb.lower()}"
             when = self.when.replace("ROW.", "NEW." if verb == "INSERT" else "OLD.")
+            if verb == "DELETE" or self.may_be_redacted:
+                when = f"({when}) AND NOT EXISTS (SELECT 1 FROM {_LIFTED})"
             trigger = f"CREATE TRIGGER {name} BEFORE {event} ON {self.table} FOR EACH ROW"
             if connection.vendor == "sqlite":
                 yield name, [f"{trigger} WHEN {when} BEGIN SELECT RAISE(ABORT, '{self.message}'); END"]
@@ -108,8 +113,17 @@ def permanent(table: str, what: str, when: str = "1 = 1") -> Guard:
     return Guard(table, table, ("UPDATE", "DELETE"), f"{what} lassen sich nicht ändern oder löschen.", when)
 
 
+@contextmanager
+def lifted() -> Iterator[None]:
+    """A transaction that may delete what is permanent. For all others, the guards stay as they are."""
+    with transaction.atomic(), connection.cursor() as cursor:
+        cursor.execute(f"INSERT INTO {_LIFTED} (id, nowhere_id) VALUES (1, 0)")
+        yield
+        cursor.execute(f"DELETE FROM {_LIFTED}")
+
+
 def _all_statements() -> dict[str, list[str]]:
-    guards = [permanent("backoffice_auditentry", "Protokolleinträge")]
+    guards = [replace(permanent("backoffice_auditentry", "Protokolleinträge"), may_be_redacted=True)]
     guards += [guard for app in apps.get_app_configs() for guard in getattr(app, "guards", ())]
     return {name: statements for guard in guards for name, statements in guard.statements()}
 

@@ -116,3 +116,13 @@ class Identity(models.Model):
     class Meta:
         default_permissions = ()
         constraints = [models.UniqueConstraint(fields=["issuer", "subject"], name="one_user_a_subject")]
+
+
+class LiftedGuards(models.Model):
+    """While a transaction has this row, the triggers let it erase. See `guards.lifted`."""
+
+    # It names no row, so that a transaction which still has it cannot commit.
+    nowhere = models.ForeignKey("self", models.DO_NOTHING, related_name="+", db_index=False)
+
+    class Meta:
+        default_permissions = ()
