@@ -344,6 +344,10 @@ def load_accounts(
     billed_services = _by_point((point_id, order) for point_id, order in orders if order.is_billed)
     other_invoices = _by_point(_other_invoices(ids, is_open_only) if with_invoices else ())
 
+    erased = dict(models.ErasedPast.objects.filter(meter_point__in=ids).values_list("meter_point", "open_from"))
+    for point_id, open_from in erased.items():
+        billed[point_id] = [each for each in billed[point_id] if open_from < each.period.end]
+
     def account_of(point_id: int) -> facts.Account:
         return facts.Account(
             terms=terms.get(point_id, []),
@@ -364,7 +368,7 @@ def load_accounts(
             fed_months=fed_months.get(point_id, ()),
             free_orders=free_orders.get(point_id, ()),
             kept_balancings=kept_balancings.get(point_id, ()),
-            open_from=horizons.of(point_id).open_from,
+            open_from=max(horizons.of(point_id).open_from, erased.get(point_id, date.min)),
             off_periods=off.get(point_id, ()),
         )
 

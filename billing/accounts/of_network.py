@@ -15,6 +15,7 @@ from billing.calculation.account import Account, AreaMonth
 from billing.calculation.bills import SHORTFALL, SURPLUS
 from billing.calculation.kinds import Family, kinds_of
 from billing.models import InvoiceLine, Supplier
+from billing.models.retention import require_vouchers
 from tariffs.models import Network
 
 NO_POINT = 0  # The id of the place that stands in. It is stored as NULL.
@@ -63,6 +64,7 @@ def market_area_manager() -> Supplier:
 
 
 def area_month(network: Network, month: Period) -> AreaMonth:
+    require_vouchers(network.pk, month.start)
     manager = market_area_manager()
     if not network.network_account:
         raise UserError(f"Das Netzkonto von {network} fehlt. Bitte unter „Netze“ ergänzen.")

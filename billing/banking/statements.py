@@ -14,6 +14,7 @@ from backoffice.values.money import german_euros
 from billing.banking.camt import BankStatement, read_statements
 from billing.banking.repeats import news_in
 from billing.models import BankEntry, RefusedStatement, Statement, Supplier
+from billing.models.retention import require_vouchers
 from billing.receivables.bank_accounts import ibans_of, networks_of
 from billing.receivables.ledger import book_entries
 from tariffs.models import Network
@@ -79,6 +80,7 @@ def _store(actor: Actor, name: str, content: bytes, sheets: list[BankStatement])
         if Statement.objects.filter(digest=digest).exists():
             continue
         require_past(sheet.last_day)
+        require_vouchers(filed_under[sheet.iban].pk, sheet.last_day)
         file = file or storage.store(f"statements/{sheet.last_day:%Y/%m}/{digest[:24]}", content)
         head = {field: value for field, value in sheet._asdict().items() if field != "items"}
         network = filed_under[sheet.iban]

@@ -24,6 +24,7 @@ from billing.books.kept_journal import journal_of, keep_journals
 from billing.calculation.kinds import kind_named
 from billing.models import BankEntry, Bookkeeping, ClosedMonth, Invoice, InvoiceLine, OpenItem, Payment
 from billing.models.invoices import AMOUNTS
+from billing.models.retention import CarriedBalance, require_vouchers
 from billing.receivables.open_months import closed_until
 from tariffs.models import Network
 
@@ -88,6 +89,7 @@ def _owed(network: Network, first_day: date, last_day: date) -> int:
 
 @snapshot()
 def reconcile(network: Network, month: Period) -> Reconciliation:
+    require_vouchers(network.pk, month.start)
     days = (month.start, month.last_day)
     dated = Invoice.objects.filter(network=network, issue_date__range=days)
     invoices = dated.issued()
@@ -103,7 +105,8 @@ def reconcile(network: Network, month: Period) -> Reconciliation:
         by_purpose[booking.purpose] += booking.amount
         by_account[booking.account] += booking.amount
 
-    opening = _owed(network, date.min, month.start - DAY)
+    carried = _sum(CarriedBalance.objects.filter(network=network), "amount")
+    opening = carried + _owed(network, date.min, month.start - DAY)
     taken_over = _sum(dated.filter(is_taken_over=True), "payable")
     paid = _sum(_of_suppliers(network).filter(day__range=days), "amount")
     is_loss = Q(kind__in=Payment.WRITE_OFFS) | Q(reverses__kind__in=Payment.WRITE_OFFS)

@@ -21,7 +21,7 @@ from billing.calculation.supply_history import (
     in_order,
 )
 
-_NO_CHANGE_OF_THE_METER = ("forecast_kwh", "customer_value", "is_for_cooking")
+_NO_CHANGE_OF_THE_METER = ("forecast_kwh", "customer_value", "is_for_cooking", "is_business")
 
 
 class Assignment(NamedTuple):

@@ -46,6 +46,7 @@ class SupplyRow(NamedTuple):
     balancing_from: date | None = None
     balancing_to: date | None = None
     is_for_cooking: bool = False
+    is_business: bool = False
 
     @property
     def period(self) -> Period:
@@ -63,7 +64,7 @@ _REQUIRED = {
     "meter_size": "Zählergröße",
     "levy_group": "Konzessionsgruppe",
 }
-_ENDING_WITH_THE_CUSTOMER = {"discount_percent": None, "levy_exemption": ""}
+_ENDING_WITH_THE_CUSTOMER = {"discount_percent": None, "levy_exemption": "", "is_business": False}
 _OF_THE_CUSTOMER = ("supplier_id", "customer", "levy_group", *_ENDING_WITH_THE_CUSTOMER)
 OF_THE_CONTRACT = (*_OF_THE_CUSTOMER, "balancing_group")
 _FRESH: Named = {"id": None, "is_new_customer": False, "own_terms": "", "balancing_from": None}

@@ -7,7 +7,7 @@ from datetime import date
 from functools import partial
 from itertools import chain, groupby
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
@@ -32,6 +32,7 @@ from billing.invoicing.einvoice import XRECHNUNG, einvoice_xml
 from billing.invoicing.rendering import PDF_WEIGHT, invoice_pdf
 from billing.market.edifact import envelope, invoic
 from billing.models import Bookkeeping, Invoice, Payment, YearEnd
+from billing.models.retention import KeptYear
 from tariffs.models import Network
 
 FORMATS = {
@@ -260,7 +261,12 @@ def _export_for(actor: Actor, conditions: Mapping[str, object], progress: jobs.P
     dates = {key.removeprefix(prefix): value for key, value in conditions.items() if key.startswith(prefix)}
     others = {key: value for key, value in conditions.items() if not key.startswith(prefix)}
     networks = actor.visible(Network.objects.filter(pk__in=[others.get("network")]))
-    return Export(actor.visible(Invoice.objects.filter(**others)), progress, dates, networks)
+    export = Export(actor.visible(Invoice.objects.filter(**others)), progress, dates, networks)
+    first = str(dates.get("gte") or dates.get("year") or cast(list[str], dates.get("range", [""]))[0])
+    for kept in KeptYear.objects.filter(network__in=networks).order_by("year"):
+        if first[:4] <= str(kept.year):
+            export.warnings.append(f"{kept.year}: Was nach seiner Aufbewahrungsfrist gelöscht ist, fehlt im Export.")
+    return export
 
 
 def _write_archive(path: Path, export: Export, kind: str) -> jobs.Result:

@@ -8,7 +8,7 @@ from django.utils import timezone
 from backoffice import audit, signals
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError, quoted
-from billing.calculation.bills import CANCELLATION, REGULAR
+from billing.calculation.bills import CANCELLATION, FREE, REGULAR
 from billing.calculation.invoice_facts import Cancelled
 from billing.invoicing.drafts import discard, store_lines
 from billing.invoicing.numbering import number_invoices
@@ -61,6 +61,8 @@ def cancel_with_later_months(actor: Actor, invoice: Invoice, reason: str, day: d
     is_left_to_old_system = invoice.is_taken_over and not hasattr(invoice, "correction")
     if invoice.status == "draft" or invoice.kind == CANCELLATION or is_left_to_old_system:
         raise UserError("Entwürfe, Stornos und Posten des Vorsystems lassen sich nicht stornieren.")
+    if invoice.kind != FREE and invoice.why_not_recalculable:
+        raise UserError(invoice.why_not_recalculable)
     if deducting := deducting_invoice(invoice):
         raise UserError(f"Der Abschlag ist in der Rechnung {deducting} abgezogen. Bitte zuerst diese stornieren.")
     later = later_months(invoice)

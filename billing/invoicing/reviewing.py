@@ -39,7 +39,7 @@ def _rests_on_weather(invoice: Invoice) -> bool:
 
 def _of_invoices(point_ids: Collection[int], tariffs: dict[int, Tariff]) -> Iterator[Difference]:
     by_point = defaultdict(list)
-    standing = Invoice.objects.standing().filter(meter_point__in=point_ids, is_taken_over=False)
+    standing = Invoice.objects.standing().recalculable().filter(meter_point__in=point_ids, is_taken_over=False)
     for invoice in standing.exclude(kind=INSTALMENT).prefetch_related("buyer").order_by("first_day"):
         by_point[invoice.meter_point_id or 0].append(invoice)
     if not by_point:

@@ -27,6 +27,7 @@ from billing.metering.further_meters import FurtherMeters, store_further
 from billing.metering.reading_doubts import reading_doubts
 from billing.models import Consumption, FurtherMeter, Reading
 from billing.models.measurements import CURRENT, STATUSES, SUPERSEDED, WITHDRAWN
+from billing.models.retention import ErasedPast, beyond_recalculation
 
 Measured = Consumption | Reading
 MeasurementModel = type[Consumption] | type[Reading]
@@ -157,6 +158,8 @@ class MeasurementBatch:
         self._refuse = refuse
         self._names = list(DEFAULTS[model])
         self._stored = self._load(point_ids)
+        erased = ErasedPast.objects.filter(meter_point__in=point_ids)
+        self._open_from = dict(erased.values_list("meter_point", "open_from"))
         self._given_periods: dict[int, list[Period]] = defaultdict(list)
         self._superseded: set[int] = set()
         self._accepted: list[tuple[Entry, int | None]] = []  # With the id of its message.
@@ -208,6 +211,8 @@ class MeasurementBatch:
             kept = kept | {name: None for name in USUAL_FACTORS if name in kept}  # An estimate's factors die with it.
         values = kept | {"status": ACTUAL} | entry.values
         fault = _fault(values, period) or self._overlap(entry.point, period, values["status"], in_the_way)
+        if period.start < self._open_from.get(entry.point.id, period.start):
+            fault = _Fault("", beyond_recalculation(self._open_from[entry.point.id]))
         return _Placed(period, values, touched, same_days, in_the_way, fault)
 
     def add(self, entry: Entry) -> None:

@@ -41,6 +41,7 @@ from billing.models.measurements import Consumption, LoadDay, Reading
 from billing.models.meter_points import MeterPoint, SupplyPeriod, WrittenOffVacancy
 from billing.models.publishing import DiameterClass, MetDuty, NetworkFigures
 from billing.models.receivables import Dispute, LateCharge, OpenItem, Payment, PaymentAllocation, Reminder
+from billing.models.retention import CarriedBalance, DoomedFile, ErasedPast, Erasure, KeptYear, RetentionRules
 from billing.models.revenue import (
     CapDifference,
     CapPart,
@@ -74,6 +75,7 @@ __all__ = [
     "CalorificValue",
     "CapDifference",
     "CapPart",
+    "CarriedBalance",
     "Case",
     "ClosedMonth",
     "Consumption",
@@ -85,6 +87,9 @@ __all__ = [
     "DiameterClass",
     "Dispatch",
     "Dispute",
+    "DoomedFile",
+    "ErasedPast",
+    "Erasure",
     "FedMonth",
     "FeedIn",
     "FixedAccount",
@@ -103,6 +108,7 @@ __all__ = [
     "KeptBooking",
     "KeptJournal",
     "KeptProof",
+    "KeptYear",
     "LateCharge",
     "LevyPayment",
     "LoadDay",
@@ -133,6 +139,7 @@ __all__ = [
     "RecordingUpload",
     "RefusedStatement",
     "Reminder",
+    "RetentionRules",
     "RevenueAccount",
     "RevenueCap",
     "Routine",

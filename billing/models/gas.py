@@ -118,7 +118,7 @@ class CustomerValue(OfMeterPoint):
     meter_point = models.ForeignKey(MeterPoint, models.CASCADE, related_name="customer_values")
     valid_from = models.DateField("Gültig ab")
     value = ExactField("Kundenwert")
-    invoice = models.ForeignKey(Invoice, models.PROTECT, related_name="+")
+    invoice = models.ForeignKey(Invoice, models.PROTECT, null=True, related_name="+")
 
     class Meta:
         default_permissions = ()

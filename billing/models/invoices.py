@@ -3,7 +3,7 @@ from copy import copy
 from functools import cached_property
 
 from django.db import models
-from django.db.models import Q
+from django.db.models import F, Q
 from django.db.models.functions import Upper
 
 from backoffice import audit
@@ -14,6 +14,7 @@ from billing.calculation import kinds
 from billing.calculation.bills import CANCELLATION
 from billing.calculation.invoice_facts import InvoiceFacts, read_facts
 from billing.models.meter_points import MeterPoint
+from billing.models.retention import beyond_recalculation
 from billing.models.services import ServiceOrder
 from billing.models.suppliers import Supplier
 from tariffs.models import Network
@@ -57,6 +58,10 @@ class InvoiceQuerySet(models.QuerySet["Invoice"]):
     def standing(self) -> "InvoiceQuerySet":
         """Numbered, and neither cancelled nor a cancellation."""
         return self.filter(number__isnull=False, cancellation=None).exclude(kind=CANCELLATION)
+
+    def recalculable(self) -> "InvoiceQuerySet":
+        """Without those whose measurements are erased."""
+        return self.exclude(meter_point__erased_past__open_from__gt=F("first_day"))
 
     def whole(self) -> "InvoiceQuerySet":
         return self.select_related("cancellation").prefetch_related("line_rows", "seller", "buyer")
@@ -149,6 +154,11 @@ class Invoice(models.Model):
             return "draft"
         return "cancelled" if hasattr(self, "cancellation") else "issued"
 
+    @property
+    def why_not_recalculable(self) -> str:
+        past = getattr(self.meter_point, "erased_past", None)
+        return beyond_recalculation(past.open_from) if past and self.first_day < past.open_from else ""
+
     @cached_property
     def facts(self) -> InvoiceFacts:
         return read_facts(self.details, self.kind, self.profile)
@@ -234,6 +244,7 @@ class NumberRange(models.Model):
     network = models.ForeignKey(Network, models.PROTECT)
     year = models.SmallIntegerField()
     last = models.IntegerField(default=0)
+    erased = models.IntegerField(default=0)  # How many of its numbers.
 
     class Meta:
         default_permissions = ()

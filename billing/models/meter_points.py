@@ -156,6 +156,9 @@ class SupplyPeriod(OfMeterPoint):
     is_for_cooking = models.BooleanField(
         "Kochgas", default=False, help_text="Nur für Kochen und Warmwasser: Die Menge folgt nicht dem Wetter."
     )
+    is_business = models.BooleanField(
+        "Unternehmen", default=False, help_text="Keine natürliche Person: Die Messwerte bleiben so lange wie Belege."
+    )
     forecast_kwh = optional_number("Prognose kWh")
     forecast_kw = optional_number("Prognose kW")
     daily_capacity = models.BooleanField("Tagesleistung", default=False)

@@ -14,7 +14,9 @@ from django.db.models import Exists, Model, OuterRef, Q, QuerySet, Sum
 from backoffice.fields import require_past
 from backoffice.snapshots import snapshot
 from backoffice.values.money import plain_euros
+from backoffice.values.periods import DAY
 from billing.models import BankEntry, Invoice, OpenItem, Payment, PaymentAllocation, Supplier
+from billing.models.retention import CarriedBalance, require_vouchers
 from billing.receivables.balances import AGE_HEADS, age_place
 from tariffs.models import Network
 
@@ -77,13 +79,15 @@ def _unallocated(network: Network, day: date) -> Counter[int]:
 def balances_on(network: Network, day: date) -> list[DayBalance]:
     """Of each supplier that had an invoice or a payment by then."""
     require_past(day)
+    require_vouchers(network.pk, day + DAY)
     cents = balances_today(network)
     cents.subtract(by_supplier(Invoice.objects.filter(network=network, issue_date__gt=day), "payable"))
     cents.update(by_supplier(Payment.objects.filter(network=network, day__gt=day), "amount"))
     unallocated = _unallocated(network, day)
     was_billed = Exists(Invoice.objects.filter(supplier=OuterRef("pk"), network=network, issue_date__lte=day))
     has_paid = Exists(Payment.effective().filter(supplier=OuterRef("pk"), network=network, day__lte=day))
-    suppliers = Supplier.objects.filter(Q(was_billed) | Q(has_paid)).order_by("code")
+    is_carried = Exists(CarriedBalance.objects.filter(supplier=OuterRef("pk"), network=network))
+    suppliers = Supplier.objects.filter(Q(was_billed) | Q(has_paid) | Q(is_carried)).order_by("code")
     return [DayBalance(each, cents[each.pk], unallocated[each.pk]) for each in suppliers]
 
 

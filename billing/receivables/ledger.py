@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from django.db.models import F, QuerySet
+from django.db.models import F, Min, QuerySet
 from django.utils import timezone
 from more_itertools import chunked
 
@@ -22,6 +22,7 @@ from backoffice.fields import require_past
 from backoffice.values.money import german_euros
 from backoffice.values.periods import german_date
 from billing.models import BankEntry, Invoice, OpenItem, Payment, PaymentAllocation
+from billing.models.retention import require_vouchers
 from billing.receivables.bank_movements import movements_for
 from billing.receivables.ledger_rules import follow_disputes, require_not_paid_out, require_undeducted
 from billing.receivables.open_months import open_day, require_open
@@ -73,6 +74,10 @@ def follow_cancellation(invoice: Invoice, due: date) -> None:
 def book_entries(entry_ids: Collection[int]) -> None:
     """Brings bank entries' payments in line with whose money they now are. It books nothing if that is unchanged."""
     for ids in chunked(entry_ids, CHUNK):
+        for network_id, day in (
+            BankEntry.objects.filter(pk__in=ids).order_by().values_list("network").annotate(Min("day"))
+        ):
+            require_vouchers(network_id, day)
         movements, rests = movements_for(ids)
         Payment.objects.bulk_create(movements, batch_size=500)
         update_rows(BankEntry, ("rest",), [(rest, pk) for pk, rest in rests.items()])
@@ -170,6 +175,8 @@ class Ledger:
         displacing = Payment.objects.select_related("reverses", "allocation").in_bulk(ids)
         for allocation in chosen:
             holder = self._holders[allocation.invoice_id]
+            if allocation.is_offset:  # Its other half may be erased.
+                require_vouchers(holder.network_id, allocation.day)
             self._released.append(allocation)
             self._note(holder, f"Zuordnung zurückgenommen: {allocation}, {german_euros(allocation.amount)} ({reason})")
             for payment in map(displacing.__getitem__, allocation.made_room):

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -11,7 +11,9 @@ from typing import NamedTuple
 from django.db.models import Exists, Max, Min, OuterRef
 from django.utils import timezone
 from more_itertools import chunked
+from pydantic import ConfigDict, TypeAdapter
 
+from backoffice import storage
 from backoffice.errors import UserError
 from backoffice.grid import Grid
 from backoffice.jobs import Progress, no_progress
@@ -25,6 +27,7 @@ from billing.calculation.network_balance import NetworkBalance
 from billing.calculation.slp_days import SlpDays
 from billing.calculation.unbilled import old_system_pieces, share_until, unbilled_pieces
 from billing.models import Invoice, OpeningBalance, SupplyPeriod
+from billing.models.retention import KeptYear, require_vouchers
 from billing.revenue.billed_lines import (
     LineGroup,
     billed_kwh,
@@ -141,9 +144,32 @@ class Accrued:
             amounts.kw_days += quantity * group.days
 
 
+class _Kept(NamedTuple):
+    items: list[tuple[Item, Amounts]]
+    rest: Accrued
+
+
+_KEPT = TypeAdapter(_Kept, config=ConfigDict(defer_build=True))
+
+
+def keep_year(network: Network, year: int) -> None:
+    """Stores its sums without naming a meter point. From then on, `accrue` gives these."""
+    accrued = accrue(network, date(year, 12, 31))
+    note = "Die Belege dieses Jahres sind gelöscht. Dies sind die Summen, die davor festgehalten wurden."
+    rest = replace(accrued, items={}, unknown=[], old_system_locations=[], balance=None, notes=[note])
+    document = _KEPT.dump_json(_Kept(list(accrued.items.items()), rest))
+    values = {"document": document.decode(), "sha256": storage.sha256(document)}
+    KeptYear.objects.get_or_create(network=network, year=year, defaults=values)
+
+
 def accrue(network: Network, cut_off: date, progress: Progress = no_progress, billed_by: date | None = None) -> Accrued:
     """From 1 January to the cut-off. An invoice counts as billed later if it is dated after that, or `billed_by`."""
     period = Period.inclusive(date(cut_off.year, 1, 1), cut_off)
+    if kept := KeptYear.objects.filter(network=network, year=cut_off.year).first():
+        if period != Period.year(cut_off.year):
+            require_vouchers(network.pk, cut_off)
+        sums = _KEPT.validate_json(kept.document)
+        return replace(sums.rest, items=dict(sums.items))
     tariff = estimating_tariff(network)
     slp_days = SlpDays(tariff, timezone.localdate())
     all_ids = list(point_ids(network))

@@ -19,6 +19,7 @@ from billing.calculation.conversion import month_name, months_text
 from billing.calculation.network_balance import MOST_SCALING_PERCENT, BalanceMonth, NetworkBalance, Offtake
 from billing.calculation.slp_days import SlpDays
 from billing.models import FedMonth
+from billing.models.retention import erased_before
 from billing.revenue.presenting import Report
 from tariffs.models import Network
 from tariffs.pricing.lines import ZERO
@@ -37,7 +38,7 @@ def balance_of(
 ) -> NetworkBalance | None:
     """None if the period has no input at all."""
     inputs = dict(network.inputs.filter(month__range=(period.start, period.last_day)).values_list("month", "kwh"))
-    if not inputs:
+    if not inputs or period.start < erased_before(network.pk).measurements:
         return None
     offtake = Offtake(period, tariff, slp_days)
     all_ids = list(point_ids(network))
@@ -49,6 +50,8 @@ def balance_of(
 
 
 def balance_warnings(network: Network, period: Period, balance: NetworkBalance | None) -> list[str]:
+    if period.start < erased_before(network.pk).measurements:
+        return ["Eine Netzbilanz gibt es nicht mehr: Die Messwerte sind nach ihrer Aufbewahrungsfrist gelöscht."]
     missing = balance.missing_months if balance else [month.start for month in period.by_month()]
     if missing:
         return [

@@ -75,8 +75,11 @@ _BALANCING = (
     Day("Bilanzierung von", "balancing_from"),
     Day("Bilanzierung bis", "balancing_to", may_be_open=True),
 )
-_COOKING = replace(flag("Kochgas", "is_for_cooking"), default=None)
+_USES = (
+    replace(flag("Kochgas", "is_for_cooking"), default=None),
+    replace(flag("Unternehmen", "is_business"), default=None),
+)
 POINT_COLUMNS = (*_PLACE, *_METER)
-SUPPLY_COLUMNS = (*_TERMS, *_LATER_TERMS, *_BALANCING, _COOKING)
+SUPPLY_COLUMNS = (*_TERMS, *_LATER_TERMS, *_BALANCING, *_USES)
 FORMER_START = Day("Bisher von", "former_start")
-COLUMNS = (MARKET_LOCATION, NETWORK, *_TERMS, *_PLACE, FORMER_START, *_LATER_TERMS, *_METER, *_BALANCING, _COOKING)
+COLUMNS = (MARKET_LOCATION, NETWORK, *_TERMS, *_PLACE, FORMER_START, *_LATER_TERMS, *_METER, *_BALANCING, *_USES)

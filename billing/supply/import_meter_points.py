@@ -183,7 +183,7 @@ class MeterPointResource(BulkResource):
 
     def _named(self, row: Row) -> Named:
         named = {key: row[key] for key in _SUPPLY_KEYS if key in row}
-        for key in ("is_new_customer", "is_for_cooking"):
+        for key in ("is_new_customer", "is_for_cooking", "is_business"):
             if named.get(key) is None:
                 named.pop(key, None)
         return named | {"supplier_id": self.suppliers[row["supplier"]]}

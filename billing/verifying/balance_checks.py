@@ -7,7 +7,7 @@ from django.db.models import Count, Exists, F, OuterRef, Q, Sum
 from backoffice.values.money import german_euros
 from billing.invoicing.stranded import standing_deductions, stranded_instalments
 from billing.models import Correction, Invoice, LateCharge, OpenItem, Payout, Transfer
-from billing.verifying.findings import Finding
+from billing.verifying.findings import Finding, is_partly_erased
 
 REBILL = "Bitte unter „Korrekturen“ stornieren und neu abrechnen („netzentgelt corrections --rebill“)."
 CHECK_AND_REBILL = (
@@ -47,7 +47,8 @@ def instalments() -> Iterator[Finding]:
 
 
 def payouts_and_late_charges() -> Iterator[Finding]:
-    for transfer in Transfer.objects.annotate(credits=Sum("lines__amount")).exclude(amount=-F("credits")):
+    whole = Transfer.objects.filter(payout__in=Payout.objects.exclude(is_partly_erased()))
+    for transfer in whole.annotate(credits=Sum("lines__amount")).exclude(amount=-F("credits")):
         yield Finding(f"Die Überweisung {transfer.reference} entspricht nicht ihren Guthaben.")
     for payout in Payout.objects.annotate(parts=Sum("transfers__amount")).exclude(total=F("parts")):
         yield Finding(f"Die {payout} entspricht nicht ihren Überweisungen.")

@@ -8,9 +8,10 @@ from django.db.models.functions import Coalesce
 from backoffice.values.money import german_euros
 from billing.books.kept_journal import checksum, stored_bookings
 from billing.models import BankEntry, Invoice, KeptJournal, Payment, PaymentAllocation, Supplier
+from billing.models.retention import CarriedBalance
 from billing.receivables.counted_twice import counted_twice
 from billing.receivables.day_balances import balances_today, by_supplier
-from billing.verifying.findings import Finding
+from billing.verifying.findings import Finding, is_partly_erased
 from tariffs.models import Network
 
 
@@ -19,6 +20,7 @@ def supplier_balances() -> Iterator[Finding]:
     for network in Network.objects.all():
         owed = by_supplier(Invoice.objects.filter(network=network, number__isnull=False), "payable")
         owed.subtract(by_supplier(Payment.objects.filter(network=network), "amount"))
+        owed.update(by_supplier(CarriedBalance.objects.filter(network=network), "amount"))
         listed = balances_today(network)
         for supplier in (each for each in suppliers if owed[each.pk] != listed[each.pk]):
             yield Finding(
@@ -34,6 +36,7 @@ def _sum_by_entry(model: type[Payment | PaymentAllocation]) -> Coalesce:
 
 def bank_entries() -> Iterator[Finding]:
     entries = BankEntry.objects.annotate(booked=_sum_by_entry(Payment), allocated=_sum_by_entry(PaymentAllocation))
+    entries = entries.exclude(is_partly_erased())
     is_replaced = Q(state=BankEntry.State.SPLIT)
     for entry in entries.exclude(is_replaced & Q(booked=0) | ~is_replaced & Q(booked=F("amount"))):
         yield Finding(f"{entry}: Die Buchungen ergeben nicht den Betrag.")

@@ -30,6 +30,7 @@ from billing.models import (
     YearEnd,
 )
 from billing.models.invoices import AMOUNTS
+from billing.models.retention import KeptYear
 from billing.supply import unlawful_terms
 from billing.verifying import balance_checks, day_checks, ledger_checks
 from billing.verifying.findings import Finding
@@ -40,18 +41,17 @@ NAMED_WARNINGS = 10  # Of each kind; the rest are counted.
 
 
 def _numbers() -> Iterator[str]:
-    counters = {(each.network_id, each.year): each.last for each in NumberRange.objects.all()}
+    counters = {(each.network_id, each.year): each for each in NumberRange.objects.all()}
     years = Invoice.objects.issued().order_by().values_list("network", "network__code", ExtractYear("issue_date"))
     for network_id, code, year, count, distinct, first, last in years.annotate(
         n=Count("pk"), d=Count("sequence", distinct=True), a=Min("sequence"), z=Max("sequence")
     ):
-        if not (first == 1 and count == distinct == last == counters.pop((network_id, year), 0)):
+        counter = counters.pop((network_id, year), NumberRange())
+        if not (1 <= first <= last <= counter.last and count == distinct == counter.last - counter.erased):
             yield f"Netz {code}, {year}: Die Rechnungsnummern sind nicht lückenlos."
-    yield from (
-        f"{year}: {last} Rechnungsnummern sind vergeben, aber die Rechnungen fehlen."
-        for (_, year), last in counters.items()
-        if last
-    )
+    for counter in counters.values():
+        if missing := counter.last - counter.erased:
+            yield f"{counter.year}: {missing} Rechnungsnummern sind vergeben, aber die Rechnungen fehlen."
 
 
 def _multiplies_out(line: Line) -> bool:
@@ -109,7 +109,7 @@ def _documents() -> Iterator[str]:
             storage.content_of(file)
         except UserError as error:
             yield str(error)
-    kept = (*YearEnd.objects.all(), *FixedAccount.objects.all(), *KeptProof.objects.all())
+    kept = (*YearEnd.objects.all(), *FixedAccount.objects.all(), *KeptProof.objects.all(), *KeptYear.objects.all())
     for frozen in (*PriceSheet.objects.released(), *kept):
         if storage.sha256(frozen.document.encode()) != frozen.sha256:  # type: ignore[attr-defined]
             yield f"{frozen}: Der Inhalt passt nicht zu seiner Prüfsumme."

@@ -32,7 +32,7 @@ def status_badge(invoice: Invoice) -> str:
 def panels_of(invoice: Invoice) -> Panels:
     return {
         "facts": _facts(invoice),
-        "warnings": _warnings(invoice),
+        "warnings": [*_warnings(invoice), *filter(None, [invoice.why_not_recalculable])],
         "text": _explanation(invoice),
         "grids": [*_line_grids(invoice), *source_grids(invoice), *_event_grids(invoice)],
     }

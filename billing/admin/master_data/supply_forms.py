@@ -63,9 +63,7 @@ class SupplyRowForm(forms.ModelForm):
             named = _as_named({name: self.cleaned_data[name] for name in self.changed_data})
         else:
             named = filled_in(self.cleaned_data)
-            for box in ("third_party_meter", "daily_capacity", "monthly_capacity", "interruptible", "is_for_cooking"):
-                if not named[box]:
-                    del named[box]
+            named = {name: value for name, value in named.items() if value is not False or name == "is_new_customer"}
         return named | dates
 
 
@@ -91,7 +89,7 @@ class SupplyInline(ScopedFields, admin.StackedInline):
                 "classes": ["collapse"],
                 "description": "Was in einer neuen Belieferung leer bleibt, übernimmt sie von der vorigen.",
                 "fields": (
-                    "is_new_customer",
+                    ("is_new_customer", "is_business"),
                     ("meter_type", "interval", "pressure"),
                     "devices",
                     "third_party_meter",
