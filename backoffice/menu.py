@@ -51,7 +51,7 @@ MENU = {
     "Verwaltung": (
         _entry("Einstellungen", "Einrichten", "Netze", "Umsatzsteuersätze", "Basiszinssätze"),
         _entry("Benutzer", "Einrichten", "Benutzer", "API-Schlüssel"),
-        _entry("Betrieb", "Einrichten", "Hintergrundaufgaben", "Änderungsprotokoll", "Sicherung"),
+        _entry("Betrieb", "Einrichten", "Hintergrundaufgaben", "Änderungsprotokoll", "Sicherung", "Löschungen"),
     ),
 }
 

@@ -29,6 +29,7 @@ from billing.market.switching.customer_values import update_customer_values, wit
 from billing.metering.overdue_readings import ESTIMATE
 from billing.metering.substitutes import complete_hours
 from billing.receivables.write_offs import drop_write_offs
+from billing.retention.erasures import ERASE, SURVEY
 from billing.revenue.plans import KEEP_PROOF, keep_proof
 from billing.revenue.sheet_work import SOLVE
 from billing.routine.daily import DAILY
@@ -44,6 +45,7 @@ JOB_KINDS = (
     BACKUP,
     DAILY,
     DISPATCH,
+    ERASE,
     ESTIMATE,
     EXPORT,
     FIX_ACCOUNT,
@@ -59,6 +61,7 @@ JOB_KINDS = (
     REVIEW,
     RUN,
     SOLVE,
+    SURVEY,
     UNDO,
     VERIFY,
 )

@@ -49,6 +49,8 @@ _READ_BILLING = {
     "billing.view_debtoraccount",
     "billing.view_dispatch",
     "billing.view_dispute",
+    "billing.view_erasure",
+    "billing.view_retentionrules",
     "billing.view_fedmonth",
     "billing.view_feedin",
     "billing.view_freeline",
@@ -114,6 +116,8 @@ _BILL = {
     *_may("billing.freeorder", "add", "change", "delete"),
     *_may("billing.serviceorder", "add", "change", "delete"),
     *_may("billing.routine", "add", "change", "delete"),
+    "billing.add_erasure",
+    "billing.disclose_customer",
     "billing.add_run",
     "billing.change_case",
     "billing.issue_invoice",
@@ -149,7 +153,11 @@ _KEEP_CAPS = {
 
 PERMISSIONS = {
     TARIFF_CLERK: _EVERY_ROLE | _may("tariffs.pricesheet", "add", "change", "delete", "simulate") | _KEEP_CAPS,
-    RELEASER: _EVERY_ROLE | _may("tariffs.pricesheet", "release", "simulate") | {"billing.release_networkfigures"},
+    RELEASER: _EVERY_ROLE
+    | _may("tariffs.pricesheet", "release", "simulate")
+    | _may("billing.erasure", "view", "release")
+    | _may("billing.retentionrules", "view", "add", "change")
+    | {"billing.release_networkfigures"},
     BILLING_CLERK: _EVERY_ROLE
     | _READ_BILLING
     | _KEEP_MASTER_DATA

@@ -3,7 +3,7 @@
 # The start page lists its to-dos in the order of these imports.
 # ruff: noqa: F401, I001
 from billing.admin.market import cases, exchange, rules
-from billing.admin.closing import bookkeeping, duties, levy_payments, months, publishing, year_ends
+from billing.admin.closing import bookkeeping, duties, levy_payments, months, publishing, retention, year_ends
 from billing.admin.invoicing import corrections, invoices
 from billing.admin.payments import open_items, booked, disputes, reminders
 from billing.admin.payments import statements, entries, payouts, rules as payment_rules

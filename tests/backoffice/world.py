@@ -94,6 +94,8 @@ def build_world(user):
     _add_bank(invoice, user)
     models.FormerSender.objects.create(network=network, code="9870013800007", messages=1)
     models.Routine.objects.create(network=network)
+    models.RetentionRules.objects.create(network=network)
+    network.erasures.create(author=user, first_years=[1, 1, 1, 1, 1], expected=[["vouchers", 2012, 1]])
     models.DailyReport.objects.create(network=network, done={"issued": 1}, errors=[MARKUP])
     waiting_upload(COMMAND_LINE, ContentFile(f"Nr;{MARKUP}\n1;2".encode(), "alt.csv")).save()
     refresh()

@@ -9,7 +9,19 @@ from backoffice.models import Job
 
 # Stored jobs bear these names.
 NAMES = {"dispatch", "estimate", "export", "import", "issue", "rebill", "render", "review", "run", "verify", "year_end"}
-NAMES |= {"backup", "daily", "fix_account", "keep_proof", "match", "mend_terms", "report", "solve", "undo_import"}
+NAMES |= {
+    "backup",
+    "daily",
+    "fix_account",
+    "keep_proof",
+    "match",
+    "mend_terms",
+    "report",
+    "solve",
+    "undo_import",
+    "retention",
+    "erase",
+}
 
 
 def test_every_kind_of_job_in_the_code_is_registered():

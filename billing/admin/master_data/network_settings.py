@@ -1,4 +1,4 @@
-"""The settings of a network that billing keeps, and that the role Abrechnung may change."""
+"""The settings of a network that billing keeps. Each has its own permission."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ from django.http import HttpRequest
 from backoffice import audit
 from backoffice.admin.base import list_url, url_of
 from billing.models import Bookkeeping, MarketRules, PaymentRules, Routine
+from billing.models.retention import RetentionRules
 from tariffs.models import Network
 
 
@@ -19,7 +20,7 @@ class Settings(NamedTuple):
 
 
 def further_settings(request: HttpRequest, network: Network) -> Iterator[Settings]:
-    models: tuple[Any, ...] = Routine, PaymentRules, MarketRules, Bookkeeping
+    models: tuple[Any, ...] = Routine, PaymentRules, MarketRules, Bookkeeping, RetentionRules
     for model in models:
         model_admin = admin.site.get_model_admin(model)
         if model_admin.has_view_permission(request):
