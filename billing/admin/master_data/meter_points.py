@@ -26,6 +26,7 @@ from billing.admin.common import (
     report_corrections,
 )
 from billing.admin.files import FileAdmin
+from billing.admin.master_data.disclosure import DisclosurePages
 from billing.admin.master_data.meter_point_axis import consumption_charts, time_axes
 from billing.admin.master_data.meter_point_story import load_charts, timeline
 from billing.admin.master_data.overdue_readings import OverduePages
@@ -72,7 +73,9 @@ def _supply_filter(field: str, label: str, choices: Any) -> type[admin.SimpleLis
 
 
 @admin.register(MeterPoint)
-class MeterPointAdmin(SupplyPages, SubstitutePages, OverduePages, FindsIdentifiers, FileAdmin, OfficeAdmin):
+class MeterPointAdmin(
+    SupplyPages, SubstitutePages, OverduePages, DisclosurePages, FindsIdentifiers, FileAdmin, OfficeAdmin
+):
     first_step = (4, "Importieren Sie die Marktlokationen.", "import")
     guide = "Suchen und nachsehen"
     resource = MeterPointResource
