@@ -8,8 +8,6 @@ from django.db import connection
 from django.db.models import JSONField, Model
 from more_itertools import chunked
 
-from backoffice.errors import UserError
-
 
 def _fields(model: type[Model]) -> dict[str, Any]:
     return {field.attname: field for field in model._meta.concrete_fields}
@@ -57,19 +55,6 @@ def delete_rows(model: type[Model], ids: Iterable[int]) -> None:
     with connection.cursor() as cursor:
         for batch in chunked(ids, 1000):
             cursor.execute(f"DELETE FROM {table} WHERE id IN ({', '.join(['%s'] * len(batch))})", batch)
-
-
-def compact(models: Iterable[type[Model]]) -> None:
-    """Writes the tables anew, since both databases leave the bytes of deleted rows in their files."""
-    with connection.cursor() as cursor:
-        if connection.vendor == "sqlite":
-            cursor.execute("VACUUM")
-            cursor.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-            if cursor.fetchone()[0]:
-                raise UserError("Die Datenbank ließ sich nicht neu schreiben, weil jemand liest. Bitte fortsetzen.")
-            return
-        for model in models:
-            cursor.execute(f"VACUUM (FULL, ANALYZE) {connection.ops.quote_name(model._meta.db_table)}")
 
 
 def take_turns(lock: int) -> None:

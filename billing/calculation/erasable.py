@@ -7,12 +7,12 @@ from backoffice.values.periods import DAY, Period
 from billing.calculation.account import Account
 from billing.calculation.attention import Horizon
 from billing.calculation.normal_year import SHORTEST_READ_DAYS
-from billing.calculation.supply_history import SupplyRow
+from billing.calculation.supply_history import VACANT, SupplyRow
 from billing.calculation.volume import Span, measured_spans
 
 
 def is_person(row: SupplyRow) -> bool:
-    return not row.is_business and row.profile != "rlm"
+    return not row.is_business and row.profile != "rlm" and row.customer != VACANT
 
 
 def customers_of(history: Sequence[SupplyRow]) -> list[list[SupplyRow]]:

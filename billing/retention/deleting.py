@@ -10,6 +10,7 @@ from django.db.models.functions import ExtractYear
 from more_itertools import chunked
 
 from backoffice.bulk import delete_rows
+from backoffice.errors import UserError
 from backoffice.models import AuditEntry, StoredFile
 from billing import models
 from billing.books.kept_journal import checksum, stored_bookings
@@ -33,6 +34,9 @@ _NEVER_TAKEN_ALONG = {
     (Invoice, "cancels"),
     (Invoice, "replaces"),
     (Invoice, "run"),
+    (Invoice, "buyer"),
+    (Invoice, "seller"),
+    (models.Run, "job"),
     (models.InvoiceLine, "service"),
     (models.OpenItem, "invoice"),
     (models.Transaction, "interchange"),
@@ -105,6 +109,9 @@ def erase(due: Due, cuts: Cuts) -> None:
     forget(due, cuts)
     booking_ids = due.rows[models.KeptBooking][:1]  # A step takes those of one closing.
     journals = list(models.KeptJournal.objects.filter(closed_month__bookings__in=booking_ids))
+    for journal in journals:
+        if checksum(stored_bookings(journal.closed_month.bookings.all())) != (journal.count, journal.sha256):
+            raise UserError(f"{journal.closed_month}: Die gespeicherten Buchungen passen nicht zu ihrer Prüfsumme.")
     for model, ids in due.rows.items():
         delete(model, ids)
     for journal in journals:

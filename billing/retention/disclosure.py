@@ -117,6 +117,12 @@ class Disclosure:
                 }
                 yield {label: audit.shown(value) for label, value in figures.items()}
 
+    def _services(self) -> Iterator[dict[str, str]]:
+        orders = self._own(models.ServiceOrder, "day") | self._own(models.ServiceOrder, "due")
+        for state in map(_state, orders.exclude(ordered_on__lt=self.time.start)):
+            if self._names_nobody_else(" ".join(state.values())):
+                yield state
+
     def _messages(self) -> Iterator[dict[str, str]]:
         is_own = Q(invoice__in=self._invoices) | Q(pk__in=self._own(models.Transaction, "day").filter(invoice=None))
         is_own |= Q(pk__in=self._own(models.Transaction, "at__date").filter(invoice=None, day=None))
@@ -155,9 +161,7 @@ class Disclosure:
                 _state, models.CustomerValue.objects.filter(meter_point=self.point, invoice__in=self._invoices)
             ),
             "Lastgang": self._load_days(),
-            "Dienstleistungen": map(
-                _state, self._own(models.ServiceOrder, "day") | self._own(models.ServiceOrder, "due")
-            ),
+            "Dienstleistungen": self._services(),
             "Rechnungen": self._lines(),
             "Reklamationen": (_state(each) for each in disputes if self._names_nobody_else(each.reason + each.answer)),
             "Nachrichten": self._messages(),

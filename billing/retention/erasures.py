@@ -112,13 +112,10 @@ def _unkept_years(network: Network, cuts: Cuts) -> Iterator[int]:
     return (year for year in range(first.year, cuts.vouchers.year) if year not in kept)
 
 
-def _prepare(erasure: Erasure) -> None:
-    network = erasure.network
-    announced = Tally.from_rows(erasure.expected).due - Tally.from_rows(erasure.erased).due
-    if more := counted(network, erasure.cuts).due - announced:
+def _require_announced(erasure: Erasure, tally: Tally) -> None:
+    if more := tally.due - Tally.from_rows(erasure.expected).due:
         records, year = min(more)
         raise UserError(f"Es wäre mehr zu löschen als angekündigt ({CLASSES[records]}, {year}). {PROPOSE_AGAIN}")
-    erasure.backed_up_on = proved_backup_of_today()
 
 
 def erase_records(erasure: Erasure, progress: jobs.Progress = jobs.no_progress) -> None:
@@ -133,8 +130,9 @@ def erase_records(erasure: Erasure, progress: jobs.Progress = jobs.no_progress) 
             _require_allowed(erasure)
             lock_points(step.point_ids)
             due = step.find()
-            erase(due, erasure.cuts)
             due.tally.add(Tally.from_rows(erasure.erased))
+            _require_announced(erasure, due.tally)
+            erase(due, erasure.cuts)
             Erasure.objects.filter(pk=erasure.pk).update(erased=due.tally.rows()["due"])
         progress(0.9 * step.share)
 
@@ -144,9 +142,11 @@ def _work(work: jobs.Work) -> jobs.Result:
     erasure = Erasure.objects.get(pk=work.params["erasure"])
     if erasure.state == State.DONE:
         return {}
-    if erasure.backed_up_on != timezone.localdate():
-        _prepare(erasure)
+    if not erasure.backed_up_on:
+        _require_announced(erasure, counted(erasure.network, erasure.cuts))
+    erasure.backed_up_on = proved_backup_of_today()
     erase_records(erasure, work.progress)
+    _require_allowed(erasure)
     clear_leftovers(erasure.network, erasure.cuts)
     with transaction.atomic():
         Erasure.objects.filter(pk=erasure.pk).update(state=State.DONE, ended_on=timezone.localdate())

@@ -70,10 +70,14 @@ def forget(due: Due, cuts: Cuts) -> None:
     successors = SupplyPeriod.objects.filter(meter_point=OuterRef("meter_point")).exclude(customer=ERASED)
     supplies.exclude(Exists(successors.filter(customer_value=OuterRef("customer_value")))).update(customer_value=None)
     at_points = Q(meter_point__in=due.horizons)
-    is_over = Q(day__lt=cuts.contacts) | Q(withdrawn_on__lt=cuts.contacts)
+    is_over = Q(day__lt=cuts.contacts) | Q(withdrawn_on__lt=cuts.contacts) | Q(day=None, due__lt=cuts.contacts)
     ServiceOrder.objects.filter(at_points, is_over).exclude(instructions="", result="").update(
         instructions="", result=""
     )
     WrittenOffVacancy.objects.filter(at_points, last_day__lt=cuts.contacts).update(reason=ERASED)
+    for point_id, rows in due.forgotten.items():
+        for name in {row.customer for row in rows}:
+            naming = Q(instructions__icontains=name) | Q(result__icontains=name)
+            ServiceOrder.objects.filter(naming, meter_point=point_id).update(instructions="", result="")
     closed = MeterPoint.objects.filter(pk__in=due.horizons, closed_from__lt=cuts.contacts)
     closed.exclude(ended_by_closing=[]).update(ended_by_closing=[])

@@ -16,7 +16,7 @@ from django.utils import timezone
 from more_itertools import chunked
 
 from backoffice import guards
-from backoffice.bulk import compact
+from backoffice.compacting import compact
 from backoffice.models import AuditEntry, Job, StoredFile, Submission
 from billing import models
 from billing.market.inbox import DONE, REJECTED
@@ -25,6 +25,8 @@ from billing.models.retention import CarriedBalance, Cuts, DoomedFile
 from billing.models.uploads import RecordedChange, Upload
 from billing.retention.classes import FOLDERS, OF_STAFF, OF_THE_NETWORK, TABLES
 from billing.retention.deleting import delete
+from billing.retention.forgetting import BLANKED
+from billing.retention.walk import cuts_for_all
 from billing.search import index_all
 from tariffs.models import Network
 
@@ -35,15 +37,18 @@ def _delete_all(rows: Any) -> None:
             delete(rows.model, ids)
 
 
-def _clear_notes(network: Network, cuts: Cuts) -> None:
+def _clear_notes(network: Network, cuts: Cuts, of_all: Cuts) -> None:
+    """A meter point's history and an invoice's follow their own records."""
     trail = AuditEntry.objects.filter(network_id=network.pk, subject_type__startswith="billing.")
+    is_of_what_stays = Q(subject_type__in=("billing.invoice", "billing.statement", "billing.erasure"))
+    is_of_what_stays |= Q(subject_type="billing.meterpoint") & ~Q(action=BLANKED)
     for rows in (
         models.Parked.objects.filter(run__network=network, run__until__lt=cuts.measurements),
         models.Run.objects.filter(network=network, until__lt=cuts.vouchers, invoices=None),
         models.DailyReport.objects.filter(network=network, at__date__lt=cuts.measurements),
         models.RefusedStatement.objects.filter(network=network, day__lt=cuts.vouchers),
-        Upload.objects.filter(at__date__lt=cuts.measurements),
-        trail.filter(at__date__lt=cuts.journal),
+        Upload.objects.filter(at__date__lt=of_all.measurements),
+        trail.filter(at__date__lt=cuts.journal).exclude(is_of_what_stays),
         trail.filter(subject_type="billing.case", at__date__lt=cuts.contacts),
     ):
         _delete_all(rows)
@@ -118,10 +123,11 @@ def _clear_gateway(cuts: Cuts) -> None:
 
 
 def clear_leftovers(network: Network, cuts: Cuts) -> None:
-    _clear_notes(network, cuts)
+    of_all = cuts_for_all(cuts)
+    _clear_notes(network, cuts, of_all)
     _clear_working_copies(network)
     _clear_end_customers()
     index_all()
-    _clear_storage(cuts)
-    _clear_gateway(cuts)
+    _clear_storage(of_all)
+    _clear_gateway(of_all)
     compact(apps.get_model(label) for label, records in TABLES.items() if records not in (OF_THE_NETWORK, OF_STAFF))

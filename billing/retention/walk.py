@@ -44,6 +44,14 @@ def allowed_cuts(network: Network) -> Cuts:
     return cuts._replace(vouchers=vouchers, journal=min(cuts.journal, vouchers))
 
 
+def cuts_for_all(cuts: Cuts) -> Cuts:
+    """For what belongs to no network, the longest period and the earliest hold of any."""
+    for rules in RetentionRules.objects.all():
+        held_from = date(rules.held_from or date.max.year, 1, 1)
+        cuts = Cuts(*(min(*days, held_from) for days in zip(cuts, rules.cuts(timezone.localdate()), strict=True)))
+    return cuts
+
+
 def _in_chunks(rows: QuerySet[Any], size: int) -> Iterator[list[int]]:
     """No cursor stays open in between."""
     last = 0
@@ -76,7 +84,8 @@ class Walk:
         shared: tuple[tuple[Any, Q, Callable[[Any], Due]], ...] = (
             (Transaction, own & Q(meter_point=None, invoice=None, at__date__lt=cuts.messages), self._transactions),
             (models.Message, own & Q(stored_at__date__lt=cuts.messages), self._messages),
-            (Interchange, (own | Q(network=None)) & Q(stored_at__date__lt=cuts.messages), self._interchanges),
+            (Interchange, own & Q(stored_at__date__lt=cuts.messages), self._interchanges),
+            (Interchange, Q(network=None, stored_at__date__lt=cuts_for_all(cuts).messages), self._interchanges),
             (models.Reminder, own & Q(day__lt=cuts.vouchers), self._reminders),
             (models.Advice, own & Q(day__lt=cuts.vouchers), partial(self._lists, "lines__invoice", "entry")),
             (

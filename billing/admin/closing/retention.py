@@ -28,7 +28,8 @@ from billing.retention.erasures import ERASE, SURVEY
 State = Erasure.State
 VIEW, PROPOSE, RELEASE = "billing.view_erasure", "billing.add_erasure", "billing.release_erasure"
 ALSO_GOING = (
-    "Mit einer Rechnung gehen ihr PDF, ihre Zahlungen und Nachrichten. Im Verlauf einer Marktlokation bleibt aus der "
+    "Mit einer Rechnung gehen ihr PDF, ihre Zahlungen und Nachrichten, die berechneten Dienstleistungen und "
+    "beendete Belieferungen. Im Verlauf einer Marktlokation bleibt aus der "
     "gelöschten Zeit nur, wer wann etwas geändert hat. Außerdem gehen alle Arbeitskopien: Exporte, beendete Aufgaben "
     "und verarbeitete Dateien im Posteingang. Frühere Importe lassen sich danach nicht mehr zurücknehmen."
 )

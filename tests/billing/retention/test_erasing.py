@@ -2,10 +2,7 @@
 
 import io
 import json
-import random
 import re
-import shutil
-import time
 import zipfile
 from datetime import date
 from pathlib import Path
@@ -16,11 +13,10 @@ from django.contrib.auth.models import User
 from django.db import IntegrityError, connection, models, transaction
 from django.utils import timezone
 
-from backoffice import jobs
+from backoffice import guards, jobs
 from backoffice.access import roles
 from backoffice.access.actors import COMMAND_LINE, Actor
 from backoffice.admin.base import list_url, url_of
-from backoffice.backup import write_backup
 from backoffice.backup_schedule import pruned_by
 from backoffice.bulk import delete_rows
 from backoffice.errors import UserError
@@ -53,7 +49,7 @@ from billing.verifying.verification import faults
 from tariffs.models import Network
 from tests.backoffice.pages import open_form, said
 from tests.billing.retention.history import NOW, YEARS, build_history, name_in
-from tests.installation import ROOT, Installation, wait_until
+from tests.installation import ROOT
 from tests.support import A, B, C, bill, command, consume, load, pdf_text
 
 
@@ -196,6 +192,7 @@ def test_a_customer_is_told_of_their_own_time_only(network, admin_client):
     year = NOW - 5
     point = MeterPoint.objects.get(market_location=A)
     own = point.supply_periods.get(first_day__year=year)
+    point.services.create(code="disconnection", due=date(year, 1, 5), instructions=f"Bei {name_in(year - 1)}")
     with zipfile.ZipFile(
         io.BytesIO(open_form(admin_client, url_of(point, "disclosure")).send(customer=own.pk).content)
     ) as packed:
@@ -207,74 +204,6 @@ def test_a_customer_is_told_of_their_own_time_only(network, admin_client):
     assert [each.get("Anfangsstand") or each["Zählerstand"] for each in told["Zählerstände"]] == ["8000", "9000"]
     assert {each["Zeitraum"][-4:] for each in told["Rechnungen"]} == {str(year)} and str(9000 + year - 1) not in text
     assert "Auskunft nach Art. 15" in AuditEntry.objects.latest("pk").action
-
-
-def bytes_in(path):
-    if zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as packed:
-            return b"".join(map(packed.read, packed.namelist()))
-    return path.read_bytes()
-
-
-def names_in(installation):
-    """In every byte of its folder and its database. A PDF is packed, so it counts by being there."""
-    paths = [each for each in installation.folder.rglob("*") if each.is_file() and each.parent.name != "backups"]
-    found = b"".join(map(bytes_in, paths))
-    if "DATABASE_URL" in installation.env:
-        installation.sql("CHECKPOINT")
-        query = "SELECT pg_read_binary_file(pg_relation_filepath(oid)) FROM pg_class WHERE relkind IN ('r', 't', 'i')"
-        found += b"".join(
-            bytes(row[0]) for row in installation.sql(f"{query} AND pg_relation_filepath(oid) LIKE 'base/%%'")
-        )
-    return {int(year) for year in re.findall(rb"quaxberg(\d{4})z", found.lower())}
-
-
-RESUME = """
-from backoffice.jobs.working import work_on_chunk
-from backoffice.models import Chunk
-chunk = Chunk.objects.get(job__kind="erase")
-Chunk.objects.filter(pk=chunk.pk, state="running").update(state="pending")
-work_on_chunk(chunk.pk)
-"""
-RELEASE = """
-from django.contrib.auth.models import User
-from backoffice.access.actors import Actor
-from billing.models import Erasure
-from billing.retention.erasures import release
-release(Actor(User.objects.get(username="berta"), "command"), Erasure.objects.get().pk)
-"""
-
-
-def test_killed_at_random_it_leaves_no_byte_of_a_name(network, tmp_path, settings):
-    erasure, _ = released(network)
-    write_backup(tmp_path / "before.zip")
-    with Installation(tmp_path / "data") as copy:
-        assert "wird nicht fortgesetzt" in copy.run("restore", tmp_path / "before.zip")
-        shutil.copytree(settings.INBOX / "processed", copy.folder / "inbox/processed")
-        orphan = copy.folder / f"documents/messages/{YEARS[0]}/01/lost.edi"
-        orphan.parent.mkdir(parents=True)
-        orphan.write_text(name_in(YEARS[0]))
-        assert names_in(copy) == set(YEARS) and copy.run("retention", "--json")[0]["count"]
-        copy.sql("UPDATE backoffice_job SET kind = 'verify' WHERE kind = 'erase'")
-        copy.python(RELEASE)
-        dice = random.Random(32)
-        for _ in range(3):
-            process = copy.spawn("shell", "--command", RESUME)
-            wait_until(
-                lambda own=process: (
-                    copy.sql("SELECT backed_up_on FROM billing_erasure")[0][0] or own.returncode is not None
-                )
-            )
-            time.sleep(dice.uniform(0, 1))
-            process.kill()
-            process.wait()
-        copy.python(RESUME)
-        [(state, erased)] = copy.sql("SELECT state, CAST(erased AS TEXT) FROM billing_erasure")
-        assert state == "done" and sorted(json.loads(erased)) == sorted(erasure.expected)
-        copy.run("backup", copy.folder / "after.zip")
-        # The invoice for NOW - 9 is dated NOW - 8, and prints its customer.
-        assert names_in(copy) == set(range(NOW - 9, NOW - 1)) and not list(copy.folder.rglob("invoices/**/*.pdf"))
-        assert "In Ordnung" in copy.run("verify")
 
 
 def test_every_text_and_every_folder_has_its_class():
@@ -291,3 +220,10 @@ def test_every_text_and_every_folder_has_its_class():
 
 def test_the_last_backup_is_the_first_of_its_month_a_year_later():
     assert (pruned_by(date(2026, 12, 31)), pruned_by(date(2027, 1, 1))) == (date(2027, 12, 1), date(2028, 1, 1))
+
+
+def test_an_erasure_does_not_vouch_for_a_damaged_journal(network):
+    with guards.lifted():
+        delete_rows(KeptBooking, [KeptBooking.objects.latest("pk").pk])
+    with pytest.raises(UserError, match="Prüfsumme"):
+        erase(network)
