@@ -23,6 +23,7 @@ from billing.models.retention import CLASSES, RetentionRules
 from billing.retention.forgetting import days_in
 from billing.retention.points import ERASED
 from tariffs.documents.report import report_file
+from tariffs.pricing.lines import PIECE
 
 PURPOSE = (
     "Wir speichern diese Daten, um das Gasnetz zu betreiben und seine Nutzung abzurechnen (Art. 6 Abs. 1 Buchst. b "
@@ -112,23 +113,35 @@ class Disclosure:
                     "Rechnung": f"{invoice.number} vom {audit.shown(invoice.issue_date)} an {invoice.supplier.name}",
                     "Zeitraum": Period.inclusive(line.first_day, line.last_day),
                     "Position": line.label,
-                    "Menge": f"{audit.shown(line.quantity)} {line.unit}",
+                    "Menge": f"{audit.shown(line.quantity)} {'Stück' if line.unit == PIECE else line.unit}",
                     "Netto €": euros(line.amount),
                 }
                 yield {label: audit.shown(value) for label, value in figures.items()}
 
     def _services(self) -> Iterator[dict[str, str]]:
         orders = self._own(models.ServiceOrder, "day") | self._own(models.ServiceOrder, "due")
-        for state in map(_state, orders.exclude(ordered_on__lt=self.time.start)):
+        naming = self.point.services.filter(instructions__icontains=self.name).values("pk") if self.name else []
+        is_own = Q(pk__in=orders.exclude(ordered_on__lt=self.time.start).values("pk")) | Q(pk__in=naming)
+        for state in map(_state, self.point.services.filter(is_own).order_by("pk")):
             if self._names_nobody_else(" ".join(state.values())):
                 yield state
+
+    def _payments(self) -> Iterator[dict[str, str]]:
+        allocations = models.PaymentAllocation.objects.filter(invoice__in=self._invoices).order_by("day", "pk")
+        for number, day, cents in allocations.values_list("invoice__number", "day", "amount"):
+            yield {"Rechnung": number, "Bezahlt am": audit.shown(day), "Betrag €": audit.shown(euros(cents))}
 
     def _messages(self) -> Iterator[dict[str, str]]:
         is_own = Q(invoice__in=self._invoices) | Q(pk__in=self._own(models.Transaction, "day").filter(invoice=None))
         is_own |= Q(pk__in=self._own(models.Transaction, "at__date").filter(invoice=None, day=None))
+        names = dict(models.Supplier.objects.values_list("code", "name"))
         for each in models.Transaction.objects.filter(is_own).order_by("at", "pk"):
             if self._names_nobody_else(f"{each.summary} {each.segments}") and self._is_of_own_days(each.summary):
-                yield {"Zeit": audit.shown(each.at), "Partner": each.partner, "Art": each.kind, "Inhalt": each.summary}
+                yield {
+                    "Zeit": audit.shown(each.at),
+                    "Partner": names.get(each.partner, each.partner),
+                    "Inhalt": each.summary,
+                }
 
     def _is_of_own_days(self, text: str) -> bool:
         return all(map(self.time.holds, days_in(text)))
@@ -139,7 +152,8 @@ class Disclosure:
             values = "; ".join(f"{label}: {new}" for label, _, new in entry.changes if not _is_inherited(label))
             text = f"{entry.action} {values}"
             is_about_them = days_in(text) or self.time.holds(timezone.localdate(entry.at))
-            if is_about_them and self._is_of_own_days(text) and self._names_nobody_else(text):
+            is_telling = values or not entry.changes  # A Kundenwert's entry names the invoice that it came from.
+            if is_about_them and is_telling and self._is_of_own_days(text) and self._names_nobody_else(text):
                 yield {"Zeit": audit.shown(entry.at), "Vorgang": entry.action, "Neue Werte": values}
 
     def sections(self) -> dict[str, Records]:
@@ -154,7 +168,7 @@ class Disclosure:
             "Kunde": [{"Name": self.name, "Zeitraum": str(self.time), **place}],
             "Eigener Netznutzungsvertrag": map(_state, own_contracts),
             "Belieferungen": self._supplies(),
-            "Zählerstände": self._readings(),
+            "Zählerstände (m³)": self._readings(),
             "Verbräuche": map(_state, self._own(models.Consumption, "first_day", "last_day")),
             "Bilanzierte Mengen": map(_state, self._own(models.Allocation, "first_day", "last_day")),
             "Kundenwerte": map(
@@ -163,11 +177,12 @@ class Disclosure:
             "Lastgang": self._load_days(),
             "Dienstleistungen": self._services(),
             "Rechnungen": self._lines(),
+            "Zahlungen des Lieferanten": self._payments(),
             "Reklamationen": (_state(each) for each in disputes if self._names_nobody_else(each.reason + each.answer)),
             "Nachrichten": self._messages(),
             "Änderungen": self._changes(),
             "Speicherdauer": [
-                {label: f"{getattr(rules, key)} Jahre nach Jahresende" for key, label in CLASSES.items()}
+                {label: f"{getattr(rules, key)} Jahre nach dem Jahr ihrer Entstehung" for key, label in CLASSES.items()}
             ],
         }
         filled = ((title, [{k: v for k, v in each.items() if v} for each in own]) for title, own in sections.items())

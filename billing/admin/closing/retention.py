@@ -28,6 +28,7 @@ from billing.retention.erasures import ERASE, SURVEY
 State = Erasure.State
 VIEW, PROPOSE, RELEASE = "billing.view_erasure", "billing.add_erasure", "billing.release_erasure"
 ALSO_GOING = (
+    "Was eine Rechnung oder Nachricht nennt, auch ein Name, bleibt dort, bis sie selbst fällig ist. "
     "Mit einer Rechnung gehen ihr PDF, ihre Zahlungen und Nachrichten, die berechneten Dienstleistungen und "
     "beendete Belieferungen. Im Verlauf einer Marktlokation bleibt aus der "
     "gelöschten Zeit nur, wer wann etwas geändert hat. Außerdem gehen alle Arbeitskopien: Exporte, beendete Aufgaben "

@@ -201,7 +201,8 @@ def test_a_customer_is_told_of_their_own_time_only(network, admin_client):
     assert set(re.findall(r"Quaxberg\d+z", text)) == set(re.findall(r"Quaxberg\d+z", printed)) == {name_in(year)}
     told = json.loads(text)
     # His year is the ninth, from 8,000 to 9,000 m³.
-    assert [each.get("Anfangsstand") or each["Zählerstand"] for each in told["Zählerstände"]] == ["8000", "9000"]
+    assert [each.get("Anfangsstand") or each["Zählerstand"] for each in told["Zählerstände (m³)"]] == ["8000", "9000"]
+    assert f"HILDEN-{year}-" not in text and "klingeln" in text
     assert {each["Zeitraum"][-4:] for each in told["Rechnungen"]} == {str(year)} and str(9000 + year - 1) not in text
     assert "Auskunft nach Art. 15" in AuditEntry.objects.latest("pk").action
 
