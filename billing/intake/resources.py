@@ -137,6 +137,7 @@ class BulkResource(ColumnResource):
         self.upload.save()
         if not (has_waited or self.changes.created or self.changes.changed):
             self.upload.delete()
+        self.upload = None
 
     def _try_each(self, parts: Iterable[tuple[object, float]]) -> None:
         """Others may write in between."""
