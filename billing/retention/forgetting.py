@@ -36,7 +36,7 @@ def _is_of_the_past(entry: AuditEntry, measured_from: date, rows: Collection[Sup
     if entry.action.startswith(_OF_MEASUREMENTS):
         days = days_in(entry.action) or days_in(json.dumps(entry.changes))
         return max(days, default=date.max) < measured_from
-    return any(f"ab {start}" in labels for start in starts)
+    return any(f"ab {start}" in labels.lower() for start in starts)
 
 
 def _without_names(entry: AuditEntry, names: set[str]) -> tuple[str, list[list[str]]]:
