@@ -50,7 +50,9 @@ class Period(NamedTuple):
 
     @property
     def year_share(self) -> Fraction:
-        return sum((Fraction(part.days, days_in(part.start.year)) for part in self.by_year()), Fraction(0))
+        # Each day is a whole number of these parts, in a leap year and in another.
+        parts = 365 * 366
+        return Fraction(sum(each.days * parts // each.year_days for each in self.by_year()), parts)
 
     def holds(self, day: date) -> bool:
         return self.start <= day < self.end

@@ -106,7 +106,7 @@ def _beyond_the_meter(bill: Bill) -> str:
     if meter is None:
         return ""
     size = meter_size_text(meter.size)
-    most_volume = Fraction(meter.size) * FLOW_PER_SIZE * 24 * bill.period.days
+    most_volume = meter.size * FLOW_PER_SIZE * 24 * bill.period.days
     steps = (bill.basis.readings or ()) if isinstance(bill.basis, SlpBasis) else ()
     volume = sum((step.volume for step in steps), Decimal(0))
     state_factor = max((step.state_factor for step in steps), default=Decimal(1))

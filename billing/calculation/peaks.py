@@ -14,7 +14,7 @@ from billing.calculation.account import Account, supplies_of
 from billing.calculation.bills import Bill
 from billing.calculation.load import Load
 
-FLOW_PER_SIZE = Fraction(13, 8)  # A meter passes at most 1.6 times its size, in m³ an hour; 65 for a G40.
+FLOW_PER_SIZE = Decimal("1.625")  # A meter passes at most 1.6 times its size, in m³ an hour; 65 for a G40.
 RICHEST_GAS = 13  # kWh/m³
 TIMES_THE_USUAL = 3
 KW_ABOVE_THE_USUAL = 100
@@ -36,11 +36,7 @@ def implausible_peak(bill: Bill, account: Account) -> str:
     when = f" am {hour_text(usage.peak_day.day, usage.peak_day.peak_hour)}" if usage.peak_day else ""
     peak = f"{german(trimmed(usage.peak))} kW{when}"
     meter = bill.terms.connection.meter
-    if (
-        meter
-        and "volume_converter" not in meter.devices
-        and usage.peak > Fraction(meter.size) * FLOW_PER_SIZE * RICHEST_GAS
-    ):
+    if meter and "volume_converter" not in meter.devices and usage.peak > meter.size * FLOW_PER_SIZE * RICHEST_GAS:
         return f"{peak} sind mehr, als ein {meter_size_text(meter.size)} messen kann"
     last_year = Period.year(bill.period.start.year - 1)
     days = sorted(each.peak for each in account.load_days if bill.period.holds(each.day))
@@ -75,6 +71,8 @@ def _highest(account: Account, period: Period) -> Decimal | None:
 def catching_up(period: Period, hours_by_day: HoursByDay) -> str:
     """A logger that loses its line sends zeros, and then all of their gas in one hour."""
     reach = Period(period.start - LEAD, period.end + DAY)
+    if not any(0 in own for day, own in hours_by_day.items() if reach.holds(day)):
+        return ""
     hours = [
         _Hour(day, place, watt_hours)
         for day in sorted(filter(reach.holds, hours_by_day))

@@ -19,16 +19,19 @@ Splitting = Weighting | DaySums  # The last has no scale, so it serves only to c
 
 
 @lru_cache(maxsize=8192)
+def _weight_before(day: date, weighting: tuple[Decimal, ...]) -> Fraction:
+    """Since the year 0. Thousands of periods share a few hundred days."""
+    whole_months = Fraction(day.year * sum(weighting) + sum(weighting[: day.month - 1]))
+    return (whole_months + Fraction(weighting[day.month - 1]) * (day.day - 1) / Period.month_of(day).days) / 1000
+
+
+@lru_cache(maxsize=8192)
 def weight(period: Period, weighting: Splitting) -> Fraction:
     if isinstance(weighting, DaySums):
         return Fraction(weighting.over(period))
     if weighting is None:
         return period.year_share
-    months = (
-        Fraction(weighting[part.start.month - 1]) * part.days / Period.month_of(part.start).days
-        for part in period.by_month()
-    )
-    return sum(months, Fraction(0)) / 1000
+    return _weight_before(max(period), weighting) - _weight_before(period.start, weighting)
 
 
 def yearly_quantity(kwh: Decimal, period: Period, weighting: Weighting) -> Exact:
