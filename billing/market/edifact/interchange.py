@@ -1,15 +1,18 @@
 """Reads interchanges with pydifact, and checks their envelopes, which pydifact does not."""
 
 import json
+import marshal
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
+
+from more_itertools import mark_ends, split_before
 
 from backoffice import limits
 from backoffice.decoding import text_of
@@ -170,10 +173,26 @@ class SyntaxFault(UserError):
         self.position = position  # Of the segment within that, if it is no service segment.
 
 
+class PackedMessages(Sequence[Message]):
+    """As objects, a large file's segments would take thirty times its size. So each is unpacked when it is read."""
+
+    def __init__(self) -> None:
+        self._packed: list[bytes] = []
+
+    def add(self, message: Message) -> None:
+        self._packed.append(marshal.dumps(list(map(tuple, message.segments))))
+
+    def __len__(self) -> int:
+        return len(self._packed)
+
+    def __getitem__(self, index: int) -> Message:  # type: ignore[override]
+        return Message(list(map(Segment._make, marshal.loads(self._packed[index]))))
+
+
 @dataclass
 class Parsed:
     head: Segment | None = None  # UNB
-    messages: list[Message] = field(default_factory=list)
+    messages: Sequence[Message] = ()
     fault: UserError | None = None
     kind: str = ""  # Of its first message.
 
@@ -206,29 +225,41 @@ def _components(element: list[str] | str | None) -> list[str]:
     return [element or ""]
 
 
-def _segments(text: str, read: list[Segment]) -> None:
+def _pieces(text: str) -> Iterator[str]:
+    """Whole segments under the service string, since pydifact makes an object of each character that it is given."""
+    escape, terminator = re.escape(text[6]), re.escape(text[8])
+    segments = re.compile(rf"(?:(?:[^{escape}{terminator}]++|{escape}.)*+{terminator}){{1,2000}}|.+", re.S)
+    return (text[:9] + found[0] for found in segments.finditer(text, 9))
+
+
+def _segments(text: str, parsed: Parsed) -> Iterator[Segment]:
+    """It notes the head and the kind, which are wanted even of a broken file."""
     from pydifact.parser import Parser
 
+    count = 0
     try:
-        with warnings.catch_warnings(action="ignore"):  # It warns that it has no directory for these versions.
-            for parsed in Parser().parse(text):
-                if parsed.tag != "UNA":
-                    read.append(Segment(len(read) + 1, parsed.tag, [_components(each) for each in parsed.elements]))
+        for each in chain.from_iterable(Parser().parse(piece) for piece in _pieces(text)):
+            if each.tag == "UNA":
+                continue
+            count += 1
+            segment = Segment(count, each.tag, list(map(_components, each.elements)))
+            if count == 1 and segment.tag == "UNB":
+                parsed.head = segment
+            if count == 2 and segment.tag == "UNH":
+                parsed.kind = segment.at(1)
+            yield segment
     except Exception:  # pydifact raises several types for broken syntax.
-        text = f"Segment {len(read) + 1} ist nicht lesbar: Die Datei ist abgeschnitten oder beschädigt."
+        text = f"Segment {count + 1} ist nicht lesbar: Die Datei ist abgeschnitten oder beschädigt."
         raise SyntaxFault(text, "13", "UNZ") from None
 
 
 def _parsed(text: str) -> Parsed:
-    segments: list[Segment] = []
     parsed = Parsed()
     try:
-        _segments(text, segments)
-        parsed.messages = _checked_messages(segments, is_terminated=text.endswith(text[8]))
+        with warnings.catch_warnings(action="ignore"):  # pydifact warns that it has no directory for these versions.
+            parsed.messages = _checked_messages(_segments(text, parsed), is_terminated=text.endswith(text[8]))
     except UserError as error:
         parsed.fault = error
-    parsed.head = segments[0] if segments and segments[0].tag == "UNB" else None
-    parsed.kind = segments[1].at(1) if len(segments) > 1 and segments[1].tag == "UNH" else ""
     return parsed
 
 
@@ -250,7 +281,7 @@ def read_interchanges(content: bytes) -> list[Parsed]:
 
 
 def read_messages(content: bytes) -> list[Message]:
-    messages = []
+    messages: list[Message] = []
     for parsed in read_interchanges(content):
         if parsed.fault:
             raise parsed.fault
@@ -258,20 +289,33 @@ def read_messages(content: bytes) -> list[Message]:
     return messages
 
 
-def _checked_messages(segments: list[Segment], is_terminated: bool) -> list[Message]:
-    if not segments or segments[0].tag != "UNB":
+def _checked_messages(segments: Iterator[Segment], is_terminated: bool) -> PackedMessages:
+    """A fault of the envelope counts before one of a message."""
+    opening: list[Segment] = []
+    messages = PackedMessages()
+    fault = None
+    tail = None
+    for is_first, is_last, run in mark_ends(split_before(segments, lambda each: each.tag == "UNH")):
+        tail = run[-1]
+        if is_first:
+            opening = run
+        elif not fault and (own := run[:-1] if is_last else run):
+            try:
+                messages.add(_message(own))
+            except SyntaxFault as error:
+                fault = error
+    if tail is None or opening[0].tag != "UNB":
         raise UserError("Segment 1: UNB fehlt.")
-    head = segments[0]
-    tail = segments[-1]
     if tail.tag != "UNZ" or not is_terminated:
         raise SyntaxFault(
             tail.error("Die Datei ist abgeschnitten: Danach fehlt das Ende der Übertragung (UNZ)."), "13", "UNZ"
         )
-    if segments[1].tag != "UNH":
-        code = "32" if segments[1] is tail else "13"
-        raise SyntaxFault(segments[1].error("Hier wird der Beginn einer Nachricht (UNH) erwartet."), code)
-    messages = [_message(group) for group in groups(segments[1:-1], "UNH")]
-    _check_closing(tail, len(messages), "Nachrichten", reference=head.at(4))
+    if len(opening) > 1:
+        code = "32" if opening[1] is tail else "13"
+        raise SyntaxFault(opening[1].error("Hier wird der Beginn einer Nachricht (UNH) erwartet."), code)
+    if fault:
+        raise fault
+    _check_closing(tail, len(messages), "Nachrichten", reference=opening[0].at(4))
     return messages
 
 
