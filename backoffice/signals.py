@@ -17,8 +17,8 @@ changed_by_staff = Signal()
 # With `actor`, `network`, `issued` and the `forecasts` that yearly invoices give.
 invoices_issued = Signal()
 
-# With `actor` and the `cancelled` invoice.
-invoice_cancelled = Signal()
+# With `actor`, and the `cancelled` invoices by id.
+invoices_cancelled = Signal()
 
 # With `network`. Each receiver returns sentences for the person who switches it on.
 automation_switched_on = Signal()

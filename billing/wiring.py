@@ -25,7 +25,7 @@ from billing.market.disconnecting.changes import follow_changed_points
 from billing.market.dispatch import DISPATCH
 from billing.market.processing import retry_for_points
 from billing.market.switching.announcing import announce
-from billing.market.switching.customer_values import update_customer_values, withdraw_customer_value
+from billing.market.switching.customer_values import update_customer_values, withdraw_customer_values
 from billing.metering.overdue_readings import ESTIMATE
 from billing.metering.substitutes import complete_hours
 from billing.receivables.write_offs import drop_write_offs
@@ -34,7 +34,7 @@ from billing.revenue.plans import KEEP_PROOF, keep_proof
 from billing.revenue.sheet_work import SOLVE
 from billing.routine.daily import DAILY
 from billing.routine.first_night import tell_first_night
-from billing.supply.forecasts import restore_forecast, store_forecasts
+from billing.supply.forecasts import restore_forecasts, store_forecasts
 from billing.supply.unlawful_terms import MEND_TERMS
 from billing.uploads.jobs import IMPORT
 from billing.uploads.undoing import UNDO
@@ -78,7 +78,7 @@ RECEIVERS: dict[Signal, list[Callable[..., object]]] = {
         update_customer_values,
         follow_new_credits,
     ],
-    signals.invoice_cancelled: [drop_write_offs, drop_unsent, restore_forecast, withdraw_customer_value],
+    signals.invoices_cancelled: [drop_write_offs, drop_unsent, restore_forecasts, withdraw_customer_values],
     signals.automation_switched_on: [tell_first_night],
 }
 

@@ -25,7 +25,8 @@ from billing.clearing.cases import refresh
 from billing.demo import customers, incoming
 from billing.demo.customers import SUPPLIERS, TOWN, Row, Town, location
 from billing.invoicing.issuing import issue
-from billing.invoicing.runs import create_run, refresh_summaries
+from billing.invoicing.runs import create_run
+from billing.invoicing.summaries import refresh_summaries
 from billing.market import validity
 from billing.market.dispatch import dispatch_job
 from billing.market.receiving import import_messages

@@ -1,5 +1,7 @@
 """A cancellation negates the stored lines, and frees the period."""
 
+import json
+from collections.abc import Mapping
 from datetime import date
 
 from django.db import transaction
@@ -7,17 +9,21 @@ from django.utils import timezone
 
 from backoffice import audit, signals
 from backoffice.access.actors import Actor
+from backoffice.bulk import insert_rows
 from backoffice.errors import UserError, quoted
+from billing.accounts.loading import stored_lines
 from billing.calculation.bills import CANCELLATION, FREE, REGULAR
 from billing.calculation.invoice_facts import Cancelled
 from billing.invoicing.drafts import discard, store_lines
 from billing.invoicing.numbering import number_invoices
 from billing.invoicing.reviewing import review
 from billing.locking import lock_points
-from billing.models import Correction, Invoice
-from billing.models.invoices import AMOUNTS
-from billing.receivables.ledger import follow_cancellation
+from billing.models import Correction, Dispute, Invoice
+from billing.models.invoices import AMOUNTS, invoice_subject
+from billing.receivables.ledger import follow_cancellations
 from billing.receivables.payments import deducting_invoice
+from tariffs.models import Network
+from tariffs.pricing.lines import Line
 
 LONGEST_REASON = 500
 _COPIED = (
@@ -44,13 +50,13 @@ def later_months(invoice: Invoice) -> list[Invoice]:
 @transaction.atomic
 def cancel(actor: Actor, invoice: Invoice, reason: str, day: date | None = None) -> list[Invoice]:
     """Returns the cancellations, this invoice's last. The instalments that it frees are checked again."""
-    cancellations = cancel_with_later_months(actor, invoice, reason, day)
+    cancellations = _cancel_checked(actor, invoice, reason, day)
     if invoice.meter_point_id:
         review([invoice.meter_point_id], f"Storno {cancellations[-1]}")
     return cancellations
 
 
-def cancel_with_later_months(actor: Actor, invoice: Invoice, reason: str, day: date | None) -> list[Invoice]:
+def _cancel_checked(actor: Actor, invoice: Invoice, reason: str, day: date | None) -> list[Invoice]:
     lock_points([invoice.meter_point_id])
     invoice = Invoice.objects.get(pk=invoice.pk)
     reason = " ".join(reason.split())
@@ -65,9 +71,16 @@ def cancel_with_later_months(actor: Actor, invoice: Invoice, reason: str, day: d
         raise UserError(invoice.why_not_recalculable)
     if deducting := deducting_invoice(invoice):
         raise UserError(f"Der Abschlag ist in der Rechnung {deducting} abgezogen. Bitte zuerst diese stornieren.")
+    reasons = dict.fromkeys(with_later_months(invoice), reason)
+    ids = cancel_all(actor, invoice.network, reasons, day or timezone.localdate())
+    return list(Invoice.objects.filter(pk__in=ids).order_by("sequence"))
+
+
+def with_later_months(invoice: Invoice) -> list[Invoice]:
+    """All that is cancelled with it, latest first. It discards the drafts among them."""
     later = later_months(invoice)
     discard([each.pk for each in later if each.number is None])
-    return [cancel_one(actor, each, reason, day or timezone.localdate()) for each in (*later, invoice) if each.number]
+    return [each for each in (*later, invoice) if each.number]
 
 
 def cancelled_for(invoice: Invoice, reason: str) -> Cancelled:
@@ -75,23 +88,41 @@ def cancelled_for(invoice: Invoice, reason: str) -> Cancelled:
     return Cancelled(invoice.number, invoice.issue_date, invoice.kind, reason)
 
 
-def cancel_one(actor: Actor, invoice: Invoice, reason: str, day: date) -> Invoice:
-    facts = invoice.facts.cancelling(cancelled_for(invoice, reason))
-    cancellation = Invoice.objects.create(
-        kind=CANCELLATION,
-        cancels=invoice,
-        details=facts.as_json(),
-        kwh=0 - invoice.kwh,
-        **{name: getattr(invoice, name) for name in _COPIED},
-        **{name: -getattr(invoice, name) for name in AMOUNTS},
-    )
-    store_lines([(cancellation.pk, [line.negated() for line in invoice.lines()])])
-    number_invoices(invoice.network, [cancellation.pk], day)
-    cancellation.refresh_from_db()
-    follow_cancellation(invoice, cancellation.due_date or day)
-    invoice.disputes.filter(state="open").update(state="cancelled", answer=f"Storniert mit {cancellation}")
-    Correction.objects.filter(invoice=invoice).delete()
-    signals.invoice_cancelled.send(Invoice, actor=actor, cancelled=invoice)
-    audit.record(actor, invoice, f"Storniert mit {cancellation}: {reason}")
-    audit.record(actor, cancellation, "Ausgestellt")
-    return cancellation
+def _store_cancellations(reasons: Mapping[Invoice, str]) -> list[int]:
+    rows = [
+        (
+            *(CANCELLATION, invoice.pk, json.dumps(invoice.facts.cancelling(cancelled_for(invoice, reason)).as_json())),
+            0 - invoice.kwh,
+            *(getattr(invoice, name) for name in _COPIED),
+            *(-getattr(invoice, name) for name in AMOUNTS),
+        )
+        for invoice, reason in reasons.items()
+    ]
+    insert_rows(Invoice, ("kind", "cancels_id", "details", "kwh", *_COPIED, *AMOUNTS), rows)
+    ids = [invoice.pk for invoice in reasons]
+    cancelling = dict(Invoice.objects.filter(cancels__in=ids).values_list("cancels", "pk"))
+    lines = stored_lines(ids)
+    store_lines((cancelling[pk], map(Line.negated, lines[pk])) for pk in ids)
+    return [cancelling[pk] for pk in ids]
+
+
+def cancel_all(actor: Actor, network: Network, reasons: Mapping[Invoice, str], day: date) -> list[int]:
+    """The invoices stand, and their meter points are locked. Returns their cancellations, numbered in this order."""
+    if not reasons:
+        return []
+    ids = _store_cancellations(reasons)
+    numbers = dict(zip(reasons, number_invoices(network, ids, day), strict=True))
+    cancelled_ids = [invoice.pk for invoice in reasons]
+    due_dates = dict(Invoice.objects.filter(pk__in=ids).values_list("cancels", "due_date"))
+    follow_cancellations({invoice: due_dates[invoice.pk] or day for invoice in reasons})
+    for dispute in Dispute.objects.filter(invoice__in=cancelled_ids, state="open").select_related("invoice"):
+        answer = f"Storniert mit {numbers[dispute.invoice]}"
+        Dispute.objects.filter(pk=dispute.pk).update(state="cancelled", answer=answer)
+    Correction.objects.filter(invoice__in=cancelled_ids).delete()
+    signals.invoices_cancelled.send(Invoice, actor=actor, cancelled={invoice.pk: invoice for invoice in reasons})
+    entries = []
+    for pk, (invoice, reason) in zip(ids, reasons.items(), strict=True):
+        entries.append((invoice.audit_subject, f"Storniert mit {numbers[invoice]}: {reason}", ()))
+        entries.append((invoice_subject(pk, numbers[invoice], network.pk), "Ausgestellt", ()))
+    audit.record_many(actor, entries)
+    return ids

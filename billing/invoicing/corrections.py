@@ -1,30 +1,36 @@
 """Cancels the flagged invoices, and bills their days again."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
 from django.db import transaction
 from django.db.models import QuerySet
+from django.utils import timezone
 
 from backoffice import jobs
 from backoffice.access.actors import Actor
 from backoffice.models import Job
 from backoffice.values.periods import Period
-from billing.accounts.loading import load_accounts
+from billing.accounts.loading import Point, load_accounts
+from billing.accounts.overlaps import overlapping_periods
 from billing.calculation.bills import REGULAR, Problem
-from billing.calculation.kinds import Family, kinds_of
+from billing.calculation.facts import RlmBasis
+from billing.calculation.kinds import Family, kind_named
 from billing.calculation.planning import overlapping_terms
-from billing.invoicing.cancelling import LONGEST_REASON, cancel_with_later_months
-from billing.invoicing.drafts import Drafter
-from billing.invoicing.issuing import issue
-from billing.invoicing.reviewing import review
-from billing.invoicing.runs import refresh_summaries
+from billing.invoicing.cancelling import LONGEST_REASON, cancel_all, with_later_months
+from billing.invoicing.drafts import Draft, Drafter
+from billing.invoicing.issuing import issue_as_planned
+from billing.invoicing.reviewing import find_corrections, review
+from billing.invoicing.summaries import refresh_summaries
 from billing.locking import lock_points
-from billing.models import Correction, Invoice
+from billing.models import Correction, Invoice, MeterPoint
 from tariffs.models import Network
 
 NO_BASIS = "Messwerte, Belieferung oder Preise, auf denen die Rechnung beruht, gelten nicht mehr."
+AGAIN = "Erneute Prüfung"
+Freed = dict[int, list[Period]]  # By meter point, the days of its cancelled invoices.
 
 
 @dataclass
@@ -42,108 +48,131 @@ def _reason(correction: Correction) -> str:
     return "".join(filter(str.isprintable, f"Korrektur: {what}"))[:LONGEST_REASON]
 
 
-def _cancel_flagged(actor: Actor, point_id: int, day: date | None) -> list[Invoice]:
-    """A cancellation frees instalments, which may belong to nobody now. So it goes on until nothing is flagged."""
-    cancellations = []
-    flagged = review([point_id], "Erneute Prüfung")
+def _cancel_flagged(actor: Actor, network: Network, ids: Collection[int], day: date) -> dict[Invoice, int]:
+    """Returns each invoice with its cancellation.
+
+    One frees instalments, which may belong to nobody now. So it goes on until nothing is flagged.
+    """
+    cancelled: dict[Invoice, int] = {}
+    flagged = find_corrections(ids, AGAIN)
+    Correction.objects.filter(invoice__meter_point__in=ids).delete()
     while flagged:
-        for correction in sorted(flagged, key=lambda each: each.invoice.first_day, reverse=True):
-            if Invoice.objects.standing().filter(pk=correction.invoice_id).exists():
-                cancellations += cancel_with_later_months(actor, correction.invoice, _reason(correction), day)
+        reasons: dict[Invoice, str] = {}
+        flagged.sort(key=lambda each: (-(each.invoice.meter_point_id or 0), each.invoice.first_day), reverse=True)
+        for correction in (each for each in flagged if each.invoice not in reasons):
+            for invoice in with_later_months(correction.invoice):
+                reasons.setdefault(invoice, _reason(correction))
+        cancelled |= zip(reasons, cancel_all(actor, network, reasons, day), strict=True)
         # A settlement stands if the invoice that is about to follow has the same quantity.
-        flagged = [each for each in review([point_id], "Erneute Prüfung") if not each.awaits_invoice]
-    return cancellations
+        flagged = [each for each in review(_with_dependent_invoices(reasons), AGAIN) if not each.awaits_invoice]
+    return cancelled
 
 
-def _draft_again(network: Network, family: Family, point_id: int, freed: Sequence[Period]) -> list[Problem]:
+def _with_dependent_invoices(cancelled: Iterable[Invoice]) -> set[int]:
+    """The meter points where a cancellation may make another invoice wrong. SLP years stand each for itself."""
+    standing = Invoice.objects.standing().filter(meter_point__in={each.meter_point_id for each in cancelled})
+    return set(standing.exclude(kind=REGULAR, profile="slp").values_list("meter_point", flat=True))
+
+
+def _draft_again(drafter: Drafter, freed: Freed) -> list[tuple[Point, Problem]]:
     """Returns the problems on those days."""
-    drafter = Drafter(network, family)
-    [(point, account)] = load_accounts([point_id])
-    last_day = max(period.last_day for period in freed)
-    planned, _ = drafter.plan(point, account, date(last_day.year + 2, 1, 1))
+    last_days = {pk: max(period.last_day for period in periods) for pk, periods in freed.items()}
+    _, problems = drafter.draft(last_days, last_days, None)
     # A corrected period may now end later than the cancelled one did.
-    ends = [each.bill.period.last_day for each in planned if any(map(each.bill.period.overlaps, freed))]
-    _, problems = drafter.draft([point_id], max([last_day, *ends]), None)
-    return [problem for _, problem in problems if any(map(problem.period.overlaps, freed))]
+    later = {}
+    for pk, periods in freed.items():
+        point, account, drafts = drafter.planned[pk]
+        billed = [draft.bill.period for draft in drafts if draft.bill.kind == REGULAR]
+        if any(period.without(billed) for period in periods) or any(each.instalments_from for each in account.terms):
+            planned, _ = drafter.plan(point, account, date(last_days[pk].year + 2, 1, 1))
+            ends = [each.bill.period.last_day for each in planned if any(map(each.bill.period.overlaps, periods))]
+            if max(ends, default=date.min) > last_days[pk]:
+                later[pk] = max(ends)
+    if later:
+        problems = [each for each in problems if each[0].id not in later] + drafter.draft(later, later, None)[1]
+    return [(point, problem) for point, problem in problems if any(map(problem.period.overlaps, freed[point.id]))]
 
 
-def _replacing_drafts(family: Family, point_id: int, freed: Sequence[Period]) -> list[Invoice]:
+def _replacing_drafts(drafts: Sequence[Draft], freed: Sequence[Period]) -> list[Draft]:
     """Those for the freed days, and the earlier RLM months that they build on."""
-    drafts = list(
-        Invoice.objects.drafts().filter(meter_point=point_id, kind__in=kinds_of(family)).order_by("first_day")
-    )
-    replacing = [draft for draft in drafts if any(map(draft.period.overlaps, freed))]
-    years_so_far = [
-        Period(draft.facts.rlm.year_to_date_from, draft.first_day) for draft in replacing if draft.facts.rlm
-    ]
+    wanted = list(freed)
+    replacing = [draft.bill for draft in drafts if any(map(draft.bill.period.overlaps, freed))]
+    wanted += (Period(b.basis.year_to_date_from, b.period.start) for b in replacing if isinstance(b.basis, RlmBasis))
     return [
-        draft
-        for draft in drafts
-        if draft in replacing or (draft.kind == REGULAR and any(map(draft.period.overlaps, years_so_far)))
+        each for each in drafts if any(map(each.bill.period.overlaps, wanted if each.bill.kind == REGULAR else freed))
     ]
 
 
-def _left_unbilled(point_id: int, cancellations: Sequence[Invoice], problems: Sequence[Problem]) -> Iterator[str]:
-    replacing = Invoice.objects.filter(meter_point=point_id, kind=REGULAR, cancellation=None)
-    explained = [*(invoice.period for invoice in replacing), *(problem.period for problem in problems)]
-    for cancellation in reversed(cancellations):
-        for days in cancellation.period.without(explained) if cancellation.subject_kind == REGULAR else ():
+def _left_unbilled(cancelled: Sequence[Invoice], problems: Sequence[tuple[Point, Problem]]) -> Iterator[str]:
+    explained = defaultdict(list)
+    ids = {each.meter_point_id for each in cancelled}
+    replacing = Invoice.objects.filter(meter_point__in=ids, kind=REGULAR, cancellation=None)
+    for point_id, first_day, last_day in replacing.values_list("meter_point", "first_day", "last_day"):
+        explained[point_id].append(Period.inclusive(first_day, last_day))
+    for point, problem in problems:
+        explained[point.id].append(problem.period)
+    for invoice in reversed(cancelled):
+        for days in invoice.period.without(explained[invoice.meter_point_id or 0]) if invoice.kind == REGULAR else ():
             yield (
-                f"{days}: Die Rechnung {cancellation.cancels} ist storniert, aber für diese Tage gibt es keine neue. "
-                "Es fehlen Messwerte oder die Belieferung; sobald sie vorliegen, rechnet der nächste Lauf ab."
+                f"Marktlokation {invoice.meter_point}, {days}: Die Rechnung {invoice} ist storniert, aber für diese "
+                "Tage gibt es keine neue. Es fehlen Messwerte oder die Belieferung; sobald sie vorliegen, rechnet der "
+                "nächste Lauf ab."
             )
 
 
 @transaction.atomic
-def rebill_point(actor: Actor, point_id: int, day: date | None = None, keep_held: bool = True) -> Rebilled:
-    """Cancels a meter point's flagged invoices and bills their days again."""
-    lock_points([point_id])
-    [(point, account)] = load_accounts([point_id], with_invoices=False)
-    prefix = f"Marktlokation {point.market_location}, "
-    if contradictions := overlapping_terms(account):
-        return Rebilled(errors=[f"{prefix}nichts storniert: {each.reason}" for each in contradictions])
-    cancellations = _cancel_flagged(actor, point_id, day)
-    if not cancellations:
-        return Rebilled()
-    runs = set(Invoice.objects.drafts().filter(meter_point=point_id).values_list("run", flat=True))
-    result = Rebilled(len(cancellations), [each.pk for each in cancellations])
-    for family in (Family.NETWORK, Family.SETTLEMENT):  # A settlement follows its network invoice.
-        if own := [each for each in cancellations if each.subject_kind in kinds_of(family)]:
-            _bill_again(actor, family, own, day, keep_held, result)
-    refresh_summaries(runs)
+def rebill(actor: Actor, point_ids: Collection[int], day: date | None = None, keep_held: bool = True) -> Rebilled:
+    """Cancels the meter points' flagged invoices and bills their days again."""
+    lock_points(point_ids)
+    day = day or timezone.localdate()
+    result = Rebilled()
+    overlapping = overlapping_periods().filter(meter_point__in=point_ids).values_list("meter_point", flat=True)
+    contradictory = set(overlapping)
+    for point, account in load_accounts(contradictory, with_invoices=False) if contradictory else ():
+        prefix = f"Marktlokation {point.market_location}, nichts storniert"
+        result.errors += [f"{prefix}: {each.reason}" for each in overlapping_terms(account)]
+    points = MeterPoint.objects.filter(pk__in=set(point_ids) - contradictory)
+    for network in Network.objects.filter(pk__in=points.values("network")):
+        ids = list(points.filter(network=network).values_list("pk", flat=True))
+        runs = set(Invoice.objects.drafts().filter(meter_point__in=ids).values_list("run", flat=True))
+        cancelled = _cancel_flagged(actor, network, ids, day)
+        result.cancellations += cancelled.values()
+        for family in (Family.NETWORK, Family.SETTLEMENT):  # A settlement follows its network invoice.
+            if own := [each for each in cancelled if kind_named(each.kind).family == family]:
+                _bill_again(actor, Drafter(network, family), own, day, keep_held, result)
+        refresh_summaries(runs)
+    result.cancelled = len(result.cancellations)
     return result
 
 
 def _bill_again(
-    actor: Actor, family: Family, cancellations: Sequence[Invoice], day: date | None, keep_held: bool, result: Rebilled
+    actor: Actor, drafter: Drafter, cancelled: Sequence[Invoice], day: date, keep_held: bool, result: Rebilled
 ) -> None:
-    network = cancellations[0].network
-    point = cancellations[0].at_point
-    freed = [each.period for each in cancellations]
-    problems = _draft_again(network, family, point.pk, freed)
-    drafts = _replacing_drafts(family, point.pk, freed)
-    held = [draft for draft in drafts if keep_held and draft.hold_reason]
-    issued = issue(actor, network, [draft.pk for draft in drafts if draft not in held], day)
-    errors = [f"{each.period}: Storniert, aber nicht neu abgerechnet. {each.reason}" for each in problems]
-    warnings = [f"{each.period}: Der neue Entwurf wartet auf Prüfung. {each.hold_reason}" for each in held]
-    warnings += _left_unbilled(point.pk, cancellations, problems)
+    freed: Freed = defaultdict(list)
+    for invoice in cancelled:
+        freed[invoice.meter_point_id or 0].append(invoice.period)
+    problems = _draft_again(drafter, freed)
+    replacing = (
+        draft for pk, periods in freed.items() for draft in _replacing_drafts(drafter.planned[pk].drafts, periods)
+    )
+    drafts = Invoice.objects.drafts().filter(
+        meter_point__in=freed, fingerprint__in=[each.fingerprint for each in replacing]
+    )
+    for point, problem in problems:
+        text = f"Storniert, aber nicht neu abgerechnet. {problem.reason}"
+        result.errors.append(f"Marktlokation {point.market_location}, {problem.period}: {text}")
+    for held in drafts.exclude(hold_reason="").select_related("meter_point") if keep_held else ():
+        text = f"Der neue Entwurf wartet auf Prüfung. {held.hold_reason}"
+        result.warnings.append(f"Marktlokation {held.meter_point}, {held.period}: {text}")
+    issued = issue_as_planned(actor, drafter, drafts.filter(hold_reason="") if keep_held else drafts, day)
     result.numbers += issued.numbers
-    result.errors += [*(f"Marktlokation {point}, {text}" for text in errors), *issued.refusals]
-    result.warnings += [f"Marktlokation {point}, {text}" for text in warnings]
+    result.errors += issued.refusals
+    result.warnings += _left_unbilled(cancelled, problems)
 
 
 def _rebill_work(work: jobs.Work) -> jobs.Result:
-    lock_points(work.params["ids"])
-    keep_held = work.params.get("keep_held", True)
-    results = [rebill_point(work.actor, point_id, keep_held=keep_held) for point_id in work.params["ids"]]
-    return {
-        "count": sum(len(each.numbers) for each in results),
-        "cancelled": sum(each.cancelled for each in results),
-        "numbers": [number for each in results for number in each.numbers],
-        "cancellations": [pk for each in results for pk in each.cancellations],
-        "errors": [text for each in results for text in each.errors],
-        "warnings": [text for each in results for text in each.warnings],
-    }
+    result = rebill(work.actor, work.params["ids"], keep_held=work.params.get("keep_held", True))
+    return {"count": len(result.numbers), **vars(result)}
 
 
 REBILL = jobs.Kind("rebill", _rebill_work, counted="Neu ausgestellte Rechnungen")
@@ -151,5 +180,5 @@ REBILL = jobs.Kind("rebill", _rebill_work, counted="Neu ausgestellte Rechnungen"
 
 def rebill_job(actor: Actor, corrections: QuerySet[Correction], keep_held: bool = True) -> Job:
     ids = sorted(set(corrections.values_list("invoice__meter_point", flat=True)))
-    chunks = jobs.id_chunks(ids, 25, weight=10)
+    chunks = jobs.id_chunks(ids, weight=3)
     return jobs.create(REBILL, "Stornieren und neu abrechnen", actor, None, chunks, keep_held=keep_held)

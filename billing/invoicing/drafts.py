@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -80,6 +80,12 @@ class Draft(NamedTuple):
         return self.row.payable
 
 
+class Planned(NamedTuple):
+    point: Point
+    account: Account
+    drafts: list[Draft]
+
+
 def _facts(point: Point, bill: Bill, choices: str, tax: str) -> InvoiceFacts:
     instalments = (
         DeductedInstalment(each.number, each.issue_date, each.gross, each.vat, each.vat_percent)
@@ -112,6 +118,7 @@ class Drafter:
         self.family = family
         self.tariff = tariff_of(network, settles=family in (Family.SETTLEMENT, Family.AREA))
         self.last_instalment = instalment_horizon(timezone.localdate())
+        self.planned: dict[int, Planned] = {}  # By meter point. It holds while the transaction that drafted it lasts.
 
     @cached_property
     def suppliers(self) -> dict[int, Supplier]:
@@ -168,7 +175,7 @@ class Drafter:
         return Draft(point, bill, row, _fingerprint(row, bill.lines))
 
     def draft(
-        self, ids: Collection[int], until: date, run_id: int | None, grace_days: int | None = None
+        self, ids: Collection[int], until: date | Mapping[int, date], run_id: int | None, grace_days: int | None = None
     ) -> tuple[int, list[tuple[Point, Problem]]]:
         """Keeps drafts that are still right, replaces the others, and returns how many are new.
 
@@ -183,7 +190,9 @@ class Drafter:
         horizons = {}
         is_network = self.family == Family.NETWORK
         accounts = load_accounts(ids, is_open_only=is_network)
-        plans = {point.id: self.plan(point, account, until) for point, account in accounts}
+        last_days = dict.fromkeys(ids, until) if isinstance(until, date) else until
+        plans = {point.id: self.plan(point, account, last_days[point.id]) for point, account in accounts}
+        self.planned |= {point.id: Planned(point, account, plans[point.id][0]) for point, account in accounts}
         all_bills = {point_id: [draft.bill for draft in drafts] for point_id, (drafts, _) in plans.items()}
         holding = Holding(all_bills, self.network, self.tariff, self.suppliers)
         for point, account in accounts:
@@ -197,14 +206,14 @@ class Drafter:
                     kept.append((run_id or old.run_id, *(old.hold if stays_held else hold), old.id))
                 else:
                     fresh.append((draft, hold))
-            if is_network and (horizon := horizon_after(account, Plan(bills, own_problems), until)):
+            if is_network and (horizon := horizon_after(account, Plan(bills, own_problems), last_days[point.id])):
                 horizons[point.id] = horizon
-            stale += [old.id for old in unmatched.values() if old.is_replaced_by(bills, until)]
+            stale += [old.id for old in unmatched.values() if old.is_replaced_by(bills, last_days[point.id])]
         discard(stale)
         update_rows(Invoice, ("run_id", "hold_kind", "hold_reason"), kept)
         _store(fresh, run_id)
         store_horizons(horizons)
-        if grace_days is not None:
+        if grace_days is not None and isinstance(until, date):
             troubled = {point.id for point, _ in problems}
             make_appointments(accounts, troubled, self.family, self.tariff, until, grace_days)
         return len(fresh), problems

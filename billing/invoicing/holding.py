@@ -4,15 +4,19 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 
+from django.db.models import Exists, OuterRef, Q, QuerySet
+
+from backoffice.values.money import german_euros
 from backoffice.values.periods import Period
 from billing.calculation.account import Account, Tariff
 from billing.calculation.bills import REGULAR, Bill
 from billing.calculation.facts import InstalmentBasis, RlmBasis, SettlementBasis
 from billing.calculation.forecasts import new_forecast
 from billing.calculation.holds import Hold, HoldKind, hold_of
+from billing.calculation.kinds import Family
 from billing.calculation.peaks import LEAD, HoursByDay
 from billing.calculation.settlement import doubt_about
-from billing.models import LoadDay, Supplier
+from billing.models import Correction, Invoice, LoadDay, Routine, Supplier
 from billing.models.measurements import CURRENT, hours_of
 from tariffs.models import Network
 
@@ -89,3 +93,26 @@ def _stored_hours(bills_by_point: Mapping[int, Sequence[Bill]]) -> dict[int, lis
         for point_id, day, watt_hours in days.values_list("meter_point", "day", "watt_hours"):
             hours[point_id].append((day, watt_hours))
     return hours
+
+
+def hold_beyond_routine(drafts: QuerySet[Invoice], rules: Routine, family: Family) -> set[int | None]:
+    """Holds those that the routine must not issue by itself. Returns their runs."""
+    limit = rules.settle_limit if family == Family.SETTLEMENT else rules.issue_limit
+    same_days = Q(first_day__lte=OuterRef("last_day"), last_day__gte=OuterRef("first_day"))
+    same_kind = Invoice.objects.filter(meter_point=OuterRef("meter_point"), kind=OuterRef("kind"))
+    waiting = Correction.objects.filter(invoice__meter_point=OuterRef("meter_point"))
+    doubts = [
+        (f"Mehr als die Grenze von {german_euros(cents)}", own & (Q(gross__gt=cents) | Q(gross__lt=-cents)))
+        for cents, own in ((limit, Q()), (rules.estimate_limit, Q(details__estimated=True)))
+    ]
+    doubts += [
+        ("Ersetzt eine stornierte Rechnung", Q(Exists(same_kind.filter(same_days).exclude(cancellation=None)))),
+        ("Für diese Marktlokation wartet eine Korrektur", Q(Exists(waiting))),
+    ]
+    runs: set[int | None] = set()
+    for reason, condition in doubts:
+        if doubtful := dict(drafts.filter(condition, hold_reason="").values_list("pk", "run")):
+            runs.update(doubtful.values())
+            held = Invoice.objects.drafts().filter(pk__in=doubtful)
+            held.update(hold_kind=HoldKind.ROUTINE.value, hold_reason=f"Automatik: {reason}")
+    return runs

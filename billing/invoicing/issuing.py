@@ -21,14 +21,15 @@ from billing.calculation.account import Account
 from billing.calculation.bills import REGULAR
 from billing.calculation.forecasts import NewForecast, new_forecast
 from billing.calculation.kinds import Family, kind_named
-from billing.invoicing.cancelling import cancel_one
+from billing.invoicing.cancelling import cancel_all
 from billing.invoicing.differences import OTHER_SUPPLY
-from billing.invoicing.drafts import Draft, Drafter
+from billing.invoicing.drafts import Draft, Drafter, Planned
 from billing.invoicing.numbering import number_invoices
 from billing.invoicing.reviewing import review
-from billing.invoicing.runs import refresh_summaries
+from billing.invoicing.summaries import refresh_summaries
 from billing.locking import lock_points
 from billing.models import Correction, Invoice
+from billing.models.invoices import invoice_subject
 from billing.receivables.ledger import open_items_for
 from tariffs.models import Network
 
@@ -56,14 +57,14 @@ class _Waiting(NamedTuple):
     family: Family
 
 
-def _waiting(network: Network, ids: Collection[int]) -> dict[int, dict[str, _Waiting]]:
-    """By meter point, which it locks, and by fingerprint."""
-    chosen = Invoice.objects.drafts().filter(pk__in=ids)
-    lock_points(set(chosen.values_list("meter_point", flat=True)))
+def _waiting(
+    network: Network, chosen: QuerySet[Invoice], only: Collection[str] | None = None
+) -> dict[int, dict[str, _Waiting]]:
+    """By meter point and fingerprint."""
     waiting: dict[int, dict[str, _Waiting]] = defaultdict(dict)
     rows = chosen.values_list("network", "meter_point", "fingerprint", "pk", "last_day", "kind")
     for network_id, point_id, fingerprint, pk, last_day, kind in rows:
-        if network_id == network.pk:
+        if network_id == network.pk and (only is None or fingerprint in only):
             waiting[point_id or NO_POINT][fingerprint] = _Waiting(pk, last_day, kind_named(kind).family)
     return waiting
 
@@ -103,15 +104,8 @@ def _forecasts(point: Point, account: Account, ready: dict[int, Draft]) -> list[
     ]
 
 
-@transaction.atomic
-def issue(actor: Actor, network: Network, ids: Collection[int], day: date | None = None) -> Issued:
-    """Calculates each draft again, and issues it only if nothing came out otherwise."""
-    day = day or timezone.localdate()
-    waiting = _waiting(network, ids)
+def _planned_again(network: Network, waiting: dict[int, dict[str, _Waiting]]) -> Iterator[Planned]:
     drafter_for = cache(partial(Drafter, network))
-    ready: dict[int, Draft] = {}
-    refusals = []
-    forecasts = []
     is_open_only = all(draft.family == Family.NETWORK for own in waiting.values() for draft in own.values())
     accounts = load_accounts(waiting, is_open_only=is_open_only)
     if NO_POINT in waiting:
@@ -120,7 +114,34 @@ def issue(actor: Actor, network: Network, ids: Collection[int], day: date | None
     for point, account in accounts:
         until = max(draft.last_day for draft in waiting[point.id].values())
         families = sorted({draft.family for draft in waiting[point.id].values()})
-        planned = [draft for family in families for draft in drafter_for(family).plan(point, account, until)[0]]
+        drafts = [draft for family in families for draft in drafter_for(family).plan(point, account, until)[0]]
+        yield Planned(point, account, drafts)
+
+
+@transaction.atomic
+def issue(actor: Actor, network: Network, ids: Collection[int], day: date | None = None) -> Issued:
+    """For drafts that have waited. It calculates each again, and issues it only if nothing came out otherwise."""
+    chosen = Invoice.objects.drafts().filter(pk__in=ids)
+    lock_points(set(chosen.values_list("meter_point", flat=True)))
+    waiting = _waiting(network, chosen)
+    return _issue(actor, network, waiting, _planned_again(network, waiting), day)
+
+
+def issue_as_planned(actor: Actor, drafter: Drafter, chosen: QuerySet[Invoice], day: date | None = None) -> Issued:
+    """Of the chosen drafts, those that were planned in this transaction, under locks that it still holds."""
+    fingerprints = {draft.fingerprint for each in drafter.planned.values() for draft in each.drafts}
+    waiting = _waiting(drafter.network, chosen, fingerprints)
+    return _issue(actor, drafter.network, waiting, (drafter.planned[pk] for pk in sorted(waiting)), day)
+
+
+def _issue(
+    actor: Actor, network: Network, waiting: dict[int, dict[str, _Waiting]], plans: Iterable[Planned], day: date | None
+) -> Issued:
+    day = day or timezone.localdate()
+    ready: dict[int, Draft] = {}
+    refusals = []
+    forecasts = []
+    for point, account, planned in plans:
         ready_at_point, refused_at_point = _still_right(point, planned, waiting[point.id])
         ready |= ready_at_point
         refusals += refused_at_point
@@ -136,16 +157,16 @@ def issue(actor: Actor, network: Network, ids: Collection[int], day: date | None
 
 def _follow_up(actor: Actor, network: Network, issued: dict[int, Draft], numbers: list[str], day: date) -> None:
     open_items_for(issued)
-    subjects = (
-        audit.Subject("billing.invoice", str(pk), f"Rechnung {number}", network.pk)
-        for pk, number in zip(issued, numbers, strict=True)
-    )
+    subjects = (invoice_subject(pk, number, network.pk) for pk, number in zip(issued, numbers, strict=True))
     audit.record_many(actor, [(subject, "Ausgestellt", ()) for subject in subjects])
+    voided = {}
     for draft, number in zip(issued.values(), numbers, strict=True):
         for instalment in draft.bill.voided:
             is_own = instalment.supplier_id == draft.bill.terms.supplier_id
             reason = f"Nicht bezahlt und mit {number} abgerechnet" if is_own else f"Korrektur: {OTHER_SUPPLY}"
-            cancel_one(actor, Invoice.objects.get(pk=instalment.id), reason, day)
+            voided[instalment.id] = reason
+    instalments = Invoice.objects.in_bulk(voided)
+    cancel_all(actor, network, {instalments[pk]: reason for pk, reason in voided.items()}, day)
 
 
 def _work(work: jobs.Work) -> jobs.Result:

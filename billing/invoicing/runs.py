@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 from datetime import date
+from enum import StrEnum
 
 from django.db import transaction
-from django.db.models import Count, Q, Sum
+from django.db.models import Q
 
 from backoffice import audit, jobs
 from backoffice.access.actors import Actor
@@ -16,8 +17,11 @@ from billing.accounts.loading import point_ids
 from billing.calculation.bills import VACANCY, Problem
 from billing.calculation.kinds import Family, kinds_of
 from billing.invoicing.drafts import Drafter
+from billing.invoicing.holding import hold_beyond_routine
+from billing.invoicing.issuing import issue_as_planned
 from billing.invoicing.parties import missing_letterhead
-from billing.models import Invoice, InvoiceLine, Parked, Run
+from billing.invoicing.summaries import refresh_summaries
+from billing.models import Invoice, Parked, Routine, Run
 from tariffs.models import Network
 
 NAMED_PROBLEMS = 3  # Of a parked meter point.
@@ -33,11 +37,29 @@ def mending_place(problems: list[Problem]) -> str:
     return VACANCY if VACANCY in places else places[0]
 
 
+class Issuing(StrEnum):
+    """Which of its drafts a run issues at once, so that they are planned only once."""
+
+    NONE = ""
+    READY = "ready"
+    ALL = "all"
+    AS_ROUTINE = "routine"
+
+
+def _issue_at_once(work: jobs.Work, run: Run, drafter: Drafter) -> jobs.Result:
+    drafts = Invoice.objects.drafts().filter(meter_point__in=work.params["ids"])
+    if work.params["issuing"] == Issuing.AS_ROUTINE:
+        drafts = drafts.filter(last_day__lte=run.until, kind__in=kinds_of(run.family))
+        hold_beyond_routine(drafts, Routine.of(run.network), run.family)
+    chosen = drafts if work.params["issuing"] == Issuing.ALL else drafts.filter(hold_reason="")
+    # What is refused stays a draft, and whoever issues the rest reports it.
+    return {"issued": len(issue_as_planned(work.actor, drafter, chosen).numbers)}
+
+
 def _work(work: jobs.Work) -> jobs.Result:
     run = Run.objects.select_related("network").get(pk=work.params["run"])
-    count, problems = Drafter(run.network, run.family).draft(
-        work.params["ids"], run.until, run.pk, work.params.get("grace_days")
-    )
+    drafter = Drafter(run.network, run.family)
+    count, problems = drafter.draft(work.params["ids"], run.until, run.pk, work.params.get("grace_days"))
     by_point: dict[int, list[Problem]] = {}
     for point, problem in problems:
         by_point.setdefault(point.id, []).append(problem)
@@ -45,31 +67,7 @@ def _work(work: jobs.Work) -> jobs.Result:
     for point_id, of_point in by_point.items():
         rows.append((run.pk, point_id, parked_reason(of_point), mending_place(of_point)))
     insert_rows(Parked, ("run_id", "meter_point_id", "reason", "mend_at"), rows)
-    return {"count": count}
-
-
-def refresh_summaries(run_ids: Iterable[int | None]) -> None:
-    for run in Run.objects.filter(pk__in=[pk for pk in run_ids if pk]):
-        invoices = run.invoices.order_by()
-        by_supplier = invoices.values_list("supplier__name").annotate(
-            Count("pk"), Sum("net"), Sum("vat"), Sum("payable")
-        )
-        by_charge = (
-            InvoiceLine.objects.filter(invoice__run=run).order_by().values_list("charge").annotate(Sum("amount"))
-        )
-        is_draft = Q(number=None)
-        run.summary = {
-            "suppliers": sorted([name, *map(int, sums)] for name, *sums in by_supplier),
-            "charges": {charge: int(cents) for charge, cents in by_charge},
-            "parked": run.parked.count(),
-            "first_held": list(Invoice.objects.held().filter(run=run).order_by("pk").values_list("pk", flat=True)[:50]),
-            **invoices.aggregate(
-                invoices=Count("pk"),
-                drafts=Count("pk", filter=is_draft),
-                held=Count("pk", filter=is_draft & ~Q(hold_reason="")),
-            ),
-        }
-        run.save()
+    return {"count": count} | (_issue_at_once(work, run, drafter) if work.params.get("issuing") else {})
 
 
 def _finish(job: Job) -> None:
@@ -89,6 +87,7 @@ def create_run(
     is_settlement: bool = False,
     ids: Iterable[int] | None = None,
     grace_days: int | None = None,
+    issuing: Issuing = Issuing.NONE,
 ) -> Run:
     """Launch its job to do the work. The routine gives the meter points that are due, and its `grace_days`."""
     if missing := missing_letterhead(network):
@@ -96,7 +95,9 @@ def create_run(
     run = Run.objects.create(network=network, until=until, is_settlement=is_settlement)
     title = f"{'Mehr- und Mindermengen' if is_settlement else 'Abrechnung'} {network} bis {german_date(until)}"
     chunks = jobs.id_chunks(point_ids(network) if ids is None else ids)
-    run.job = jobs.create(RUN, title, actor, network.pk, chunks, run=run.pk, grace_days=grace_days)
+    run.job = jobs.create(
+        RUN, title, actor, network.pk, chunks, run=run.pk, grace_days=grace_days, issuing=issuing.value
+    )
     run.save()
     audit.record(actor, run, "Gestartet")
     return run
@@ -107,8 +108,10 @@ def parked_json(run: Run) -> list[dict[str, str]]:
     return [{"market_location": location, "reason": reason} for location, reason in rows]
 
 
-def held_json(network: Network, family: Family = Family.NETWORK) -> list[dict[str, str]]:
-    drafts = Invoice.objects.held().filter(network=network, kind__in=kinds_of(family))
+def held_json(network: Network, family: Family = Family.NETWORK, run: Run | None = None) -> list[dict[str, str]]:
+    """With those that the run has issued all the same."""
+    is_listed = Q(number=None) | Q(run=run) if run else Q(number=None)
+    drafts = network.invoices.filter(is_listed, kind__in=kinds_of(family)).exclude(hold_reason="")
     rows = drafts.order_by("meter_point__market_location", "first_day").values_list(
         "meter_point__market_location", "first_day", "last_day", "hold_kind", "hold_reason"
     )

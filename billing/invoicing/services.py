@@ -14,7 +14,7 @@ from backoffice.values.money import german
 from billing.calculation.disconnections import DISCONNECTION, RECONNECTIONS
 from billing.invoicing.cancelling import cancel
 from billing.invoicing.drafts import discard_drafts
-from billing.invoicing.runs import refresh_summaries
+from billing.invoicing.summaries import refresh_summaries
 from billing.locking import lock_points
 from billing.models import Invoice, ServiceOrder
 from tariffs.pricing import terms

@@ -1,6 +1,7 @@
 """MSCONS 13014 is made when its settlement is issued, and leaves before it."""
 
 import json
+from collections.abc import Mapping
 
 from django.utils import timezone
 
@@ -44,6 +45,8 @@ def queue_allocations(actor: Actor, network: Network, issued: list[Numbered], **
     insert_rows(Transaction, (*_SAME, *_OWN), rows)
 
 
-def drop_unsent(actor: Actor, cancelled: Invoice, **_: object) -> None:
-    unsent = cancelled.transactions.filter(use_case__in=(ALLOCATION, ssqnot.REPORT), state=State.QUEUED)
+def drop_unsent(actor: Actor, cancelled: Mapping[int, Invoice], **_: object) -> None:
+    unsent = Transaction.objects.filter(
+        invoice__in=cancelled, use_case__in=(ALLOCATION, ssqnot.REPORT), state=State.QUEUED
+    )
     unsent.update(state=State.REPLACED, reason="Die Rechnung ist storniert.", segments="")

@@ -8,13 +8,14 @@ from typing import Any
 
 from django.conf import settings
 from django.core.mail import EmailMessage, get_connection
-from django.db import transaction
+from django.db import connection, transaction
 from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 from more_itertools import chunked
 
 from backoffice import audit, jobs
 from backoffice.access.actors import COMMAND_LINE, Actor
+from backoffice.bulk import insert_rows
 from backoffice.errors import UserError
 from backoffice.mail import BACKEND
 from backoffice.models import Job
@@ -53,9 +54,8 @@ def _claim(invoices: list[Invoice], channel: str, target: str) -> QuerySet[Dispa
     ids = [invoice.pk for invoice in invoices]
     if unsent(Invoice.objects.filter(pk__in=ids)).count() != len(ids):
         return None
-    Dispatch.objects.bulk_create(
-        Dispatch(invoice_id=pk, channel=channel, target=target, at=timezone.now()) for pk in ids
-    )
+    now = connection.ops.adapt_datetimefield_value(timezone.now())
+    insert_rows(Dispatch, ("invoice_id", "channel", "target", "at"), [(pk, channel, target, now) for pk in ids])
     return Dispatch.objects.filter(invoice__in=ids, state="sending")
 
 

@@ -24,6 +24,10 @@ from tariffs.pricing.lines import Line
 AMOUNTS = ("net", "vat", "gross", "discount", "prepaid", "payable")
 
 
+def invoice_subject(pk: int, number: str, network_id: int) -> audit.Subject:
+    return audit.Subject("billing.invoice", str(pk), f"Rechnung {number}", network_id)
+
+
 class Party(models.Model):
     """An unchangeable copy of a letterhead or a recipient. Invoices with the same one share the row."""
 
@@ -178,7 +182,7 @@ class Invoice(models.Model):
 
     @property
     def audit_subject(self) -> audit.Subject:
-        return audit.Subject("billing.invoice", str(self.pk), f"Rechnung {self}", self.network_id)
+        return invoice_subject(self.pk, str(self), self.network_id)
 
     def lines(self) -> list[Line]:
         lines = [Line(*(getattr(row, name) for name in Line._fields)) for row in self.line_rows.all()]

@@ -6,17 +6,17 @@ points.
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from django.db.models import F, Min, QuerySet
+from django.db.models import Min, QuerySet
 from django.utils import timezone
 from more_itertools import chunked
 
 from backoffice import audit
 from backoffice.access.actors import Actor
-from backoffice.bulk import insert_rows, update_rows
+from backoffice.bulk import delete_rows, insert_rows, update_rows
 from backoffice.errors import UserError
 from backoffice.fields import require_past
 from backoffice.values.money import german_euros
@@ -61,14 +61,21 @@ def open_items_for(invoice_ids: Collection[int]) -> None:
     insert_rows(OpenItem, _ITEM_COLUMNS, list(invoices.values_list("pk", "network", "supplier", "due_date", "payable")))
 
 
-def follow_cancellation(invoice: Invoice, due: date) -> None:
+def follow_cancellations(due_dates: Mapping[Invoice, date]) -> None:
     """What was paid on a cancelled invoice becomes a credit, which falls due with the cancellation."""
-    item = OpenItem.objects.filter(invoice=invoice)
-    if not item.update(amount=F("amount") - invoice.payable, due_date=due):
-        insert_rows(
-            OpenItem, _ITEM_COLUMNS, [(invoice.pk, invoice.network_id, invoice.supplier_id, due, -invoice.payable)]
-        )
-    item.filter(amount=0).delete()
+    items = OpenItem.objects.filter(invoice__in=[invoice.pk for invoice in due_dates])
+    stored = {invoice_id: (pk, cents) for invoice_id, pk, cents in items.values_list("invoice", "pk", "amount")}
+    changed = []
+    added = []
+    for invoice, due in due_dates.items():
+        pk, cents = stored.get(invoice.pk, (None, 0))
+        if pk:
+            changed.append((due, cents - invoice.payable, pk))
+        elif invoice.payable:
+            added.append((invoice.pk, invoice.network_id, invoice.supplier_id, due, -invoice.payable))
+    update_rows(OpenItem, ("due_date", "amount"), [row for row in changed if row[1]])
+    delete_rows(OpenItem, [pk for _, cents, pk in changed if not cents])
+    insert_rows(OpenItem, _ITEM_COLUMNS, added)
 
 
 def book_entries(entry_ids: Collection[int]) -> None:

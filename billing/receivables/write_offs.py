@@ -1,14 +1,15 @@
 """Small differences and bad debts. Both lower the VAT that is owed (§ 17 UStG)."""
 
+from collections.abc import Mapping
 from datetime import date
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import F, QuerySet
 
 from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from backoffice.values.money import divide, german_euros
-from billing.models import Invoice, OpenItem, Payment, PaymentRules
+from billing.models import Invoice, OpenItem, Payment, PaymentAllocation, PaymentRules
 from billing.receivables.ledger import Ledger
 from billing.receivables.payments import locked
 
@@ -45,11 +46,11 @@ def write_off(actor: Actor, items: QuerySet[OpenItem], kind: str, day: date, rea
     return sum(item.amount for item in chosen)
 
 
-def drop_write_offs(actor: Actor, cancelled: Invoice, **_: object) -> None:
+def drop_write_offs(actor: Actor, cancelled: Mapping[int, Invoice], **_: object) -> None:
     """Money that never came must not become a credit. The write-off held until the day of the cancellation."""
-    if write_offs := list(cancelled.allocations.filter(payment__kind__in=Payment.WRITE_OFFS)):
-        ledger = Ledger(actor, [cancelled.pk])
-        cancelled_on = Invoice.objects.values_list("issue_date", flat=True).get(cancels=cancelled)
-        for each in write_offs:
-            ledger.reverse(each, "Die Rechnung ist storniert", max(each.day, cancelled_on or date.min))
+    write_offs = PaymentAllocation.objects.filter(invoice__in=cancelled, payment__kind__in=Payment.WRITE_OFFS)
+    if rows := list(write_offs.annotate(cancelled_on=F("invoice__cancellation__issue_date"))):
+        ledger = Ledger(actor, [each.invoice_id for each in rows])
+        for each in rows:
+            ledger.reverse(each, "Die Rechnung ist storniert", max(each.day, each.cancelled_on))
         ledger.save(is_of_cancelling=True)

@@ -16,6 +16,7 @@ from pydantic import TypeAdapter
 from backoffice.charts import Chart
 from backoffice.errors import UserError
 from backoffice.values.periods import DAY, german_date
+from billing.accounts.overlaps import overlapping_periods
 from billing.calculation.bills import REGULAR
 from billing.calculation.kinds import Family, kinds_of
 from billing.calculation.settlement import WINDOW_MONTH
@@ -27,7 +28,6 @@ from billing.receivables.payments import disputed, overdue
 from billing.revenue.annuities import outdated_accounts
 from billing.revenue.outlook import outlook_report
 from billing.supply import unlawful_terms
-from billing.supply.store import overlapping_periods
 from tariffs.models import Network
 
 logger = logging.getLogger(__name__)

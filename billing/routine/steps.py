@@ -3,26 +3,26 @@
 from collections import Counter
 from datetime import date, timedelta
 
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 
 from backoffice import jobs
 from backoffice.access.actors import Actor
 from backoffice.models import Job
-from backoffice.values.money import german_euros
 from billing.banking.matching import match_all, matchable
-from billing.calculation.holds import HoldKind
 from billing.calculation.kinds import Family, kinds_of
 from billing.dunning.reminders import write_reminders
 from billing.invoicing.appointments import due_points
+from billing.invoicing.holding import hold_beyond_routine
 from billing.invoicing.issuing import issue_job
-from billing.invoicing.runs import create_run, refresh_summaries
+from billing.invoicing.runs import Issuing, create_run
+from billing.invoicing.summaries import refresh_summaries
 from billing.market.dispatch import dispatch_job, unsent
 from billing.market.inbox import read_inbox
 from billing.market.sending import send_messages
 from billing.market.switching.change_readings import awaited_readings
 from billing.metering.overdue_readings import estimate_job
-from billing.models import Correction, Dispute, Invoice, OpenItem, Parked, PaymentRules, Routine, Statement
+from billing.models import Dispute, Invoice, OpenItem, Parked, PaymentRules, Routine, Statement
 from billing.receivables.bank_accounts import networks_of
 from tariffs.models import Network
 
@@ -46,9 +46,10 @@ class Day:
         self._settling_seconds = settling_seconds
         self._progress = progress
 
-    def _work(self, job: Job) -> int:
+    def _work(self, job: Job, issued_as: str = "issued") -> int:
         result = jobs.result_of(jobs.launch(job, in_background=False, progress=self._progress))
         self.errors += [*result.get("errors", ()), *result.get("warnings", ())]
+        self.done[issued_as] += result.get("issued", 0)
         return int(result.get("count", 0))
 
     def read_inbox(self) -> None:
@@ -87,9 +88,10 @@ class Day:
         )
         if not (ids := due_points(self.network, family, self.today)):
             return 0
-        run = create_run(AUTOMATION, self.network, self.today, is_settlement, ids, self.rules.grace_days)
+        issuing = Issuing.AS_ROUTINE if self.rules.issues else Issuing.NONE
+        run = create_run(AUTOMATION, self.network, self.today, is_settlement, ids, self.rules.grace_days, issuing)
         assert run.job
-        count = self._work(run.job)
+        count = self._work(run.job, "settled" if is_settlement else "issued")
         earlier.exclude(run=run).delete()  # It has just said the same again.
         self.hold_doubtful(family)
         return count
@@ -98,23 +100,8 @@ class Day:
         return Invoice.objects.ready().filter(network=self.network, kind__in=kinds_of(family), last_day__lte=self.today)
 
     def hold_doubtful(self, family: Family) -> None:
-        limit = self.rules.settle_limit if family == Family.SETTLEMENT else self.rules.issue_limit
-        same_days = Q(first_day__lte=OuterRef("last_day"), last_day__gte=OuterRef("first_day"))
-        same_kind = Invoice.objects.filter(meter_point=OuterRef("meter_point"), kind=OuterRef("kind"))
-        waiting = Correction.objects.filter(invoice__meter_point=OuterRef("meter_point"))
-        doubts = [
-            (f"Mehr als die Grenze von {german_euros(cents)}", own & (Q(gross__gt=cents) | Q(gross__lt=-cents)))
-            for cents, own in ((limit, Q()), (self.rules.estimate_limit, Q(details__estimated=True)))
-        ]
-        doubts += [
-            ("Ersetzt eine stornierte Rechnung", Q(Exists(same_kind.filter(same_days).exclude(cancellation=None)))),
-            ("Für diese Marktlokation wartet eine Korrektur", Q(Exists(waiting))),
-        ]
-        for reason, condition in doubts:
-            doubtful = self.ready(family).filter(condition)
-            runs = set(doubtful.values_list("run", flat=True))
-            doubtful.update(hold_kind=HoldKind.ROUTINE.value, hold_reason=f"Automatik: {reason}")
-            refresh_summaries(runs)
+        if (ready := self.ready(family)).exists():
+            refresh_summaries(hold_beyond_routine(ready, self.rules, family))
 
     def _issue(self, family: Family) -> int:
         self.hold_doubtful(family)
@@ -125,13 +112,13 @@ class Day:
         self.done["drafted"] = self._draft(Family.NETWORK)
 
     def issue(self) -> None:
-        self.done["issued"] = self._issue(Family.NETWORK)
+        self.done["issued"] += self._issue(Family.NETWORK)
 
     def settle(self) -> None:
         if not has_begun_settling(self.network):
             return
         self.done["drafted"] += self._draft(Family.SETTLEMENT)
-        self.done["settled"] = self._issue(Family.SETTLEMENT) if self.rules.issues else 0
+        self.done["settled"] += self._issue(Family.SETTLEMENT) if self.rules.issues else 0
 
     def invoices_to_send(self) -> QuerySet[Invoice]:
         return unsent(self.network.invoices.filter(issue_date__gte=self.today - LONGEST_UNSENT))

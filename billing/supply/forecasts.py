@@ -4,7 +4,7 @@ No issued invoice depends on a later forecast, so neither has anything to review
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 
 from backoffice.access.actors import Actor
@@ -31,19 +31,24 @@ def store_forecasts(actor: Actor, forecasts: Sequence[InvoicedForecast], **_: ob
     insert_rows(ForecastChange, ("invoice_id", "before", "after"), rows)
 
 
-def restore_forecast(actor: Actor, cancelled: Invoice, **_: object) -> None:
+def restore_forecasts(actor: Actor, cancelled: Mapping[int, Invoice], **_: object) -> None:
     """Unless a person or a later invoice has set another since."""
-    change = ForecastChange.objects.filter(invoice=cancelled).first()
-    if change is None:
+    rows = ForecastChange.objects.filter(invoice__in=cancelled).values_list("invoice", "before", "after")
+    made = {invoice_id: forecasts for invoice_id, *forecasts in rows}
+    invoices = [invoice for pk, invoice in cancelled.items() if pk in made]
+    if not invoices:
         return
-    changes = Changes(actor, f"Storno der Jahresrechnung {cancelled}")
-    [point] = find_points(pk=cancelled.meter_point_id)
-    supplies = Supplies([point.id], changes)
-    following = row_on(supplies.history(point), cancelled.period.end)
-    if following and following.forecast_kwh == change.after:
-        supplies.change_terms(point, following.first_day, {"forecast_kwh": change.before})
-        supplies.save()
-        changes.write_audit()
+    changes = Changes(actor, f"Storno der Jahresrechnung {invoices[0] if len(invoices) == 1 else ''}".strip())
+    points = {point.id: point for point in find_points(pk__in=[each.meter_point_id for each in invoices])}
+    supplies = Supplies(points, changes)
+    for invoice in invoices:
+        point = points[invoice.meter_point_id or 0]
+        before, after = made[invoice.pk]
+        following = row_on(supplies.history(point), invoice.period.end)
+        if following and following.forecast_kwh == after:
+            supplies.change_terms(point, following.first_day, {"forecast_kwh": before})
+    supplies.save()
+    changes.write_audit()
 
 
 class FollowedForecasts:

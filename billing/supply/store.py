@@ -5,9 +5,10 @@ from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
-from operator import attrgetter
+from itertools import compress
+from operator import attrgetter, ne
 
-from django.db.models import Exists, F, OuterRef, Q, QuerySet
+from django.db.models import F
 
 from backoffice import audit
 from backoffice.bulk import insert_rows, update_rows
@@ -47,14 +48,8 @@ def histories(point_ids: Collection[int]) -> dict[int, list[SupplyRow]]:
     return by_point
 
 
-def overlapping_periods() -> QuerySet[SupplyPeriod]:
-    """The later of each two that share a day. Only the first release could store them."""
-    earlier = SupplyPeriod.objects.filter(
-        Q(last_day=None) | Q(last_day__gte=OuterRef("first_day")),
-        meter_point=OuterRef("meter_point"),
-        first_day__lte=OuterRef("first_day"),
-    )
-    return SupplyPeriod.objects.filter(Exists(earlier.exclude(pk=OuterRef("pk"))))
+def _differing_columns(old: SupplyRow, new: SupplyRow) -> Iterable[str]:
+    return compress(SupplyRow._fields, map(ne, old, new))
 
 
 def write_histories(before: Mapping[int, History], after: Mapping[int, History], changes: Changes) -> None:
@@ -62,7 +57,7 @@ def write_histories(before: Mapping[int, History], after: Mapping[int, History],
     source = changes.source
     removed: list[int] = []
     moved: list[int] = []
-    updated: list[SupplyRow] = []
+    updated = defaultdict(list)  # By the columns that change, since naming another would fire its triggers.
     added = []
     for point_id, history in after.items():
         old_history = before.get(point_id, ())
@@ -75,15 +70,15 @@ def write_histories(before: Mapping[int, History], after: Mapping[int, History],
                 continue
             old = unmatched.pop(row.id)
             if row != old:
-                updated.append(row)
+                names = _STORED if row.period != old.period else tuple(_differing_columns(old, row))
+                updated[names].append((source, *as_stored(getattr(row, name) for name in names), row.id))
             if row.period != old.period:
                 moved.append(row.id)
         removed += filter(None, unmatched)
     SupplyPeriod.objects.filter(pk__in=removed).delete()
     _step_aside(moved)
-    update_rows(
-        SupplyPeriod, ("source", *_STORED), [(source, *as_stored(_stored_values(row)), row.id) for row in updated]
-    )
+    for names, rows in updated.items():
+        update_rows(SupplyPeriod, ("source", *names), rows)
     insert_rows(SupplyPeriod, ("meter_point_id", "source", *_STORED), added)
     changes.remarks += _levy_remarks(
         [pk for pk, history in after.items() if _tariff_suppliers(history) - _tariff_suppliers(before.get(pk, ()))]

@@ -16,7 +16,7 @@ from billing.invoicing.reviewing import review
 from billing.locking import lock_points
 from billing.models import Invoice
 from billing.models.invoices import AMOUNTS
-from billing.receivables.ledger import follow_cancellation
+from billing.receivables.ledger import follow_cancellations
 from billing.receivables.open_months import open_day
 from billing.receivables.payments import deducting_invoice, set_paid_in_old_system
 
@@ -66,7 +66,7 @@ def remove_old_item(actor: Actor, item: Invoice, reason: str, corrected_as: str 
     removal.issue_date = open_day(item.network, item.issue_date)
     removal.due_date = item.due_date
     removal.save(update_fields=["number", "issue_date", "due_date"])
-    follow_cancellation(item, item.due_date or removal.issue_date)
+    follow_cancellations({item: item.due_date or removal.issue_date})
     item.disputes.filter(state="open").update(state="cancelled", answer=f"Posten entfernt: {reason}")
     audit.record(actor, item, f"Übernommener Posten entfernt: {reason}")
     review([item.at_point.pk], f"Posten {item} entfernt")

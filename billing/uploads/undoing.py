@@ -21,7 +21,7 @@ from billing.calculation.bills import FREE
 from billing.consequences import RECORDINGS
 from billing.invoicing.drafts import discard
 from billing.invoicing.reviewing import review
-from billing.invoicing.runs import refresh_summaries
+from billing.invoicing.summaries import refresh_summaries
 from billing.locking import lock_points
 from billing.models import Correction, Invoice, MeterPoint
 from billing.models.measurements import WITHDRAWN

@@ -15,7 +15,7 @@ from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_a
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.values.periods import GERMAN_TIME
 from billing import models
-from billing.invoicing.corrections import rebill_point
+from billing.invoicing.corrections import rebill
 from billing.market.disconnecting.changes import disconnections_in_force, overtaken
 from billing.market.disconnecting.results import Result, enter_result
 from billing.models.services import IS_OPEN
@@ -174,7 +174,7 @@ class Market(RuleBasedStateMachine):
         self.clock.move_to(BEGINNING.replace(year=2023))
         consume("01.02.2022;31.12.2022;15.000")
         point = models.MeterPoint.objects.get()
-        rebill_point(COMMAND_LINE, point.pk)
+        rebill(COMMAND_LINE, [point.pk])
         bill(until=str(timezone.localdate()))
         invariants.billed_as_a_fresh_installation_would(Network.named("hilden"), [point], timezone.localdate())
         invariants.no_cent_is_lost(Counter())

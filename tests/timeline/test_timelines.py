@@ -24,7 +24,7 @@ from billing.calculation.kinds import Family
 from billing.intake.changes import Changes
 from billing.invoicing.appointments import due_points
 from billing.invoicing.cancelling import cancel
-from billing.invoicing.corrections import rebill_point
+from billing.invoicing.corrections import rebill
 from billing.invoicing.drafts import Drafter
 from billing.invoicing.issuing import issue
 from billing.invoicing.reviewing import review
@@ -300,7 +300,7 @@ class Year(RuleBasedStateMachine):
 
     def correct_and_bill(self):
         for point_id in set(models.Correction.objects.values_list("invoice__meter_point", flat=True)):
-            SEEN["cancelled by a correction"] += rebill_point(CLERK, point_id, keep_held=False).cancelled
+            SEEN["cancelled by a correction"] += rebill(CLERK, [point_id], keep_held=False).cancelled
         self.run(UNTIL, issues=True)
         self.settle(UNTIL, issues=True)
         assert self.unsettled == []

@@ -25,7 +25,7 @@ from billing.invoicing import issuing
 from billing.invoicing.cancelling import cancel, later_months
 from billing.invoicing.einvoice import XRECHNUNG, einvoice_xml
 from billing.invoicing.rendering import invoice_pdf
-from billing.invoicing.runs import refresh_summaries
+from billing.invoicing.summaries import refresh_summaries
 from billing.models import Invoice
 from billing.receivables.disputes import open_dispute
 from billing.receivables.payments import enter_payment, open_amount

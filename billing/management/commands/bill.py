@@ -4,7 +4,7 @@ from backoffice.access.actors import COMMAND_LINE
 from backoffice.commands import Options
 from billing.calculation.kinds import kinds_of
 from billing.invoicing.issuing import issue_job
-from billing.invoicing.runs import create_run, held_json, parked_json
+from billing.invoicing.runs import Issuing, create_run, held_json, parked_json
 from billing.management.job_command import JobCommand, add_keep_held
 from billing.models import Invoice
 from tariffs.models import Network
@@ -25,14 +25,16 @@ class Command(JobCommand):
 
     def run(self, options: Options) -> None:
         network = Network.named(options["network"])
-        run = create_run(COMMAND_LINE, network, iso_date(options["until"]), self.is_settlement)
+        issuing = (Issuing.READY if options["keep_held"] else Issuing.ALL) if options["issue"] else Issuing.NONE
+        run = create_run(COMMAND_LINE, network, iso_date(options["until"]), self.is_settlement, issuing=issuing)
         assert run.job
-        drafted = self.work(run.job, options).get("count", 0)
-        held = held_json(network, run.family)
+        result = self.work(run.job, options)
+        drafted = result.get("count", 0)
+        held = held_json(network, run.family, run)
         drafts = Invoice.objects.ready() if options["keep_held"] else Invoice.objects.drafts()
         own = drafts.filter(network=network, kind__in=kinds_of(run.family))
-        issued = self.work(issue_job(COMMAND_LINE, own), options) if options["issue"] else {}
-        count = issued.get("count", 0)
+        issued = self.work(issue_job(COMMAND_LINE, own), options) if options["issue"] and own.exists() else {}
+        count = result.get("issued", 0) + issued.get("count", 0)
         parked = parked_json(run)
         refused = issued.get("errors", [])
         if options["json"]:

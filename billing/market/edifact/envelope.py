@@ -5,6 +5,7 @@ import secrets
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from backoffice.errors import UserError, quoted
@@ -20,6 +21,7 @@ _TO_LATIN_1 = str.maketrans(
 )
 
 
+@lru_cache(maxsize=4096)  # Most are qualifiers and days, which every message repeats.
 def latin_1(text: str) -> str:
     return encodable(text.translate(_TO_LATIN_1), "latin-1")
 
@@ -59,6 +61,7 @@ def moment(qualifier: str, at: datetime) -> Segment:
     return "DTM", [qualifier, f"{at.astimezone(UTC):%Y%m%d%H%M}+00", "303"]
 
 
+@lru_cache(maxsize=4096)
 def gas_day(qualifier: str, day: date) -> Segment:
     return moment(qualifier, gas_day_start(day))
 
@@ -93,7 +96,7 @@ def require_code(code: str) -> None:
 
 
 def _fitted(element: Any) -> Any:
-    return latin_1(element) if isinstance(element, str) else [latin_1(component) for component in element]
+    return latin_1(element) if isinstance(element, str) else list(map(latin_1, element))
 
 
 def write_interchange(

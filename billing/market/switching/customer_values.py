@@ -1,5 +1,6 @@
 """A reading period gives the next Kundenwert. It is dated ahead, so that no past allocation changes."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
 
@@ -60,18 +61,17 @@ def update_customer_values(actor: Actor, network: Network, issued: list[Numbered
         _tell(Desk(ids, [network], Changes(actor, "Kundenwert")), since)
 
 
-def withdraw_customer_value(actor: Actor, cancelled: Invoice, **_: object) -> None:
+def withdraw_customer_values(actor: Actor, cancelled: Mapping[int, Invoice], **_: object) -> None:
     """One that is in force has been allocated by, and stays until the next invoice."""
-    network = cancelled.network
-    if cancelled.meter_point is None or cancelled.meter_point_id is None:
-        return
-    coming = cancelled.meter_point.customer_values.filter(invoice=cancelled, valid_from__gt=timezone.localdate())
-    for value in coming:
+    coming = CustomerValue.objects.filter(invoice__in=cancelled, valid_from__gt=timezone.localdate())
+    for value in coming.select_related("meter_point__network"):
+        invoice = cancelled[value.invoice_id or 0]
+        network = value.meter_point.network
         value.delete()
         change = f"Kundenwert ab {german_date(value.valid_from)}", audit.shown(value.value), ""
-        audit.record(actor, cancelled.meter_point, f"Kundenwert aus der Rechnung {cancelled} entfällt", [change])
+        audit.record(actor, value.meter_point, f"Kundenwert aus der Rechnung {invoice} entfällt", [change])
         if network.market_communication and network.market_code:
-            _tell(Desk([cancelled.meter_point_id], [network], Changes(actor, "Kundenwert")), value.valid_from)
+            _tell(Desk([value.meter_point_id], [network], Changes(actor, "Kundenwert")), value.valid_from)
 
 
 def _tell(desk: Desk, since: date) -> None:

@@ -7,7 +7,7 @@ import pytest
 from backoffice.access.actors import COMMAND_LINE as CLERK
 from backoffice.admin.base import url_of
 from billing.invoicing.cancelling import cancel
-from billing.invoicing.corrections import rebill_point
+from billing.invoicing.corrections import rebill
 from billing.invoicing.issuing import issue
 from billing.models import Correction, FeedIn, FreeOrder, Invoice, Supplier
 from billing.verifying.verification import faults
@@ -34,7 +34,7 @@ def test_a_month_of_biogas_is_credited_once_and_corrected(admin_client):
     bill()
     assert payables() == [("biogas", -83300)]  # 100,000 × 0.7 ct × 1.19
     open_form(admin_client, url_of(FeedIn.objects.get())).send(**{"months-0-kwh": "50.000"})
-    rebill_point(CLERK, Correction.objects.get().invoice.meter_point_id)
+    rebill(CLERK, [Correction.objects.get().invoice.meter_point_id])
     assert payables() == [("biogas", -41650)] and faults() == []
 
 

@@ -15,7 +15,7 @@ from backoffice.errors import UserError
 from billing.accounts.loading import tariff_of
 from billing.calculation.settlement import gas_vat_on
 from billing.invoicing.cancelling import cancel
-from billing.invoicing.corrections import rebill_point
+from billing.invoicing.corrections import rebill
 from billing.invoicing.reviewing import review
 from billing.models import ClosedMonth, Correction, CustomerValue, Invoice, Supplier, Transaction
 from billing.taxes import treatment_of
@@ -128,7 +128,7 @@ def test_a_change_corrects_the_settlement(change, expected):
     billed("19.250")
     settle("--issue")
     change()
-    rebill_point(CLERK, Correction.objects.first().invoice.meter_point_id)
+    rebill(CLERK, [Correction.objects.first().invoice.meter_point_id])
     assert standing() == [expected]
     assert not Correction.objects.exists() and faults() == []
 
@@ -140,7 +140,7 @@ def test_cancelling_the_network_invoice_flags_its_settlement():
     assert "storniert" in Correction.objects.get().remark
     consume(f"{YEAR};19.250")
     bill()
-    rebill_point(CLERK, Correction.objects.get().invoice.meter_point_id)
+    rebill(CLERK, [Correction.objects.get().invoice.meter_point_id])
     assert standing() == [("shortfall", 1000, 4280)]
 
 
@@ -209,7 +209,7 @@ def test_a_settlement_outlives_a_correction_of_the_prices():
     billed()
     settle("--issue")
     supply(**PROFILED, Konzessionsgruppe="keine")
-    assert rebill_point(CLERK, Correction.objects.get().invoice.meter_point_id).cancelled == 1
+    assert rebill(CLERK, [Correction.objects.get().invoice.meter_point_id]).cancelled == 1
     assert not Correction.objects.exists()
 
 

@@ -10,7 +10,7 @@ from backoffice.admin.base import list_url, url_of
 from billing.books.journal import bookings
 from billing.books.settlement_totals import manager_grid
 from billing.invoicing.cancelling import cancel
-from billing.invoicing.corrections import rebill_point
+from billing.invoicing.corrections import rebill
 from billing.invoicing.issuing import issue
 from billing.invoicing.rendering import invoice_pdf
 from billing.models import Bookkeeping, ClosedMonth, FreeOrder, Invoice, MeterPoint, OpenItem, Supplier
@@ -80,7 +80,7 @@ def test_a_correction_goes_as_a_difference_and_both_sides_reconcile():
     settle()
     managers_mail()
     consume("01.01.2022;31.01.2022;1100")
-    rebill_point(COMMAND_LINE, MeterPoint.objects.get(market_location=A).pk, keep_held=False)
+    rebill(COMMAND_LINE, [MeterPoint.objects.get(market_location=A).pk], keep_held=False)
     settle()
     report, credit = managers_mail()
     assert "QTY+ZY2:100:KWH" in report

@@ -11,7 +11,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from backoffice.access.actors import COMMAND_LINE as CLERK
 from backoffice.admin.base import list_url, url_of
 from backoffice.errors import UserError
-from billing.invoicing.corrections import rebill_point
+from billing.invoicing.corrections import rebill
 from billing.invoicing.rendering import invoice_pdf
 from billing.invoicing.reviewing import review
 from billing.models import CalorificValue, Correction, Invoice, LoadDay, MeterPoint, Reading, Transaction
@@ -69,7 +69,7 @@ def test_a_corrected_month_flags_only_the_invoices_that_used_it(year):
     calorific("12.2022;12;1000", "01.2022;11,0;1000")
     assert not Correction.objects.exists()
     calorific("März 2022;12,1;1000")
-    rebill_point(CLERK, Correction.objects.get().invoice.meter_point_id)
+    rebill(CLERK, [Correction.objects.get().invoice.meter_point_id])
     assert billed_kwh() == [10471]  # (10 × 11 + 12.1) / 11 = 11.1; × 943.3 = 10,470.63
 
 

@@ -17,7 +17,7 @@ from billing.books import statements, year_end
 from billing.books.levy import levy_report
 from billing.books.reconciliation import close_month, reconcile
 from billing.dunning.reminders import remind
-from billing.invoicing.corrections import rebill_point
+from billing.invoicing.corrections import rebill
 from billing.invoicing.issuing import issue
 from billing.invoicing.runs import create_run
 from billing.metering.overdue_readings import estimate_readings, overdue_readings
@@ -118,7 +118,7 @@ def test_a_year_ends_with_books_that_reconcile_to_the_cent():
     payments.record_payment(CLERK, yearly, yearly.payable, date(2023, 1, 5))
     consume("01.01.2022;31.12.2022;32.850")
     for point in set(Correction.objects.values_list("invoice__meter_point", flat=True)):
-        rebill_point(CLERK, point, date(2023, 1, 10), keep_held=False)
+        rebill(CLERK, [point], date(2023, 1, 10), keep_held=False)
     assert (Dispute.objects.get().state, [each.kwh for each in standing(C)]) == ("cancelled", [5460, 1840])
     payments.offset(CLERK, OpenItem.objects.filter(invoice__meter_point__market_location=A), date(2023, 1, 11))
     payments.settle(CLERK, OpenItem.objects.filter(amount__lt=0), date(2023, 1, 12))

@@ -1,0 +1,51 @@
+"""Where no person looks in between, a bill is planned once, and a chunk's queries do not grow with it."""
+
+import pytest
+from django.db import connection, transaction
+from django.test.utils import CaptureQueriesContext
+
+from backoffice.access.actors import COMMAND_LINE
+from billing.invoicing import drafts
+from billing.invoicing.corrections import rebill
+from billing.models import Invoice, MeterPoint, OpenItem
+from tests.support import A, B, C, bill, consume, supply
+
+pytestmark = pytest.mark.django_db
+
+
+@pytest.fixture
+def plannings(monkeypatch):
+    calls = []
+    plan = drafts.Drafter.plan
+    monkeypatch.setattr(drafts.Drafter, "plan", lambda *args: calls.append(args[1].market_location) or plan(*args))
+    for location in (A, B, C):
+        supply(location=location)
+        consume("01.01.2022;31.12.2022;19.000", location=location)
+    return calls
+
+
+def test_billing_and_issuing_plans_each_meter_point_once(plannings):
+    assert bill(until="2022-12-31")["issued"] == 3 and plannings == [A, B, C]
+
+
+def test_a_draft_that_has_waited_is_planned_again_and_issued_by_the_next_run(plannings):
+    bill(until="2022-12-31", issue=False)
+    consume("01.01.2022;31.12.2022;20.000", location=B)
+    assert bill(until="2022-12-31")["issued"] == 3
+    assert list(Invoice.objects.order_by("sequence").values_list("kwh", flat=True)) == [19000, 20000, 19000]
+
+
+def test_billing_again_takes_as_many_queries_for_three_as_for_one(plannings):
+    bill(until="2022-12-31")
+    for location in (A, B, C):
+        consume("01.01.2022;31.12.2022;20.000", location=location)
+    ids = list(MeterPoint.objects.order_by("pk").values_list("pk", flat=True))
+    with transaction.atomic(), CaptureQueriesContext(connection) as for_one:
+        rebill(COMMAND_LINE, ids[:1])
+        transaction.set_rollback(True)
+    plannings.clear()
+    with transaction.atomic(), CaptureQueriesContext(connection) as for_three:
+        result = rebill(COMMAND_LINE, ids)
+    assert len(for_three) == len(for_one) and plannings == [A, B, C]
+    assert [number[-1] for number in result.numbers] == ["7", "8", "9"]  # After three invoices and three cancellations.
+    assert sorted(OpenItem.objects.values_list("invoice__number", flat=True)) == result.numbers
