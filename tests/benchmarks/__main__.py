@@ -1,30 +1,22 @@
 """Measures each target as a ratio to a baseline from the same run."""
 
 import argparse
-import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from statistics import median
 
 from backoffice import limits
 from tests.benchmarks import generator
+from tests.benchmarks.running import lasting, probe
+from tests.benchmarks.whole_way import measure_whole_way
 from tests.installation import ROOT, Installation
 
-
-def probe(installation, *args, module="probes"):
-    command = [sys.executable, "-m", f"tests.benchmarks.{module}", *map(str, args)]
-    return json.loads(
-        subprocess.run(command, env=installation.env, cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
-    )
-
-
-lasting = partial(probe, module="lasting")
+FORMER_RELEASE = "70d8b94"
 
 
 def report(what, ratio, sign, target, detail=""):
@@ -78,21 +70,53 @@ def measure_accruals(city):
     report("The accrual with weather, times that by degree days", own["weather"] / own["degree_days"], "≤", 1.2, detail)
 
 
-def measure_billing(large, small):
+def cpu_of_the_former_release(stack, folder, files):
+    """Its `bill --issue` on the same files, less what its start takes."""
+    folder.mkdir()
+    archive = subprocess.run(["git", "archive", FORMER_RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    env = stack.enter_context(Installation(folder / "data")).env
+
+    def cpu(*args):
+        before = os.times()
+        subprocess.run([sys.executable, "manage.py", *args], cwd=folder, env=env, stdout=subprocess.DEVNULL, check=True)
+        return sum(os.times()[2:4]) - sum(before[2:4])
+
+    cpu("migrate")
+    for sheet in generator.SHEETS:
+        cpu("import_sheet", sheet, "--release")
+    for kind in generator.KINDS:
+        cpu("import_data", kind, files / f"{kind}.csv")
+    billing = cpu("bill", "--network", generator.NETWORK, "--until", generator.UNTIL, "--issue", "--no-keep-held")
+    return billing - cpu("check")
+
+
+def measure_issuing(stack, city):
+    """Returns the figures of billing in one step, and in two."""
+    steps = probe(city, "draft_and_issue")
+    whole = probe(city, "bill")
+    detail = f"{whole['invoices']} invoices, {whole['lines']} lines in {whole['seconds']:.1f} s"
+    report(
+        "Draft and issue, times bulk_create", whole["seconds"] / probe(city, "bulk_create")["seconds"], "≤", 0.6, detail
+    )
+    former = cpu_of_the_former_release(stack, city.folder.parent / "former", city.folder.parent / "files")
+    report("The same, times the former release's CPU", whole["cpu"] / former, "≤", 0.4, f"{former:.1f} s")
+    return whole | steps
+
+
+def measure_rebilling(city, billing):
+    own = probe(city, "rebill")
+    detail = f"{own['count']} invoices in {own['seconds']:.1f} s"
+    report("Billing again, times billing", own["seconds"] / billing["seconds"], "≤", 2.5, detail)
+
+
+def measure_billing(stack, large, small):
     measure_deriving(large)
     simulations = [[probe(large, "simulate", is_solving) for is_solving in (False, True)] for _ in range(3)]
     simulation, solving = (median(each[index]["seconds"] for each in simulations) for index in (0, 1))
     unbilled = probe(large, "year_report", "account")["seconds"]
     report("Regulatory account of an unbilled year, in simulations", unbilled / simulation, "≤", 2, f"{unbilled:.1f} s")
-    tenth, whole = probe(small, "bill"), probe(large, "bill")
-    detail = f"{whole['invoices']} invoices, {whole['lines']} lines: {whole['draft']:.1f} s + {whole['issue']:.1f} s"
-    report(
-        "Draft and issue, times bulk_create",
-        whole["seconds"] / probe(large, "bulk_create")["seconds"],
-        "≤",
-        0.6,
-        detail,
-    )
+    tenth, whole = probe(small, "bill"), measure_issuing(stack, large)
     report("10 × the meter points, times the time", whole["seconds"] / tenth["seconds"], "≤", 11)
     report(
         "10 × the meter points, times the memory",
@@ -110,7 +134,10 @@ def measure_billing(large, small):
     )
     report("Solving, in simulations", solving / simulation, "≤", 3, f"{solving:.1f} s")
     for name in ("proof", "outlook", "account", "sales", "levy"):
-        seconds = probe(large, "year_report", name)["seconds"]
+        own, of_a_tenth = (probe(city, "year_report", name) for city in (large, small))
+        seconds = own["seconds"]
+        report(f"{name!r} for 10 × the meter points, times the time", seconds / of_a_tenth["seconds"], "≤", 11)
+        report("The same, times the memory", own["megabytes"] / of_a_tenth["megabytes"], "≤", 1.5)
         report(f"The year's report {name!r}, in simulations", seconds / simulation, "≤", 2, f"{seconds:.1f} s")
     return whole
 
@@ -185,19 +212,6 @@ def measure_night(city, billing):
     report("A night with 0.3 % due, in % of drafting all", 100 * own["seconds"] / billing["draft"], "≤", 3, detail)
 
 
-def measure_whole_way(stack, folder, size):
-    paths = generator.generate(folder / "files", size)
-    city = stack.enter_context(Installation(folder / "data"))
-    city.start_redis()
-    generator.install(city, paths, generator.KINDS[:2])
-    for kind in generator.KINDS[2:]:
-        parts = generator.within_limits(paths[kind])
-        print(f"{kind}: {sum(probe(city, 'import_file', kind, path)['seconds'] for path in parts):.0f} s", flush=True)
-    for _ in range(os.cpu_count()):
-        city.worker()
-    print(", ".join(f"{name}: {figure:.0f}" for name, figure in lasting(city, "workers_bill").items()))
-
-
 def measure_pdfs(city):
     own = probe(city, "pdfs")
     report(
@@ -233,16 +247,17 @@ def measure_pdfs(city):
     report("PDFs with two workers, times faster", one / two, "≥", 1.8, detail)
 
 
-def measure_messages(city):
+def measure_messages(city, size=limits.MESSAGE_BYTES):
     paths = {kind: city.folder.parent / "files" / f"{kind}.csv" for kind in generator.KINDS}
     file = city.folder.parent / "values.edi"
-    file.write_bytes(generator.measured_values(paths, limits.MESSAGE_BYTES))
+    file.write_bytes(generator.measured_values(paths, size))
     own = probe(city, "read_message", file)
     detail = (
         f"{file.stat().st_size / 2**20:.0f} MB in {own['seconds']:.0f} s, {own['megabytes']:.0f} MB; the longest of "
         f"{own['transactions']} transactions took {own['longest']:.2f} s, none more than {own['queries']} queries"
     )
     report("Reading MSCONS, times its parse", own["seconds"] / own["parse"], "≤", 3, detail)
+    report("Reading MSCONS, in MB of memory", own["megabytes"], "≤", 300)
 
 
 def measure_switches(city):
@@ -272,8 +287,10 @@ def main():
         "--settling", action="store_true", help="only the bank statement and the Mehr- und Mindermengen"
     )
     parser.add_argument("--quick", action="store_true", help="every ratio, at a tenth of the size")
-    parser.add_argument("--lasting", action="store_true", help="only ten years, a night, workers and waiting")
-    parser.add_argument("--whole-way", action="store_true", help="no ratios: from import to INVOIC, with Redis")
+    parser.add_argument("--lasting", action="store_true", help="only ten years, workers and waiting")
+    parser.add_argument("--billing", action="store_true", help="only drafting, issuing, billing again and a night")
+    parser.add_argument("--whole-way", type=Path, metavar="FOLDER", help="no ratios: from import to INVOIC, resumable")
+    parser.add_argument("--last-step", help="of the whole way")
     options = parser.parse_args()
     size = options.size // (10 if options.quick else 1)
     years_size = 100 if options.quick else 1000
@@ -285,24 +302,22 @@ def main():
             measure_pdfs(city)
             return
         if options.whole_way:
-            measure_whole_way(stack, folder, size)
+            measure_whole_way(options.whole_way.resolve(), size, options.last_step)
+            return
+        if options.billing:
+            city, _ = fill(stack, folder, size, is_reported=False)
+            billing = measure_issuing(stack, city)
+            measure_rebilling(city, billing)
+            measure_night(city, billing)
             return
         if options.lasting:
             city, _ = fill(stack, folder / "large", size, is_reported=False)
             measure_workers(city)
-            billing = probe(city, "bill")
-            report(
-                "Draft and issue, times bulk_create",
-                billing["seconds"] / probe(city, "bulk_create")["seconds"],
-                "≤",
-                0.6,
-            )
-            measure_night(city, billing)
             measure_years(stack, folder / "years", years_size)
             return
         if options.settling:
             city, _ = fill(stack, folder, size, is_reported=False)
-            measure_settling(city, probe(city, "bill"))
+            measure_settling(city, probe(city, "draft_and_issue") | probe(city, "bill"))
             return
         if options.messages:
             paths = generator.generate(folder / "files", size)
@@ -327,13 +342,14 @@ def main():
         )
         measure_workers(small)
         measure_accruals(small)
-        billing = measure_billing(large, small)
+        billing = measure_billing(stack, large, small)
         measure_pages(large, fill(stack, folder / "tiny", 1000, is_reported=False)[0])
         measure_pdfs(large)
         measure_settling(large, billing)
+        measure_rebilling(large, billing)
         measure_night(large, billing)
         measure_years(stack, folder / "years", years_size)
-        measure_messages(large)
+        measure_messages(large, limits.MESSAGE_BYTES // (10 if options.quick else 1))
         measure_switches(large)
         if "DATABASE_URL" not in large.env:
             print(f"The database has {(large.folder / 'netzentgelt.sqlite3').stat().st_size / 2**20:.0f} MB.")

@@ -20,9 +20,8 @@ from backoffice import jobs
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.admin.base import url_of
 from backoffice.values.periods import HOUR, Period, gas_day_start
-from billing.invoicing.issuing import issue_job
-from billing.invoicing.runs import create_run
-from billing.market.dispatch import dispatch_job
+from billing.invoicing.runs import Issuing, create_run
+from billing.market.dispatch import dispatch_job, unsent
 from billing.models import Dispatch, Invoice, MeterPoint, OpenItem, Routine, Supplier, SupplyPeriod
 from billing.receivables.day_balances import balances_on
 from billing.receivables.payments import settle
@@ -46,8 +45,7 @@ def work(job):
 
 
 def run(until):
-    work(create_run(COMMAND_LINE, network(), until).job)
-    work(issue_job(COMMAND_LINE, Invoice.objects.drafts()))
+    work(create_run(COMMAND_LINE, network(), until, issuing=Issuing.ALL).job)
 
 
 def load_hours(days):
@@ -99,7 +97,7 @@ def month(first):
     days = Period.month_of(date.fromisoformat(first))
     first_day, rest = days.cut([days.start + timedelta(1)])
     rounds = []
-    for _ in range(3):
+    for _ in range(7):
         with time_machine.travel(days.end + timedelta(1)), transaction.atomic():
             hours = timed(lambda: load_hours(first_day))
             load_hours(rest)
@@ -183,17 +181,19 @@ def waiting():
     return {"longest": max(*saves, *checks) - alone, "chunk": chunk, "saves": len(saves)}
 
 
+def by_workers(job):
+    return jobs.result_of(jobs.wait_for(jobs.launch(job, in_background=True)))
+
+
 def workers_bill():
-    """From drafts to INVOIC files, by the running workers."""
-    steps = {
-        "draft": lambda: create_run(COMMAND_LINE, network(), date.fromisoformat(UNTIL)).job,
-        "issue": lambda: issue_job(COMMAND_LINE, Invoice.objects.drafts()),
-        "send": lambda: dispatch_job(COMMAND_LINE, Invoice.objects.all()),
-    }
-    return {
-        name: timed(lambda job=job: jobs.result_of(jobs.wait_for(jobs.launch(job(), in_background=True))))
-        for name, job in steps.items()
-    } | {"sent": Dispatch.objects.filter(state="sent").count()}
+    """A second run takes up where a first has stopped."""
+    run = create_run(COMMAND_LINE, network(), date.fromisoformat(UNTIL), issuing=Issuing.ALL)
+    return {"invoices": by_workers(run.job).get("issued", 0)}
+
+
+def workers_send():
+    by_workers(dispatch_job(COMMAND_LINE, unsent(Invoice.objects.all())))
+    return {"sent": Dispatch.objects.filter(state="sent").count()}
 
 
 if __name__ == "__main__":

@@ -2,14 +2,17 @@
 # ruff: noqa: E402  (Django must be set up before the models are imported)
 
 import csv
+import io
 import json
 import os
 import resource
 import sys
+import tempfile
 import time
 from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from statistics import median
@@ -24,6 +27,7 @@ from collections import defaultdict
 import tablib
 from django.contrib import admin
 from django.contrib.auth.models import Group, User
+from django.core.management import call_command
 from django.db import connection, transaction
 from django.db.models import Sum
 from django.template.loader import render_to_string
@@ -37,16 +41,19 @@ from backoffice import jobs
 from backoffice import pdf as renderer
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.admin.base import list_url, url_of
+from billing.accounts.loading import point_ids
 from billing.banking.matching import import_statement
 from billing.books.report_jobs import report_job
 from billing.calculation import derivation
 from billing.calculation.derivation import Budget
 from billing.calculation.price_path import Decline, price_path
 from billing.calculation.simulation import Basis
-from billing.invoicing.issuing import issue_job
+from billing.invoicing.corrections import rebill_job
+from billing.invoicing.drafts import Drafter
+from billing.invoicing.issuing import issue
 from billing.invoicing.pdf import invoice_html, with_einvoice
 from billing.invoicing.rendering import render_job
-from billing.invoicing.runs import create_run
+from billing.invoicing.runs import Issuing, create_run
 from billing.market import outbox
 from billing.market.edifact.interchange import read_interchanges
 from billing.market.receiving import import_messages
@@ -54,6 +61,7 @@ from billing.models import (
     Advice,
     AdviceLine,
     BalancingPrice,
+    Correction,
     Invoice,
     InvoiceLine,
     MeterPoint,
@@ -74,6 +82,7 @@ from billing.revenue.reports import RevenueReport
 from billing.routine.overview import renew_overviews
 from billing.uploads.kinds import RESOURCES
 from tariffs.models import Network
+from tariffs.pricing.document import to_document
 from tests.benchmarks.generator import NETWORK, UNTIL
 from tests.billing.banking import bank
 
@@ -98,6 +107,10 @@ def peak_megabytes():
 def import_file(kind, path, ending="commit"):
     importer = RESOURCES[kind](COMMAND_LINE)
     return {"seconds": timed(lambda: importer.import_file(kind, Path(path).read_bytes(), ending == "rollback"))}
+
+
+def import_files(kind, *paths):
+    return {"seconds": sum(import_file(kind, path)["seconds"] for path in paths), "files": len(paths)}
 
 
 def default_import(path, sample):
@@ -149,17 +162,41 @@ def read_decimals(path):
 
 
 def bill():
+    """As `bill --issue` does it."""
     network = Network.named(NETWORK)
-    draft = timed(lambda: jobs.result_of(jobs.launch(create_run(COMMAND_LINE, network, date.fromisoformat(UNTIL)).job)))
-    issue = timed(lambda: jobs.result_of(jobs.launch(issue_job(COMMAND_LINE, network.invoices.all()))))
-    assert not network.runs.latest("pk").parked.exists() and not Invoice.objects.drafts().exists()
-    return {
-        "draft": draft,
-        "issue": issue,
-        "seconds": draft + issue,
-        "invoices": Invoice.objects.count(),
-        "lines": InvoiceLine.objects.count(),
-    }
+    cpu = time.process_time()
+    run = create_run(COMMAND_LINE, network, date.fromisoformat(UNTIL), issuing=Issuing.ALL)
+    seconds = timed(lambda: jobs.result_of(jobs.launch(run.job)))
+    assert not run.parked.exists() and not Invoice.objects.drafts().exists()
+    counts = {"invoices": Invoice.objects.count(), "lines": InvoiceLine.objects.count()}
+    return {"seconds": seconds, "cpu": time.process_time() - cpu, **counts}
+
+
+def draft_and_issue():
+    """In two steps, as with a person in between. Each chunk is rolled back."""
+    network = Network.named(NETWORK)
+    seconds = {"draft": 0, "issue": 0}
+    for ids in chunked(list(point_ids(network)), jobs.chunk_size()):
+        with transaction.atomic():
+            seconds["draft"] += timed(partial(Drafter(network).draft, ids, date.fromisoformat(UNTIL), None))
+            drafts = list(Invoice.objects.drafts().values_list("pk", flat=True))
+            seconds["issue"] += timed(partial(issue, COMMAND_LINE, network, drafts))
+            transaction.set_rollback(True)
+    return seconds
+
+
+def rebill():
+    """The sheet of 2023 is revised by 1 % for SLP, which every SLP invoice has days of."""
+    network = Network.named(NETWORK)
+    document = to_document(simulating.sheet_in_force(network, 2023))
+    for row in document["tables"]["slp_energy"]["rows"]:
+        row["price"] = f"{Decimal(row['price']) * Decimal('1.01'):.4f}"
+    with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
+        json.dump(document, file)
+        file.flush()
+        call_command("import_sheet", file.name, "--release", "--revision", stdout=io.StringIO())
+    job = rebill_job(COMMAND_LINE, Correction.objects.all(), keep_held=False)
+    return {"seconds": timed(lambda: jobs.result_of(jobs.launch(job))), "count": job.result["count"]}
 
 
 def settle():
@@ -172,11 +209,10 @@ def settle():
     )
     BalancingPrice.objects.bulk_create(BalancingPrice(month=day, value=4) for day in days if day.day == 1)
     SupplyPeriod.objects.filter(profile="slp").update(load_profile="HEF34", customer_value=50, station="Mitte")
-    run = create_run(COMMAND_LINE, network, date.fromisoformat(UNTIL), is_settlement=True)
-    draft = timed(lambda: jobs.result_of(jobs.launch(run.job)))
-    issue = timed(lambda: jobs.result_of(jobs.launch(issue_job(COMMAND_LINE, network.invoices.drafts()))))
+    run = create_run(COMMAND_LINE, network, date.fromisoformat(UNTIL), is_settlement=True, issuing=Issuing.ALL)
+    seconds = timed(lambda: jobs.result_of(jobs.launch(run.job)))
     assert not run.parked.exists() and not Invoice.objects.drafts().exists()
-    return {"seconds": draft + issue, "count": run.invoices.count()}
+    return {"seconds": seconds, "count": run.invoices.count()}
 
 
 def match():
