@@ -135,11 +135,14 @@ def rebill(actor: Actor, point_ids: Collection[int], day: date | None = None, ke
     for network in Network.objects.filter(pk__in=points.values("network")):
         ids = list(points.filter(network=network).values_list("pk", flat=True))
         runs = set(Invoice.objects.drafts().filter(meter_point__in=ids).values_list("run", flat=True))
+        drafter = Drafter(network)
+        _ = drafter.party_ids  # Stored before the counter is locked, as in a run, lest the two wait for each other.
         cancelled = _cancel_flagged(actor, network, ids, day)
         result.cancellations += cancelled.values()
         for family in (Family.NETWORK, Family.SETTLEMENT):  # A settlement follows its network invoice.
             if own := [each for each in cancelled if kind_named(each.kind).family == family]:
-                _bill_again(actor, Drafter(network, family), own, day, keep_held, result)
+                own_drafter = drafter if family == drafter.family else Drafter(network, family)
+                _bill_again(actor, own_drafter, own, day, keep_held, result)
         refresh_summaries(runs)
     result.cancelled = len(result.cancellations)
     return result
@@ -180,5 +183,5 @@ REBILL = jobs.Kind("rebill", _rebill_work, counted="Neu ausgestellte Rechnungen"
 
 def rebill_job(actor: Actor, corrections: QuerySet[Correction], keep_held: bool = True) -> Job:
     ids = sorted(set(corrections.values_list("invoice__meter_point", flat=True)))
-    chunks = jobs.id_chunks(ids, weight=3)
+    chunks = jobs.id_chunks(ids, jobs.chunk_size() // 2 + 1, weight=3)
     return jobs.create(REBILL, "Stornieren und neu abrechnen", actor, None, chunks, keep_held=keep_held)

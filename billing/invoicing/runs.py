@@ -52,8 +52,11 @@ def _issue_at_once(work: jobs.Work, run: Run, drafter: Drafter) -> jobs.Result:
         drafts = drafts.filter(last_day__lte=run.until, kind__in=kinds_of(run.family))
         hold_beyond_routine(drafts, Routine.of(run.network), run.family)
     chosen = drafts if work.params["issuing"] == Issuing.ALL else drafts.filter(hold_reason="")
-    # What is refused stays a draft, and whoever issues the rest reports it.
-    return {"issued": len(issue_as_planned(work.actor, drafter, chosen).numbers)}
+    try:
+        with transaction.atomic():
+            return {"issued": len(issue_as_planned(work.actor, drafter, chosen).numbers)}
+    except UserError:
+        return {}  # What is refused stays a draft, and whoever issues the rest reports it.
 
 
 def _work(work: jobs.Work) -> jobs.Result:

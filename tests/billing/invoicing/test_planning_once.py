@@ -1,13 +1,16 @@
 """Where no person looks in between, a bill is planned once, and a chunk's queries do not grow with it."""
 
 import pytest
+from django.core.management import CommandError
 from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
+from django.utils import timezone
 
 from backoffice.access.actors import COMMAND_LINE
 from billing.invoicing import drafts
 from billing.invoicing.corrections import rebill
-from billing.models import Invoice, MeterPoint, OpenItem
+from billing.models import ClosedMonth, Invoice, MeterPoint, OpenItem
+from tariffs.models import Network
 from tests.support import A, B, C, bill, consume, supply
 
 pytestmark = pytest.mark.django_db
@@ -49,3 +52,10 @@ def test_billing_again_takes_as_many_queries_for_three_as_for_one(plannings):
     assert len(for_three) == len(for_one) and plannings == [A, B, C]
     assert [number[-1] for number in result.numbers] == ["7", "8", "9"]  # After three invoices and three cancellations.
     assert sorted(OpenItem.objects.values_list("invoice__number", flat=True)) == result.numbers
+
+
+def test_a_refusal_to_issue_keeps_the_drafts(plannings):
+    ClosedMonth.objects.create(network=Network.named("hilden"), last_day=timezone.localdate(), closed_by="anna")
+    with pytest.raises(CommandError, match="abgeschlossen"):
+        bill(until="2022-12-31")
+    assert Invoice.objects.drafts().count() == 3
