@@ -156,7 +156,7 @@ PERMISSIONS = {
     RELEASER: _EVERY_ROLE
     | _may("tariffs.pricesheet", "release", "simulate")
     | _may("billing.erasure", "view", "release")
-    | _may("billing.retentionrules", "view", "add", "change")
+    | _may("billing.retentionrules", "view", "add", "change", "delete")
     | {"billing.release_networkfigures"},
     BILLING_CLERK: _EVERY_ROLE
     | _READ_BILLING

@@ -176,14 +176,18 @@ def test_a_role_reaches_its_own_work_only(routes, staff, role):
     assert ("/admin/tariffs/pricesheet/einfuegen/" in opened) == (role == roles.TARIFF_CLERK)
     assert ("/admin/billing/run/neu/" in opened) == (role == roles.BILLING_CLERK)
     assert ("/admin/backoffice/auditentry/" in opened) == (role == roles.AUDITOR)
-    assert bool([url for url in opened if re.search("/billing/(?!$|revenuecap)|/invoices|/meter-points", url)]) == (
-        role in (roles.BILLING_CLERK, roles.AUDITOR)
-    )
+    of_customers = "/billing/(?!$|revenuecap|metduty|networkfigures|upload|erasure|retention)|/invoices|/meter-points"
+    assert any(re.search(of_customers, url) for url in opened) == (role in (roles.BILLING_CLERK, roles.AUDITOR))
     own_areas = {
-        roles.TARIFF_CLERK: ("/admin/tariffs/pricesheet/", "/admin/billing/revenuecap/"),
+        roles.TARIFF_CLERK: ("/admin/tariffs/pricesheet/", "/admin/billing/revenuecap/", "/admin/billing/networkfig"),
         roles.BILLING_CLERK: "/admin/billing/",
+        roles.RELEASER: (
+            "/admin/billing/erasure/freigeben/",
+            "/admin/billing/networkfigures/veroeff",
+            "/admin/billing/retention",
+        ),
     }
-    assert all(url.startswith(own_areas.get(role, "nowhere")) for url in written)
+    assert [url for url in written if not url.startswith(own_areas.get(role, "nowhere"))] == []
 
 
 ACTIONS = {

@@ -180,7 +180,7 @@ def edit_as_a_colleague(client, url):
     """Tries one text field after the other until a change is taken."""
     typed_fields = ".//input[@type='text' or @type='number']/@name | .//textarea/@name"
     for name in open_form(client, url).element.xpath(typed_fields):
-        for text in ("7", "15.01.2022"):
+        for text in ("7", "15.01.2022", "2024"):
             before = AuditEntry.objects.count()
             answered(open_form(client, url).type(**{name: text}))
             if AuditEntry.objects.count() > before:

@@ -59,7 +59,7 @@ HOLDERS = {
     "billing.networkinput": READ_AND_ADD | {"delete": "A"},
     "billing.erasure": {"view": "FAR", "add": "A", "release": "F"},
     "billing.customer": {"disclose": "A"},
-    "billing.retentionrules": {"view": "FAR", "add": "F", "change": "F", "delete": ADMINISTRATORS},
+    "billing.retentionrules": {"view": "FAR", "add": "F", "change": "F", "delete": "F"},
     "billing.upload": {"view": "TFAR"},
     "billing.yearend": {"view": "AR", "add": "A"},
     "tariffs.network": {"view": "TFAR", "add": ADMINISTRATORS, "change": ADMINISTRATORS, "delete": ADMINISTRATORS},

@@ -44,7 +44,8 @@ class MunicipalityAdmin(OfficeAdmin):
     list_filter = ("network",)
 
     def save_model(self, request: HttpRequest, obj: Municipality, form: Any, change: bool) -> None:
-        obj.name = municipality_named(obj.network, obj.name)
+        if not change or {"name", "network"} & set(form.changed_data):
+            obj.name = municipality_named(obj.network, obj.name)
         if obj.network.municipalities.filter(name=obj.name).exclude(pk=obj.pk).exists():
             raise UserError(f"Die Gemeinde {obj} hat schon einen Eintrag.")
         super().save_model(request, obj, form, change)
