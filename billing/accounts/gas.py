@@ -7,6 +7,7 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Protocol
 
+from django.db.models import Min
 from django.utils import timezone
 
 from backoffice.values.periods import Period
@@ -15,6 +16,7 @@ from billing.calculation.account import Balanced, Consumption, FurtherMeter, Rea
 from billing.calculation.bills import GAS_BEYOND_THE_EU, GAS_IN_THE_EU
 from billing.calculation.conversion import Month, Site
 from billing.calculation.weather import Weather
+from billing.models import BalancingPrice
 from billing.models.measurements import CURRENT
 from billing.models.suppliers import REVERSE_CHARGE
 from tariffs.models import Network
@@ -123,3 +125,8 @@ def customer_values(point_ids: Collection[int]) -> dict[int, list[tuple[date, De
     for point_id, since, value in rows.values_list("meter_point", "valid_from", "value"):
         values[point_id].append((since, value))
     return values
+
+
+def first_settled_day(network: Network) -> date:
+    """A network without any price for Mehr- und Mindermengen settles them elsewhere."""
+    return network.settles_from or BalancingPrice.objects.aggregate(day=Min("month"))["day"] or date.max

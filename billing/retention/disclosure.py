@@ -22,6 +22,7 @@ from billing.models.measurements import hours_of
 from billing.models.retention import CLASSES, RetentionRules
 from billing.retention.forgetting import days_in
 from billing.retention.points import ERASED
+from billing.supply.store import histories
 from tariffs.documents.report import report_file
 from tariffs.pricing.lines import PIECE
 
@@ -39,7 +40,7 @@ Records = list[dict[str, str]]
 
 def customers_at(point: MeterPoint) -> dict[int, list[SupplyRow]]:
     """By the id of each one's first row."""
-    history = list(map(SupplyRow._make, point.supply_periods.values_list(*SupplyRow._fields)))
+    history = histories([point.pk])[point.pk]
     return {rows[0].id or 0: rows for rows in customers_of(history) if rows[0].customer not in (ERASED, VACANT)}
 
 

@@ -3,15 +3,13 @@
 from collections.abc import Collection, Mapping
 from datetime import date
 
-from django.db.models import Min
 from django.utils import timezone
 
 from billing.calculation.account import Account, Tariff
 from billing.calculation.erasable import first_unbilled
 from billing.calculation.kinds import Family
 from billing.calculation.planning import plan_bills
-from billing.models import BalancingPrice, Correction, Dispute, OpenItem
-from tariffs.models import Network
+from billing.models import Correction, Dispute, OpenItem
 
 OPEN_ITEM = "Offener Posten an der Marktlokation"
 DISPUTE = "Offene Reklamation an der Marktlokation"
@@ -40,11 +38,6 @@ def holds_at(limits: Mapping[int, date]) -> dict[int, str]:
         points = rows.filter(invoice__meter_point__in=ids).values_list("invoice__meter_point", flat=True)
         holds |= dict.fromkeys(points, reason)
     return holds
-
-
-def first_settled_day(network: Network) -> date:
-    """A network without any price for Mehr- und Mindermengen settles them elsewhere."""
-    return network.settles_from or BalancingPrice.objects.aggregate(day=Min("month"))["day"] or date.max
 
 
 def first_open_day(account: Account, tariff: Tariff, limit: date, settles_from: date) -> tuple[date, str]:

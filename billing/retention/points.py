@@ -21,6 +21,7 @@ from billing.models.retention import CONTACTS, MEASUREMENTS, Cuts
 from billing.retention.due import Due
 from billing.retention.holds import NEEDED, first_open_day, holds_at
 from billing.retention.invoices import invoices_by_service, note_invoices
+from billing.supply import store
 
 ERASED = "(gelöscht)"
 # Each with the column of its last day.
@@ -83,12 +84,8 @@ class AtPoints:
         self._cuts = cuts
         self._tariff = tariff
         self._settles_from = settles_from
-        histories: dict[int, list[SupplyRow]] = {pk: [] for pk in ids}
-        for pk, *values in SupplyPeriod.objects.filter(meter_point__in=ids).values_list(
-            "meter_point", *SupplyRow._fields
-        ):
-            histories[pk].append(SupplyRow(*values))
-        limits = {pk: due_until(rows, cuts.measurements, cuts.vouchers) for pk, rows in histories.items()}
+        histories = store.histories(ids)
+        limits = {pk: due_until(histories[pk], cuts.measurements, cuts.vouchers) for pk in ids}
         self.holds = holds_at(limits)
         self._pasts = {
             point.id: self._past_of(point, account, histories[point.id], limits[point.id])

@@ -12,6 +12,7 @@ from more_itertools import chunked
 from backoffice import jobs
 from backoffice.values.periods import DAY
 from billing import models
+from billing.accounts.gas import first_settled_day
 from billing.accounts.loading import tariff_of
 from billing.models import BankEntry, Interchange, Invoice, Transaction
 from billing.models.retention import JOURNAL, MESSAGES, VOUCHERS, Cuts, RetentionRules
@@ -67,7 +68,7 @@ class Walk:
         self._network = network
         self._cuts = cuts
         self._tariff = tariff_of(network, settles=True)
-        self._settles_from = holds.first_settled_day(network)
+        self._settles_from = first_settled_day(network)
         self._staying: dict[Any, set[int]] = {
             model: set() for model in (Invoice, Interchange, models.Message, models.Statement)
         }

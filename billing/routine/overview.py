@@ -8,7 +8,7 @@ from datetime import date, timedelta
 from functools import cached_property
 from itertools import chain
 
-from django.db.models import Count, Exists, Min, OuterRef, Q, Sum
+from django.db.models import Count, Exists, OuterRef, Q, Sum
 from django.utils import timezone
 from more_itertools import ilen
 from pydantic import TypeAdapter
@@ -16,13 +16,14 @@ from pydantic import TypeAdapter
 from backoffice.charts import Chart
 from backoffice.errors import UserError
 from backoffice.values.periods import DAY, german_date
+from billing.accounts.gas import first_settled_day
 from billing.accounts.overlaps import overlapping_periods
 from billing.calculation.bills import REGULAR
 from billing.calculation.kinds import Family, kinds_of
 from billing.calculation.settlement import WINDOW_MONTH
 from billing.market.dispatch import unsent
 from billing.metering.overdue_readings import overdue_readings
-from billing.models import BalancingPrice, Invoice, NumberRange, OpenItem, Overview, PaymentRules, Reminder
+from billing.models import Invoice, NumberRange, OpenItem, Overview, PaymentRules, Reminder
 from billing.receivables.balances import Balance, age_sums
 from billing.receivables.payments import disputed, overdue
 from billing.revenue.annuities import outdated_accounts
@@ -94,9 +95,6 @@ def _to_remind(network: Network) -> int:
 
 def _due_settlements(network: Network, today: date) -> int:
     """SLP invoices whose window has opened, and that have neither a settlement nor its draft. None without prices."""
-    first_month = BalancingPrice.objects.aggregate(month=Min("month"))["month"]
-    if first_month is None:
-        return 0
     closed_from = today.replace(day=1)
     for _ in range(WINDOW_MONTH - 1):
         closed_from = (closed_from - DAY).replace(day=1)
@@ -105,7 +103,7 @@ def _due_settlements(network: Network, today: date) -> int:
         meter_point=OuterRef("meter_point"), kind__in=kinds_of(Family.SETTLEMENT), cancellation=None, **same_days
     )
     billed = network.invoices.standing().filter(kind=REGULAR, profile="slp", last_day__lt=closed_from)
-    return billed.filter(~Exists(settled), last_day__gte=network.settles_from or first_month).count()
+    return billed.filter(~Exists(settled), last_day__gte=first_settled_day(network)).count()
 
 
 def _sums(network: Network, is_large: bool) -> Sums:
