@@ -1,9 +1,11 @@
 """Finds meter points by the beginnings of their words, in any case and with umlauts spelled any way."""
 
 import re
+import time
 import unicodedata
 from collections.abc import Collection
 from itertools import islice
+from math import inf
 from string import ascii_lowercase
 
 from django.db import connection, transaction
@@ -62,8 +64,9 @@ def index_some() -> None:
     insert_rows(SearchWord, ("point_id", "word"), _words(ids))
 
 
-def index_all() -> None:
-    while is_behind():
+def index_all(seconds: float = inf) -> None:
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline and is_behind():
         index_some()
 
 

@@ -37,7 +37,12 @@ def send_due_messages() -> None:
         logger.warning("Could not send messages: %r", error)
 
 
-db_periodic_task(crontab())(index_all)
+@db_periodic_task(crontab())
+def index_for_a_while() -> None:
+    """After a large import, each minute's task would otherwise take one more worker, until none is left for jobs."""
+    index_all(seconds=20)
+
+
 db_periodic_task(crontab(minute="*/10"))(review_after_upgrade)
 db_periodic_task(crontab(minute="*/10"))(start_due_days)
 db_periodic_task(crontab(minute="*/5"))(renew_overviews)

@@ -126,3 +126,10 @@ def test_the_very_address_comes_first_and_numbers_sort_as_numbers(admin_client):
     assert admin_client.get("/admin/suche/?q=Gaswerkstraße 5").url == url_of(MeterPoint.objects.get(market_location=C))
     listed = re.findall(r"Gaswerkstraße (\d+)", admin_client.get("/admin/suche/?q=Gaswerk").text)
     assert listed == ["5", "10", "50"]
+
+
+def test_indexing_stops_when_its_time_is_up():
+    search.index_all(seconds=0)
+    assert search.is_behind()
+    search.index_all(seconds=60)
+    assert not search.is_behind()
