@@ -87,7 +87,7 @@ def cpu_of_the_former_release(stack, folder, files):
         cpu("import_sheet", sheet, "--release")
     for kind in generator.KINDS:
         cpu("import_data", kind, files / f"{kind}.csv")
-    billing = cpu("bill", "--network", generator.NETWORK, "--until", generator.UNTIL, "--issue", "--no-keep-held")
+    billing = cpu("bill", "--network", generator.NETWORK, "--until", generator.UNTIL, "--issue")
     return billing - cpu("check")
 
 

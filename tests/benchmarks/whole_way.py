@@ -6,8 +6,10 @@ import json
 import os
 import time
 from contextlib import ExitStack
+from datetime import datetime
 from pathlib import Path
 
+from backoffice.values.periods import GERMAN_TIME
 from tests.benchmarks import generator
 from tests.benchmarks.running import lasting, probe
 from tests.installation import Installation
@@ -20,6 +22,9 @@ def _peak_megabytes(process):
 
 
 def _by_workers(city, name):
+    # The day's backup is no part of the way.
+    (city.folder / "backups").mkdir(exist_ok=True)
+    (city.folder / f"backups/automatisch-{datetime.now(GERMAN_TIME).date()}.zip").touch()
     workers = [city.worker() for _ in range(WORKERS)]
     figures = lasting(city, name)
     figures["megabytes"] = max(map(_peak_megabytes, workers))

@@ -4,6 +4,7 @@ import json
 import marshal
 import re
 import warnings
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -180,13 +181,13 @@ class PackedMessages(Sequence[Message]):
         self._packed: list[bytes] = []
 
     def add(self, message: Message) -> None:
-        self._packed.append(marshal.dumps(list(map(tuple, message.segments))))
+        self._packed.append(zlib.compress(marshal.dumps(list(map(tuple, message.segments))), 1))
 
     def __len__(self) -> int:
         return len(self._packed)
 
     def __getitem__(self, index: int) -> Message:  # type: ignore[override]
-        return Message(list(map(Segment._make, marshal.loads(self._packed[index]))))
+        return Message(list(map(Segment._make, marshal.loads(zlib.decompress(self._packed[index])))))
 
 
 @dataclass
