@@ -7,6 +7,7 @@ from huey import crontab
 from huey.contrib.djhuey import db_periodic_task
 
 from backoffice.backup_schedule import back_up_if_due
+from backoffice.jobs.pulse import unless_running
 from backoffice.storage import remove_leftovers
 from billing.clearing.cases import refresh
 from billing.invoicing.reviewing import review_after_upgrade
@@ -38,14 +39,15 @@ def send_due_messages() -> None:
 
 
 @db_periodic_task(crontab())
+@unless_running
 def index_for_a_while() -> None:
-    """After a large import, each minute's task would otherwise take one more worker, until none is left for jobs."""
+    """So that jobs get their turn after a large import."""
     index_all(seconds=20)
 
 
 db_periodic_task(crontab(minute="*/10"))(review_after_upgrade)
 db_periodic_task(crontab(minute="*/10"))(start_due_days)
-db_periodic_task(crontab(minute="*/5"))(renew_overviews)
+db_periodic_task(crontab(minute="*/5"))(unless_running(renew_overviews))
 
 
 @db_periodic_task(crontab(minute="40"))

@@ -7,7 +7,9 @@ import logging
 import sqlite3
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from functools import wraps
 from typing import NamedTuple
 
 from django.conf import settings
@@ -88,6 +90,20 @@ class Heartbeat:
                 self.beat()
             except QUEUE_ERRORS as error:
                 logger.info("The queue took no sign of life: %s", error)
+
+
+def unless_running(work: Callable[[], None]) -> Callable[[], None]:
+    """For slow work by the clock. Its tasks pile up behind a long job, and would then take all workers at once."""
+
+    @wraps(work)
+    def alone() -> None:
+        key = f"alone-{work.__name__}"
+        if not last_beat(key).is_fresh:
+            with Heartbeat(key) as heartbeat:
+                heartbeat.beat()
+                work()
+
+    return alone
 
 
 class Pulse(Heartbeat):
