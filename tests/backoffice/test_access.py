@@ -184,6 +184,7 @@ def test_a_role_reaches_its_own_work_only(routes, staff, role):
         roles.RELEASER: (
             "/admin/billing/erasure/freigeben/",
             "/admin/billing/networkfigures/veroeff",
+            "/admin/billing/networkfigures/zurueck",
             "/admin/billing/retention",
         ),
     }
