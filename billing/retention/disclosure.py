@@ -130,7 +130,7 @@ class Disclosure:
     def _payments(self) -> Iterator[dict[str, str]]:
         allocations = models.PaymentAllocation.objects.filter(invoice__in=self._invoices).order_by("day", "pk")
         for number, day, cents in allocations.values_list("invoice__number", "day", "amount"):
-            yield {"Rechnung": number, "Bezahlt am": audit.shown(day), "Betrag €": audit.shown(euros(cents))}
+            yield {"Rechnung": str(number), "Bezahlt am": audit.shown(day), "Betrag €": audit.shown(euros(cents))}
 
     def _messages(self) -> Iterator[dict[str, str]]:
         is_own = Q(invoice__in=self._invoices) | Q(pk__in=self._own(models.Transaction, "day").filter(invoice=None))

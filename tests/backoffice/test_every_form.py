@@ -123,6 +123,8 @@ def filled(client, url, action):
     required = form.element.xpath(
         ".//*[@required or @type='password']/@id | .//label[contains(@class, 'required')]/@for"
     )
+    if url.endswith("/serviceorder/add/"):
+        required.append("id_day")  # Only a disconnection may do without.
     for field in form.element.inputs:
         if field.get("id") not in required or any(form.values.get(field.name, ())):
             continue
@@ -138,7 +140,8 @@ def filled(client, url, action):
 def answered(form):
     """Sends the form, and ticks the question that may come back."""
     response, has_written = sent(form)
-    if answer := re.search(r'name="_confirmed" value="(\w+)"', response.text if response.status_code == 200 else ""):
+    is_page = response.status_code == 200 and "Content-Disposition" not in response
+    if answer := re.search(r'name="_confirmed" value="(\w+)"', response.text if is_page else ""):
         return sent(form.type(_confirmed=answer[1]))
     return response, has_written
 
@@ -208,7 +211,7 @@ def send_twice(client, url, action):
     """Returns what came of it: "download", "refused", or "acted"."""
     form = filled(client, url, action)
     first, has_written = answered(form)
-    if "Content-Disposition" in first and not has_written:
+    if "Content-Disposition" in first and (not has_written or url.endswith("/auskunft/")):  # That one is logged.
         return "download"
     assert "_form" in form.values, f"{url} lacks backoffice/form_state.html"
     if first.status_code != 302 or not has_written or has_errors(first):

@@ -36,7 +36,7 @@ def test_imports_runs_and_pages_take_as_many_queries_for_many_rows_as_for_few(ad
         return {url.split("?")[0] + str("?" in url): count(lambda url=url: admin_client.get(url)) for url in urls}
 
     measured = []
-    for size in (60, 400):
+    for size in (60, 390):  # On SQLite, rows that do not fill a statement take one more.
         with transaction.atomic():
             work = grow(tmp_path / str(size), size)
             pages()
