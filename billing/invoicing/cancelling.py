@@ -50,13 +50,6 @@ def later_months(invoice: Invoice) -> list[Invoice]:
 @transaction.atomic
 def cancel(actor: Actor, invoice: Invoice, reason: str, day: date | None = None) -> list[Invoice]:
     """Returns the cancellations, this invoice's last. The instalments that it frees are checked again."""
-    cancellations = _cancel_checked(actor, invoice, reason, day)
-    if invoice.meter_point_id:
-        review([invoice.meter_point_id], f"Storno {cancellations[-1]}")
-    return cancellations
-
-
-def _cancel_checked(actor: Actor, invoice: Invoice, reason: str, day: date | None) -> list[Invoice]:
     lock_points([invoice.meter_point_id])
     invoice = Invoice.objects.get(pk=invoice.pk)
     reason = " ".join(reason.split())
@@ -73,7 +66,10 @@ def _cancel_checked(actor: Actor, invoice: Invoice, reason: str, day: date | Non
         raise UserError(f"Der Abschlag ist in der Rechnung {deducting} abgezogen. Bitte zuerst diese stornieren.")
     reasons = dict.fromkeys(with_later_months(invoice), reason)
     ids = cancel_all(actor, invoice.network, reasons, day or timezone.localdate())
-    return list(Invoice.objects.filter(pk__in=ids).order_by("sequence"))
+    cancellations = list(Invoice.objects.filter(pk__in=ids).order_by("sequence"))
+    if invoice.meter_point_id:
+        review([invoice.meter_point_id], f"Storno {cancellations[-1]}")
+    return cancellations
 
 
 def with_later_months(invoice: Invoice) -> list[Invoice]:

@@ -35,11 +35,14 @@ Freed = dict[int, list[Period]]  # By meter point, the days of its cancelled inv
 
 @dataclass
 class Rebilled:
-    cancelled: int = 0
     cancellations: list[int] = field(default_factory=list)
     numbers: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)  # What must be mended before its days can be billed.
     warnings: list[str] = field(default_factory=list)  # What else was cancelled and not billed again.
+
+    @property
+    def cancelled(self) -> int:
+        return len(self.cancellations)
 
 
 def _reason(correction: Correction) -> str:
@@ -144,7 +147,6 @@ def rebill(actor: Actor, point_ids: Collection[int], day: date | None = None, ke
                 own_drafter = drafter if family == drafter.family else Drafter(network, family)
                 _bill_again(actor, own_drafter, own, day, keep_held, result)
         refresh_summaries(runs)
-    result.cancelled = len(result.cancellations)
     return result
 
 
@@ -164,10 +166,10 @@ def _bill_again(
     for point, problem in problems:
         text = f"Storniert, aber nicht neu abgerechnet. {problem.reason}"
         result.errors.append(f"Marktlokation {point.market_location}, {problem.period}: {text}")
-    for held in drafts.exclude(hold_reason="").select_related("meter_point") if keep_held else ():
+    for held in drafts.held().select_related("meter_point") if keep_held else ():
         text = f"Der neue Entwurf wartet auf Prüfung. {held.hold_reason}"
         result.warnings.append(f"Marktlokation {held.meter_point}, {held.period}: {text}")
-    issued = issue_as_planned(actor, drafter, drafts.filter(hold_reason="") if keep_held else drafts, day)
+    issued = issue_as_planned(actor, drafter, drafts.ready() if keep_held else drafts, day)
     result.numbers += issued.numbers
     result.errors += issued.refusals
     result.warnings += _left_unbilled(cancelled, problems)
@@ -175,7 +177,7 @@ def _bill_again(
 
 def _rebill_work(work: jobs.Work) -> jobs.Result:
     result = rebill(work.actor, work.params["ids"], keep_held=work.params.get("keep_held", True))
-    return {"count": len(result.numbers), **vars(result)}
+    return {"count": len(result.numbers), "cancelled": result.cancelled, **vars(result)}
 
 
 REBILL = jobs.Kind("rebill", _rebill_work, counted="Neu ausgestellte Rechnungen")

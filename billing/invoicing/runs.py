@@ -51,7 +51,7 @@ def _issue_at_once(work: jobs.Work, run: Run, drafter: Drafter) -> jobs.Result:
     if work.params["issuing"] == Issuing.AS_ROUTINE:
         drafts = drafts.filter(last_day__lte=run.until, kind__in=kinds_of(run.family))
         hold_beyond_routine(drafts, Routine.of(run.network), run.family)
-    chosen = drafts if work.params["issuing"] == Issuing.ALL else drafts.filter(hold_reason="")
+    chosen = drafts if work.params["issuing"] == Issuing.ALL else drafts.ready()
     try:
         with transaction.atomic():
             return {"issued": len(issue_as_planned(work.actor, drafter, chosen).numbers)}

@@ -22,6 +22,7 @@ from backoffice.fields import require_past
 from backoffice.values.money import german_euros
 from backoffice.values.periods import german_date
 from billing.models import BankEntry, Invoice, OpenItem, Payment, PaymentAllocation
+from billing.models.invoices import invoice_subject
 from billing.models.retention import require_vouchers
 from billing.receivables.bank_movements import movements_for
 from billing.receivables.ledger_rules import follow_disputes, require_not_paid_out, require_undeducted
@@ -52,7 +53,7 @@ class _Holder(NamedTuple):
 
     @property
     def subject(self) -> audit.Subject:
-        return audit.Subject("billing.invoice", str(self.pk), f"Rechnung {self.number}", self.network_id)
+        return invoice_subject(self.pk, str(self.number), self.network_id)
 
 
 def open_items_for(invoice_ids: Collection[int]) -> None:
