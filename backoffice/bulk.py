@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
-from itertools import chain, groupby
+from itertools import groupby
 from types import NoneType
 from typing import Any
 
 from django.db import connection
 from django.db.models import JSONField, Model
-from more_itertools import chunked
+from more_itertools import chunked, sliced
 
 ROWS_PER_STATEMENT = 50
 
@@ -29,26 +29,29 @@ def _default(field: Any) -> Any:
 _PLAIN: dict[type, Callable[[Any], object]] = {date: lru_cache(maxsize=8192)(date.isoformat), Decimal: str, bool: int}
 
 
-def _plain_columns(rows: Sequence[tuple[Any, ...]]) -> tuple[list[str], list[tuple[Any, ...]]]:
-    """Each column's placeholder, and the rows without the columns that are NULL throughout."""
-    placeholders = []
-    columns: list[Iterable[Any]] = []
-    for values in zip(*rows, strict=True):
-        first, *others = set(map(type, values))
-        is_null = first is NoneType and not others
-        placeholders.append("NULL" if is_null else "%s")
-        if not is_null:
-            columns.append(values if others or first not in _PLAIN else map(_PLAIN[first], values))
-    return placeholders, list(zip(*columns, strict=True))
+def _plain(column: Sequence[Any]) -> tuple[str, Iterable[Any] | None]:
+    """Its placeholder, and its values unless the placeholder is their only one."""
+    kinds = set(map(type, column))
+    if kinds == {NoneType}:
+        return "NULL", None
+    if kinds <= {int, bool} and not any(column):
+        return "0", None
+    if kinds == {int, NoneType}:
+        return "NULLIF(%s, '')", ["" if value is None else value for value in column]
+    convert = _PLAIN.get(kinds.pop())
+    return "%s", map(convert, column) if convert and not kinds else column
 
 
-def _insert_by_statements(cursor: Any, target: str, rows: Sequence[tuple[Any, ...]]) -> None:
+def _by_statements(cursor: Any, statement: str, rows: Sequence[tuple[Any, ...]]) -> None:
     """Several rows in each, since SQLite opens a journal for every statement that may fire a trigger."""
-    placeholders, plain = _plain_columns(rows)
+    placeholders, all_columns = zip(*map(_plain, zip(*rows, strict=True)), strict=True)
+    columns = [each for each in all_columns if each is not None]
     row = f"({', '.join(placeholders)})"
-    for count, groups in groupby(chunked(plain, ROWS_PER_STATEMENT), key=len):
-        values = [list(chain.from_iterable(group)) for group in groups]
-        cursor.executemany(f"INSERT INTO {target} VALUES {', '.join([row] * count)}", values)
+    values = [None] * (len(rows) * len(columns))
+    for place, column in enumerate(columns):
+        values[place :: len(columns)] = column
+    for count, groups in groupby(sliced(values, ROWS_PER_STATEMENT * len(columns)), key=len):
+        cursor.executemany(statement.format(", ".join([row] * (count // len(columns)))), list(groups))
 
 
 def insert_rows(model: type[Model], names: Sequence[str], rows: Iterable[tuple[Any, ...]]) -> None:
@@ -66,18 +69,27 @@ def insert_rows(model: type[Model], names: Sequence[str], rows: Iterable[tuple[A
                     for row in batch:
                         copy.write_row(row)
             else:
-                _insert_by_statements(cursor, target, batch)
+                _by_statements(cursor, f"INSERT INTO {target} VALUES {{}}", batch)
 
 
 def update_rows(model: type[Model], names: Sequence[str], rows: Sequence[tuple[Any, ...]]) -> None:
-    """Each row holds the named values and then its id."""
-    fields = _fields(model)
+    """Each row holds the named values and then its id. Of two with the same id, the later wins."""
+    if not rows:
+        return
+    rows = list({row[-1]: row for row in rows}.values())
+    fields = [_fields(model)[name] for name in (*names, "id")]
     quote = connection.ops.quote_name
-    if rows:
-        placeholders, plain = _plain_columns(rows) if connection.vendor == "sqlite" else (["%s"] * len(names), rows)
-        settings = ", ".join(f"{quote(str(fields[name].column))} = {placeholders[n]}" for n, name in enumerate(names))
-        with connection.cursor() as cursor:
-            cursor.executemany(f"UPDATE {quote(model._meta.db_table)} SET {settings} WHERE id = %s", plain)
+    given = [f"column{place}" for place in range(1, len(fields) + 1)]
+    settings = ", ".join(f"{quote(field.column)} = {name}" for field, name in zip(fields[:-1], given, strict=False))
+    statement = f"UPDATE {quote(model._meta.db_table)} SET {settings} FROM {{}} WHERE id = {given[-1]}"
+    with connection.cursor() as cursor:
+        if connection.vendor == "postgresql":
+            # A cast to a type with a length would cut off what is too long.
+            arrays = ", ".join(f"%s::{field.db_type(connection).partition('(')[0]}[]" for field in fields)
+            columns = [[None if each is None else str(each) for each in column] for column in zip(*rows, strict=True)]
+            cursor.execute(statement.format(f"unnest({arrays}) AS given ({', '.join(given)})"), columns)
+        else:
+            _by_statements(cursor, statement.format("(VALUES {})"), rows)
 
 
 def delete_rows(model: type[Model], ids: Iterable[int]) -> None:

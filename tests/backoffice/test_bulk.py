@@ -1,0 +1,55 @@
+from datetime import date
+from decimal import Decimal
+
+import pytest
+from django.db import DataError, connection
+
+from backoffice.bulk import insert_rows, update_rows
+from billing.models import BalancingPrice, MeterPoint, Supplier
+from tariffs.models import Network
+
+pytestmark = pytest.mark.django_db
+
+AWKWARD = ["", "NULL", "{a,b}", "%s {}", 'O\'Brien "&" \\ Söhne']
+
+
+def test_each_of_many_rows_gets_its_own_values():
+    months = [date(2000 + n, 1, 1) for n in range(123)]
+    insert_rows(BalancingPrice, ("month", "value"), [(month, Decimal("1.50")) for month in months])
+    ids = list(BalancingPrice.objects.order_by("month").values_list("pk", flat=True))
+    rows = [(months[n].replace(month=2), Decimal(f"{n}.10"), ids[n]) for n in range(1, 123)]
+    update_rows(BalancingPrice, ("month", "value"), rows[::-1])
+    stored = [
+        (month, str(value)) for month, value in BalancingPrice.objects.order_by("pk").values_list("month", "value")
+    ]
+    assert stored == [(months[0], "1.50"), *((date(2000 + n, 2, 1), f"{n}.10") for n in range(1, 123))]
+
+
+def test_text_stays_text_and_the_later_of_two_rows_wins():
+    ids = [Supplier.objects.create(code=f"K{n}", name="Alt").pk for n in range(len(AWKWARD))]
+    rows = [(name, n % 2 == 1, pk) for n, (name, pk) in enumerate(zip(AWKWARD, ids, strict=True))]
+    update_rows(Supplier, ("name", "is_end_customer"), [("Früher", True, ids[0]), *rows])
+    assert list(Supplier.objects.filter(pk__in=ids).order_by("pk").values_list("name", "is_end_customer", "pk")) == rows
+
+
+@pytest.mark.parametrize("months", [(None, None, None), (None, 0, 12)])
+def test_nothing_stays_nothing_beside_numbers(months):
+    network = Network.objects.create(code="probe", name="Probe")
+    rows = [(f"5100000000{n}", network.pk, month) for n, month in enumerate(months)]
+    insert_rows(MeterPoint, ("market_location", "network_id", "reading_month"), rows)
+    stored = MeterPoint.objects.order_by("pk")
+    assert tuple(stored.values_list("reading_month", flat=True)) == months
+    update_rows(
+        MeterPoint, ("reading_month",), [(month, each.pk) for month, each in zip(months[::-1], stored, strict=True)]
+    )
+    assert tuple(stored.values_list("reading_month", flat=True)) == months[::-1]
+
+
+def test_text_that_is_too_long_is_never_cut_off():
+    supplier = Supplier.objects.create(code="K1", name="Alt")
+    if connection.vendor == "postgresql":
+        with pytest.raises(DataError):
+            update_rows(Supplier, ("name",), [("x" * 999, supplier.pk)])
+    else:
+        update_rows(Supplier, ("name",), [("x" * 999, supplier.pk)])
+        assert Supplier.objects.get(code="K1").name == "x" * 999
