@@ -13,7 +13,7 @@ class BackofficeConfig(AppConfig):
         from backoffice import guards, lookups, right_of_way
         from backoffice.access import roles
 
-        gc.set_threshold(20_000)  # A chunk makes millions of short-lived objects, and hardly any cycles.
+        gc.set_threshold(100_000)  # A chunk makes millions of short-lived objects, and hardly any cycles.
         lookups.register()
         pre_migrate.connect(guards.remove, sender=self)
         post_migrate.connect(guards.install, sender=self)

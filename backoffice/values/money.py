@@ -24,6 +24,13 @@ def product(left: Exact, right: Exact, times: int = 1, per: int = 1) -> int:
     return divide(left_top * right_top * times, left_bottom * right_bottom * per)
 
 
+def quotient(dividend: Exact, divisor: Exact) -> Fraction:
+    """Reduced once, where dividing two `Fraction`s takes three steps."""
+    top, bottom = dividend.as_integer_ratio()
+    divisor_top, divisor_bottom = divisor.as_integer_ratio()
+    return Fraction(top * divisor_bottom, bottom * divisor_top)
+
+
 def rounded(value: Exact, decimals: int) -> Decimal:
     return Decimal(f"{product(value, 10**decimals)}E-{decimals}")
 
@@ -35,8 +42,13 @@ def trimmed(value: Decimal, keep: int = 0) -> Decimal:
     return Decimal(f"{whole}.{fraction}" if fraction else whole)
 
 
+def in_thousandths(count: int) -> Decimal:
+    """Without trailing zeros: an exact quotient has no more decimals than it needs."""
+    return Decimal(count) / 10**QUANTITY_DECIMALS
+
+
 def computed_quantity(value: Exact) -> Decimal:
-    return trimmed(rounded(value, QUANTITY_DECIMALS))
+    return in_thousandths(product(value, 10**QUANTITY_DECIMALS))
 
 
 def computed_price(value: Exact) -> Decimal:

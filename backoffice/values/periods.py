@@ -4,6 +4,7 @@ from calendar import isleap
 from collections.abc import Iterable, Iterator
 from datetime import UTC, date, datetime, time, timedelta
 from fractions import Fraction
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -11,6 +12,7 @@ from zoneinfo import ZoneInfo
 DAY = timedelta(days=1)
 HOUR = timedelta(hours=1)
 OPEN_END = date(9999, 1, 1)
+_YEAR_PARTS = 365 * 366  # Each day is a whole number of these, in a leap year and in another.
 GERMAN_TIME = ZoneInfo("Europe/Berlin")
 MONTH_NAMES = "Januar Februar März April Mai Juni Juli August September Oktober November Dezember".split()  # noqa: SIM905
 
@@ -46,13 +48,11 @@ class Period(NamedTuple):
 
     @property
     def is_one_year(self) -> bool:
-        return self.end == shifted_years(self.start, 1)
+        return self.days in (365, 366) and self.end == shifted_years(self.start, 1)
 
     @property
     def year_share(self) -> Fraction:
-        # Each day is a whole number of these parts, in a leap year and in another.
-        parts = 365 * 366
-        return Fraction(sum(each.days * parts // each.year_days for each in self.by_year()), parts)
+        return Fraction(_year_parts_before(self.end) - _year_parts_before(self.start), _YEAR_PARTS)
 
     def holds(self, day: date) -> bool:
         return self.start <= day < self.end
@@ -67,10 +67,15 @@ class Period(NamedTuple):
 
     def cut(self, days: Iterable[date]) -> list["Period"]:
         """The pieces that begin on those of `days` that lie inside."""
-        inner = sorted({day for day in days if self.start < day < self.end})
-        return [Period(*pair) for pair in pairwise([self.start, *inner, self.end])]
+        start, end = self
+        inner = {day for day in days if start < day < end}
+        if not inner:
+            return [self]
+        return [Period(*pair) for pair in pairwise([start, *sorted(inner), end])]
 
     def without(self, others: Iterable["Period"]) -> list["Period"]:
+        if not others:
+            return [self] if self.start < self.end else []
         rest = []
         start = self.start
         for other in sorted(others):
@@ -103,6 +108,11 @@ class Period(NamedTuple):
 
 def days_in(year: int) -> int:
     return 366 if isleap(year) else 365
+
+
+@lru_cache(maxsize=8192)
+def _year_parts_before(day: date) -> int:
+    return day.year * _YEAR_PARTS + (day - date(day.year, 1, 1)).days * _YEAR_PARTS // days_in(day.year)
 
 
 def shifted_years(day: date, years: int) -> date:

@@ -23,6 +23,7 @@ SMALLEST_EXPECTED_KWH = 100  # Below this, no gas at all is no surprise.
 SHORTEST_TELLING_DAYS = 120  # A shorter period says little about a year.
 HOUSEHOLD_SIZE = 25  # Meters up to this size stand in low pressure,
 HOUSEHOLD_STATE_FACTOR = 2  # where the Zustandszahl is near 1.
+LONGEST_YEAR = 366 * DAY
 
 Earlier = Billed | Bill
 
@@ -60,19 +61,22 @@ def hold_of(
     """The first doubt about a regular bill. `hours` are those of an RLM bill's days, and of the week before."""
     earlier: list[Earlier] = [*account.billed, *(each for each in planned if each.kind == REGULAR and each is not bill)]
     year_before = _a_year_before(bill.period, earlier)
-    reasons = {
-        HoldKind.FIRST_DAY: _opening_reading_a_day_late(bill),
-        HoldKind.DISCOUNT: _discount_above_low_pressure(bill, account),
-        HoldKind.METER: _beyond_the_meter(bill),
-        HoldKind.AMOUNT: _far_in_amount(bill, year_before, percent) if year_before else "",
-        HoldKind.QUANTITY: _far_in_quantity(bill, _expectation(bill, year_before, earlier, weighting), percent),
-    }
-    if isinstance(bill.basis, RlmBasis):
-        reasons = {
-            HoldKind.CATCH_UP: peaks.catching_up(bill.period, hours),
-            HoldKind.PEAK: peaks.implausible_peak(bill, account),
-        } | reasons
-    return next((Hold(kind.value, reason) for kind, reason in reasons.items() if reason), None)
+    is_rlm = isinstance(bill.basis, RlmBasis)
+    if is_rlm and (reason := peaks.catching_up(bill.period, hours)):
+        return Hold(HoldKind.CATCH_UP.value, reason)
+    if is_rlm and (reason := peaks.implausible_peak(bill, account)):
+        return Hold(HoldKind.PEAK.value, reason)
+    if reason := _opening_reading_a_day_late(bill):
+        return Hold(HoldKind.FIRST_DAY.value, reason)
+    if reason := _discount_above_low_pressure(bill, account):
+        return Hold(HoldKind.DISCOUNT.value, reason)
+    if reason := _beyond_the_meter(bill):
+        return Hold(HoldKind.METER.value, reason)
+    if year_before and (reason := _far_in_amount(bill, year_before, percent)):
+        return Hold(HoldKind.AMOUNT.value, reason)
+    if reason := _far_in_quantity(bill, _expectation(bill, year_before, earlier, weighting), percent):
+        return Hold(HoldKind.QUANTITY.value, reason)
+    return None
 
 
 def _discount_above_low_pressure(bill: Bill, account: Account) -> str:
@@ -105,19 +109,18 @@ def _beyond_the_meter(bill: Bill) -> str:
     meter = bill.terms.connection.meter
     if meter is None:
         return ""
-    size = meter_size_text(meter.size)
     most_volume = meter.size * FLOW_PER_SIZE * 24 * bill.period.days
     steps = (bill.basis.readings or ()) if isinstance(bill.basis, SlpBasis) else ()
-    volume = sum((step.volume for step in steps), Decimal(0))
-    state_factor = max((step.state_factor for step in steps), default=Decimal(1))
+    volume = sum([step.volume for step in steps])
+    state_factor = max([step.state_factor for step in steps]) if steps else 1
     if meter.size <= HOUSEHOLD_SIZE and state_factor > HOUSEHOLD_STATE_FACTOR:
-        return f"Eine Zustandszahl von {german(state_factor)} passt nicht zu einem {size}"
+        return f"Eine Zustandszahl von {german(state_factor)} passt nicht zu einem {meter_size_text(meter.size)}"
     if "volume_converter" in meter.devices:
         return ""  # Under pressure, the same meter passes many times the gas.
     if volume > most_volume:
-        return f"{german(volume)} m³ sind mehr, als ein {size} in dieser Zeit messen kann"
+        return f"{german(volume)} m³ sind mehr, als ein {meter_size_text(meter.size)} in dieser Zeit messen kann"
     if not steps and bill.kwh > most_volume * RICHEST_GAS:
-        return f"{german(bill.kwh)} kWh sind mehr, als ein {size} in dieser Zeit messen kann"
+        return f"{german(bill.kwh)} kWh sind mehr, als ein {meter_size_text(meter.size)} in dieser Zeit messen kann"
     return ""
 
 
@@ -133,7 +136,7 @@ def _expectation(
 ) -> Expectation | None:
     """Gas may follow the weather or not, so anything between the two is expected."""
     period = bill.period
-    last_year = Period(period.start - 366 * DAY, period.start)
+    last_year = Period(period.start - LONGEST_YEAR, period.start)
     basis = [year_before] if year_before else [each for each in earlier if each.period.overlaps(last_year)]
     weightings = {weighting, DEGREE_DAYS, None}
     if year_before or sum(each.period.days for each in basis) >= SHORTEST_TELLING_DAYS:
@@ -146,7 +149,8 @@ def _expectation(
         source = "nach der Prognose"
     else:
         return None
-    return Expectation(product(kwh, min(shares)), product(kwh, max(shares)), source)
+    expected = [product(kwh, each) for each in shares]
+    return Expectation(min(expected), max(expected), source)
 
 
 def _far_in_quantity(bill: Bill, expected: Expectation | None, percent: int) -> str:

@@ -35,7 +35,7 @@ def plan_bills(
     planning = Planning(account, supplies_of(account.terms), tariff, until, last_instalment)
     plan = Plan()
     for kind in KINDS.values():
-        if kind.planner and kind.family == family:
+        if kind.family is family and kind.planner:
             kind.planner(planning, plan)
     plan.bills.sort(key=lambda bill: bill.period)
     return plan

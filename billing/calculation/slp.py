@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
+from decimal import Decimal
+from functools import lru_cache
 
 from backoffice.errors import UserError
-from backoffice.values.money import computed_quantity, german, rounded
+from backoffice.values.money import computed_quantity, german, product
 from backoffice.values.periods import DAY, Period
 from billing.calculation.account import ESTIMATED, Account, Supply, Tariff
 from billing.calculation.bills import MEND_VACANCY, REGULAR, VACANCY, Bill, Plan, Problem, overlap_problem
@@ -32,7 +34,9 @@ def weighting_for(supplies: Sequence[Supply], period: Period, tariff: Tariff) ->
 
 def weather_for(supplies: Sequence[Supply], period: Period, tariff: Tariff) -> DaySums | None:
     """None unless the network goes by temperatures, and the meter point has a profile."""
-    own = (terms.profiling for supply in supplies if tariff.splits_by_temperature for terms in supply.terms_in(period))
+    if not tariff.splits_by_temperature:
+        return None
+    own = (terms.profiling for supply in supplies for terms in supply.terms_in(period))
     profiling = next((each for each in own if each.load_profile), None)
     return profiling and tariff.weather.sums(profiling.station, profiling.load_profile)
 
@@ -53,21 +57,32 @@ def slp_bill(span: Span, supply: Supply, tariff: Tariff) -> Bill:
     slices = slices_of(period, supply, tariff, lambda sheet, terms: (sheet.rates(terms.connection, yearly), yearly))
     weather = weather_for([supply], period, tariff) if len(slices) > 1 else None
     shares = share(span.kwh, [each.period for each in slices], weather or weighting, span.running_totals())
-    lines = [line for each, kwh in zip(slices, shares, strict=True) for line in each.lines(kwh, ZERO)]
+    lines = []
+    for each, kwh in zip(slices, shares, strict=True):
+        lines += each.lines(kwh, ZERO)
     basis = SlpBasis(
         yearly_kwh=computed_quantity(yearly),
         by_degree_days=weighting is not None,
         is_estimated=span.is_estimated,
-        weight_percent=None if period.is_one_year else rounded(weight(period, weighting) * 100, 4),
-        readings=tuple(_as_printed(step) for step in (*span.steps, *span.further_steps) if not step.fault)
-        if span.steps
-        else None,
+        weight_percent=_weight_percent(period, weighting),
+        readings=_printed_steps(span) if span.steps else None,
         ends_supply=period.end == supply.period.end,
         by_temperature=weather is not None,
-        conversion=tuple(dict.fromkeys(filter(None, _conversion_texts(span)))),
+        conversion=tuple(dict.fromkeys(filter(None, _conversion_texts(span))))
+        if span.steps or span.shared_steps
+        else (),
     )
     vat_percent = tariff.vat.on(period.last_day)
     return Bill(lines, vat_percent, REGULAR, period, supply.terms_on(period.last_day), span.kwh, basis=basis)
+
+
+@lru_cache(maxsize=16384)
+def _weight_percent(period: Period, weighting: Weighting) -> Decimal | None:
+    return None if period.is_one_year else Decimal(product(weight(period, weighting), 10**6)).scaleb(-4)
+
+
+def _printed_steps(span: Span) -> tuple[ReadingStep, ...]:
+    return tuple(_as_printed(step) for step in (*span.steps, *span.further_steps) if not step.fault)
 
 
 def _conversion_texts(span: Span) -> Iterator[str]:
@@ -125,6 +140,9 @@ def plan_slp(account: Account, supplies: Sequence[Supply], tariff: Tariff, until
     for span in spans:
         if not span.period.without(settled):
             continue
+        if len(span.period.cut(cuts)) == 1 and not _is_vacant(span.period, supplies, cleared):
+            _plan_piece(span, supplies, settled, tariff, until, plan)
+            continue
         try:
             weather = weather_for(supplies, span.period, tariff) if len(span.period.cut(cuts)) > 1 else None
             pieces = list(cut_span(span, cuts, weather or weighting_for(supplies, span.period, tariff)))
@@ -174,6 +192,8 @@ def _gaps(account: Account, spans: Sequence[Span], supplies: Sequence[Supply], u
     """Supplied days that lie before a measurement, and that none covers."""
     starts = [span.period.start for span in spans]
     starts += [reading.day + DAY for reading in account.readings[:1]]
+    if not supplies or max(starts) <= supplies[0].period.start:
+        return
     known = [*account.settled_periods(), *(span.period for span in spans)]
     if account.readings:
         known.append(Period(account.readings[0].day + DAY, account.readings[-1].day + DAY))

@@ -6,7 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 
-from backoffice.values.money import Exact, product
+from backoffice.values.money import Exact, product, quotient
 from backoffice.values.periods import Period
 from billing.calculation.weather import DaySums
 
@@ -19,23 +19,26 @@ Splitting = Weighting | DaySums  # The last has no scale, so it serves only to c
 
 
 @lru_cache(maxsize=8192)
-def _weight_before(day: date, weighting: tuple[Decimal, ...]) -> Fraction:
-    """Since the year 0. Thousands of periods share a few hundred days."""
+def _weight_before(day: date, weighting: tuple[Decimal, ...]) -> tuple[int, int]:
+    """Since the year 0, as numerator and denominator. Thousands of periods share a few hundred days."""
     whole_months = Fraction(day.year * sum(weighting) + sum(weighting[: day.month - 1]))
-    return (whole_months + Fraction(weighting[day.month - 1]) * (day.day - 1) / Period.month_of(day).days) / 1000
+    begun_month = Fraction(weighting[day.month - 1]) * (day.day - 1) / Period.month_of(day).days
+    return ((whole_months + begun_month) / 1000).as_integer_ratio()
 
 
-@lru_cache(maxsize=8192)
+@lru_cache(maxsize=32768)
 def weight(period: Period, weighting: Splitting) -> Fraction:
     if isinstance(weighting, DaySums):
         return Fraction(weighting.over(period))
     if weighting is None:
         return period.year_share
-    return _weight_before(max(period), weighting) - _weight_before(period.start, weighting)
+    start_top, start_bottom = _weight_before(period.start, weighting)
+    end_top, end_bottom = _weight_before(max(period), weighting)
+    return Fraction(end_top * start_bottom - start_top * end_bottom, start_bottom * end_bottom)
 
 
 def yearly_quantity(kwh: Decimal, period: Period, weighting: Weighting) -> Exact:
-    return kwh if period.is_one_year else Fraction(kwh) / weight(period, weighting)
+    return kwh if period.is_one_year else quotient(kwh, weight(period, weighting))
 
 
 def share(

@@ -1,14 +1,15 @@
 """Rates, and the lines that they give for a quantity and a period."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from enum import StrEnum
+from functools import lru_cache, partial
 from typing import NamedTuple, Self
 
 from backoffice.errors import UserError
-from backoffice.values.money import QUANTITY_DECIMALS, Exact, percent_of, product, trimmed
+from backoffice.values.money import QUANTITY_DECIMALS, Exact, in_thousandths, percent_of, product
 from backoffice.values.periods import Period, days_in
 from tariffs.pricing.charges import Charge
 from tariffs.pricing.terms import NETWORK_CHARGES
@@ -119,7 +120,9 @@ def single_line(
     )
 
 
-# Looking up an enum's member is slow, and `apply_rates` runs for every line of a run.
+# Looking up an enum's member and calling `Line` are slow, and `apply_rates` runs for every line of a run.
+_line: Callable[[tuple[object, ...]], Line] = partial(tuple.__new__, Line)
+_LINE_DEFAULTS = tuple(Line._field_defaults.values())
 _ENERGY = Charge.ENERGY.value
 _YEAR = RateBasis.YEAR
 
@@ -134,6 +137,8 @@ def apply_rates(
     year_days = days_in(first_day.year)
     kwh_left = kwh
     peak_left = peak
+    year_share = None
+    line: tuple[object, ...]
     lines = []
     for charge, part, unit, price, width, label, tier, basis in rates:
         if unit == PIECE:
@@ -146,34 +151,54 @@ def apply_rates(
         elif width is None:
             quantity = kwh_left
         else:
-            quantity = _scaled_width(width, kwh, yearly_kwh)
+            year_share = year_share or _share_of(kwh, yearly_kwh)
+            quantity = _scaled_width(width, *year_share)
             kwh_left -= quantity
 
         if basis is _YEAR:
-            amount = product(quantity, price, cents_per_price(unit) * days, year_days)
-            line = Line(
-                charge, part, label, tier, sheet, first_day, last_day, quantity, unit, price, days, year_days, amount
+            amount = _amount_for_days(quantity, price, unit, days, year_days)
+            line = (
+                charge,
+                part,
+                label,
+                tier,
+                sheet,
+                first_day,
+                last_day,
+                quantity,
+                unit,
+                price,
+                days,
+                year_days,
+                amount,
             )
         else:
             amount = product(quantity, price, cents_per_price(unit))
-            line = Line(
-                charge, part, label, tier, sheet, first_day, last_day, quantity, unit, price, None, None, amount
-            )
-        lines.append(line)
+            line = (charge, part, label, tier, sheet, first_day, last_day, quantity, unit, price, None, None, amount)
+        lines.append(_line(line + _LINE_DEFAULTS))
     return lines
 
 
-def _scaled_width(width: Decimal, kwh: Decimal, yearly_kwh: Exact) -> Decimal:
+@lru_cache(maxsize=16384)
+def _amount_for_days(quantity: Decimal, price: Decimal, unit: str, days: int, year_days: int) -> int:
+    """Thousands of meter points pay the same few fees."""
+    return product(quantity, price, cents_per_price(unit) * days, year_days)
+
+
+def _share_of(kwh: Decimal, yearly_kwh: Exact) -> tuple[int, int]:
+    """Numerator and denominator."""
+    top, bottom = kwh.as_integer_ratio()
+    yearly_top, yearly_bottom = yearly_kwh.as_integer_ratio()
+    return top * yearly_bottom, bottom * yearly_top
+
+
+def _scaled_width(width: Decimal, top: int, bottom: int) -> Decimal:
     """A zone's width is for a year. A period gets as much of it as it has of the yearly quantity."""
-    if kwh == yearly_kwh:
-        return width
-    top, bottom = yearly_kwh.as_integer_ratio()
-    thousandths = product(width, kwh, bottom * 10**QUANTITY_DECIMALS, top)
-    return trimmed(Decimal(thousandths).scaleb(-QUANTITY_DECIMALS))
+    return width if top == bottom else in_thousandths(product(width, top, 10**QUANTITY_DECIMALS, bottom))
 
 
 def vat_free_sum(lines: Iterable[Line]) -> int:
-    return sum(line.amount for line in lines if line.is_vat_free)
+    return sum([line.amount for line in lines if line.is_vat_free])
 
 
 @dataclass(frozen=True)
@@ -185,7 +210,7 @@ class Totals:
 
     @property
     def net(self) -> int:
-        return sum(line.amount for line in self.lines)
+        return sum([line.amount for line in self.lines])
 
     @property
     def vat(self) -> int:
@@ -197,7 +222,7 @@ class Totals:
 
     @property
     def discount(self) -> int:
-        return sum(line.discount for line in self.lines)
+        return sum([line.discount for line in self.lines])
 
     def amount_of(self, charge: str) -> int:
         return sum(line.amount for line in self.lines if line.charge == charge)

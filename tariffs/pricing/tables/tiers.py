@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import ClassVar, Self
 
 from backoffice.grid import Cell, Figure, Grid
-from backoffice.values.money import Exact, computed_quantity, decimals_of, german, german_euros, to_cents
+from backoffice.values.money import Exact, computed_quantity, decimals_of, german, german_euros, product, to_cents
 from tariffs.pricing import terms
 from tariffs.pricing.bo4e_parts import Object, business_object
 from tariffs.pricing.lines import ZERO, NoPrice, Rate
@@ -67,7 +67,9 @@ class TierTable(Table):
     # Billing
 
     def index_for(self, yearly: Exact) -> int:
-        index = bisect_left(self._bounds, yearly)
+        top, bottom = yearly.as_integer_ratio()
+        scale, bounds = self._whole_bounds
+        index = bisect_left(bounds, -(-top * scale // bottom))
         if index < len(self.rows):
             return index
         if self.open_ended:
@@ -110,6 +112,12 @@ class TierTable(Table):
     @cached_property
     def _bounds(self) -> list[Decimal]:
         return [row.up_to for row in self.rows if row.up_to is not None]
+
+    @cached_property
+    def _whole_bounds(self) -> tuple[int, list[int]]:
+        """A factor, and the bounds as integers by it. Comparing a fraction with a `Decimal` is slow."""
+        scale = 10 ** max(map(decimals_of, self._bounds), default=0)
+        return scale, [product(bound, scale) for bound in self._bounds]
 
     # Moving prices. The solver knows a row's price by its number, and the first row's fixed amount as "fixed".
 
