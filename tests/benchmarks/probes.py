@@ -223,7 +223,7 @@ def match():
     claims = OpenItem.objects.filter(amount__gt=0).order_by()
     for supplier_id, total in claims.values_list("supplier").annotate(Sum("amount")):
         advice = Advice.objects.create(
-            network=network, supplier_id=supplier_id, number=f"AV{supplier_id}", day=today, total=total
+            network=network, supplier_id=supplier_id, number=f"AV{supplier_id:06}", day=today, total=total
         )
         own = claims.filter(supplier=supplier_id).values_list("invoice", flat=True)
         AdviceLine.objects.bulk_create(AdviceLine(advice=advice, invoice_id=pk) for pk in own)
