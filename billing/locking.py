@@ -12,5 +12,5 @@ def lock_points(ids: Collection[int | None]) -> None:
     """Whoever drafts, issues, cancels or pays for a meter point holds its row. None has one lock for all networks."""
     if None in ids:
         take_turns(WITHOUT_POINT)
-    points = MeterPoint.objects.filter(pk__in=list(filter(None, ids)))
+    points = MeterPoint.objects.filter(pk__in=set(filter(None, ids)))
     list(points.order_by("pk").select_for_update(no_key=True).values_list("pk"))

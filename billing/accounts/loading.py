@@ -22,6 +22,7 @@ from billing.calculation.conversion import with_factors
 from billing.calculation.disconnections import RECONNECTION, off_periods
 from billing.calculation.kinds import KINDS, Family, kinds_of
 from billing.calculation.rlm import OPENING_CHARGES
+from billing.calculation.supply_history import SupplyRow
 from billing.calculation.weather import Weather
 from billing.calculation.weights import DEGREE_DAYS
 from billing.models.measurements import CURRENT
@@ -92,39 +93,7 @@ def _meter(
     return Meter(profile, size, meter_type, interval, tuple(filter(None, devices.split(","))), third_party, pressure)
 
 
-class _SupplyColumns(NamedTuple):
-    meter_point_id: int
-    first_day: date
-    last_day: date | None
-    supplier_id: int
-    customer: str
-    is_new_customer: bool | None
-    profile: str
-    meter_size: Decimal
-    meter_type: str
-    interval: str
-    devices: str
-    third_party_meter: bool
-    levy_group: str
-    levy_exemption: str
-    discount_percent: Decimal | None
-    forecast_kwh: Decimal | None
-    forecast_kw: Decimal | None
-    daily_capacity: bool
-    instalments_from: date | None
-    instalment_amount: Decimal | None
-    pressure: str
-    monthly_capacity: bool
-    interruptible: bool
-    load_profile: str
-    station: str
-    customer_value: Decimal | None
-    balancing_from: date | None
-    balancing_to: date | None
-    is_for_cooking: bool
-
-
-def _terms(supply: _SupplyColumns, point: Point) -> facts.Terms:
+def _terms(supply: SupplyRow, point: Point) -> facts.Terms:
     pays_no_levy = supply.levy_group == "none" or supply.levy_exemption
     levy_group = "" if pays_no_levy else supply.levy_group
     meter = _meter(
@@ -158,10 +127,12 @@ def _terms(supply: _SupplyColumns, point: Point) -> facts.Terms:
     )
 
 
-def _all_terms(points: dict[int, Point]) -> Iterator[tuple[int, facts.Terms]]:
-    rows = models.SupplyPeriod.objects.filter(meter_point__in=points).values_list(*_SupplyColumns._fields)
-    for supply in map(_SupplyColumns._make, rows):
-        yield supply.meter_point_id, _terms(supply, points[supply.meter_point_id])
+def histories(point_ids: Collection[int]) -> dict[int, list[SupplyRow]]:
+    by_point = defaultdict(list)
+    periods = models.SupplyPeriod.objects.filter(meter_point__in=point_ids).order_by("first_day", "pk")
+    for row in periods.values_list("meter_point", *SupplyRow._fields):
+        by_point[row[0]].append(SupplyRow._make(row[1:]))
+    return by_point
 
 
 def _current(model: Any, horizons: Horizons, *columns: str) -> Iterable[Any]:
@@ -203,8 +174,8 @@ def _written_off(ids: Collection[int]) -> Iterator[tuple[int, Period]]:
 def stored_lines(invoice_ids: Collection[int], **conditions: object) -> dict[int, list[Line]]:
     rows = models.InvoiceLine.objects.filter(invoice__in=invoice_ids, **conditions)
     lines = defaultdict(list)
-    for invoice_id, *values in rows.values_list("invoice", *Line._fields):
-        lines[invoice_id].append(Line._make(values))
+    for row in rows.values_list("invoice", *Line._fields):
+        lines[row[0]].append(Line._make(row[1:]))
     return lines
 
 
@@ -236,7 +207,7 @@ def _billed(horizons: Horizons) -> Iterator[tuple[int, facts.Billed]]:
     starts = {(each.meter_point_id, each.first_day) for each in invoices}
     months = (each for each in invoices if each.profile == "rlm")
     latest = [month.id for month in months if (month.meter_point_id, month.period.end) not in starts]
-    year_to_date = stored_lines(latest, is_reversal=False, service=None)
+    year_to_date = stored_lines(latest, is_reversal=False, service=None) if latest else {}
     for invoice in invoices:
         lines = tuple(year_to_date.get(invoice.id, ()))
         figures = invoice.net, lines, invoice.kwh, invoice.correction__may_stand is False
@@ -246,6 +217,8 @@ def _billed(horizons: Horizons) -> Iterator[tuple[int, facts.Billed]]:
 def _leaving_forecasts(terms: dict[int, list[facts.Terms]]) -> Iterator[tuple[int, tuple[date, Decimal | None]]]:
     """What a leaving RLM supplier's last month was priced by. The next supplier pays the difference to that."""
     with_changes = [pk for pk, own in terms.items() if sum(each.connection.profile == "rlm" for each in own) > 1]
+    if not with_changes:
+        return
     months = models.Invoice.objects.standing().filter(meter_point__in=with_changes, kind=REGULAR, profile="rlm")
     for month in months.filter(details__ends_supply=True):
         assert month.facts.rlm and month.meter_point_id
@@ -316,9 +289,11 @@ def load_accounts(
     ids: Collection[int], with_invoices: bool = True, is_open_only: bool = False
 ) -> list[tuple[Point, facts.Account]]:
     """`is_open_only` gives what the next network invoices need. It does not do for corrections or settlements."""
+    ids = set(ids)  # In a list, Django would look for an expression in each id, for each query.
     horizons = Horizons(ids, is_open_only)
     points = {point.id: point for point in find_points(pk__in=ids)}
-    terms = _by_point(_all_terms(points))
+    supplies = histories(ids)
+    terms = {pk: [_terms(row, points[pk]) for row in rows] for pk, rows in supplies.items()}
     consumptions = _by_point(_consumptions(horizons))
     readings = _by_point(_readings(horizons))
     sites = gas.Sites({point.network_id for point in points.values()})
@@ -370,6 +345,7 @@ def load_accounts(
             kept_balancings=kept_balancings.get(point_id, ()),
             open_from=max(horizons.of(point_id).open_from, erased.get(point_id, date.min)),
             off_periods=off.get(point_id, ()),
+            stored_supplies=supplies.get(point_id, ()),
         )
 
     return [(point, account_of(point.id)) for point in points.values()]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from backoffice.errors import UserError
 from backoffice.values.periods import Period
+from billing.calculation.supply_history import History
 from billing.calculation.weather import Weather
 from billing.calculation.weights import Weighting
 from tariffs.pricing.lines import Line
@@ -133,7 +134,10 @@ class Supply(NamedTuple):
         return self.terms[0].connection.profile
 
     def terms_on(self, day: date) -> Terms:
-        return next(terms for terms in self.terms if terms.period.holds(day))
+        for terms in self.terms:
+            if terms.period.holds(day):
+                return terms
+        raise LookupError(f"The supply {self.period} has no terms on {day}")
 
     def terms_in(self, period: Period) -> list[Terms]:
         return [terms for terms in self.terms if terms.period.overlaps(period)]
@@ -339,6 +343,7 @@ class Account:
     kept_balancings: Sequence[Balanced] = ()
     off_periods: Sequence[Period] = ()  # While it was disconnected.
     area_months: Sequence[AreaMonth] = ()  # Only the account of a network itself has these.
+    stored_supplies: History = ()  # What `terms` were read from. No plan looks at them.
 
     def settled_periods(self) -> list[Period]:
         periods = [invoice.period for invoice in self.billed]

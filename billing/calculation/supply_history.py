@@ -241,6 +241,15 @@ def changed(history: History, day: date, named: Named) -> list[SupplyRow]:
     return [*parts[:place], new, *later]
 
 
+def with_forecast(history: History, day: date, kwh: Decimal | None) -> list[SupplyRow]:
+    """From the row that begins on this day. No other term depends on the forecast."""
+    place = [row.first_day for row in history].index(day)
+    old = history[place]
+    new = old._replace(forecast_kwh=kwh)
+    later = history[place + 1 :]
+    return remembering(history, [*history[:place], new, *(_passed_on(later, old, new) if later else ())])
+
+
 def require_one_supply(history: History, period: Period) -> None:
     rows = [row for row in history if row.period.overlaps(period)]
     for earlier, later in pairwise(rows):

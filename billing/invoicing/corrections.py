@@ -85,7 +85,7 @@ def _draft_again(drafter: Drafter, freed: Freed) -> list[tuple[Point, Problem]]:
     later = {}
     for pk, periods in freed.items():
         point, account, drafts = drafter.planned[pk]
-        billed = [draft.bill.period for draft in drafts if draft.bill.kind == REGULAR]
+        billed = [draft.bill.period for draft in drafts.values() if draft.bill.kind == REGULAR]
         if any(period.without(billed) for period in periods) or any(each.instalments_from for each in account.terms):
             planned, _ = drafter.plan(point, account, date(last_days[pk].year + 2, 1, 1))
             ends = [each.bill.period.last_day for each in planned if any(map(each.bill.period.overlaps, periods))]
@@ -96,13 +96,14 @@ def _draft_again(drafter: Drafter, freed: Freed) -> list[tuple[Point, Problem]]:
     return [(point, problem) for point, problem in problems if any(map(problem.period.overlaps, freed[point.id]))]
 
 
-def _replacing_drafts(drafts: Sequence[Draft], freed: Sequence[Period]) -> list[Draft]:
+def _replacing(drafts: dict[int, Draft], freed: Sequence[Period]) -> list[int]:
     """Those for the freed days, and the earlier RLM months that they build on."""
+    bills = {pk: draft.bill for pk, draft in drafts.items()}
     wanted = list(freed)
-    replacing = [draft.bill for draft in drafts if any(map(draft.bill.period.overlaps, freed))]
+    replacing = [bill for bill in bills.values() if any(map(bill.period.overlaps, freed))]
     wanted += (Period(b.basis.year_to_date_from, b.period.start) for b in replacing if isinstance(b.basis, RlmBasis))
     return [
-        each for each in drafts if any(map(each.bill.period.overlaps, wanted if each.bill.kind == REGULAR else freed))
+        pk for pk, bill in bills.items() if any(map(bill.period.overlaps, wanted if bill.kind == REGULAR else freed))
     ]
 
 
@@ -145,7 +146,8 @@ def rebill(actor: Actor, point_ids: Collection[int], day: date | None = None, ke
         for family in (Family.NETWORK, Family.SETTLEMENT):  # A settlement follows its network invoice.
             if own := [each for each in cancelled if kind_named(each.kind).family == family]:
                 own_drafter = drafter if family == drafter.family else Drafter(network, family)
-                _bill_again(actor, own_drafter, own, day, keep_held, result)
+                with own_drafter.issuing_at_once():
+                    _bill_again(actor, own_drafter, own, day, keep_held, result)
         refresh_summaries(runs)
     return result
 
@@ -157,12 +159,8 @@ def _bill_again(
     for invoice in cancelled:
         freed[invoice.meter_point_id or 0].append(invoice.period)
     problems = _draft_again(drafter, freed)
-    replacing = (
-        draft for pk, periods in freed.items() for draft in _replacing_drafts(drafter.planned[pk].drafts, periods)
-    )
-    drafts = Invoice.objects.drafts().filter(
-        meter_point__in=freed, fingerprint__in=[each.fingerprint for each in replacing]
-    )
+    replacing = {pk for point_id, days in freed.items() for pk in _replacing(drafter.planned[point_id].drafts, days)}
+    drafts = Invoice.objects.drafts().filter(pk__in=replacing)
     for point, problem in problems:
         text = f"Storniert, aber nicht neu abgerechnet. {problem.reason}"
         result.errors.append(f"Marktlokation {point.market_location}, {problem.period}: {text}")

@@ -2,11 +2,12 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from django.db import transaction
@@ -39,6 +40,9 @@ from billing.locking import lock_points
 from billing.models import Deduction, FreeOrder, Invoice, InvoiceLine, Supplier
 from tariffs.models import Network
 from tariffs.pricing.lines import ZERO, Line
+
+_LINE_TEXT = "|".join(["%s"] * len(Line._fields))
+_meter_text = lru_cache(maxsize=4096)(str)
 
 
 def place_of(point: Point) -> Place:
@@ -73,7 +77,11 @@ class Draft(NamedTuple):
     point: Point
     bill: Bill
     row: DraftRow
-    fingerprint: str
+
+    @property
+    def fingerprint(self) -> str:
+        parts = ["|".join(map(str, self.row)), *(_LINE_TEXT % line for line in self.bill.lines)]
+        return sha256("\n".join(parts).encode())
 
     @property
     def payable(self) -> int:
@@ -83,7 +91,7 @@ class Draft(NamedTuple):
 class Planned(NamedTuple):
     point: Point
     account: Account
-    drafts: list[Draft]
+    drafts: dict[int, Draft]  # By the id that each is stored under, in order of date.
 
 
 def _facts(point: Point, bill: Bill, choices: str, tax: str) -> InvoiceFacts:
@@ -94,18 +102,13 @@ def _facts(point: Point, bill: Bill, choices: str, tax: str) -> InvoiceFacts:
     return InvoiceFacts(
         place=place_of(point),
         customer=bill.terms.customer,
-        meter=str(bill.terms.connection.meter or ""),
+        meter=_meter_text(bill.terms.connection.meter or ""),
         basis=bill.basis,
         choices=choices,
         tax=tax,
         levy_exemption=bill.terms.exemption,
         instalments=tuple(instalments),
     )
-
-
-def _fingerprint(row: DraftRow, lines: Iterable[Line]) -> str:
-    text = "\n".join(["|".join(map(str, part)) for part in (row, *lines)])
-    return sha256(text.encode())
 
 
 class Drafter:
@@ -119,6 +122,17 @@ class Drafter:
         self.tariff = tariff_of(network, settles=family in (Family.SETTLEMENT, Family.AREA))
         self.last_instalment = instalment_horizon(timezone.localdate())
         self.planned: dict[int, Planned] = {}  # By meter point. It holds while the transaction that drafted it lasts.
+        self._is_issuing = False
+
+    @contextmanager
+    def issuing_at_once(self) -> Iterator[None]:
+        """Only a draft that waits needs its fingerprint. So those that are left at the end get theirs then."""
+        self._is_issuing = True
+        yield
+        self._is_issuing = False
+        drafts = {pk: draft for each in self.planned.values() for pk, draft in each.drafts.items()}
+        left = Invoice.objects.drafts().filter(meter_point__in=self.planned).values_list("pk", flat=True)
+        update_rows(Invoice, ("fingerprint",), [(drafts[pk].fingerprint, pk) for pk in left if pk in drafts])
 
     @cached_property
     def suppliers(self) -> dict[int, Supplier]:
@@ -172,7 +186,7 @@ class Drafter:
             prepaid=prepaid,
             payable=net + vat - discount - prepaid,
         )
-        return Draft(point, bill, row, _fingerprint(row, bill.lines))
+        return Draft(point, bill, row)
 
     def draft(
         self, ids: Collection[int], until: date | Mapping[int, date], run_id: int | None, grace_days: int | None = None
@@ -188,11 +202,11 @@ class Drafter:
         stale = []
         problems = []
         horizons = {}
+        kept_ids: dict[int, list[int | None]] = defaultdict(list)
         is_network = self.family == Family.NETWORK
         accounts = load_accounts(ids, is_open_only=is_network)
         last_days = dict.fromkeys(ids, until) if isinstance(until, date) else until
         plans = {point.id: self.plan(point, account, last_days[point.id]) for point, account in accounts}
-        self.planned |= {point.id: Planned(point, account, plans[point.id][0]) for point, account in accounts}
         all_bills = {point_id: [draft.bill for draft in drafts] for point_id, (drafts, _) in plans.items()}
         holding = Holding(all_bills, self.network, self.tariff, self.suppliers)
         for point, account in accounts:
@@ -201,7 +215,9 @@ class Drafter:
             unmatched = stored[point.id]
             bills = all_bills[point.id]
             for draft, hold in zip(drafts, holding.holds(point.id, account), strict=True):
-                if old := unmatched.pop(draft.fingerprint, None):
+                old = unmatched.pop(draft.fingerprint, None) if unmatched else None
+                kept_ids[point.id].append(old.id if old else None)
+                if old:
                     stays_held = hold == NOT_HELD and grace_days is None and old.hold.kind == HoldKind.ROUTINE
                     kept.append((run_id or old.run_id, *(old.hold if stays_held else hold), old.id))
                 else:
@@ -211,7 +227,10 @@ class Drafter:
             stale += [old.id for old in unmatched.values() if old.is_replaced_by(bills, last_days[point.id])]
         discard(stale)
         update_rows(Invoice, ("run_id", "hold_kind", "hold_reason"), kept)
-        _store(fresh, run_id)
+        new_ids = iter(self._store(fresh, run_id))
+        for point, account in accounts:
+            stored_ids = [pk or next(new_ids) for pk in kept_ids[point.id]]
+            self.planned[point.id] = Planned(point, account, dict(zip(stored_ids, plans[point.id][0], strict=True)))
         store_horizons(horizons)
         if grace_days is not None and isinstance(until, date):
             troubled = {point.id for point, _ in problems}
@@ -226,8 +245,22 @@ class Drafter:
         stored = dict((own.filter(first_day=month.start) if month else own).values_list("fingerprint", "pk"))
         fresh = [(draft, NOT_HELD) for draft in drafts if not stored.pop(draft.fingerprint, None)]
         discard(list(stored.values()))
-        _store(fresh, None)
+        self._store(fresh, None)
         return len(fresh), problems
+
+    def _store(self, fresh: list[tuple[Draft, Hold]], run_id: int | None) -> list[int]:
+        """Returns their ids, which are the latest at their meter points, since those are locked."""
+        if not fresh:
+            return []
+        rows = [(*draft.row, "" if self._is_issuing else draft.fingerprint, *hold, run_id) for draft, hold in fresh]
+        insert_rows(Invoice, (*DraftRow._fields, "fingerprint", "hold_kind", "hold_reason", "run_id"), rows)
+        at_points = Invoice.objects.drafts().at_points({draft.row.meter_point_id for draft, _ in fresh})
+        ids = sorted(at_points.values_list("pk", flat=True))[-len(fresh) :]
+        bills = {pk: draft.bill for pk, (draft, _) in zip(ids, fresh, strict=True)}
+        store_lines((pk, bill.lines) for pk, bill in bills.items())
+        deductions = [(pk, each.id) for pk, bill in bills.items() for each in bill.deducted]
+        insert_rows(Deduction, ("invoice_id", "instalment_id"), deductions)
+        return ids
 
 
 class _StoredDraft(NamedTuple):
@@ -241,27 +274,15 @@ class _StoredDraft(NamedTuple):
 
 
 def _stored_drafts(point_ids: Collection[int], family: Family) -> dict[int, dict[str, _StoredDraft]]:
-    """By meter point and fingerprint."""
+    """By meter point and fingerprint. One that has none yet matches no plan."""
     stored: dict[int, dict[str, _StoredDraft]] = defaultdict(dict)
     drafts = Invoice.objects.drafts().filter(meter_point__in=point_ids, kind__in=kinds_of(family))
     for point_id, fingerprint, pk, run_id, first_day, last_day, *hold in drafts.values_list(
         "meter_point", "fingerprint", "pk", "run", "first_day", "last_day", "hold_kind", "hold_reason"
     ):
-        stored[point_id][fingerprint] = _StoredDraft(pk, run_id, Period.inclusive(first_day, last_day), Hold(*hold))
+        draft = _StoredDraft(pk, run_id, Period.inclusive(first_day, last_day), Hold(*hold))
+        stored[point_id][fingerprint or str(pk)] = draft
     return stored
-
-
-def _store(fresh: list[tuple[Draft, Hold]], run_id: int | None) -> None:
-    rows = [(*draft.row, draft.fingerprint, *hold, run_id) for draft, hold in fresh]
-    insert_rows(Invoice, (*DraftRow._fields, "fingerprint", "hold_kind", "hold_reason", "run_id"), rows)
-    ids = dict(
-        Invoice.objects.drafts()
-        .at_points({draft.row.meter_point_id for draft, _ in fresh})
-        .values_list("fingerprint", "pk")
-    )
-    store_lines((ids[draft.fingerprint], draft.bill.lines) for draft, _ in fresh)
-    deductions = [(ids[draft.fingerprint], each.id) for draft, _ in fresh for each in draft.bill.deducted]
-    insert_rows(Deduction, ("invoice_id", "instalment_id"), deductions)
 
 
 def is_outdated(draft: Invoice) -> bool:

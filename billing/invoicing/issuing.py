@@ -21,6 +21,7 @@ from billing.calculation.account import Account
 from billing.calculation.bills import REGULAR
 from billing.calculation.forecasts import NewForecast, new_forecast
 from billing.calculation.kinds import Family, kind_named
+from billing.calculation.supply_history import History
 from billing.invoicing.cancelling import cancel_all
 from billing.invoicing.differences import OTHER_SUPPLY
 from billing.invoicing.drafts import Draft, Drafter, Planned
@@ -36,6 +37,7 @@ from tariffs.models import Network
 
 class InvoicedForecast(NamedTuple):
     point: Point
+    history: History
     invoice_id: int
     forecast: NewForecast
 
@@ -57,54 +59,50 @@ class _Waiting(NamedTuple):
     family: Family
 
 
-def _waiting(
-    network: Network, chosen: QuerySet[Invoice], only: Collection[str] | None = None
-) -> dict[int, dict[str, _Waiting]]:
+def _waiting(network: Network, chosen: QuerySet[Invoice]) -> dict[int, dict[str, _Waiting]]:
     """By meter point and fingerprint."""
     waiting: dict[int, dict[str, _Waiting]] = defaultdict(dict)
     rows = chosen.values_list("network", "meter_point", "fingerprint", "pk", "last_day", "kind")
     for network_id, point_id, fingerprint, pk, last_day, kind in rows:
-        if network_id == network.pk and (only is None or fingerprint in only):
+        if network_id == network.pk:
             waiting[point_id or NO_POINT][fingerprint] = _Waiting(pk, last_day, kind_named(kind).family)
     return waiting
 
 
-def _still_right(
-    point: Point, planned: list[Draft], waiting: dict[str, _Waiting]
-) -> tuple[dict[int, Draft], list[str]]:
-    """The drafts that can be issued, by id, and why the others cannot."""
+def _in_order(point: Point, drafts: dict[int, Draft]) -> tuple[dict[int, Draft], list[str]]:
+    """The drafts that build on none that stays one, and what to do about the others."""
     ready = {}
     refusals = []
     billed_until = None
-    matching = [draft for draft in planned if draft.fingerprint in waiting]
-    for draft in matching:
+    for pk, draft in drafts.items():
         period = draft.bill.period
         if draft.bill.follows_draft and billed_until != period.start:
             refusals.append(f"Marktlokation {point.market_location}, {period}: Bitte zuerst den Vormonat ausstellen.")
             continue
-        ready[waiting[draft.fingerprint].id] = draft
+        ready[pk] = draft
         if draft.bill.kind == REGULAR:
             billed_until = period.end
-    if len(matching) < len(waiting) and point.id == NO_POINT:
-        refusals.append("Die Daten haben sich seit dem Entwurf geändert. Bitte ihn neu erstellen.")
-    elif len(matching) < len(waiting):
-        refusals.append(
-            f"Marktlokation {point.market_location}: Die Daten haben sich seit dem Entwurf geändert. Bitte "
-            "einen neuen Lauf starten."
-        )
     return ready, refusals
+
+
+def _outdated_text(point: Point) -> str:
+    changed = "Die Daten haben sich seit dem Entwurf geändert."
+    if point.id == NO_POINT:
+        return f"{changed} Bitte ihn neu erstellen."
+    return f"Marktlokation {point.market_location}: {changed} Bitte einen neuen Lauf starten."
 
 
 def _forecasts(point: Point, account: Account, ready: dict[int, Draft]) -> list[InvoicedForecast]:
     forecast = new_forecast(account, (draft.bill for draft in ready.values()))
     return [
-        InvoicedForecast(point, pk, forecast)
+        InvoicedForecast(point, account.stored_supplies, pk, forecast)
         for pk, draft in ready.items()
         if forecast and (draft.bill.kind, draft.bill.period) == (REGULAR, forecast.basis)
     ]
 
 
 def _planned_again(network: Network, waiting: dict[int, dict[str, _Waiting]]) -> Iterator[Planned]:
+    """With those of the waiting drafts that have come out the same."""
     drafter_for = cache(partial(Drafter, network))
     is_open_only = all(draft.family == Family.NETWORK for own in waiting.values() for draft in own.values())
     accounts = load_accounts(waiting, is_open_only=is_open_only)
@@ -112,10 +110,11 @@ def _planned_again(network: Network, waiting: dict[int, dict[str, _Waiting]]) ->
         days = [draft.last_day for draft in waiting[NO_POINT].values() if draft.family == Family.AREA]
         accounts.append(account_of_network(network, days))
     for point, account in accounts:
-        until = max(draft.last_day for draft in waiting[point.id].values())
-        families = sorted({draft.family for draft in waiting[point.id].values()})
+        own = waiting[point.id]
+        until = max(draft.last_day for draft in own.values())
+        families = sorted({draft.family for draft in own.values()})
         drafts = [draft for family in families for draft in drafter_for(family).plan(point, account, until)[0]]
-        yield Planned(point, account, drafts)
+        yield Planned(point, account, {same.id: draft for draft in drafts if (same := own.get(draft.fingerprint))})
 
 
 @transaction.atomic
@@ -124,25 +123,30 @@ def issue(actor: Actor, network: Network, ids: Collection[int], day: date | None
     chosen = Invoice.objects.drafts().filter(pk__in=ids)
     lock_points(set(chosen.values_list("meter_point", flat=True)))
     waiting = _waiting(network, chosen)
-    return _issue(actor, network, waiting, _planned_again(network, waiting), day)
+    plans = list(_planned_again(network, waiting))
+    outdated = [_outdated_text(point) for point, _, drafts in plans if len(drafts) < len(waiting[point.id])]
+    numbers, refusals = _issue(actor, network, plans, day)
+    return Issued(numbers, [*refusals, *outdated])
 
 
 def issue_as_planned(actor: Actor, drafter: Drafter, chosen: QuerySet[Invoice], day: date | None = None) -> Issued:
     """Of the chosen drafts, those that were planned in this transaction, under locks that it still holds."""
-    fingerprints = {draft.fingerprint for each in drafter.planned.values() for draft in each.drafts}
-    waiting = _waiting(drafter.network, chosen, fingerprints)
-    return _issue(actor, drafter.network, waiting, (drafter.planned[pk] for pk in sorted(waiting)), day)
+    ids = set(chosen.values_list("pk", flat=True))
+    plans = [
+        Planned(point, account, own)
+        for point, account, drafts in map(drafter.planned.__getitem__, sorted(drafter.planned))
+        if (own := {pk: draft for pk, draft in drafts.items() if pk in ids})
+    ]
+    return _issue(actor, drafter.network, plans, day)
 
 
-def _issue(
-    actor: Actor, network: Network, waiting: dict[int, dict[str, _Waiting]], plans: Iterable[Planned], day: date | None
-) -> Issued:
+def _issue(actor: Actor, network: Network, plans: list[Planned], day: date | None) -> Issued:
     day = day or timezone.localdate()
     ready: dict[int, Draft] = {}
     refusals = []
     forecasts = []
-    for point, account, planned in plans:
-        ready_at_point, refused_at_point = _still_right(point, planned, waiting[point.id])
+    for point, account, drafts in plans:
+        ready_at_point, refused_at_point = _in_order(point, drafts)
         ready |= ready_at_point
         refusals += refused_at_point
         forecasts += _forecasts(point, account, ready_at_point)
@@ -150,7 +154,7 @@ def _issue(
     _follow_up(actor, network, ready, numbers, day)
     issued = list(map(Numbered, ready, numbers, ready.values()))
     signals.invoices_issued.send(Invoice, actor=actor, network=network, issued=issued, forecasts=forecasts)
-    orphans = Correction.objects.filter(awaits_invoice=True, invoice__meter_point__in=waiting)
+    orphans = Correction.objects.filter(awaits_invoice=True, invoice__meter_point__in={each.point.id for each in plans})
     review(set(orphans.values_list("invoice__meter_point", flat=True)), "Neue Netznutzungsrechnung")
     return Issued(numbers, refusals)
 

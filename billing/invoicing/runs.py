@@ -1,6 +1,7 @@
 """A run drafts the invoices of a network, chunk by chunk."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from datetime import date
 from enum import StrEnum
 
@@ -13,7 +14,7 @@ from backoffice.bulk import insert_rows
 from backoffice.errors import UserError
 from backoffice.models import Job
 from backoffice.values.periods import Period, german_date
-from billing.accounts.loading import point_ids
+from billing.accounts.loading import Point, point_ids
 from billing.calculation.bills import VACANCY, Problem
 from billing.calculation.kinds import Family, kinds_of
 from billing.invoicing.drafts import Drafter
@@ -47,7 +48,7 @@ class Issuing(StrEnum):
 
 
 def _issue_at_once(work: jobs.Work, run: Run, drafter: Drafter) -> jobs.Result:
-    drafts = Invoice.objects.drafts().filter(meter_point__in=work.params["ids"])
+    drafts = Invoice.objects.drafts().filter(meter_point__in=drafter.planned)
     if work.params["issuing"] == Issuing.AS_ROUTINE:
         drafts = drafts.filter(last_day__lte=run.until, kind__in=kinds_of(run.family))
         hold_beyond_routine(drafts, Routine.of(run.network), run.family)
@@ -62,7 +63,14 @@ def _issue_at_once(work: jobs.Work, run: Run, drafter: Drafter) -> jobs.Result:
 def _work(work: jobs.Work) -> jobs.Result:
     run = Run.objects.select_related("network").get(pk=work.params["run"])
     drafter = Drafter(run.network, run.family)
-    count, problems = drafter.draft(work.params["ids"], run.until, run.pk, work.params.get("grace_days"))
+    is_issuing = bool(work.params.get("issuing"))
+    with drafter.issuing_at_once() if is_issuing else nullcontext():
+        count, problems = drafter.draft(work.params["ids"], run.until, run.pk, work.params.get("grace_days"))
+        _park(run, problems)
+        return {"count": count} | (_issue_at_once(work, run, drafter) if is_issuing else {})
+
+
+def _park(run: Run, problems: list[tuple[Point, Problem]]) -> None:
     by_point: dict[int, list[Problem]] = {}
     for point, problem in problems:
         by_point.setdefault(point.id, []).append(problem)
@@ -70,7 +78,6 @@ def _work(work: jobs.Work) -> jobs.Result:
     for point_id, of_point in by_point.items():
         rows.append((run.pk, point_id, parked_reason(of_point), mending_place(of_point)))
     insert_rows(Parked, ("run_id", "meter_point_id", "reason", "mend_at"), rows)
-    return {"count": count} | (_issue_at_once(work, run, drafter) if work.params.get("issuing") else {})
 
 
 def _finish(job: Job) -> None:

@@ -44,7 +44,7 @@ class InvoiceQuerySet(models.QuerySet["Invoice"]):
 
     def at_points(self, ids: Collection[int | None]) -> "InvoiceQuerySet":
         """None stands for those without a meter point."""
-        at_some = Q(meter_point__in=[pk for pk in ids if pk])
+        at_some = Q(meter_point__in=set(filter(None, ids)))
         return self.filter(at_some | Q(meter_point=None) if None in ids else at_some)
 
     def held(self) -> "InvoiceQuerySet":
@@ -104,7 +104,7 @@ class Invoice(models.Model):
     seller = models.ForeignKey(Party, models.PROTECT, related_name="+", db_index=False)
     buyer = models.ForeignKey(Party, models.PROTECT, related_name="+", db_index=False)
     details = models.JSONField()  # Read it through `facts`.
-    # Of all that the calculation gave; issuing computes it again.
+    # Of all that the calculation gave; issuing computes it again. What is issued at once needs none.
     fingerprint = models.CharField(max_length=64, blank=True)
     hold_kind = models.CharField(max_length=12, blank=True)  # A `HoldKind`.
     hold_reason = models.CharField("Zur Prüfung", max_length=200, blank=True)

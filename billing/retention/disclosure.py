@@ -15,6 +15,7 @@ from backoffice.grid import Grid
 from backoffice.values.money import euros
 from backoffice.values.periods import DAY, Period
 from billing import models
+from billing.accounts.loading import histories
 from billing.calculation.erasable import customers_of
 from billing.calculation.supply_history import VACANT, SupplyRow
 from billing.models import MeterPoint, SupplyPeriod
@@ -22,7 +23,6 @@ from billing.models.measurements import hours_of
 from billing.models.retention import CLASSES, RetentionRules
 from billing.retention.forgetting import days_in
 from billing.retention.points import ERASED
-from billing.supply.store import histories
 from tariffs.documents.report import report_file
 from tariffs.pricing.lines import PIECE
 

@@ -10,6 +10,7 @@ from django.utils import timezone
 
 from backoffice.values.periods import DAY
 from billing import models
+from billing.accounts import loading
 from billing.accounts.loading import Point, load_accounts
 from billing.calculation.account import Account, Tariff, supplies_of
 from billing.calculation.attention import Horizon
@@ -21,7 +22,6 @@ from billing.models.retention import CONTACTS, MEASUREMENTS, Cuts
 from billing.retention.due import Due
 from billing.retention.holds import NEEDED, first_open_day, holds_at
 from billing.retention.invoices import invoices_by_service, note_invoices
-from billing.supply import store
 
 ERASED = "(gelöscht)"
 # Each with the column of its last day.
@@ -84,7 +84,7 @@ class AtPoints:
         self._cuts = cuts
         self._tariff = tariff
         self._settles_from = settles_from
-        histories = store.histories(ids)
+        histories = loading.histories(ids)
         limits = {pk: due_until(histories[pk], cuts.measurements, cuts.vouchers) for pk in ids}
         self.holds = holds_at(limits)
         self._pasts = {

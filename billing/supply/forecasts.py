@@ -5,28 +5,58 @@ No issued invoice depends on a later forecast, so neither has anything to review
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from datetime import date
 from decimal import Decimal
 
+from backoffice import audit
 from backoffice.access.actors import Actor
 from backoffice.bulk import insert_rows
-from billing.accounts.loading import find_points
-from billing.calculation.supply_history import row_on
-from billing.intake.changes import Changes
+from backoffice.values.money import trimmed
+from backoffice.values.periods import german_date
+from billing.accounts.loading import Point, find_points
+from billing.calculation.supply_history import History, SupplyRow, row_on, with_forecast
 from billing.invoicing.issuing import InvoicedForecast
 from billing.models import ForecastChange, Invoice
-from billing.supply.supplies import Supplies
+from billing.models.meter_points import meter_point_subject
+from billing.supply.store import LABELS, locked_histories, write_forecasts
+
+
+class _Forecasts:
+    """No other term depends on a forecast, so what `Supplies` checks of a change need not be checked."""
+
+    def __init__(self) -> None:
+        self._rows: list[tuple[SupplyRow, str]] = []
+        self._entries: list[tuple[audit.Subject, str, list[audit.Change]]] = []
+
+    def set(self, point: Point, history: History, day: date, kwh: Decimal | None, source: str) -> History:
+        """`history` was read under the meter point's lock."""
+        changed = with_forecast(history, day, kwh)
+        changes = []
+        for old, new in zip(history, changed, strict=True):
+            if old != new:
+                self._rows.append((new, source))
+            if old.forecast_kwh != new.forecast_kwh:
+                label = f"Ab {german_date(new.first_day)}: {LABELS['forecast_kwh']}"
+                changes.append((label, _shown(old.forecast_kwh), _shown(new.forecast_kwh)))
+        if changes:
+            subject = meter_point_subject(point.market_location, point.network_id)
+            self._entries.append((subject, f"Belieferung geändert ({source})", changes))
+        return changed
+
+    def save(self, actor: Actor) -> None:
+        write_forecasts(self._rows)
+        audit.record_many(actor, self._entries)
+
+
+def _shown(kwh: Decimal | None) -> str:
+    return "" if kwh is None else audit.shown(trimmed(kwh))
 
 
 def store_forecasts(actor: Actor, forecasts: Sequence[InvoicedForecast], **_: object) -> None:
-    if not forecasts:
-        return
-    changes = Changes(actor, "Prognose aus der Jahresrechnung")
-    supplies = Supplies([invoiced.point.id for invoiced in forecasts], changes)
-    for invoiced in forecasts:
-        forecast = invoiced.forecast
-        supplies.change_terms(invoiced.point, forecast.since, {"forecast_kwh": forecast.kwh})
-    supplies.save()
-    changes.write_audit()
+    stored = _Forecasts()
+    for point, history, _invoice_id, forecast in forecasts:
+        stored.set(point, history, forecast.since, forecast.kwh, "Prognose aus der Jahresrechnung")
+    stored.save(actor)
     rows = [(invoiced.invoice_id, invoiced.forecast.replaces, invoiced.forecast.kwh) for invoiced in forecasts]
     insert_rows(ForecastChange, ("invoice_id", "before", "after"), rows)
 
@@ -38,17 +68,18 @@ def restore_forecasts(actor: Actor, cancelled: Mapping[int, Invoice], **_: objec
     invoices = [invoice for pk, invoice in cancelled.items() if pk in made]
     if not invoices:
         return
-    changes = Changes(actor, f"Storno der Jahresrechnung {invoices[0] if len(invoices) == 1 else ''}".strip())
-    points = {point.id: point for point in find_points(pk__in=[each.meter_point_id for each in invoices])}
-    supplies = Supplies(points, changes)
+    points = {point.id: point for point in find_points(pk__in={each.meter_point_id for each in invoices})}
+    by_point: dict[int, History] = dict(locked_histories(points))
+    restored = _Forecasts()
     for invoice in invoices:
         point = points[invoice.meter_point_id or 0]
+        history = by_point.get(point.id, ())
         before, after = made[invoice.pk]
-        following = row_on(supplies.history(point), invoice.period.end)
+        following = row_on(history, invoice.period.end)
         if following and following.forecast_kwh == after:
-            supplies.change_terms(point, following.first_day, {"forecast_kwh": before})
-    supplies.save()
-    changes.write_audit()
+            source = f"Storno der Jahresrechnung {invoice}"
+            by_point[point.id] = restored.set(point, history, following.first_day, before, source)
+    restored.save(actor)
 
 
 class FollowedForecasts:

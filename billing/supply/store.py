@@ -1,4 +1,4 @@
-"""The one reader and writer of supply periods. A period keeps its id through every change."""
+"""The one writer of supply periods. A period keeps its id through every change."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
@@ -15,6 +15,7 @@ from backoffice.bulk import insert_rows, update_rows
 from backoffice.values.identifiers import meter_size_text
 from backoffice.values.money import trimmed
 from backoffice.values.periods import DAY
+from billing.accounts.loading import histories
 from billing.calculation.assignments import change_days
 from billing.calculation.levy_groups import TARIFF_SUPPLY
 from billing.calculation.supply_history import History, SupplyRow, differing_terms, remembering
@@ -38,14 +39,6 @@ def device_labels(codes: str) -> str:
 def locked_histories(point_ids: Collection[int]) -> dict[int, list[SupplyRow]]:
     lock_points(point_ids)
     return histories(point_ids)
-
-
-def histories(point_ids: Collection[int]) -> dict[int, list[SupplyRow]]:
-    by_point = defaultdict(list)
-    periods = SupplyPeriod.objects.filter(meter_point__in=point_ids).order_by("first_day", "pk")
-    for point_id, *values in periods.values_list("meter_point", *SupplyRow._fields):
-        by_point[point_id].append(SupplyRow(*values))
-    return by_point
 
 
 def _differing_columns(old: SupplyRow, new: SupplyRow) -> Iterable[str]:
@@ -83,6 +76,12 @@ def write_histories(before: Mapping[int, History], after: Mapping[int, History],
     changes.remarks += _levy_remarks(
         [pk for pk, history in after.items() if _tariff_suppliers(history) - _tariff_suppliers(before.get(pk, ()))]
     )
+
+
+def write_forecasts(rows: Iterable[tuple[SupplyRow, str]]) -> None:
+    """Stored periods in which nothing else has changed, each with the source of the change."""
+    values = [(source, *as_stored([row.forecast_kwh]), row.own_terms, row.id) for row, source in rows]
+    update_rows(SupplyPeriod, ("source", "forecast_kwh", "own_terms"), values)
 
 
 def _tariff_suppliers(history: History) -> set[int]:

@@ -19,7 +19,7 @@ from backoffice.panels import Panels
 from backoffice.todos import Todo
 from backoffice.values.money import german
 from backoffice.values.periods import german_date
-from billing.accounts.loading import find_points
+from billing.accounts.loading import find_points, histories
 from billing.admin.common import (
     FindsIdentifiers,
     overviews_for,
@@ -49,7 +49,6 @@ from billing.models import (
 from billing.models.services import IS_OPEN
 from billing.search import in_natural_order, is_behind, points_with
 from billing.supply.import_meter_points import MeterPointResource
-from billing.supply.store import histories
 from billing.supply.supplies import Supplies
 from tariffs.pricing import terms
 

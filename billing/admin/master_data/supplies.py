@@ -18,6 +18,7 @@ from backoffice.fields import FormData
 from backoffice.grid import Grid
 from backoffice.templatetags.figures import cell
 from backoffice.values.periods import DAY, OPEN_END, Period, german_date
+from billing.accounts.loading import histories
 from billing.admin.common import FindsIdentifiers, report_corrections
 from billing.admin.files import FileAdmin
 from billing.admin.master_data.supply_forms import (
@@ -35,7 +36,7 @@ from billing.market.switching import announcing
 from billing.models import MeterPoint, SupplyPeriod
 from billing.supply import vacancies
 from billing.supply.import_changes import SupplyChangeResource
-from billing.supply.store import Wording, histories
+from billing.supply.store import Wording
 from billing.supply.supplies import deletion_text, supply_of
 
 CHANGE = "billing.change_meterpoint"

@@ -14,7 +14,7 @@ from backoffice.models import AuditEntry
 from backoffice.values.money import german
 from backoffice.values.periods import MONTH_NAMES, Period
 from billing.accounts.gas import customer_values
-from billing.accounts.loading import find_points
+from billing.accounts.loading import find_points, histories
 from billing.calculation.assignments import assignments_of
 from billing.market import outbox
 from billing.market.deadlines import Deadlines, working_day_of_month
@@ -24,7 +24,6 @@ from billing.market.edifact.utilmd_out import ASSIGNMENT_LIST
 from billing.market.switching.desk import ON_TRIAL
 from billing.market.switching.master_data import FOR_A_LIST, describe, with_value_of
 from billing.models import MarketRules, Supplier, SupplyPeriod, Transaction
-from billing.supply.store import histories
 from tariffs.models import Network
 
 State = Transaction.State

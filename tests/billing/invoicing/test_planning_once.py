@@ -9,6 +9,7 @@ from django.utils import timezone
 from backoffice.access.actors import COMMAND_LINE
 from billing.invoicing import drafts
 from billing.invoicing.corrections import rebill
+from billing.invoicing.issuing import issue
 from billing.models import ClosedMonth, Invoice, MeterPoint, OpenItem
 from tariffs.models import Network
 from tests.support import A, B, C, bill, consume, supply
@@ -58,4 +59,13 @@ def test_a_refusal_to_issue_keeps_the_drafts(plannings):
     ClosedMonth.objects.create(network=Network.named("hilden"), last_day=timezone.localdate(), closed_by="anna")
     with pytest.raises(CommandError, match="abgeschlossen"):
         bill(until="2022-12-31")
-    assert Invoice.objects.drafts().count() == 3
+    waiting = list(Invoice.objects.drafts())
+    assert len(waiting) == 3 and not any(map(drafts.is_outdated, waiting))
+
+
+def test_a_draft_that_a_run_holds_back_can_be_issued_later(plannings):
+    consume("01.01.2022;31.12.2022;0", location=B)
+    supply(location=B, **{"Prognose kWh": "19.000"})
+    assert bill(until="2022-12-31")["issued"] == 2
+    held = Invoice.objects.held().get()
+    assert len(issue(COMMAND_LINE, held.network, [held.pk]).numbers) == 1

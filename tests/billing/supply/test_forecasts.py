@@ -84,4 +84,6 @@ def test_cancelling_the_invoice_brings_the_forecast_back(typed_since, left):
         supply(**TERMS | {"Prognose kWh": typed_since})
     command("cancel_invoice", invoices()[0]["number"], "--reason=Eine Null zu viel")
     assert forecasts() == [left]
+    noted = AuditEntry.objects.filter(action__endswith=f"(Storno der Jahresrechnung {invoices()[0]['number']})")
+    assert [change[1:] for each in noted for change in each.changes] == ([] if typed_since else [["200000", "20000"]])
     assert len(bill("duesseldorf", "2022-12-31", issue=False)["held"]) == 1
