@@ -74,9 +74,10 @@ def record(actor: Actor, about: Model, action: str, changes: Iterable[Change] = 
 def record_many(actor: Actor, entries: Iterable[tuple[Subject, str, object]]) -> None:
     names = ("subject_type", "subject_key", "subject", "network_id", "action", "changes", "user_name", "channel")
     who = (actor.name, actor.channel)
-    insert_rows(
-        AuditEntry, names, [(*subject, action, json.dumps(changes), *who) for subject, action, changes in entries]
-    )
+    rows = [
+        (*subject, action, "[]" if changes == () else json.dumps(changes), *who) for subject, action, changes in entries
+    ]
+    insert_rows(AuditEntry, names, rows)
 
 
 def history_of(about: Model) -> QuerySet[AuditEntry]:

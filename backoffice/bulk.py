@@ -10,7 +10,9 @@ from types import NoneType
 from typing import Any
 
 from django.db import connection
+from django.db.backends.sqlite3 import base
 from django.db.models import JSONField, Model
+from django.utils.dateparse import parse_date
 from more_itertools import chunked, sliced
 
 ROWS_PER_STATEMENT = 50
@@ -23,6 +25,16 @@ def _fields(model: type[Model]) -> dict[str, Any]:
 def _default(field: Any) -> Any:
     value = field.get_default()
     return json.dumps(value) if isinstance(field, JSONField) else field.get_db_prep_save(value, connection)
+
+
+@lru_cache(maxsize=8192)
+def _stored_day(text: bytes) -> date | None:
+    return parse_date(text.decode())
+
+
+def read_days_quickly() -> None:
+    """A chunk reads the same few hundred days from SQLite thousands of times."""
+    base.Database.register_converter("date", _stored_day)
 
 
 # SQLite's driver takes ten times as long for a value of these types as for text or an integer.

@@ -33,7 +33,9 @@ class Guard:
             when = self.when.replace("ROW.", "NEW." if verb == "INSERT" else "OLD.")
             if verb == "DELETE" or self.may_be_redacted:
                 when = f"({when}) AND NOT EXISTS (SELECT 1 FROM {_LIFTED})"
-            trigger = f"CREATE TRIGGER {name} BEFORE {event} ON {self.table} FOR EACH ROW"
+            # SQLite builds a new row a second time for a trigger before it. A refusal undoes the statement anyway.
+            moment = "AFTER" if (connection.vendor, verb) == ("sqlite", "INSERT") else "BEFORE"
+            trigger = f"CREATE TRIGGER {name} {moment} {event} ON {self.table} FOR EACH ROW"
             if connection.vendor == "sqlite":
                 yield name, [f"{trigger} WHEN {when} BEGIN SELECT RAISE(ABORT, '{self.message}'); END"]
                 continue

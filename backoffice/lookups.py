@@ -8,6 +8,8 @@ from django.db.models import BigAutoField, CharField, ForeignObject, TextField
 from django.db.models.fields.related_lookups import RelatedIn
 from django.db.models.lookups import IContains, In
 
+_FEW_IDS = 20
+
 
 class ContainsInAnyCase(IContains):
     """SQLite's LIKE knows the cases of ASCII only, so that "Bäckerei" would miss "BÄCKEREI"."""
@@ -25,16 +27,19 @@ class AmongIds(In):
     ids = ""
 
     def get_prep_lookup(self) -> Any:
-        if isinstance(self.rhs, list | set | dict) and set(map(type, self.rhs)) == {int}:
-            self.ids = ",".join(map(str, self.rhs))
+        if isinstance(self.rhs, list | set | dict) and len(self.rhs) > _FEW_IDS and set(map(type, self.rhs)) == {int}:
+            self.ids = str(list(self.rhs)).strip("[]")
             return tuple(self.rhs)
         return super().get_prep_lookup()
 
     def as_sql(self, compiler: Any, connection: BaseDatabaseWrapper) -> Any:
+        """As one value, the ids need not be parsed as SQL."""
         if not self.ids:
             return super().as_sql(compiler, connection)
         column, params = self.process_lhs(compiler, connection)
-        return f"{column} IN ({self.ids})", params
+        if connection.vendor == "sqlite":
+            return f"{column} IN (SELECT value FROM json_each(%s))", [*params, f"[{self.ids}]"]
+        return f"{column} = ANY(%s::bigint[])", [*params, f"{{{self.ids}}}"]
 
 
 class AmongRelatedIds(AmongIds, RelatedIn):

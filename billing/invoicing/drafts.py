@@ -195,6 +195,7 @@ class Drafter:
 
         Call it in a transaction. The routine gives its `grace_days`, and gets each meter point's next appointment.
         """
+        ids = set(ids)
         lock_points(ids)
         stored = _stored_drafts(ids, self.family)
         fresh = []

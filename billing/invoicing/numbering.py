@@ -6,7 +6,6 @@ from datetime import date
 from functools import lru_cache
 
 from django.db.models import F
-from more_itertools import chunked
 
 from backoffice.bulk import update_rows
 from billing.calculation.bills import FREE, LATE_PARTS, SERVICE
@@ -38,10 +37,10 @@ def numbers_ending_in(text: str) -> list[str]:
 
 def _claims_among(ids: Sequence[int]) -> dict[int, int]:
     """Each with its working days beyond the usual. Tree E_1007 rejects a 31011 that leaves ten or fewer."""
-    kinds = dict(Invoice.objects.filter(pk__in=ids, payable__gte=0).values_list("pk", "kind"))
+    kinds = dict(Invoice.objects.filter(pk__in=set(ids), payable__gte=0).values_list("pk", "kind"))
     others = [pk for pk, kind in kinds.items() if kind in (SERVICE, FREE)]
     longer = InvoiceLine.objects.filter(invoice__in=others, part__in=(*BILLED_APART, *LATE_PARTS))
-    return dict.fromkeys(kinds, 0) | dict.fromkeys(longer.values_list("invoice", flat=True), 1)
+    return dict.fromkeys(kinds, 0) | dict.fromkeys(longer.values_list("invoice", flat=True) if others else (), 1)
 
 
 def number_invoices(network: Network, ids: Sequence[int], day: date) -> list[str]:
@@ -54,7 +53,7 @@ def number_invoices(network: Network, ids: Sequence[int], day: date) -> list[str
     counter.update(last=F("last") + len(ids))
     first = counter.get().last - len(ids) + 1
     # The supplier's ten days begin on receipt, so a claim gets a margin for dispatch. A credit must not take longer.
-    claims = {pk: extra_days for batch in chunked(ids, 5000) for pk, extra_days in _claims_among(batch).items()}
+    claims = _claims_among(ids)
     numbers = []
     rows = []
     for sequence, pk in enumerate(ids, first):

@@ -53,3 +53,12 @@ def test_text_that_is_too_long_is_never_cut_off():
     else:
         update_rows(Supplier, ("name",), [("x" * 999, supplier.pk)])
         assert Supplier.objects.get(code="K1").name == "x" * 999
+
+
+@pytest.mark.parametrize("count", [3, 30])
+@pytest.mark.parametrize("collection", [list, set, dict.fromkeys])
+def test_few_and_many_ids_choose_the_same_rows(count, collection):
+    made = Supplier.objects.filter(code__startswith="K").order_by("pk")
+    ids = [Supplier.objects.create(code=f"K{n}", name="Gas").pk for n in range(count + 2)]
+    assert [each.pk for each in made.filter(pk__in=collection(ids[2:]))] == ids[2:]
+    assert [each.pk for each in made.exclude(pk__in=collection(ids[2:]))] == ids[:2]
