@@ -81,8 +81,13 @@ def hold_of(
 
 def _discount_above_low_pressure(bill: Bill, account: Account) -> str:
     for terms in account.terms:
-        pressure = terms.connection.meter.pressure if terms.connection.meter else ""
-        if terms.discount_percent and pressure in ABOVE_LOW_PRESSURE and terms.period.overlaps(bill.period):
+        meter = terms.connection.meter
+        if (
+            terms.discount_percent
+            and meter
+            and meter.pressure in ABOVE_LOW_PRESSURE
+            and terms.period.overlaps(bill.period)
+        ):
             return "Kommunalrabatt gibt es nur im Niederdruck (§ 3 Abs. 1 Nr. 1 KAV)"
     return ""
 

@@ -39,6 +39,7 @@ class Load:
             for row in account.consumptions
             if row.period.without(taken_over) and (row.kw is not None or row.period.start not in self.days)
         ]
+        self._usages: dict[Period, Usage] = {}  # A month's bill asks for its year so far several times.
         self._cuts = [day for period in (*(supply.period for supply in supplies), *taken_over) for day in period]
 
     def measured_until(self, period: Period) -> date | None:
@@ -47,6 +48,11 @@ class Load:
         return max([*ends, *(day + DAY for day in self.days if period.holds(day))], default=None)
 
     def usage(self, period: Period) -> Usage:
+        if period not in self._usages:
+            self._usages[period] = self._summed(period)
+        return self._usages[period]
+
+    def _summed(self, period: Period) -> Usage:
         kwh = ZERO
         peak = ZERO
         peak_day = None

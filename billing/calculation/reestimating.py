@@ -72,9 +72,7 @@ class Stretch:
 
 
 def has_estimates(account: Account) -> bool:
-    return any(each.status == ESTIMATED for each in account.consumptions) or any(
-        each.status == ESTIMATED for each in account.readings
-    )
+    return ESTIMATED in [each.status for each in (*account.consumptions, *account.readings)]
 
 
 def with_agreeing_estimates(account: Account, tariff: Tariff, arrivals: Arrivals | None = None) -> Account:

@@ -80,7 +80,7 @@ def _builds_on(bill: Bill, earlier: Bill | None, account: Account) -> bool:
 
 
 def _stored_hours(bills_by_point: Mapping[int, Sequence[Bill]]) -> dict[int, list[tuple[date, str]]]:
-    """Of the meter points with RLM bills, as text until each one's turn."""
+    """Of the meter points with RLM bills and an hour without gas, as text until each one's turn."""
     starts = {
         point_id: bill.period.start
         for point_id, bills in bills_by_point.items()
@@ -92,7 +92,7 @@ def _stored_hours(bills_by_point: Mapping[int, Sequence[Bill]]) -> dict[int, lis
         days = LoadDay.objects.filter(meter_point__in=starts, state=CURRENT, day__gte=min(starts.values()) - LEAD)
         for point_id, day, watt_hours in days.values_list("meter_point", "day", "watt_hours"):
             hours[point_id].append((day, watt_hours))
-    return hours
+    return {pk: days for pk, days in hours.items() if any(",0," in f",{text}," for _, text in days)}
 
 
 def hold_beyond_routine(drafts: QuerySet[Invoice], rules: Routine, family: Family) -> set[int | None]:

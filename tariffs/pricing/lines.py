@@ -138,7 +138,7 @@ def apply_rates(
     kwh_left = kwh
     peak_left = peak
     year_share = None
-    line: tuple[object, ...]
+    charged: tuple[int | None, int | None, int]
     lines = []
     for charge, part, unit, price, width, label, tier, basis in rates:
         if unit == PIECE:
@@ -155,27 +155,12 @@ def apply_rates(
             quantity = _scaled_width(width, *year_share)
             kwh_left -= quantity
 
+        described = charge, part, label, tier, sheet, first_day, last_day, quantity, unit, price
         if basis is _YEAR:
-            amount = _amount_for_days(quantity, price, unit, days, year_days)
-            line = (
-                charge,
-                part,
-                label,
-                tier,
-                sheet,
-                first_day,
-                last_day,
-                quantity,
-                unit,
-                price,
-                days,
-                year_days,
-                amount,
-            )
+            charged = days, year_days, _amount_for_days(quantity, price, unit, days, year_days)
         else:
-            amount = product(quantity, price, cents_per_price(unit))
-            line = (charge, part, label, tier, sheet, first_day, last_day, quantity, unit, price, None, None, amount)
-        lines.append(_line(line + _LINE_DEFAULTS))
+            charged = None, None, product(quantity, price, cents_per_price(unit))
+        lines.append(_line(described + charged + _LINE_DEFAULTS))
     return lines
 
 
