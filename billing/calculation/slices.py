@@ -1,7 +1,9 @@
 """Cuts a period at New Year and wherever the meter point's prices change."""
 
 from collections.abc import Callable, Sequence
+from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 from backoffice.values.money import Exact
@@ -45,16 +47,22 @@ class Slice(NamedTuple):
 Pricer = Callable[[Sheet, Terms], tuple[tuple[Rate, ...], Exact]]
 
 
+@lru_cache(maxsize=16384)
+def _pieces(period: Period, change_days: tuple[date, ...]) -> tuple[Period, ...]:
+    return tuple(period.cut([*period.new_years(), *change_days]))
+
+
 def slices_of(period: Period, supply: Supply, tariff: Tariff, price: Pricer) -> list[Slice]:
-    new_years = period.new_years()
-    cuts = [*new_years, *tariff.timeline.change_days, *(terms.period.start for terms in supply.terms)]
+    change_days = tariff.timeline.change_days
+    for terms in supply.terms[1:]:
+        change_days += (terms.period.start,)
     slices: list[Slice] = []
-    for piece in period.cut(cuts):
+    for piece in _pieces(period, change_days):
         sheet = tariff.timeline.final_on(piece.start)
         terms = supply.terms_on(piece.start)
         rates, yearly_kwh = price(sheet, terms)
         current = Slice(piece, sheet, terms, rates, yearly_kwh)
-        if slices and piece.start not in new_years and slices[-1].figures() == current.figures():
+        if slices and slices[-1].period.start.year == piece.start.year and slices[-1].figures() == current.figures():
             slices[-1] = slices[-1]._replace(period=Period(slices[-1].period.start, piece.end))
         else:
             slices.append(current)

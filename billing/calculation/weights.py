@@ -41,6 +41,15 @@ def yearly_quantity(kwh: Decimal, period: Period, weighting: Weighting) -> Exact
     return kwh if period.is_one_year else quotient(kwh, weight(period, weighting))
 
 
+@lru_cache(maxsize=16384)
+def _running_shares(pieces: tuple[Period, ...], weighting: Splitting) -> tuple[tuple[int, int], ...]:
+    """Of the whole, up to the end of each piece but the last, as numerator and denominator."""
+    start = pieces[0].start
+    whole = Period(start, pieces[-1].end)
+    so_far = (weight(Period(start, piece.end), weighting) for piece in pieces[:-1])
+    return tuple(quotient(each, weight(whole, weighting)).as_integer_ratio() for each in so_far)
+
+
 def share(
     kwh: Decimal, pieces: Sequence[Period], weighting: Splitting, measured: Mapping[date, Decimal] | None = None
 ) -> list[Decimal]:
@@ -48,18 +57,15 @@ def share(
 
     `measured` holds the running total before those days on which a reading gives it; at a cut, that wins.
     """
-    for index, piece in enumerate(pieces[1:], 1):
+    for index, piece in enumerate(pieces[1:] if measured else (), 1):
         if measured and piece.start in measured:
             before = measured[piece.start]
             later = {day: total - before for day, total in measured.items()}
             return share(before, pieces[:index], weighting) + share(kwh - before, pieces[index:], weighting, later)
-    start = pieces[0].start
     shares = []
     given = Decimal(0)
-    for piece in pieces[:-1]:
-        whole = weight(Period(start, pieces[-1].end), weighting)
-        so_far = weight(Period(start, piece.end), weighting)
-        total = min(kwh, Decimal(product(kwh, so_far, whole.denominator, whole.numerator)))
+    for top, bottom in _running_shares(tuple(pieces), weighting):
+        total = min(kwh, Decimal(product(kwh, top, per=bottom)))
         shares.append(total - given)
         given = total
     return [*shares, kwh - given]

@@ -94,6 +94,10 @@ class Sheet:
     def constructs(self) -> tuple[Construct, ...]:
         return tuple(kind(**{key.name: getattr(self, key.name) for key in fields(kind)}) for kind in CONSTRUCTS)
 
+    @cached_property
+    def _adding_rates(self) -> list[Construct]:
+        return [each for each in self.constructs if type(each).added_rates is not Construct.added_rates]
+
     def construct(self, kind: type[_AnyConstruct]) -> _AnyConstruct:
         return cast(_AnyConstruct, self.constructs[CONSTRUCTS.index(kind)])
 
@@ -129,7 +133,7 @@ class Sheet:
             levy_kwh = yearly_kwh
         try:  # Not `named_in_errors`, which takes as long as finding the rates.
             rates = self.network_rates(connection, yearly_kwh, peak)
-            for construct in self.constructs:
+            for construct in self._adding_rates:
                 rates += construct.added_rates(connection, levy_kwh)
         except NoPrice as error:
             raise self._named(error) from None

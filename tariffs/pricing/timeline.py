@@ -37,7 +37,7 @@ class Timeline:
             (Period(sheet.valid_from, min(sheet.period.end, next_start)), sheet)
             for sheet, next_start in zip(by_start.values(), next_starts, strict=False)
         ]
-        self.change_days = [day for period, _ in self.entries for day in period]
+        self.change_days = tuple(day for period, _ in self.entries for day in period)
 
     def find(self, day: date) -> Sheet | None:
         for period, sheet in self.entries:
