@@ -39,6 +39,15 @@ def secret_key(directory: Path) -> str:
     return path.read_text().strip()
 
 
+_SQLITE_PRAGMAS = {
+    "journal_mode": "WAL",
+    "synchronous": "FULL",
+    # A run's chunk writes about 5 MB. It is to fit in the cache, and not to cause a checkpoint each time.
+    "cache_size": -16_000,
+    "wal_autocheckpoint": 8_000,
+}
+
+
 def database(directory: Path) -> dict[str, object]:
     if url := os.environ.get("DATABASE_URL"):
         return dict(dj_database_url.parse(url, conn_max_age=60, conn_health_checks=True))
@@ -48,7 +57,7 @@ def database(directory: Path) -> dict[str, object]:
         "OPTIONS": {
             "transaction_mode": "IMMEDIATE",
             "timeout": 120,
-            "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL",
+            "init_command": ";".join(f"PRAGMA {name}={value}" for name, value in _SQLITE_PRAGMAS.items()),
         },
     }
 

@@ -104,7 +104,7 @@ def create_run(
         raise UserError(missing)
     run = Run.objects.create(network=network, until=until, is_settlement=is_settlement)
     title = f"{'Mehr- und Mindermengen' if is_settlement else 'Abrechnung'} {network} bis {german_date(until)}"
-    chunks = jobs.id_chunks(point_ids(network) if ids is None else ids)
+    chunks = jobs.id_chunks(point_ids(network) if ids is None else ids, 2 * jobs.chunk_size())
     run.job = jobs.create(
         RUN, title, actor, network.pk, chunks, run=run.pk, grace_days=grace_days, issuing=issuing.value
     )
