@@ -1,7 +1,7 @@
-"""Bulk writes that skip the building of model instances, which costs more than storing them."""
+"""Bulk reads and writes that skip the building of model instances, which costs more than storing them."""
 
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
@@ -9,11 +9,15 @@ from itertools import groupby
 from types import NoneType
 from typing import Any
 
+from django.core.exceptions import EmptyResultSet
 from django.db import connection
 from django.db.backends.sqlite3 import base
-from django.db.models import JSONField, Model
+from django.db.models import JSONField, Model, QuerySet
+from django.db.models.expressions import Combinable
 from django.utils.dateparse import parse_date
 from more_itertools import chunked, sliced
+
+from backoffice.fields import ExactField
 
 ROWS_PER_STATEMENT = 50
 
@@ -39,6 +43,21 @@ def read_days_quickly() -> None:
 
 # SQLite's driver takes ten times as long for a value of these types as for text or an integer.
 _PLAIN: dict[type, Callable[[Any], object]] = {date: lru_cache(maxsize=8192)(date.isoformat), Decimal: str, bool: int}
+
+
+def read_rows(rows: QuerySet[Any], *names: str) -> Iterator[tuple[Any, ...]]:
+    """As `values_list`, for the model's own text, numbers, flags and days. The drivers convert all but `Decimal`s."""
+    try:
+        query = rows.values_list(*names).query.sql_with_params()
+    except EmptyResultSet:
+        return iter(())
+    with connection.cursor() as cursor:
+        cursor.execute(*query)
+        columns: list[Sequence[Any]] = list(zip(*cursor.fetchall(), strict=True))
+    for place, name in enumerate(names if columns else ()):
+        if isinstance(rows.model._meta.get_field(name), ExactField):
+            columns[place] = [None if text is None else Decimal(text) for text in columns[place]]
+    return zip(*columns, strict=True)
 
 
 def _plain(column: Sequence[Any]) -> tuple[str, Iterable[Any] | None]:
@@ -82,6 +101,17 @@ def insert_rows(model: type[Model], names: Sequence[str], rows: Iterable[tuple[A
                         copy.write_row(row)
             else:
                 _by_statements(cursor, f"INSERT INTO {target} VALUES {{}}", batch)
+
+
+def insert_selected(model: type[Model], rows: QuerySet[Any], columns: Mapping[str, Combinable]) -> None:
+    """A new row for each of `rows`, in their order. `columns` has an expression for each field."""
+    fields = _fields(model)
+    quote = connection.ops.quote_name
+    names = ", ".join(quote(fields[name].column) for name in columns)
+    selected = rows.values(**{f"new_{name}": value for name, value in columns.items()})
+    select, params = selected.query.sql_with_params()
+    with connection.cursor() as cursor:
+        cursor.execute(f"INSERT INTO {quote(model._meta.db_table)} ({names}) {select}", params)
 
 
 def update_rows(model: type[Model], names: Sequence[str], rows: Sequence[tuple[Any, ...]]) -> None:

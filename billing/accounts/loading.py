@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from django.db.models import Exists, OuterRef, QuerySet
 
+from backoffice.bulk import read_rows
 from backoffice.fields import number_list
 from backoffice.values.money import euros
 from backoffice.values.periods import Period
@@ -75,8 +76,8 @@ def estimating_tariff(network: Network) -> facts.Tariff:
 
 
 def find_points(**conditions: object) -> list[Point]:
-    rows = models.MeterPoint.objects.filter(**conditions).order_by("pk").values_list(*Point._fields)
-    return list(map(Point._make, rows))
+    points = models.MeterPoint.objects.filter(**conditions).order_by("pk")
+    return list(map(Point._make, read_rows(points, *Point._fields)))
 
 
 def point_ids(network: Network) -> Iterator[int]:
@@ -130,7 +131,7 @@ def _terms(supply: SupplyRow, point: Point) -> facts.Terms:
 def histories(point_ids: Collection[int]) -> dict[int, list[SupplyRow]]:
     by_point = defaultdict(list)
     periods = models.SupplyPeriod.objects.filter(meter_point__in=point_ids).order_by("first_day", "pk")
-    for row in periods.values_list("meter_point", *SupplyRow._fields):
+    for row in read_rows(periods, "meter_point", *SupplyRow._fields):
         by_point[row[0]].append(SupplyRow._make(row[1:]))
     return by_point
 
@@ -138,7 +139,7 @@ def histories(point_ids: Collection[int]) -> dict[int, list[SupplyRow]]:
 def _current(model: Any, horizons: Horizons, *columns: str) -> Iterable[Any]:
     """Each row is a meter point's id and the columns, in order of the first of them, which is its last day."""
     rows = model.objects.filter(horizons.measured(columns[0]), state=CURRENT).order_by(columns[0])
-    return rows.values_list("meter_point", *columns)
+    return read_rows(rows, "meter_point", *columns)
 
 
 def _consumptions(horizons: Horizons) -> Iterator[tuple[int, facts.Consumption]]:
@@ -174,7 +175,7 @@ def _written_off(ids: Collection[int]) -> Iterator[tuple[int, Period]]:
 def stored_lines(invoice_ids: Collection[int], **conditions: object) -> dict[int, list[Line]]:
     rows = models.InvoiceLine.objects.filter(invoice__in=invoice_ids, **conditions)
     lines = defaultdict(list)
-    for row in rows.values_list("invoice", *Line._fields):
+    for row in read_rows(rows, "invoice", *Line._fields):
         lines[row[0]].append(Line._make(row[1:]))
     return lines
 

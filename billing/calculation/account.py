@@ -67,6 +67,8 @@ class Tariff:
         return ";".join(choices)
 
     def with_choices(self, recorded: str) -> "Tariff":
+        if recorded == self.choices:
+            return self
         weights, _, *later = recorded.split(";")
         named = dict(each.split("=") for each in later)
         formula, *rounding = named.get("air", USUAL_AIR[0]).split()

@@ -5,20 +5,21 @@ from collections.abc import Mapping
 from datetime import date
 
 from django.db import transaction
+from django.db.models import F
+from django.db.models.expressions import RawSQL
 from django.utils import timezone
 
 from backoffice import audit, signals
 from backoffice.access.actors import Actor
-from backoffice.bulk import insert_rows
+from backoffice.bulk import insert_rows, insert_selected
 from backoffice.errors import UserError, quoted
-from billing.accounts.loading import stored_lines
 from billing.calculation.bills import CANCELLATION, FREE, REGULAR
 from billing.calculation.invoice_facts import Cancelled
-from billing.invoicing.drafts import discard, store_lines
+from billing.invoicing.drafts import discard
 from billing.invoicing.numbering import number_invoices
 from billing.invoicing.reviewing import review
 from billing.locking import lock_points
-from billing.models import Correction, Dispute, Invoice
+from billing.models import Correction, Dispute, Invoice, InvoiceLine
 from billing.models.invoices import AMOUNTS, invoice_subject
 from billing.receivables.ledger import follow_cancellations
 from billing.receivables.payments import deducting_invoice
@@ -30,6 +31,11 @@ _COPIED = (
     "network_id", "meter_point_id", "supplier_id", "first_day", "last_day", "profile", "municipality", "seller_id",
     "buyer_id", "vat_percent",
 )  # fmt: skip
+# It is stored as text, with all its decimals.
+_NEGATED_QUANTITY = """CASE
+    WHEN SUBSTR(quantity, 1, 1) = '-' THEN SUBSTR(quantity, 2)
+    WHEN CAST(quantity AS NUMERIC) = 0 THEN quantity
+    ELSE '-' || quantity END"""
 
 
 def invoice_numbered(number: str) -> Invoice:
@@ -84,6 +90,18 @@ def cancelled_for(invoice: Invoice, reason: str) -> Cancelled:
     return Cancelled(invoice.number, invoice.issue_date, invoice.kind, reason)
 
 
+def _store_negated_lines(cancelled_ids: list[int]) -> None:
+    """The database copies them, since reading and writing them again costs more than billing."""
+    columns = {name: F(name) for name in Line._fields} | {
+        "invoice_id": F("invoice__cancellation"),
+        "quantity": RawSQL(_NEGATED_QUANTITY, ()),
+        "amount": -F("amount"),
+        "discount": -F("discount"),
+    }
+    lines = InvoiceLine.objects.filter(invoice__in=cancelled_ids).order_by("invoice__cancellation", "pk")
+    insert_selected(InvoiceLine, lines, columns)
+
+
 def _store_cancellations(reasons: Mapping[Invoice, str]) -> list[int]:
     rows = [
         (
@@ -97,8 +115,7 @@ def _store_cancellations(reasons: Mapping[Invoice, str]) -> list[int]:
     insert_rows(Invoice, ("kind", "cancels_id", "details", "kwh", *_COPIED, *AMOUNTS), rows)
     ids = [invoice.pk for invoice in reasons]
     cancelling = dict(Invoice.objects.filter(cancels__in=ids).values_list("cancels", "pk"))
-    lines = stored_lines(ids)
-    store_lines((cancelling[pk], map(Line.negated, lines[pk])) for pk in ids)
+    _store_negated_lines(ids)
     return [cancelling[pk] for pk in ids]
 
 

@@ -183,5 +183,5 @@ REBILL = jobs.Kind("rebill", _rebill_work, counted="Neu ausgestellte Rechnungen"
 
 def rebill_job(actor: Actor, corrections: QuerySet[Correction], keep_held: bool = True) -> Job:
     ids = sorted(set(corrections.values_list("invoice__meter_point", flat=True)))
-    chunks = jobs.id_chunks(ids, jobs.chunk_size() // 2 + 1, weight=3)
+    chunks = jobs.id_chunks(ids, weight=3)
     return jobs.create(REBILL, "Stornieren und neu abrechnen", actor, None, chunks, keep_held=keep_held)

@@ -48,7 +48,7 @@ class Difference(NamedTuple):
 
 
 class Comparison:
-    """`invoices` are the standing ones other than instalments, in order of date; `lines` are by invoice."""
+    """`account` is without invoices. `invoices` are the standing ones other than instalments, in order of date."""
 
     def __init__(
         self,
@@ -60,7 +60,8 @@ class Comparison:
         taxes: Mapping[int, str],
     ) -> None:
         self.point = point
-        self.account = replace(account, past_forecasts=_past_forecasts(invoices))
+        past_forecasts = _past_forecasts(invoices)
+        self.account = replace(account, past_forecasts=past_forecasts) if past_forecasts else account
         self.tariff = tariff
         self.invoices = invoices
         self.lines = lines

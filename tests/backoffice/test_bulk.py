@@ -4,9 +4,11 @@ from decimal import Decimal
 import pytest
 from django.db import DataError, connection
 
-from backoffice.bulk import insert_rows, update_rows
-from billing.models import BalancingPrice, MeterPoint, Supplier
+from backoffice.bulk import insert_rows, read_rows, update_rows
+from billing.calculation.supply_history import SupplyRow
+from billing.models import BalancingPrice, MeterPoint, Supplier, SupplyPeriod
 from tariffs.models import Network
+from tests.support import supply
 
 pytestmark = pytest.mark.django_db
 
@@ -62,3 +64,11 @@ def test_few_and_many_ids_choose_the_same_rows(count, collection):
     ids = [Supplier.objects.create(code=f"K{n}", name="Gas").pk for n in range(count + 2)]
     assert [each.pk for each in made.filter(pk__in=collection(ids[2:]))] == ids[2:]
     assert [each.pk for each in made.exclude(pk__in=collection(ids[2:]))] == ids[:2]
+
+
+def test_rows_are_read_with_the_types_that_the_models_give():
+    supply()
+    names = SupplyRow._fields
+    periods = SupplyPeriod.objects.order_by("first_day")
+    assert repr(list(read_rows(periods, *names))) == repr(list(periods.values_list(*names))) != "[]"
+    assert list(read_rows(periods.filter(pk__in=[]), *names)) == list(read_rows(periods.filter(pk=0), *names)) == []
