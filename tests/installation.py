@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import socket
 import subprocess
 import tarfile
@@ -34,7 +35,7 @@ def wait_until(condition, seconds=90):
 class Installation(ExitStack):
     """On a new database of the server in DATABASE_URL, if that is set and `sqlite` is not."""
 
-    def __init__(self, folder, sqlite=False, **settings):
+    def __init__(self, folder, sqlite=False, template="template1", **settings):
         super().__init__()
         self.folder = Path(folder)
         inherited = {
@@ -47,9 +48,14 @@ class Installation(ExitStack):
         }
         if (server := os.environ.get("DATABASE_URL")) and not sqlite:
             name = f"test_{uuid.uuid4().hex}"
-            _on_server(server, f"CREATE DATABASE {name}")
+            _on_server(server, f"CREATE DATABASE {name} TEMPLATE {template}")
             self.callback(_on_server, server, f"DROP DATABASE {name} WITH (FORCE)")
             self.env["DATABASE_URL"] = urlsplit(server)._replace(path=f"/{name}").geturl()
+
+    def copy_to(self, folder):
+        """While nothing runs in this one."""
+        shutil.copytree(self.folder, folder)
+        return Installation(folder, template=urlsplit(self.env.get("DATABASE_URL", "")).path.lstrip("/"))
 
     def spawn(self, *args, prepare=None):
         process = Process([str(each) for each in (ROOT / "manage.py", *args)], self.env, prepare)

@@ -13,10 +13,12 @@ from statistics import median
 from backoffice import limits
 from tests.benchmarks import generator
 from tests.benchmarks.running import lasting, probe
+from tests.benchmarks.turns import Command, Probe, in_turns, ratios_by_part
 from tests.benchmarks.whole_way import measure_whole_way
 from tests.installation import ROOT, Installation
 
 FORMER_RELEASE = "70d8b94"
+YEAR_ONE, YEAR_TEN = "2024-07-01", "2033-07-01"
 
 
 def report(what, ratio, sign, target, detail=""):
@@ -70,16 +72,16 @@ def measure_accruals(city):
     report("The accrual with weather, times that by degree days", own["weather"] / own["degree_days"], "≤", 1.2, detail)
 
 
-def cpu_of_the_former_release(stack, folder, files):
-    """Its `bill --issue` on the same files, less what its start takes."""
+def former_release(stack, folder, files, expected_seconds):
+    """Its `bill --issue` on the same files, ready for its first turn, and the CPU time that its start takes."""
     folder.mkdir()
     archive = subprocess.run(["git", "archive", FORMER_RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True)
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    env = stack.enter_context(Installation(folder / "data")).env
+    options = {"cwd": folder, "env": stack.enter_context(Installation(folder / "data")).env}
 
     def cpu(*args):
         before = os.times()
-        subprocess.run([sys.executable, "manage.py", *args], cwd=folder, env=env, stdout=subprocess.DEVNULL, check=True)
+        subprocess.run([sys.executable, "manage.py", *args], stdout=subprocess.DEVNULL, check=True, **options)
         return sum(os.times()[2:4]) - sum(before[2:4])
 
     cpu("migrate")
@@ -87,36 +89,47 @@ def cpu_of_the_former_release(stack, folder, files):
         cpu("import_sheet", sheet, "--release")
     for kind in generator.KINDS:
         cpu("import_data", kind, files / f"{kind}.csv")
-    billing = cpu("bill", "--network", generator.NETWORK, "--until", generator.UNTIL, "--issue")
-    return billing - cpu("check")
+    starting = cpu("check")
+    billing = ["bill", "--network", generator.NETWORK, "--until", generator.UNTIL, "--issue", "--json"]
+    return Command([sys.executable, "manage.py", *billing], expected_seconds, **options), starting
 
 
-def measure_issuing(stack, city):
-    """Returns the figures of billing in one step, and in two."""
+def spread(ratios):
+    return f"median {median(ratios):.2f}, from {min(ratios):.2f} to {max(ratios):.2f}"
+
+
+def measure_issuing(city):
+    """Bills it. Returns the figures of billing in one step, and in two."""
+    folder = city.folder.parent
     steps = probe(city, "draft_and_issue")
-    whole = probe(city, "bill")
-    detail = f"{whole['invoices']} invoices, {whole['lines']} lines in {whole['seconds']:.1f} s"
-    report(
-        "Draft and issue, times bulk_create", whole["seconds"] / probe(city, "bulk_create")["seconds"], "≤", 0.6, detail
-    )
-    former = cpu_of_the_former_release(stack, city.folder.parent / "former", city.folder.parent / "files")
-    report("The same, times the former release's CPU", whole["cpu"] / former, "≤", 0.4, f"{former:.1f} s")
-    return whole | steps
+    with ExitStack() as stack:
+        unbilled = stack.enter_context(city.copy_to(folder / "unbilled"))
+        first = probe(city, "bill")
+        revised = stack.enter_context(city.copy_to(folder / "revised"))
+        command, starting = former_release(stack, folder / "former", folder / "files", 2.5 * first["seconds"])
+        probes = Probe(unbilled, "bill"), Probe(city, "bulk_create"), Probe(revised, "rebill")
+        billing, storing, again, former = in_turns(*probes, command)
+    for what, own, baseline, target in (
+        ("Draft and issue, times bulk_create", billing, storing, 0.6),
+        ("Billing again, times billing", again, billing, 2.5),
+    ):
+        detail = (
+            f"{own['seconds']:.1f} against {baseline['seconds']:.1f} s; tenths: {spread(ratios_by_part(own, baseline))}"
+        )
+        report(what, own["seconds"] / baseline["seconds"], "≤", target, detail)
+    cpu = former["cpu"] - starting
+    detail = f"{billing['cpu']:.1f} against {cpu:.1f} s, for {billing['invoices']} invoices, {billing['lines']} lines"
+    report("Draft and issue, times the former release's CPU", billing["cpu"] / cpu, "≤", 0.4, detail)
+    return first | steps
 
 
-def measure_rebilling(city, billing):
-    own = probe(city, "rebill")
-    detail = f"{own['count']} invoices in {own['seconds']:.1f} s"
-    report("Billing again, times billing", own["seconds"] / billing["seconds"], "≤", 2.5, detail)
-
-
-def measure_billing(stack, large, small):
+def measure_billing(large, small):
     measure_deriving(large)
     simulations = [[probe(large, "simulate", is_solving) for is_solving in (False, True)] for _ in range(3)]
     simulation, solving = (median(each[index]["seconds"] for each in simulations) for index in (0, 1))
     unbilled = probe(large, "year_report", "account")["seconds"]
     report("Regulatory account of an unbilled year, in simulations", unbilled / simulation, "≤", 2, f"{unbilled:.1f} s")
-    tenth, whole = probe(small, "bill"), measure_issuing(stack, large)
+    tenth, whole = probe(small, "bill"), measure_issuing(large)
     report("10 × the meter points, times the time", whole["seconds"] / tenth["seconds"], "≤", 11)
     report(
         "10 × the meter points, times the memory",
@@ -156,9 +169,9 @@ def measure_settling(city, billing):
     )
 
 
-def compare_pages(what, rounds):
-    """Each round holds the pages of the large installation, and those of the small one."""
-    seconds = {name: [median(each[side][name][0] for each in rounds) for side in (0, 1)] for name in rounds[0][0]}
+def compare_pages(what, large, small):
+    rounds = [each["pages"] for each in in_turns(Probe(large, "pages"), Probe(small, "pages"))]
+    seconds = {name: [median(side[name]) for side in rounds] for name in rounds[0]}
     worst = sorted(seconds, key=lambda name: seconds[name][1] / seconds[name][0])[:4]
     detail = "; ".join(
         f"{name} {seconds[name][0] * 1000:.0f} against {seconds[name][1] * 1000:.0f} ms" for name in worst
@@ -168,28 +181,32 @@ def compare_pages(what, rounds):
 
 def measure_pages(large, tiny):
     probe(tiny, "bill")
-    compare_pages("times the same at 1,000", [[probe(city, "pages")["pages"] for city in (large, tiny)]])
+    compare_pages("times the same at 1,000", large, tiny)
 
 
 def measure_years(stack, folder, size):
     paths = generator.generate(folder / "files", size)
-    city = stack.enter_context(Installation(folder / "data"))
-    generator.install(city, paths, generator.KINDS[:3])
-    figures = []
-    balances = []
-    for first, end in (("2023-01-01", "2024-07-01"), ("2024-07-01", "2033-07-01")):
-        count = lasting(city, "live", first, end)["invoices"]
-        figures.append((lasting(city, "month", end), probe(city, "pages")["pages"]))
-        balances.append(lasting(city, "balances", end))
+    old = stack.enter_context(Installation(folder / "data"))
+    generator.install(old, paths, generator.KINDS[:3])
+    lasting(old, "live", "2023-01-01", YEAR_ONE)
+    young = stack.enter_context(old.copy_to(folder / "young"))
+    count = lasting(old, "live", YEAR_ONE, YEAR_TEN)["invoices"]
+
+    def in_both_years(name):
+        return in_turns(Probe(old, name, YEAR_TEN, module="lasting"), Probe(young, name, YEAR_ONE, module="lasting"))
+
+    def compare(what, last, first, target):
+        ratios = [tenth / one for tenth, one in zip(last, first, strict=True)]
+        detail = f"{median(last) * 1000:.0f} against {median(first) * 1000:.0f} ms, beside {count} invoices; rounds: {spread(ratios)}"
+        report(f"{what} in year ten, times year one", median(last) / median(first), "≤", target, detail)
+
+    last, first = in_both_years("balances")
     for name in ("today", "earlier"):
-        first, last = (each[name] for each in balances)
-        detail = f"{last * 1000:.0f} against {first * 1000:.0f} ms"
-        report(f"All balances ({name}) in year ten, times year one", last / first, "≤", 2, detail)
-    (young, young_pages), (old, old_pages) = figures
+        compare(f"All balances ({name})", last[name], first[name], 2)
+    last, first = in_both_years("month")
     for name, what in (("run", "A month's run"), ("hours", "A day's hours")):
-        detail = f"{old[name] * 1000:.0f} against {young[name] * 1000:.0f} ms, beside {count} invoices"
-        report(f"{what} in year ten, times year one", old[name] / young[name], "≤", 1.25, detail)
-    compare_pages("in year ten, times year one", [[old_pages, young_pages]])
+        compare(what, last[name], first[name], 1.25)
+    compare_pages("in year ten, times year one", old, young)
 
 
 def measure_workers(city):
@@ -212,7 +229,7 @@ def measure_night(city, billing):
     report("A night with 0.3 % due, in % of drafting all", 100 * own["seconds"] / billing["draft"], "≤", 3, detail)
 
 
-def measure_pdfs(city):
+def measure_pdfs(city, rounds):
     own = probe(city, "pdfs")
     report(
         "Rendering, times faster than fresh", own["fresh"] / own["shared"], "≥", 1.3, f"{own['shared'] * 1000:.0f} ms"
@@ -232,18 +249,19 @@ def measure_pdfs(city):
         1.1,
         f"{own['megabytes_at_200']:.0f} MB",
     )
-    city.worker()
+    first = city.worker()
     seconds = {1: [], 2: []}
-    for _ in range(9):  # On shared cores, single rounds differ by half.
+    for _ in range(rounds):  # On shared cores, single rounds differ by half.
         second = city.worker()
         probe(city, "workers_render", 100)  # Lets both load their fonts.
         seconds[2].append(probe(city, "workers_render", 200)["seconds"] / 2)
         second.terminate()
         second.wait()
         seconds[1].append(probe(city, "workers_render", 100)["seconds"])
+    first.terminate()
     one, two = median(seconds[1]), median(seconds[2])
-    rounds = sorted(alone / paired for alone, paired in zip(seconds[1], seconds[2], strict=True))
-    detail = f"{100 / two:.1f} a second; rounds from {rounds[0]:.2f} to {rounds[-1]:.2f}"
+    ratios = [alone / paired for alone, paired in zip(seconds[1], seconds[2], strict=True)]
+    detail = f"{100 / two:.1f} a second; rounds: {spread(ratios)}"
     report("PDFs with two workers, times faster", one / two, "≥", 1.8, detail)
 
 
@@ -294,21 +312,20 @@ def main():
     options = parser.parse_args()
     size = options.size // (10 if options.quick else 1)
     years_size = 100 if options.quick else 1000
+    pdf_rounds = 3 if options.quick else 9
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         folder = Path(name)
         if options.pdfs:
             city, _ = fill(stack, folder, 5000, is_reported=False)
             probe(city, "bill")
-            measure_pdfs(city)
+            measure_pdfs(city, pdf_rounds)
             return
         if options.whole_way:
             measure_whole_way(options.whole_way.resolve(), size, options.last_step)
             return
         if options.billing:
             city, _ = fill(stack, folder, size, is_reported=False)
-            billing = measure_issuing(stack, city)
-            measure_rebilling(city, billing)
-            measure_night(city, billing)
+            measure_night(city, measure_issuing(city))
             return
         if options.lasting:
             city, _ = fill(stack, folder / "large", size, is_reported=False)
@@ -342,11 +359,10 @@ def main():
         )
         measure_workers(small)
         measure_accruals(small)
-        billing = measure_billing(stack, large, small)
+        billing = measure_billing(large, small)
         measure_pages(large, fill(stack, folder / "tiny", 1000, is_reported=False)[0])
-        measure_pdfs(large)
+        measure_pdfs(large, pdf_rounds)
         measure_settling(large, billing)
-        measure_rebilling(large, billing)
         measure_night(large, billing)
         measure_years(stack, folder / "years", years_size)
         measure_messages(large, limits.MESSAGE_BYTES // (10 if options.quick else 1))

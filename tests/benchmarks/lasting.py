@@ -30,6 +30,9 @@ from billing.routine.overview import renew_overviews
 from billing.uploads.kinds import RESOURCES
 from tariffs.models import Network
 from tests.benchmarks.generator import NETWORK, UNTIL
+from tests.benchmarks.turns import Laps
+
+ROUNDS = 15
 
 
 def network():
@@ -96,15 +99,18 @@ def month(first):
     """The next month's run, and before it the hours of its first day. Each round is rolled back."""
     days = Period.month_of(date.fromisoformat(first))
     first_day, rest = days.cut([days.start + timedelta(1)])
-    rounds = []
-    for _ in range(7):
+    seconds = {"hours": [], "run": []}
+    laps = Laps()
+    for done in range(ROUNDS):
         with time_machine.travel(days.end + timedelta(1)), transaction.atomic():
-            hours = timed(lambda: load_hours(first_day))
+            seconds["hours"].append(timed(lambda: load_hours(first_day)))
+            laps.wait((done + 0.5) / ROUNDS)
             load_hours(rest)
             load_readings(days)
-            rounds.append((hours, timed(lambda: run(days.last_day))))
+            seconds["run"].append(timed(lambda: run(days.last_day)))
             transaction.set_rollback(True)
-    return dict(zip(("hours", "run"), map(median, zip(*rounds, strict=True)), strict=True))
+        laps.wait((done + 1) / ROUNDS)
+    return seconds
 
 
 def balances(end):
@@ -113,10 +119,13 @@ def balances(end):
     day = (today.replace(day=1) - timedelta(1)).replace(day=1) - timedelta(1)
     with time_machine.travel(today):
         assert balances_on(network(), today)
-        return {
-            name: median(timed(partial(balances_on, network(), on)) for _ in range(15))
-            for name, on in (("today", today), ("earlier", day))
-        }
+        seconds = {"today": [], "earlier": []}
+        laps = Laps()
+        for done in range(1, ROUNDS + 1):
+            for name, on in (("today", today), ("earlier", day)):
+                seconds[name].append(timed(partial(balances_on, network(), on)))
+            laps.wait(done / ROUNDS)
+    return seconds
 
 
 def night():

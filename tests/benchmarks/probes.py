@@ -32,7 +32,6 @@ from django.db import connection, transaction
 from django.db.models import Sum
 from django.template.loader import render_to_string
 from django.test import Client
-from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 from import_export import fields, resources, widgets
 from more_itertools import chunked
@@ -84,6 +83,7 @@ from billing.uploads.kinds import RESOURCES
 from tariffs.models import Network
 from tariffs.pricing.document import to_document
 from tests.benchmarks.generator import NETWORK, UNTIL
+from tests.benchmarks.turns import Laps
 from tests.billing.banking import bank
 
 
@@ -161,15 +161,20 @@ def read_decimals(path):
     return {"seconds": timed(read)}
 
 
+def in_laps(job):
+    laps = Laps()
+    jobs.result_of(jobs.launch(job, progress=laps.end))
+    return laps.figures()
+
+
 def bill():
     """As `bill --issue` does it."""
     network = Network.named(NETWORK)
     cpu = time.process_time()
     run = create_run(COMMAND_LINE, network, date.fromisoformat(UNTIL), issuing=Issuing.ALL)
-    seconds = timed(lambda: jobs.result_of(jobs.launch(run.job)))
+    figures = in_laps(run.job) | {"cpu": time.process_time() - cpu}
     assert not run.parked.exists() and not Invoice.objects.drafts().exists()
-    counts = {"invoices": Invoice.objects.count(), "lines": InvoiceLine.objects.count()}
-    return {"seconds": seconds, "cpu": time.process_time() - cpu, **counts}
+    return figures | {"invoices": Invoice.objects.count(), "lines": InvoiceLine.objects.count()}
 
 
 def draft_and_issue():
@@ -196,7 +201,7 @@ def rebill():
         file.flush()
         call_command("import_sheet", file.name, "--release", "--revision", stdout=io.StringIO())
     job = rebill_job(COMMAND_LINE, Correction.objects.all(), keep_held=False)
-    return {"seconds": timed(lambda: jobs.result_of(jobs.launch(job))), "count": job.result["count"]}
+    return in_laps(job) | {"count": job.result["count"]}
 
 
 def settle():
@@ -236,8 +241,9 @@ def match():
 
 def bulk_create():
     """Builds and stores the same invoices and lines. Reading them is not timed, and neither is a commit."""
-    seconds = 0
-    for ids in chunked(list(Invoice.objects.values_list("pk", flat=True)), 500):
+    chunks = list(chunked(Invoice.objects.order_by("pk").values_list("pk", flat=True), 500))
+    laps = Laps()
+    for done, ids in enumerate(chunks, 1):
         invoices = {
             row.pop("id"): row | {"number": None, "kind": "service"}
             for row in Invoice.objects.filter(pk__in=ids).values()
@@ -251,9 +257,10 @@ def bulk_create():
                 zip(invoices, Invoice.objects.bulk_create(Invoice(**row) for row in invoices.values()), strict=True)
             )
             InvoiceLine.objects.bulk_create(InvoiceLine(invoice_id=stored[pk].pk, **row) for pk, row in lines)
-            seconds += time.perf_counter() - start
+            seconds = time.perf_counter() - start
             transaction.set_rollback(True)
-    return {"seconds": seconds}
+        laps.end(done / len(chunks), seconds)
+    return laps.figures()
 
 
 def simulate(is_solving):
@@ -398,13 +405,14 @@ def pages():
         }
     urls |= {"start page": "/admin/", "balances": list_url(OpenItem, "by_supplier")}
     renew_overviews()
-    measured = {}
-    for name, url in urls.items():
+    for url in urls.values():
         assert client.get(url).status_code == 200, url
-        with CaptureQueriesContext(connection) as queries:
-            client.get(url)
-        count = len(queries)
-        measured[name] = [median(timed(lambda url=url: client.get(url)) for _ in range(5)), count]
+    measured = defaultdict(list)
+    requests = [each for each in urls.items() for _ in range(7)]
+    laps = Laps()
+    for done, (name, url) in enumerate(requests, 1):
+        measured[name].append(timed(partial(client.get, url)))
+        laps.wait(done / len(requests))
     return {"pages": measured}
 
 
