@@ -1,10 +1,13 @@
 """The invoice as a ZUGFeRD PDF. It shows the stored figures and computes no charge."""
 
 from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
 from itertools import groupby
 from typing import Any
 
 from django.template.loader import render_to_string
+from lxml import etree
 
 from backoffice.pdf import pdf_from_html
 from backoffice.values import countries
@@ -121,6 +124,12 @@ def invoice_html(invoice: Invoice) -> str:
     return render_to_string("billing/pdf/invoice.html", context)
 
 
+@cache
+def _schema() -> etree.XMLSchema:
+    """The library would read it again for each invoice."""
+    return etree.XMLSchema(file=str(files("facturx") / "xsd_and_schematron/facturx-en16931/Factur-X_EN16931.xsd"))
+
+
 def with_einvoice(pdf: bytes, invoice: Invoice) -> bytes:
     from facturx import generate_from_binary  # Slow to import, and most commands never need it.
 
@@ -132,10 +141,10 @@ def with_einvoice(pdf: bytes, invoice: Invoice) -> bytes:
         "keywords": "Rechnung, ZUGFeRD",
     }
     options = {"flavor": "factur-x", "level": "en16931", "afrelationship": "alternative", "lang": "de-DE"}
+    xml = einvoice_xml(invoice)
+    _schema().assertValid(etree.fromstring(xml))
     return bytes(
-        generate_from_binary(
-            pdf, einvoice_xml(invoice), check_xsd=True, check_schematron=False, pdf_metadata=metadata, **options
-        )
+        generate_from_binary(pdf, xml, check_xsd=False, check_schematron=False, pdf_metadata=metadata, **options)
     )
 
 

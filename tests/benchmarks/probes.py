@@ -2,6 +2,7 @@
 # ruff: noqa: E402  (Django must be set up before the models are imported)
 
 import csv
+import gc
 import io
 import json
 import os
@@ -350,9 +351,12 @@ def pdfs():
     def fresh(html):
         fonts = FontConfiguration()
         style = weasyprint.CSS(filename=renderer.STYLESHEET, font_config=fonts)
-        return weasyprint.HTML(string=html).write_pdf(
+        pdf = weasyprint.HTML(string=html).write_pdf(
             stylesheets=[style], font_config=fonts, pdf_variant=renderer.PDF_VARIANT
         )
+        del fonts, style
+        gc.collect(0)  # Otherwise the product's next PDF would clear up after this one.
+        return pdf
 
     invoices, memory = list(Invoice.objects.filter(profile="slp").order_by("pk").whole()[:200]), []
     for invoice in invoices:
