@@ -5,7 +5,7 @@ from typing import Any
 
 from django.db.backends.base.base import BaseDatabaseWrapper
 from django.db.models import BigAutoField, CharField, ForeignObject, TextField
-from django.db.models.fields.related_lookups import RelatedIn
+from django.db.models.fields.related_lookups import RelatedExact, RelatedIn
 from django.db.models.lookups import IContains, In
 
 _FEW_IDS = 20
@@ -46,8 +46,17 @@ class AmongRelatedIds(AmongIds, RelatedIn):
     pass
 
 
+class Unindexed(RelatedExact):
+    """Equality that no index serves. SQLite keeps no statistics, and takes a network for as rare as a supplier."""
+
+    def as_sqlite(self, compiler: Any, connection: BaseDatabaseWrapper) -> Any:
+        condition, params = self.as_sql(compiler, connection)
+        return f"+{condition}", params
+
+
 def register() -> None:
     for field in (CharField, TextField):
         field.register_lookup(ContainsInAnyCase)
     BigAutoField.register_lookup(AmongIds)
     ForeignObject.register_lookup(AmongRelatedIds)
+    ForeignObject.register_lookup(Unindexed, "unindexed")

@@ -24,7 +24,7 @@ State = Payout.State
 
 def _paid_out_in_vain(network_ids: Collection[int]) -> dict[Invoice, int]:
     """The cancelled invoices whose credit a released payout pays or has paid, with the cents that are to come back."""
-    lines = TransferLine.objects.filter(invoice__network__in=network_ids, invoice__cancellation__isnull=False)
+    lines = TransferLine.objects.filter(transfer__payout__network__in=network_ids, invoice__cancellation__isnull=False)
     lines = lines.filter(Q(transfer__payout__state=State.RELEASED) | Q(transfer__entry__isnull=False))
     unsettled = lines.filter(Q(transfer__entry=None) | Q(invoice__open_item__amount__gt=0))
     owed: dict[Invoice, int] = {}

@@ -9,7 +9,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from backoffice import audit, jobs, signals
@@ -20,7 +20,7 @@ from billing.accounts.of_network import NO_POINT, account_of_network
 from billing.calculation.account import Account
 from billing.calculation.bills import REGULAR
 from billing.calculation.forecasts import NewForecast, new_forecast
-from billing.calculation.kinds import Family, kind_named
+from billing.calculation.kinds import Family, kind_named, kinds_of
 from billing.calculation.supply_history import History
 from billing.invoicing.cancelling import cancel_all
 from billing.invoicing.differences import OTHER_SUPPLY
@@ -154,7 +154,10 @@ def _issue(actor: Actor, network: Network, plans: list[Planned], day: date | Non
     _follow_up(actor, network, ready, numbers, day)
     issued = list(map(Numbered, ready, numbers, ready.values()))
     signals.invoices_issued.send(Invoice, actor=actor, network=network, issued=issued, forecasts=forecasts)
-    orphans = Correction.objects.filter(awaits_invoice=True, invoice__meter_point__in={each.point.id for each in plans})
+    settlements = Q(
+        invoice__meter_point__in={each.point.id for each in plans}, invoice__kind__in=kinds_of(Family.SETTLEMENT)
+    )
+    orphans = Correction.objects.filter(settlements, awaits_invoice=True)
     review(set(orphans.values_list("invoice__meter_point", flat=True)), "Neue Netznutzungsrechnung")
     return Issued(numbers, refusals)
 

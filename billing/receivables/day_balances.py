@@ -57,13 +57,15 @@ def _unallocated(network: Network, day: date) -> Counter[int]:
         | Q(entry__in=Payment.objects.filter(network=network, day__gt=day, entry__day__lte=day).values("entry"))
         | Q(entry__in=BankEntry.objects.filter(day__gt=day, counterpart__isnull=False).values("counterpart"))
     )
-    moved = Payment.objects.filter(entries, network=network, day__lte=day, supplier__isnull=False).order_by()
+    moved = Payment.objects.filter(entries, network__unindexed=network, day__lte=day, supplier__isnull=False).order_by()
     money = {
         (entry, supplier): int(cents)
         for entry, supplier, cents in moved.values_list("entry", "supplier").annotate(Sum("amount"))
         if cents
     }
-    allocations = PaymentAllocation.objects.filter(entries, invoice__network=network, invoice__issue_date__lte=day)
+    allocations = PaymentAllocation.objects.filter(
+        entries, invoice__network__unindexed=network, invoice__issue_date__lte=day
+    )
     for entry, supplier, cents in (
         allocations.order_by().values_list("entry", "invoice__supplier").annotate(Sum("amount"))
     ):
@@ -84,8 +86,9 @@ def balances_on(network: Network, day: date) -> list[DayBalance]:
     cents.subtract(by_supplier(Invoice.objects.filter(network=network, issue_date__gt=day), "payable"))
     cents.update(by_supplier(Payment.objects.filter(network=network, day__gt=day), "amount"))
     unallocated = _unallocated(network, day)
-    was_billed = Exists(Invoice.objects.filter(supplier=OuterRef("pk"), network=network, issue_date__lte=day))
-    has_paid = Exists(Payment.effective().filter(supplier=OuterRef("pk"), network=network, day__lte=day))
+    own = Q(supplier=OuterRef("pk"), network__unindexed=network)
+    was_billed = Exists(Invoice.objects.filter(own, issue_date__lte=day))
+    has_paid = Exists(Payment.effective().filter(own, day__lte=day))
     is_carried = Exists(CarriedBalance.objects.filter(supplier=OuterRef("pk"), network=network))
     suppliers = Supplier.objects.filter(Q(was_billed) | Q(has_paid) | Q(is_carried)).order_by("code")
     return [DayBalance(each, cents[each.pk], unallocated[each.pk]) for each in suppliers]
