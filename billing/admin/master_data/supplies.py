@@ -10,7 +10,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
 from backoffice.access.actors import actor_of
-from backoffice.admin.base import ReadOnlyAdmin, link_to, url_of
+from backoffice.admin.base import NewestOnly, ReadOnlyAdmin, link_to, url_of
 from backoffice.admin.pages import ask, page
 from backoffice.admin.questions import is_confirmed
 from backoffice.errors import Question, UserError
@@ -242,6 +242,7 @@ class SupplyPeriodAdmin(FindsIdentifiers, FileAdmin, ReadOnlyAdmin):
     search_fields = ("customer",)
     search_help_text = "Marktlokation, Zählpunkt oder Kunde"
     ordering = ("-pk",)
+    paginator = NewestOnly
     sortable_by = ()
 
     @admin.display(description="Marktlokation")

@@ -7,7 +7,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
 from backoffice.access.actors import actor_of
-from backoffice.admin.base import link_to, url_of
+from backoffice.admin.base import NewestOnly, link_to, url_of
 from backoffice.admin.pages import ask, page
 from backoffice.fields import FormData
 from backoffice.panels import Panels
@@ -36,6 +36,7 @@ class PaymentAdmin(OfInvoiceAdmin):
     list_display = ("day", "shown_supplier", "shown_kind", "shown_amount", "shown_invoice", "reference")
     list_filter = ("kind", "network")
     search_fields = ("invoice__number", "supplier__name")
+    paginator = NewestOnly
     shown_amount = money_column("amount", "Betrag")
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Payment]:
@@ -103,6 +104,7 @@ class PaymentAllocationAdmin(OfInvoiceAdmin):
     guide = "Fehler zurücknehmen"
     intro = "Welches Geld welche Rechnung ausgleicht. Eine Zuordnung ändert keinen Saldo."
     list_display = ("day", "shown_invoice", "shown_supplier", "shown_amount", "reference")
+    paginator = NewestOnly
     shown_amount = money_column("amount", "Betrag")
 
     def panels(self, request: HttpRequest, allocation: PaymentAllocation) -> Panels:
