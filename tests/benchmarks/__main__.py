@@ -190,14 +190,15 @@ def measure_years(stack, folder, size):
     generator.install(old, paths, generator.KINDS[:3])
     lasting(old, "live", "2023-01-01", YEAR_ONE)
     young = stack.enter_context(old.copy_to(folder / "young"))
-    count = lasting(old, "live", YEAR_ONE, YEAR_TEN)["invoices"]
+    count = lasting(old, "live", *(f"{year}-07-01" for year in range(2024, 2034)))["invoices"]
 
     def in_both_years(name):
         return in_turns(Probe(old, name, YEAR_TEN, module="lasting"), Probe(young, name, YEAR_ONE, module="lasting"))
 
     def compare(what, last, first, target):
         ratios = [tenth / one for tenth, one in zip(last, first, strict=True)]
-        detail = f"{median(last) * 1000:.0f} against {median(first) * 1000:.0f} ms, beside {count} invoices; rounds: {spread(ratios)}"
+        times = f"{median(last) * 1000:.0f} against {median(first) * 1000:.0f} ms"
+        detail = f"{times}, beside {count} invoices; rounds: {spread(ratios)}"
         report(f"{what} in year ten, times year one", median(last) / median(first), "≤", target, detail)
 
     last, first = in_both_years("balances")

@@ -4,6 +4,7 @@ import json
 import sys
 import time
 from datetime import date, timedelta
+from itertools import pairwise
 from statistics import median
 
 from tests.benchmarks.probes import timed  # It sets Django up.
@@ -79,9 +80,15 @@ def pay_and_send(day):
     )
 
 
-def live(first, end):
-    """The years in between, with a run for each twelve instalments and one for the readings."""
-    days = Period(date.fromisoformat(first), date.fromisoformat(end))
+def live(*days):
+    """From each of these days to the next."""
+    for pair in pairwise(map(date.fromisoformat, days)):
+        live_through(Period(*pair))
+    return {"invoices": Invoice.objects.count()}
+
+
+def live_through(days):
+    """With a run for the instalments and one for the readings."""
     SupplyPeriod.objects.filter(profile="slp", instalments_from=None).update(instalments_from=date(2023, 1, 1))
     with time_machine.travel(days.end + timedelta(1)):
         run(days.last_day)
@@ -92,7 +99,6 @@ def live(first, end):
         pay_and_send(days.end + timedelta(1))
         work(create_run(COMMAND_LINE, network(), days.last_day).job)
         renew_overviews()
-    return {"invoices": Invoice.objects.count()}
 
 
 def month(first):
