@@ -1,6 +1,7 @@
 """Bulk reads and writes that skip the building of model instances, which costs more than storing them."""
 
 import json
+import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
@@ -11,7 +12,7 @@ from typing import Any
 
 from django.core.exceptions import EmptyResultSet
 from django.db import connection
-from django.db.backends.sqlite3 import base
+from django.db.backends.sqlite3 import base  # noqa: F401  (It registers the converters that ours is to follow.)
 from django.db.models import JSONField, Model, QuerySet
 from django.db.models.expressions import Combinable
 from django.utils.dateparse import parse_date
@@ -38,7 +39,7 @@ def _stored_day(text: bytes) -> date | None:
 
 def read_days_quickly() -> None:
     """A chunk reads the same few hundred days from SQLite thousands of times."""
-    base.Database.register_converter("date", _stored_day)
+    sqlite3.register_converter("date", _stored_day)
 
 
 # SQLite's driver takes ten times as long for a value of these types as for text or an integer.

@@ -72,7 +72,7 @@ class Stretch:
 
 
 def has_estimates(account: Account) -> bool:
-    return ESTIMATED in [each.status for each in (*account.consumptions, *account.readings)]
+    return ESTIMATED in [each.status for each in account.consumptions] + [each.status for each in account.readings]
 
 
 def with_agreeing_estimates(account: Account, tariff: Tariff, arrivals: Arrivals | None = None) -> Account:

@@ -6,7 +6,7 @@ from datetime import date
 
 from django.db import transaction
 from django.db.models import F
-from django.db.models.expressions import RawSQL
+from django.db.models.expressions import Combinable, RawSQL
 from django.utils import timezone
 
 from backoffice import audit, signals
@@ -92,7 +92,8 @@ def cancelled_for(invoice: Invoice, reason: str) -> Cancelled:
 
 def _store_negated_lines(cancelled_ids: list[int]) -> None:
     """The database copies them, since reading and writing them again costs more than billing."""
-    columns = {name: F(name) for name in Line._fields} | {
+    columns: dict[str, Combinable] = {name: F(name) for name in Line._fields}
+    columns |= {
         "invoice_id": F("invoice__cancellation"),
         "quantity": RawSQL(_NEGATED_QUANTITY, ()),
         "amount": -F("amount"),
