@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
-from django.db.models import Exists, Model, OuterRef, QuerySet
+from django.db.models import Exists, Model, OuterRef, Q, QuerySet
 
 CHANNELS = {
     "browser": "Browser",
@@ -46,12 +47,21 @@ class Actor:
         if self.network_ids is None or path is None:
             return rows
         # Given an exclusion and no join, SQLite walks a list in its order instead of sorting a whole network.
-        others = self.user.networks.model.objects.exclude(pk__in=self.network_ids).values("pk")
         if "__" not in path:
+            others = self.user.networks.model.objects.exclude(pk__in=self.network_ids).values("pk")
             if path != "pk" and rows.model._meta.get_field(path).null:
                 rows = rows.exclude(**{path: None})
             return rows.exclude(**{f"{path}__in": others})
-        return rows.exclude(Exists(rows.model.objects.filter(pk=OuterRef("pk"), **{f"{path}__in": others})))
+        return rows.exclude(Exists(rows.model.objects.filter(_beside(self.network_ids, path), pk=OuterRef("pk"))))
+
+
+def _beside(network_ids: frozenset[int], path: str) -> Q:
+    """Any other network. As ranges, so that PostgreSQL knows how few rows those have, and finds them by an index."""
+    bounds = [0, *sorted(network_ids)]
+    between = (
+        Q(**{f"{path}__gt": lower, f"{path}__lt": upper}) for lower, upper in pairwise(bounds) if upper > lower + 1
+    )
+    return Q(*between, **{f"{path}__gt": bounds[-1]}, _connector=Q.OR)
 
 
 def network_path(model: type[Model]) -> str | None:

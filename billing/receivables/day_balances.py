@@ -51,12 +51,13 @@ def balances_today(network: Network) -> Counter[int]:
 
 def _unallocated(network: Network, day: date) -> Counter[int]:
     later_invoices = Invoice.objects.filter(network=network, issue_date__gt=day)
-    entries = (
-        Q(entry__in=BankEntry.unallocated().values("pk"))
-        | Q(entry__in=PaymentAllocation.objects.filter(invoice__in=later_invoices, day__lte=day).values("entry"))
-        | Q(entry__in=Payment.objects.filter(network=network, day__gt=day, entry__day__lte=day).values("entry"))
-        | Q(entry__in=BankEntry.objects.filter(day__gt=day, counterpart__isnull=False).values("counterpart"))
+    in_question = (
+        BankEntry.unallocated().values_list("pk"),
+        PaymentAllocation.objects.filter(invoice__in=later_invoices, day__lte=day).values_list("entry"),
+        Payment.objects.filter(network=network, day__gt=day, entry__day__lte=day).values_list("entry"),
+        BankEntry.objects.filter(day__gt=day, counterpart__isnull=False).values_list("counterpart"),
     )
+    entries = Q(entry__in={pk for rows in in_question for (pk,) in rows.order_by().distinct() if pk})
     moved = Payment.objects.filter(entries, network__unindexed=network, day__lte=day, supplier__isnull=False).order_by()
     money = {
         (entry, supplier): int(cents)
@@ -77,6 +78,17 @@ def _unallocated(network: Network, day: date) -> Counter[int]:
     return totals
 
 
+def _with_an_account(network: Network, day: date) -> set[int]:
+    """Most have an invoice. Only for the others are the payments looked through."""
+    invoices = Invoice.objects.filter(supplier=OuterRef("pk"), network__unindexed=network, issue_date__lte=day)
+    was_billed = dict(Supplier.objects.annotate(was_billed=Exists(invoices)).values_list("pk", "was_billed"))
+    others = {pk for pk in was_billed if not was_billed[pk]}
+    paid = Payment.effective().filter(supplier__in=others, network__unindexed=network, day__lte=day)
+    carried = CarriedBalance.objects.filter(network=network)
+    without_invoice = {pk for rows in (paid, carried) for pk in rows.order_by().values_list("supplier", flat=True)}
+    return (was_billed.keys() - others) | without_invoice
+
+
 @snapshot()
 def balances_on(network: Network, day: date) -> list[DayBalance]:
     """Of each supplier that had an invoice or a payment by then."""
@@ -86,11 +98,7 @@ def balances_on(network: Network, day: date) -> list[DayBalance]:
     cents.subtract(by_supplier(Invoice.objects.filter(network=network, issue_date__gt=day), "payable"))
     cents.update(by_supplier(Payment.objects.filter(network=network, day__gt=day), "amount"))
     unallocated = _unallocated(network, day)
-    own = Q(supplier=OuterRef("pk"), network__unindexed=network)
-    was_billed = Exists(Invoice.objects.filter(own, issue_date__lte=day))
-    has_paid = Exists(Payment.effective().filter(own, day__lte=day))
-    is_carried = Exists(CarriedBalance.objects.filter(supplier=OuterRef("pk"), network=network))
-    suppliers = Supplier.objects.filter(Q(was_billed) | Q(has_paid) | Q(is_carried)).order_by("code")
+    suppliers = Supplier.objects.filter(pk__in=_with_an_account(network, day)).order_by("code")
     return [DayBalance(each, cents[each.pk], unallocated[each.pk]) for each in suppliers]
 
 
