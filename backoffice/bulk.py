@@ -47,7 +47,7 @@ _PLAIN: dict[type, Callable[[Any], object]] = {date: lru_cache(maxsize=8192)(dat
 
 
 def read_rows(rows: QuerySet[Any], *names: str) -> Iterator[tuple[Any, ...]]:
-    """As `values_list`, for the model's own text, numbers, flags and days. The drivers convert all but `Decimal`s."""
+    """As `values_list`, for columns of text, integers, flags and days, and for the model's own `Decimal`s."""
     try:
         query = rows.values_list(*names).query.sql_with_params()
     except EmptyResultSet:
@@ -55,8 +55,9 @@ def read_rows(rows: QuerySet[Any], *names: str) -> Iterator[tuple[Any, ...]]:
     with connection.cursor() as cursor:
         cursor.execute(*query)
         columns: list[Sequence[Any]] = list(zip(*cursor.fetchall(), strict=True))
+    fields = _fields(rows.model)
     for place, name in enumerate(names if columns else ()):
-        if isinstance(rows.model._meta.get_field(name), ExactField):
+        if isinstance(fields.get(name), ExactField):
             columns[place] = [None if text is None else Decimal(text) for text in columns[place]]
     return zip(*columns, strict=True)
 

@@ -25,6 +25,7 @@ class AmongIds(In):
     """Django prepares each value in several steps, which for a chunk's ids takes longer than the query."""
 
     ids = ""
+    array = "%s::bigint[]"
 
     def get_prep_lookup(self) -> Any:
         if isinstance(self.rhs, list | set | dict) and len(self.rhs) > _FEW_IDS and set(map(type, self.rhs)) == {int}:
@@ -39,11 +40,17 @@ class AmongIds(In):
         column, params = self.process_lhs(compiler, connection)
         if connection.vendor == "sqlite":
             return f"{column} IN (SELECT value FROM json_each(%s))", [*params, f"[{self.ids}]"]
-        return f"{column} = ANY(%s::bigint[])", [*params, f"{{{self.ids}}}"]
+        return f"{column} = ANY({self.array})", [*params, f"{{{self.ids}}}"]
 
 
 class AmongRelatedIds(AmongIds, RelatedIn):
     pass
+
+
+class AmongUnseenIds(AmongRelatedIds):
+    """For many lists in one query. PostgreSQL would take longer to weigh each id than to find its rows by an index."""
+
+    array = "(SELECT %s::bigint[])::bigint[]"
 
 
 class Unindexed(RelatedExact):
@@ -59,4 +66,5 @@ def register() -> None:
         field.register_lookup(ContainsInAnyCase)
     BigAutoField.register_lookup(AmongIds)
     ForeignObject.register_lookup(AmongRelatedIds)
+    ForeignObject.register_lookup(AmongUnseenIds, "among")
     ForeignObject.register_lookup(Unindexed, "unindexed")

@@ -36,7 +36,7 @@ class Horizons:
         groups = defaultdict(list)
         for pk in self.ids:
             groups[day_of(self._known[pk]).replace(day=1) if pk in self._known else date.min].append(pk)
-        parts = (Q(meter_point__in=ids, **conditions, **{f"{column}__gte": day}) for day, ids in groups.items())
+        parts = (Q(meter_point__among=ids, **conditions, **{f"{column}__gte": day}) for day, ids in groups.items())
         return Q(*parts, _connector=Q.OR)
 
     def measured(self, column: str, **conditions: object) -> Q:

@@ -202,7 +202,7 @@ def _standing(horizons: Horizons, kind: str, lead: timedelta) -> QuerySet[models
 
 
 def _billed(horizons: Horizons) -> Iterator[tuple[int, facts.Billed]]:
-    rows = _standing(horizons, REGULAR, COMPARED).values_list(*_InvoiceColumns._fields)
+    rows = read_rows(_standing(horizons, REGULAR, COMPARED), *_InvoiceColumns._fields)
     invoices = list(map(_InvoiceColumns._make, rows))
     # Only a month that no invoice follows can still be taken back.
     starts = {(each.meter_point_id, each.first_day) for each in invoices}

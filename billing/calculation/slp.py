@@ -192,7 +192,7 @@ def _gaps(account: Account, spans: Sequence[Span], supplies: Sequence[Supply], u
     """Supplied days that lie before a measurement, and that none covers."""
     starts = [span.period.start for span in spans]
     starts += [reading.day + DAY for reading in account.readings[:1]]
-    if not supplies or max(starts) <= supplies[0].period.start:
+    if not supplies or max(starts) <= max(supplies[0].period.start, account.open_from):
         return
     known = [*account.settled_periods(), *(span.period for span in spans)]
     if account.readings:
