@@ -358,7 +358,7 @@ def main():
             "≤",
             1.5,
         )
-        measure_workers(small)
+        measure_workers(large if options.quick else small)  # It needs several chunks.
         measure_accruals(small)
         billing = measure_billing(large, small)
         measure_pages(large, fill(stack, folder / "tiny", 1000, is_reported=False)[0])
