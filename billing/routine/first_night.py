@@ -65,7 +65,7 @@ def _steps(day: Day) -> Iterator[str]:
             Drafter(day.network, family).draft(ids, day.today, None, rules.grace_days)
         day.hold_doubtful(family)
         sums = day.ready(family).aggregate(count=Count("pk"), payable=Sum("payable", default=0))
-        held = Invoice.objects.held().filter(network=day.network, kind__in=kinds_of(family)).count()
+        held = Invoice.objects.held().filter(network__unindexed=day.network, kind__in=kinds_of(family)).count()
         issued += sums["count"] if rules.issues else 0
         yield (
             f"{label} {'ausstellen' if rules.issues else 'entwerfen'}: {german(sums['count'])}, über "

@@ -97,7 +97,9 @@ class Day:
         return count
 
     def ready(self, family: Family) -> QuerySet[Invoice]:
-        return Invoice.objects.ready().filter(network=self.network, kind__in=kinds_of(family), last_day__lte=self.today)
+        return Invoice.objects.ready().filter(
+            network__unindexed=self.network, kind__in=kinds_of(family), last_day__lte=self.today
+        )
 
     def hold_doubtful(self, family: Family) -> None:
         if (ready := self.ready(family)).exists():
