@@ -1,13 +1,15 @@
 """Which bills are so implausible that someone should look before they are issued."""
 
 from collections.abc import Sequence
+from datetime import date
 from decimal import Decimal
 from enum import StrEnum
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 from backoffice.values.identifiers import meter_size_text
-from backoffice.values.money import german, german_euros, product
+from backoffice.values.money import german, german_euros, product, quotient
 from backoffice.values.periods import DAY, Period, german_date
 from billing.calculation import peaks
 from billing.calculation.account import Account, Billed
@@ -23,8 +25,6 @@ SMALLEST_EXPECTED_KWH = 100  # Below this, no gas at all is no surprise.
 SHORTEST_TELLING_DAYS = 120  # A shorter period says little about a year.
 HOUSEHOLD_SIZE = 25  # Meters up to this size stand in low pressure,
 HOUSEHOLD_STATE_FACTOR = 2  # where the Zustandszahl is near 1.
-LONGEST_YEAR = 366 * DAY
-
 Earlier = Billed | Bill
 
 
@@ -141,21 +141,33 @@ def _expectation(
 ) -> Expectation | None:
     """Gas may follow the weather or not, so anything between the two is expected."""
     period = bill.period
-    last_year = Period(period.start - LONGEST_YEAR, period.start)
-    basis = [year_before] if year_before else [each for each in earlier if each.period.overlaps(last_year)]
-    weightings = {weighting, DEGREE_DAYS, None}
-    if year_before or sum(each.period.days for each in basis) >= SHORTEST_TELLING_DAYS:
+    basis = [year_before] if year_before else _of_last_year(earlier, period.start) if earlier else []
+    if year_before or sum([each.period.days for each in basis]) >= SHORTEST_TELLING_DAYS:
         kwh = sum(each.kwh for each in basis)
-        shares = [weight(period, own) / sum(weight(each.period, own) for each in basis) for own in weightings]
+        least, most = _shares(period, tuple(each.period for each in basis), weighting)
         source = "nach dem Vorjahr"
     elif bill.terms.forecast is not None:
         kwh = bill.terms.forecast
-        shares = [weight(period, own) for own in weightings]
+        least, most = _shares(period, (), weighting)
         source = "nach der Prognose"
     else:
         return None
-    expected = [product(kwh, each) for each in shares]
-    return Expectation(min(expected), max(expected), source)
+    return Expectation(product(kwh, least), product(kwh, most), source)
+
+
+def _of_last_year(earlier: Sequence[Earlier], day: date) -> list[Earlier]:
+    last_year = Period(day - 366 * DAY, day)
+    return [each for each in earlier if each.period.overlaps(last_year)]
+
+
+@lru_cache(maxsize=16384)
+def _shares(period: Period, basis: tuple[Period, ...], weighting: Weighting) -> tuple[Fraction, Fraction]:
+    """The least and the most that the period may take of the gas of `basis`, or else of a year's."""
+    shares = [
+        quotient(weight(period, own), sum(weight(each, own) for each in basis) if basis else 1)
+        for own in {weighting, DEGREE_DAYS, None}
+    ]
+    return min(shares), max(shares)
 
 
 def _far_in_quantity(bill: Bill, expected: Expectation | None, percent: int) -> str:

@@ -1,10 +1,12 @@
 """Which RLM peaks cannot be right. One wrong hour prices the capacity of a whole year."""
 
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 from backoffice.values.identifiers import meter_size_text
@@ -39,7 +41,7 @@ def implausible_peak(bill: Bill, account: Account) -> str:
     if meter and "volume_converter" not in meter.devices and usage.peak > meter.size * FLOW_PER_SIZE * RICHEST_GAS:
         return f"{peak} sind mehr, als ein {meter_size_text(meter.size)} messen kann"
     last_year = Period.year(bill.period.start.year - 1)
-    days = sorted(each.peak for each in account.load_days if bill.period.holds(each.day))
+    days = sorted(_daily_peaks(account, bill.period))
     known = {
         "laut Prognose": bill.terms.forecast_kw,
         "im Vorjahr": _highest(account, last_year),
@@ -58,8 +60,13 @@ def _is_far_above(peak: Decimal, usual: Decimal) -> bool:
     return peak > TIMES_THE_USUAL * usual and peak > usual + KW_ABOVE_THE_USUAL
 
 
+def _daily_peaks(account: Account, period: Period) -> list[Decimal]:
+    start, end = (bisect_left(account.load_days, day, key=attrgetter("day")) for day in period)
+    return [each.peak for each in account.load_days[start:end]]
+
+
 def _highest(account: Account, period: Period) -> Decimal | None:
-    peaks: list[Decimal | None] = [each.peak for each in account.load_days if period.holds(each.day)]
+    peaks: list[Decimal | None] = [*_daily_peaks(account, period)]
     peaks += [row.kw for row in account.consumptions if row.period.overlaps(period)]
     if opening := account.opening:
         peaks += [opening.kw] if period.holds(opening.billed_until) else []

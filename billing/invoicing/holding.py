@@ -6,6 +6,7 @@ from datetime import date
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
+from backoffice.bulk import read_rows
 from backoffice.values.money import german_euros
 from backoffice.values.periods import Period
 from billing.calculation.account import Account, Tariff
@@ -90,9 +91,13 @@ def _stored_hours(bills_by_point: Mapping[int, Sequence[Bill]]) -> dict[int, lis
     hours = defaultdict(list)
     if starts:
         days = LoadDay.objects.filter(meter_point__in=starts, state=CURRENT, day__gte=min(starts.values()) - LEAD)
-        for point_id, day, watt_hours in days.values_list("meter_point", "day", "watt_hours"):
+        is_silent = Q(watt_hours__startswith="0,") | Q(watt_hours__contains=",0,") | Q(watt_hours__endswith=",0")
+        silent = set(days.filter(is_silent).order_by().values_list("meter_point", flat=True).distinct())
+        for point_id, day, watt_hours in read_rows(
+            days.filter(meter_point__in=silent), "meter_point", "day", "watt_hours"
+        ):
             hours[point_id].append((day, watt_hours))
-    return {pk: days for pk, days in hours.items() if any(",0," in f",{text}," for _, text in days)}
+    return hours
 
 
 def hold_beyond_routine(drafts: QuerySet[Invoice], rules: Routine, family: Family) -> set[int | None]:
