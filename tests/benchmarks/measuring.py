@@ -1,0 +1,295 @@
+"""Runs the probes of each target, and reports their ratio."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from statistics import median
+
+from tests.benchmarks import generator
+from tests.benchmarks.running import lasting, probe
+from tests.benchmarks.turns import Command, Probe, in_turns, ratios_by_part
+from tests.installation import ROOT, Installation
+
+FORMER_RELEASE = "70d8b94"
+YEAR_ONE, YEAR_TEN = "2024-07-01", "2033-07-01"
+
+
+def report(what, ratio, sign, target, detail=""):
+    is_met = ratio >= target if sign == "≥" else ratio <= target
+    print(f"{'met   ' if is_met else 'MISSED'} {what}: {ratio:.2f} (target {sign} {target}). {detail}", flush=True)
+
+
+def fill(stack, folder, size, is_reported):
+    """Returns the installation, with all its data, and the figures of its imports."""
+    paths = generator.generate(folder / "files", size)
+    city = stack.enter_context(Installation(folder / "data"))
+    generator.install(city, paths, generator.KINDS[:2])
+    default = [probe(city, "default_import", paths["meter-points"], 1000) for _ in range(3 if is_reported else 0)]
+    points, _ = (probe(city, "import_file", kind, paths[kind]) for kind in ("meter-points", "consumption"))
+    plain, hours = [], []
+    for ending in ["rollback"] * (4 if is_reported else 0) + ["commit"]:
+        plain.append(probe(city, "read_decimals", paths["load-profiles"])["seconds"])
+        hours.append(probe(city, "import_file", "load-profiles", paths["load-profiles"], ending))
+    if is_reported:
+        seconds = median(each["seconds"] for each in hours)
+        report(
+            "Import of meter points, times faster",
+            median(each["seconds_a_row"] for each in default) * size / points["seconds"],
+            "≥",
+            8,
+            f"{points['seconds']:.1f} s, {points['megabytes']:.0f} MB",
+        )
+        report(
+            "Import of hourly values, times the baseline",
+            seconds / median(plain),
+            "≤",
+            4,
+            f"{seconds:.1f} s, {hours[-1]['megabytes']:.0f} MB",
+        )
+    return city, points
+
+
+def measure_deriving(city):
+    own = probe(city, "derive")
+    for name, what, target in (("redraw", "Deriving and redrawing", 0.05), ("path", "Twenty years' price path", 1)):
+        detail = f"{own[name]:.2f} s against {own['simulation']:.1f} s"
+        report(f"{what}, in simulations", own[name] / own["simulation"], "≤", target, detail)
+
+
+def measure_accruals(city):
+    own = probe(city, "accruals")
+    detail = f"{own['weather']:.1f} s; with the network's balance {own['balance'] / own['degree_days']:.2f} ×"
+    report("The accrual with weather, times that by degree days", own["weather"] / own["degree_days"], "≤", 1.2, detail)
+
+
+def former_release(stack, folder, files, expected_seconds):
+    """Its `bill --issue` on the same files, ready for its first turn, and the CPU time that its start takes."""
+    folder.mkdir()
+    archive = subprocess.run(["git", "archive", FORMER_RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    options = {"cwd": folder, "env": stack.enter_context(Installation(folder / "data")).env}
+
+    def cpu(*args):
+        before = os.times()
+        subprocess.run([sys.executable, "manage.py", *args], stdout=subprocess.DEVNULL, check=True, **options)
+        return sum(os.times()[2:4]) - sum(before[2:4])
+
+    cpu("migrate")
+    for sheet in generator.SHEETS:
+        cpu("import_sheet", sheet, "--release")
+    for kind in generator.KINDS:
+        cpu("import_data", kind, files / f"{kind}.csv")
+    starting = cpu("check")
+    billing = ["bill", "--network", generator.NETWORK, "--until", generator.UNTIL, "--issue", "--json"]
+    return Command([sys.executable, "manage.py", *billing], expected_seconds, **options), starting
+
+
+def spread(ratios):
+    return f"median {median(ratios):.2f}, from {min(ratios):.2f} to {max(ratios):.2f}"
+
+
+def measure_issuing(city):
+    """Bills it. Returns the figures of billing in one step, and in two."""
+    folder = city.folder.parent
+    steps = probe(city, "draft_and_issue")
+    with ExitStack() as stack:
+        unbilled = stack.enter_context(city.copy_to(folder / "unbilled"))
+        first = probe(city, "bill")
+        revised = stack.enter_context(city.copy_to(folder / "revised"))
+        command, starting = former_release(stack, folder / "former", folder / "files", 2.5 * first["seconds"])
+        probes = Probe(unbilled, "bill"), Probe(city, "bulk_create"), Probe(revised, "rebill")
+        billing, storing, again, former = in_turns(*probes, command)
+    for what, own, baseline, target in (
+        ("Draft and issue, times bulk_create", billing, storing, 0.6),
+        ("Billing again, times billing", again, billing, 2.5),
+    ):
+        detail = (
+            f"{own['seconds']:.1f} against {baseline['seconds']:.1f} s; tenths: {spread(ratios_by_part(own, baseline))}"
+        )
+        report(what, own["seconds"] / baseline["seconds"], "≤", target, detail)
+    cpu = former["cpu"] - starting
+    detail = f"{billing['cpu']:.1f} against {cpu:.1f} s, for {billing['invoices']} invoices, {billing['lines']} lines"
+    report("Draft and issue, times the former release's CPU", billing["cpu"] / cpu, "≤", 0.4, detail)
+    return first | steps
+
+
+def measure_billing(large, small):
+    measure_deriving(large)
+    simulations = [[probe(large, "simulate", is_solving) for is_solving in (False, True)] for _ in range(3)]
+    simulation, solving = (median(each[index]["seconds"] for each in simulations) for index in (0, 1))
+    unbilled = probe(large, "year_report", "account")["seconds"]
+    report("Regulatory account of an unbilled year, in simulations", unbilled / simulation, "≤", 2, f"{unbilled:.1f} s")
+    tenth, whole = probe(small, "bill"), measure_issuing(large)
+    report("10 × the meter points, times the time", whole["seconds"] / tenth["seconds"], "≤", 11)
+    report(
+        "10 × the meter points, times the memory",
+        whole["megabytes"] / tenth["megabytes"],
+        "≤",
+        1.5,
+        f"{whole['megabytes']:.0f} MB",
+    )
+    report(
+        "Simulation, share of drafting",
+        simulation / whole["draft"],
+        "≤",
+        0.25,
+        f"{simulation:.1f} s, {simulations[0][0]['megabytes']:.0f} MB",
+    )
+    report("Solving, in simulations", solving / simulation, "≤", 3, f"{solving:.1f} s")
+    for name in ("proof", "outlook", "account", "sales", "levy"):
+        own, of_a_tenth = (probe(city, "year_report", name) for city in (large, small))
+        seconds = own["seconds"]
+        report(f"{name!r} for 10 × the meter points, times the time", seconds / of_a_tenth["seconds"], "≤", 11)
+        report("The same, times the memory", own["megabytes"] / of_a_tenth["megabytes"], "≤", 1.5)
+        report(f"The year's report {name!r}, in simulations", seconds / simulation, "≤", 2, f"{seconds:.1f} s")
+    return whole
+
+
+def measure_settling(city, billing):
+    own = probe(city, "match")
+    detail = f"{own['count']} transfers in {own['seconds']:.1f} s"
+    report("Matching a statement, times issuing", own["seconds"] / billing["issue"], "≤", 1, detail)
+    own = probe(city, "settle")
+    report(
+        "Settling, times billing",
+        own["seconds"] / billing["seconds"],
+        "≤",
+        1,
+        f"{own['count']} in {own['seconds']:.1f} s",
+    )
+
+
+def compare_pages(what, large, small):
+    rounds = [each["pages"] for each in in_turns(Probe(large, "pages"), Probe(small, "pages"))]
+    seconds = {name: [median(side[name]) for side in rounds] for name in rounds[0]}
+    worst = sorted(seconds, key=lambda name: seconds[name][1] / seconds[name][0])[:4]
+    detail = "; ".join(
+        f"{name} {seconds[name][0] * 1000:.0f} against {seconds[name][1] * 1000:.0f} ms" for name in worst
+    )
+    report(f"Slowest of {len(seconds)} pages, {what}", seconds[worst[0]][0] / seconds[worst[0]][1], "≤", 2, detail)
+
+
+def measure_pages(large, tiny):
+    probe(tiny, "bill")
+    compare_pages("times the same at 1,000", large, tiny)
+
+
+def measure_years(stack, folder, size):
+    paths = generator.generate(folder / "files", size)
+    old = stack.enter_context(Installation(folder / "data"))
+    generator.install(old, paths, generator.KINDS[:3])
+    lasting(old, "live", "2023-01-01", YEAR_ONE)
+    young = stack.enter_context(old.copy_to(folder / "young"))
+    count = lasting(old, "live", *(f"{year}-07-01" for year in range(2024, 2034)))["invoices"]
+
+    def in_both_years(name):
+        return in_turns(Probe(old, name, YEAR_TEN, module="lasting"), Probe(young, name, YEAR_ONE, module="lasting"))
+
+    def compare(what, last, first, target):
+        ratios = [tenth / one for tenth, one in zip(last, first, strict=True)]
+        times = f"{median(last) * 1000:.0f} against {median(first) * 1000:.0f} ms"
+        detail = f"{times}, beside {count} invoices; rounds: {spread(ratios)}"
+        report(f"{what} in year ten, times year one", median(last) / median(first), "≤", target, detail)
+
+    last, first = in_both_years("balances")
+    for name in ("today", "earlier"):
+        compare(f"All balances ({name})", last[name], first[name], 2)
+    last, first = in_both_years("month")
+    for name, what in (("run", "A month's run"), ("hours", "A day's hours")):
+        compare(what, last[name], first[name], 1.25)
+    compare_pages("in year ten, times year one", old, young)
+
+
+def measure_workers(city):
+    """Before anything is billed."""
+    with ExitStack() as workers:
+        workers.callback(city.worker().terminate)
+        own = lasting(city, "waiting")
+        detail = f"{own['saves']} saves; the longest chunk took {own['chunk']:.2f} s"
+        report("Longest wait of a save or /health, in chunks", own["longest"] / own["chunk"], "≤", 1, detail)
+        if "DATABASE_URL" in city.env:
+            one = lasting(city, "workers_draft")["seconds"]
+            workers.callback(city.worker().terminate)
+            time.sleep(3)  # Lets it start.
+            report("Drafting with two workers, times faster", one / lasting(city, "workers_draft")["seconds"], "≥", 1.7)
+
+
+def measure_night(city, billing):
+    own = lasting(city, "night")
+    detail = f"{own['drafted']} drafts in {own['seconds']:.2f} s"
+    report("A night with 0.3 % due, in % of drafting all", 100 * own["seconds"] / billing["draft"], "≤", 3, detail)
+
+
+def measure_pdfs(city, rounds):
+    own = probe(city, "pdfs")
+    report(
+        "Rendering, times faster than fresh", own["fresh"] / own["shared"], "≥", 1.3, f"{own['shared'] * 1000:.0f} ms"
+    )
+    whole = own["shared"] + own["embed"]
+    report(
+        "The same with the XML embedded in both",
+        (own["fresh"] + own["embed"]) / whole,
+        "≥",
+        1.3,
+        f"{whole * 1000:.0f} ms",
+    )
+    report(
+        "Memory after 200 PDFs, times that after 20",
+        own["megabytes_at_200"] / own["megabytes_at_20"],
+        "≤",
+        1.1,
+        f"{own['megabytes_at_200']:.0f} MB",
+    )
+    first = city.worker()
+    seconds = {1: [], 2: []}
+    for _ in range(rounds):  # On shared cores, single rounds differ by half.
+        second = city.worker()
+        probe(city, "workers_render", 100)  # Lets both load their fonts.
+        seconds[2].append(probe(city, "workers_render", 200)["seconds"] / 2)
+        second.terminate()
+        second.wait()
+        seconds[1].append(probe(city, "workers_render", 100)["seconds"])
+    first.terminate()
+    one, two = median(seconds[1]), median(seconds[2])
+    ratios = [alone / paired for alone, paired in zip(seconds[1], seconds[2], strict=True)]
+    detail = f"{100 / two:.1f} a second; rounds: {spread(ratios)}"
+    report("PDFs with two workers, times faster", one / two, "≥", 1.8, detail)
+
+
+def measure_messages(stack, folder, size, message_bytes):
+    paths = generator.generate(folder / "files", size)
+    city = stack.enter_context(Installation(folder / "data"))
+    generator.install(city, paths, generator.KINDS[:3])
+    measure_values(city, paths, message_bytes)
+    measure_switches(city, paths)
+
+
+def measure_values(city, paths, size):
+    file = city.folder.parent / "values.edi"
+    file.write_bytes(generator.measured_values(paths, size))
+    own = probe(city, "read_message", file)
+    detail = (
+        f"{file.stat().st_size / 2**20:.0f} MB in {own['seconds']:.0f} s, {own['megabytes']:.0f} MB; the longest of "
+        f"{own['transactions']} transactions took {own['longest']:.2f} s, none more than {own['queries']} queries"
+    )
+    report("Reading MSCONS, times its parse", own["seconds"] / own["parse"], "≤", 3, detail)
+    report("Reading MSCONS, in MB of memory", own["megabytes"], "≤", 300)
+
+
+def measure_switches(city, paths):
+    folder = city.folder.parent
+    rows, starts = generator.switches(paths, 5000)
+    (folder / "completed.csv").write_text(rows)
+    city.run("import_data", "meter-points", folder / "completed.csv")
+    for kind, message, confirmation in (
+        ("UTILMD", starts, "44002"),
+        ("ORDERS", generator.orders(paths, 5000), "19116"),
+    ):
+        (folder / "requests.edi").write_bytes(message)
+        own = probe(city, "answer_message", folder / "requests.edi", confirmation)
+        detail = (
+            f"{own['count']} confirmed: {own['deciding']:.1f} s to read and decide, {own['writing']:.1f} s to write"
+        )
+        report(f"Answering {kind}, times its parse", (own["deciding"] + own["writing"]) / own["parse"], "≤", 5, detail)
