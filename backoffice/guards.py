@@ -42,7 +42,9 @@ class Guard:
             lock = f"PERFORM 1 FROM {self.lock} FOR NO KEY UPDATE;" if self.lock else ""
             refuse = f"RAISE EXCEPTION '{self.message}' USING ERRCODE = 'integrity_constraint_violation';"
             body = f"BEGIN {lock} IF {when} THEN {refuse} END IF; RETURN {'OLD' if verb == 'DELETE' else 'NEW'}; END"
-            function = f"CREATE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql AS $$ {body} $$"
+            # Once some rows have needed no search, PostgreSQL would plan the search anew for every row.
+            planned_once = "SET plan_cache_mode = force_generic_plan" if self.lock else ""
+            function = f"CREATE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql {planned_once} AS $$ {body} $$"
             yield name, [function, f"{trigger} EXECUTE FUNCTION {name}()"]
 
 

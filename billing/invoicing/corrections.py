@@ -20,7 +20,7 @@ from billing.calculation.facts import RlmBasis
 from billing.calculation.kinds import Family, kind_named
 from billing.calculation.planning import overlapping_terms
 from billing.invoicing.cancelling import LONGEST_REASON, cancel_all, with_later_months
-from billing.invoicing.drafts import Draft, Drafter
+from billing.invoicing.drafts import Draft, Drafter, billing_chunk_size
 from billing.invoicing.issuing import issue_as_planned
 from billing.invoicing.reviewing import find_corrections, review
 from billing.invoicing.summaries import refresh_summaries
@@ -137,7 +137,7 @@ def rebill(actor: Actor, point_ids: Collection[int], day: date | None = None, ke
         result.errors += [f"{prefix}: {each.reason}" for each in overlapping_terms(account)]
     points = MeterPoint.objects.filter(pk__in=set(point_ids) - contradictory)
     for network in Network.objects.filter(pk__in=points.values("network")):
-        ids = list(points.filter(network=network).values_list("pk", flat=True))
+        ids = set(points.filter(network=network).values_list("pk", flat=True))
         runs = set(Invoice.objects.drafts().filter(meter_point__in=ids).values_list("run", flat=True))
         drafter = Drafter(network)
         _ = drafter.party_ids  # Stored before the counter is locked, as in a run, lest the two wait for each other.
@@ -183,5 +183,5 @@ REBILL = jobs.Kind("rebill", _rebill_work, counted="Neu ausgestellte Rechnungen"
 
 def rebill_job(actor: Actor, corrections: QuerySet[Correction], keep_held: bool = True) -> Job:
     ids = sorted(set(corrections.values_list("invoice__meter_point", flat=True)))
-    chunks = jobs.id_chunks(ids, weight=3)
+    chunks = jobs.id_chunks(ids, billing_chunk_size(), weight=3)
     return jobs.create(REBILL, "Stornieren und neu abrechnen", actor, None, chunks, keep_held=keep_held)

@@ -14,7 +14,7 @@ from django.db import transaction
 from django.utils import timezone
 from more_itertools import chunked
 
-from backoffice import audit
+from backoffice import audit, jobs
 from backoffice.access.actors import Actor
 from backoffice.bulk import insert_rows, update_rows
 from backoffice.errors import UserError
@@ -43,6 +43,11 @@ from tariffs.pricing.lines import ZERO, Line
 
 _LINE_TEXT = "|".join(["%s"] * len(Line._fields))
 _meter_text = lru_cache(maxsize=4096)(str)
+
+
+def billing_chunk_size() -> int:
+    """Billing a meter point takes less time than most work on one, so the chunk's queries weigh more."""
+    return 2 * jobs.chunk_size()
 
 
 def place_of(point: Point) -> Place:

@@ -44,10 +44,10 @@ def _of_invoices(point_ids: Collection[int], tariffs: dict[int, Tariff]) -> Iter
         by_point[invoice.meter_point_id or 0].append(invoice)
     if not by_point:
         return
-    lines = stored_lines([invoice.pk for invoices in by_point.values() for invoice in invoices])
-    suppliers = Supplier.objects.filter(pk__in=standing.values("supplier"))
-    taxes = {supplier.pk: supplier.tax_treatment for supplier in suppliers}
     invoices = [invoice for own in by_point.values() for invoice in own]
+    lines = stored_lines({invoice.pk for invoice in invoices})
+    suppliers = Supplier.objects.filter(pk__in={invoice.supplier_id for invoice in invoices})
+    taxes = {supplier.pk: supplier.tax_treatment for supplier in suppliers}
     for network in Network.objects.filter(pk__in={invoice.network_id for invoice in invoices}):
         tariff = tariffs.get(network.pk) or tariff_of(network)
         if any(map(_rests_on_weather, invoices)):

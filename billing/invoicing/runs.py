@@ -17,7 +17,7 @@ from backoffice.values.periods import Period, german_date
 from billing.accounts.loading import Point, point_ids
 from billing.calculation.bills import VACANCY, Problem
 from billing.calculation.kinds import Family, kinds_of
-from billing.invoicing.drafts import Drafter
+from billing.invoicing.drafts import Drafter, billing_chunk_size
 from billing.invoicing.holding import hold_beyond_routine
 from billing.invoicing.issuing import issue_as_planned
 from billing.invoicing.parties import missing_letterhead
@@ -104,7 +104,7 @@ def create_run(
         raise UserError(missing)
     run = Run.objects.create(network=network, until=until, is_settlement=is_settlement)
     title = f"{'Mehr- und Mindermengen' if is_settlement else 'Abrechnung'} {network} bis {german_date(until)}"
-    chunks = jobs.id_chunks(point_ids(network) if ids is None else ids, 2 * jobs.chunk_size())
+    chunks = jobs.id_chunks(point_ids(network) if ids is None else ids, billing_chunk_size())
     run.job = jobs.create(
         RUN, title, actor, network.pk, chunks, run=run.pk, grace_days=grace_days, issuing=issuing.value
     )

@@ -49,7 +49,7 @@ from billing.calculation.derivation import Budget
 from billing.calculation.price_path import Decline, price_path
 from billing.calculation.simulation import Basis
 from billing.invoicing.corrections import rebill_job
-from billing.invoicing.drafts import Drafter
+from billing.invoicing.drafts import Drafter, billing_chunk_size
 from billing.invoicing.issuing import issue
 from billing.invoicing.pdf import invoice_html, with_einvoice
 from billing.invoicing.rendering import render_job
@@ -182,7 +182,7 @@ def draft_and_issue():
     """In two steps, as with a person in between. Each chunk is rolled back."""
     network = Network.named(NETWORK)
     seconds = {"draft": 0, "issue": 0}
-    for ids in chunked(list(point_ids(network)), jobs.chunk_size()):
+    for ids in chunked(list(point_ids(network)), billing_chunk_size()):
         with transaction.atomic():
             seconds["draft"] += timed(partial(Drafter(network).draft, ids, date.fromisoformat(UNTIL), None))
             drafts = list(Invoice.objects.drafts().values_list("pk", flat=True))
