@@ -63,6 +63,7 @@ class SlpDays:
     """For all meter points of a network. It notes which temperatures it has missed."""
 
     def __init__(self, tariff: Tariff, today: date) -> None:
+        ratio_of.cache_clear()  # It would keep the weather of every earlier report alive.
         self._tariff = tariff
         self._past = Period(date.min, today)
         stations = list(tariff.weather.temperatures)

@@ -26,10 +26,13 @@ def _weight_before(day: date, weighting: tuple[Decimal, ...]) -> tuple[int, int]
     return ((whole_months + begun_month) / 1000).as_integer_ratio()
 
 
-@lru_cache(maxsize=32768)
 def weight(period: Period, weighting: Splitting) -> Fraction:
-    if isinstance(weighting, DaySums):
-        return Fraction(weighting.over(period))
+    """Sums of the weather stay out of the caches here, which would keep each run's temperatures alive."""
+    return Fraction(weighting.over(period)) if isinstance(weighting, DaySums) else _share_of_a_year(period, weighting)
+
+
+@lru_cache(maxsize=32768)
+def _share_of_a_year(period: Period, weighting: Weighting) -> Fraction:
     if weighting is None:
         return period.year_share
     start_top, start_bottom = _weight_before(period.start, weighting)
@@ -41,13 +44,15 @@ def yearly_quantity(kwh: Decimal, period: Period, weighting: Weighting) -> Exact
     return kwh if period.is_one_year else quotient(kwh, weight(period, weighting))
 
 
-@lru_cache(maxsize=16384)
 def _running_shares(pieces: tuple[Period, ...], weighting: Splitting) -> tuple[tuple[int, int], ...]:
     """Of the whole, up to the end of each piece but the last, as numerator and denominator."""
     start = pieces[0].start
     whole = Period(start, pieces[-1].end)
     so_far = (weight(Period(start, piece.end), weighting) for piece in pieces[:-1])
     return tuple(quotient(each, weight(whole, weighting)).as_integer_ratio() for each in so_far)
+
+
+_known_running_shares = lru_cache(maxsize=16384)(_running_shares)
 
 
 def share(
@@ -64,7 +69,8 @@ def share(
             return share(before, pieces[:index], weighting) + share(kwh - before, pieces[index:], weighting, later)
     shares = []
     given = Decimal(0)
-    for top, bottom in _running_shares(tuple(pieces), weighting):
+    running_shares = _running_shares if isinstance(weighting, DaySums) else _known_running_shares
+    for top, bottom in running_shares(tuple(pieces), weighting):
         total = min(kwh, Decimal(product(kwh, top, per=bottom)))
         shares.append(total - given)
         given = total

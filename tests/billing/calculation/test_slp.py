@@ -1,11 +1,16 @@
 """SLP cases that the shared data sets do not cover. Hilden goes by days here."""
 
-from datetime import date
+import weakref
+from datetime import date, timedelta
+from decimal import Decimal
 
 import pytest
 from django.core.management import CommandError
 
 from backoffice.access.actors import COMMAND_LINE
+from backoffice.values.periods import Period
+from billing.calculation.weather import DaySums
+from billing.calculation.weights import share
 from billing.invoicing.rendering import invoice_pdf
 from billing.models import Invoice, MeterPoint, OpenItem, ServiceOrder
 from billing.receivables.payments import record_payment, settle
@@ -153,3 +158,13 @@ def test_days_between_the_take_over_and_the_first_measurement_are_reported():
     load("opening-balances", "Marktlokation;Abgerechnet bis", f"{A};30.06.2022")
     read("01.07.2022;0", "31.12.2022;100;10;1")
     assert bill()["parked"][0]["reason"].startswith("01.07.2022: Lücke")
+
+
+def test_sharing_by_the_weather_keeps_no_temperatures_alive():
+    days = {date(2023, 1, 1) + timedelta(offset): Decimal(5) for offset in range(4)}
+    sums = DaySums("Mitte", days, "HEF34", "")
+    pieces = Period(date(2023, 1, 1), date(2023, 1, 5)).cut([date(2023, 1, 2)])
+    assert share(Decimal(400), pieces, sums) == [100, 300]  # One of four equal days.
+    left = weakref.ref(sums)
+    del sums
+    assert left() is None
