@@ -79,6 +79,7 @@ def _by_statements(cursor: Any, statement: str, rows: Sequence[tuple[Any, ...]])
     """Several rows in each, since SQLite opens a journal for every statement that may fire a trigger."""
     placeholders, all_columns = zip(*map(_plain, zip(*rows, strict=True)), strict=True)
     columns = [each for each in all_columns if each is not None]
+    assert columns, "A row has at least an id, a day or a text."
     row = f"({', '.join(placeholders)})"
     values = [None] * (len(rows) * len(columns))
     for place, column in enumerate(columns):
