@@ -53,8 +53,9 @@ def main():
             measure_whole_way(options.whole_way.resolve(), size, options.last_step)
             return
         if options.billing:
-            city, _ = fill(stack, folder, size, is_reported=False)
-            measure_night(city, measure_issuing(city))
+            city, _ = fill(stack, folder / "large", size, is_reported=False)
+            small, _ = fill(stack, folder / "small", size // 10, is_reported=False)
+            measure_night(city, measure_issuing(city, small))
             return
         if options.lasting:
             city, _ = fill(stack, folder / "large", size, is_reported=False)

@@ -16,6 +16,7 @@ import time_machine
 from django.contrib.auth.models import User
 from django.db import connection, transaction
 from django.test import Client
+from more_itertools import chunked
 
 from backoffice import jobs
 from backoffice.access.actors import COMMAND_LINE
@@ -33,7 +34,8 @@ from tariffs.models import Network
 from tests.benchmarks.generator import NETWORK, UNTIL
 from tests.benchmarks.turns import Laps
 
-ROUNDS = 15
+ROUNDS = 21
+NIGHTS = 5
 
 
 def network():
@@ -134,27 +136,27 @@ def balances(end):
     return seconds
 
 
-def night():
-    """After a billed year: all are planned once, and then 0.3 % get their next year's consumption."""
+def nights():
+    """After a billed year: all are planned once, and then each night 0.3 % get their next year's consumption."""
     today = date.fromisoformat(UNTIL) + timedelta(15)
     Routine.objects.create(
         network=network(), estimates=False, settles=False, sends=False, reminds=False, grace_days=300
     )
+    count = round(MeterPoint.objects.count() * 0.003)
+    latest = Invoice.objects.filter(kind="regular", profile="slp").order_by("pk")
+    due = list(latest.values_list("meter_point__market_location", "last_day")[: NIGHTS * count])
+    seconds = []
     with time_machine.travel(today):
         run_day(network())
-        latest = Invoice.objects.filter(kind="regular", profile="slp").order_by("pk")
-        chosen = latest.values_list("meter_point__market_location", "last_day")[
-            : round(MeterPoint.objects.count() * 0.003)
-        ]
-        load(
-            "consumption",
-            "Marktlokation;Von;Bis;kWh",
-            [f"{point};{day + timedelta(1)};{today};9000" for point, day in chosen],
-        )
         Routine.objects.update(estimates=True)
-        start = time.perf_counter()
-        report = run_day(network())
-    return {"seconds": time.perf_counter() - start, "drafted": report.done["drafted"]}
+        for chosen in chunked(due, count):
+            rows = [f"{point};{day + timedelta(1)};{today};9000" for point, day in chosen]
+            load("consumption", "Marktlokation;Von;Bis;kWh", rows)
+            start = time.perf_counter()
+            report = run_day(network())
+            seconds.append(time.perf_counter() - start)
+            assert report.done["drafted"] >= count and not report.errors
+    return {"seconds": seconds, "count": count}
 
 
 def workers_draft():

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from operator import add, truediv
 from statistics import median
 
 from tests.benchmarks import generator
@@ -19,6 +20,17 @@ YEAR_ONE, YEAR_TEN = "2024-07-01", "2033-07-01"
 def report(what, ratio, sign, target, detail=""):
     is_met = ratio >= target if sign == "≥" else ratio <= target
     print(f"{'met   ' if is_met else 'MISSED'} {what}: {ratio:.2f} (target {sign} {target}). {detail}", flush=True)
+
+
+def spread(ratios):
+    return f"from {min(ratios):.2f} to {max(ratios):.2f}"
+
+
+def report_rounds(what, own, baseline, sign, target):
+    """Both are the seconds of rounds that took turns. Each round gives a ratio, and their median counts."""
+    ratios = list(map(truediv, own, baseline))
+    detail = f"{median(own) * 1000:.0f} against {median(baseline) * 1000:.0f} ms; {len(own)} rounds {spread(ratios)}"
+    report(what, median(ratios), sign, target, detail)
 
 
 def fill(stack, folder, size, is_reported):
@@ -86,12 +98,8 @@ def former_release(stack, folder, files, expected_seconds):
     return Command([sys.executable, "manage.py", *billing], expected_seconds, **options), starting
 
 
-def spread(ratios):
-    return f"median {median(ratios):.2f}, from {min(ratios):.2f} to {max(ratios):.2f}"
-
-
-def measure_issuing(city):
-    """Bills it. Returns the figures of billing in one step, and in two."""
+def measure_issuing(city, small):
+    """Bills both. Returns the larger one's figures of billing in one step, and in two."""
     folder = city.folder.parent
     steps = probe(city, "draft_and_issue")
     with ExitStack() as stack:
@@ -99,16 +107,18 @@ def measure_issuing(city):
         first = probe(city, "bill")
         revised = stack.enter_context(city.copy_to(folder / "revised"))
         command, starting = former_release(stack, folder / "former", folder / "files", 2.5 * first["seconds"])
-        probes = Probe(unbilled, "bill"), Probe(city, "bulk_create"), Probe(revised, "rebill")
-        billing, storing, again, former = in_turns(*probes, command)
+        probes = Probe(unbilled, "bill"), Probe(city, "bulk_create"), Probe(revised, "rebill"), Probe(small, "bill")
+        billing, storing, again, tenth, former = in_turns(*probes, command)
     for what, own, baseline, target in (
         ("Draft and issue, times bulk_create", billing, storing, 0.6),
         ("Billing again, times billing", again, billing, 2.5),
+        ("Billing 10 × the meter points, times the time", billing, tenth, 11),
     ):
-        detail = (
-            f"{own['seconds']:.1f} against {baseline['seconds']:.1f} s; tenths: {spread(ratios_by_part(own, baseline))}"
-        )
+        times = f"{own['seconds']:.1f} against {baseline['seconds']:.1f} s"
+        detail = f"{times}; tenths {spread(ratios_by_part(own, baseline))}"
         report(what, own["seconds"] / baseline["seconds"], "≤", target, detail)
+    memory = billing["megabytes"]
+    report("The same, times the memory", memory / tenth["megabytes"], "≤", 1.5, f"{memory:.0f} MB")
     cpu = former["cpu"] - starting
     detail = f"{billing['cpu']:.1f} against {cpu:.1f} s, for {billing['invoices']} invoices, {billing['lines']} lines"
     report("Draft and issue, times the former release's CPU", billing["cpu"] / cpu, "≤", 0.4, detail)
@@ -121,15 +131,7 @@ def measure_billing(large, small):
     simulation, solving = (median(each[index]["seconds"] for each in simulations) for index in (0, 1))
     unbilled = probe(large, "year_report", "account")["seconds"]
     report("Regulatory account of an unbilled year, in simulations", unbilled / simulation, "≤", 2, f"{unbilled:.1f} s")
-    tenth, whole = probe(small, "bill"), measure_issuing(large)
-    report("10 × the meter points, times the time", whole["seconds"] / tenth["seconds"], "≤", 11)
-    report(
-        "10 × the meter points, times the memory",
-        whole["megabytes"] / tenth["megabytes"],
-        "≤",
-        1.5,
-        f"{whole['megabytes']:.0f} MB",
-    )
+    whole = measure_issuing(large, small)
     report(
         "Simulation, share of drafting",
         simulation / whole["draft"],
@@ -142,7 +144,13 @@ def measure_billing(large, small):
         own, of_a_tenth = (probe(city, "year_report", name) for city in (large, small))
         seconds = own["seconds"]
         report(f"{name!r} for 10 × the meter points, times the time", seconds / of_a_tenth["seconds"], "≤", 11)
-        report("The same, times the memory", own["megabytes"] / of_a_tenth["megabytes"], "≤", 1.5)
+        report(
+            "The same, times the memory",
+            own["megabytes"] / of_a_tenth["megabytes"],
+            "≤",
+            1.5,
+            f"{own['megabytes']:.0f} MB",
+        )
         report(f"The year's report {name!r}, in simulations", seconds / simulation, "≤", 2, f"{seconds:.1f} s")
     return whole
 
@@ -187,18 +195,13 @@ def measure_years(stack, folder, size):
     def in_both_years(name):
         return in_turns(Probe(old, name, YEAR_TEN, module="lasting"), Probe(young, name, YEAR_ONE, module="lasting"))
 
-    def compare(what, last, first, target):
-        ratios = [tenth / one for tenth, one in zip(last, first, strict=True)]
-        times = f"{median(last) * 1000:.0f} against {median(first) * 1000:.0f} ms"
-        detail = f"{times}, beside {count} invoices; rounds: {spread(ratios)}"
-        report(f"{what} in year ten, times year one", median(last) / median(first), "≤", target, detail)
-
+    print(f"Year ten has {count} invoices.")
     last, first = in_both_years("balances")
     for name in ("today", "earlier"):
-        compare(f"All balances ({name})", last[name], first[name], 2)
+        report_rounds(f"All balances ({name}) in year ten, times year one", last[name], first[name], "≤", 2)
     last, first = in_both_years("month")
     for name, what in (("run", "A month's run"), ("hours", "A day's hours")):
-        compare(what, last[name], first[name], 1.25)
+        report_rounds(f"{what} in year ten, times year one", last[name], first[name], "≤", 1.25)
     compare_pages("in year ten, times year one", old, young)
 
 
@@ -217,24 +220,17 @@ def measure_workers(city):
 
 
 def measure_night(city, billing):
-    own = lasting(city, "night")
-    detail = f"{own['drafted']} drafts in {own['seconds']:.2f} s"
-    report("A night with 0.3 % due, in % of drafting all", 100 * own["seconds"] / billing["draft"], "≤", 3, detail)
+    own = lasting(city, "nights")
+    percents = [100 * seconds / billing["draft"] for seconds in own["seconds"]]
+    detail = f"{median(own['seconds']):.2f} against {billing['draft']:.1f} s; {len(percents)} nights {spread(percents)}"
+    report(f"A night with 0.3 % ({own['count']}) due, in % of drafting all", median(percents), "≤", 3, detail)
 
 
 def measure_pdfs(city, rounds):
     own = probe(city, "pdfs")
-    report(
-        "Rendering, times faster than fresh", own["fresh"] / own["shared"], "≥", 1.3, f"{own['shared'] * 1000:.0f} ms"
-    )
-    whole = own["shared"] + own["embed"]
-    report(
-        "The same with the XML embedded in both",
-        (own["fresh"] + own["embed"]) / whole,
-        "≥",
-        1.3,
-        f"{whole * 1000:.0f} ms",
-    )
+    report_rounds("Rendering, times faster than fresh", own["fresh"], own["shared"], "≥", 1.3)
+    fresh, shared = (list(map(add, own[name], own["embed"])) for name in ("fresh", "shared"))
+    report_rounds("The same with the XML embedded in both", fresh, shared, "≥", 1.3)
     report(
         "Memory after 200 PDFs, times that after 20",
         own["megabytes_at_200"] / own["megabytes_at_20"],
@@ -254,7 +250,7 @@ def measure_pdfs(city, rounds):
     first.terminate()
     one, two = median(seconds[1]), median(seconds[2])
     ratios = [alone / paired for alone, paired in zip(seconds[1], seconds[2], strict=True)]
-    detail = f"{100 / two:.1f} a second; rounds: {spread(ratios)}"
+    detail = f"{100 / two:.1f} a second; {rounds} rounds {spread(ratios)}"
     report("PDFs with two workers, times faster", one / two, "≥", 1.8, detail)
 
 

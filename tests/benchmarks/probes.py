@@ -16,7 +16,6 @@ from decimal import Decimal
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from statistics import median
 
 import django
 
@@ -349,14 +348,20 @@ def pdfs():
     from weasyprint.text.fonts import FontConfiguration
 
     def fresh(html):
+        """With Python's own setting for the garbage collector, not the product's."""
+        tuned = gc.get_threshold()
+        gc.set_threshold(700)
+        try:
+            return with_new_fonts(html)
+        finally:
+            gc.set_threshold(*tuned)
+
+    def with_new_fonts(html):
         fonts = FontConfiguration()
         style = weasyprint.CSS(filename=renderer.STYLESHEET, font_config=fonts)
-        pdf = weasyprint.HTML(string=html).write_pdf(
+        return weasyprint.HTML(string=html).write_pdf(
             stylesheets=[style], font_config=fonts, pdf_variant=renderer.PDF_VARIANT
         )
-        del fonts, style
-        gc.collect(0)  # Otherwise the product's next PDF would clear up after this one.
-        return pdf
 
     invoices, memory = list(Invoice.objects.filter(profile="slp").order_by("pk").whole()[:200]), []
     for invoice in invoices:
@@ -368,8 +373,9 @@ def pdfs():
             start = time.perf_counter()
             pdf = render(invoice_html(invoice))
             times[name].append(time.perf_counter() - start)
+        gc.collect(0)  # Not timed. The product's next PDF would clear up after the fresh one.
         times["embed"].append(timed(lambda pdf=pdf, invoice=invoice: with_einvoice(pdf, invoice)))
-    return {name: median(own) for name, own in times.items()} | {
+    return times | {
         "megabytes_at_20": memory[19],
         "megabytes_at_200": memory[-1],
     }
