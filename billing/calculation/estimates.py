@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
-from functools import lru_cache
 
 from backoffice.values.money import divide, product
 from backoffice.values.periods import DAY, Period
@@ -14,13 +13,13 @@ from billing.calculation.load import Load
 from billing.calculation.slp import known_weather, weighting_for
 from billing.calculation.slp_days import NO_BASIS
 from billing.calculation.volume import Span, measured_spans
-from billing.calculation.weights import Splitting, weight
+from billing.calculation.weights import Splitting, remembered, weight
 from tariffs.pricing.lines import ZERO
 
 DAYS_EARLY = 62  # A reading up to two months early is that year's reading.
 
 
-@lru_cache(maxsize=16384)
+@remembered
 def _factors(measured: tuple[Period, ...], period: Period, weighting: Splitting) -> tuple[tuple[int, int], ...]:
     """For each measured period, how many times its kWh count towards `period`."""
     overlaps = (each.intersection(period) for each in measured)

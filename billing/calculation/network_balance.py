@@ -136,7 +136,7 @@ class Offtake:
         slp: dict[tuple[date, bool], Decimal] = defaultdict(Decimal)
         for (spread, is_read), quantity in self._slp.items():
             for part in spread.days.by_month():
-                share = Fraction(*ratio_of(spread._replace(days=part)))
+                share = Fraction(*ratio_of(part, spread.whole, spread.splitting))
                 slp[part.start.replace(day=1), is_read] += computed_quantity(Fraction(quantity) * share)
         months = []
         for month in self._period.by_month():

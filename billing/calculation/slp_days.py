@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
-from backoffice.values.money import Exact, divide
+from backoffice.values.money import Exact, divide, quotient
 from backoffice.values.periods import Period
 from billing.calculation.account import Account, BadMasterData, Supply, Tariff, Terms
 from billing.calculation.allocation import customer_value_on
@@ -18,7 +18,7 @@ from billing.calculation.disconnections import burning_spans, off_days
 from billing.calculation.slp import weighting_for
 from billing.calculation.volume import Span
 from billing.calculation.weather import DaySums, NoWeather
-from billing.calculation.weights import Splitting, Weighting, weight
+from billing.calculation.weights import Splitting, Weighting, remembered, weight
 
 HOUSEHOLD_PROFILE = "HEF34"
 COOKING_PROFILE = "HKO03"
@@ -39,10 +39,10 @@ class Portion(NamedTuple):
     is_read: bool
 
 
-@lru_cache(maxsize=65536)
-def ratio_of(spread: Spread) -> tuple[int, int]:
-    whole = weight(spread.whole, spread.splitting) if spread.whole else 1
-    return (weight(spread.days, spread.splitting) / whole).as_integer_ratio()
+@remembered
+def ratio_of(days: Period, whole: Period | None, splitting: Splitting) -> tuple[int, int]:
+    """Of a spread, as numerator and denominator."""
+    return quotient(weight(days, splitting), weight(whole, splitting) if whole else 1).as_integer_ratio()
 
 
 def kwh_in(portions: Iterable[Portion], factor: Exact = 1) -> Decimal:
@@ -51,7 +51,7 @@ def kwh_in(portions: Iterable[Portion], factor: Exact = 1) -> Decimal:
     denominator = 1
     for quantity, spread, is_read in portions:  # Fraction would reduce at each step, for every meter point.
         top, bottom = quantity.as_integer_ratio()
-        times, per = ratio_of(spread)
+        times, per = ratio_of(*spread)
         factor_top, factor_bottom = (1, 1) if is_read else factor.as_integer_ratio()
         scale = bottom * per * factor_bottom
         numerator = numerator * scale + top * times * factor_top * denominator
@@ -63,7 +63,6 @@ class SlpDays:
     """For all meter points of a network. It notes which temperatures it has missed."""
 
     def __init__(self, tariff: Tariff, today: date) -> None:
-        ratio_of.cache_clear()  # It would keep the weather of every earlier report alive.
         self._tariff = tariff
         self._past = Period(date.min, today)
         stations = list(tariff.weather.temperatures)

@@ -85,6 +85,7 @@ class DaySums:
         curve, factors = profile_named(profile)
         self.station = station
         self.profile = profile
+        self.results: dict[object, object] = {}  # See `weights.remembered`.
         self._temperatures = temperatures
         self._known = Period.inclusive(min(temperatures, default=date.min), max(temperatures, default=date.min))
         days = [self._known.start + index * DAY for index in range(self._known.days)]

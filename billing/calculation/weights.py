@@ -1,10 +1,11 @@
 """How much of a year's gas a period takes, and how a quantity is shared among periods."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, wraps
+from typing import TypeVar, cast
 
 from backoffice.values.money import Exact, product, quotient
 from backoffice.values.periods import Period
@@ -16,6 +17,26 @@ DEGREE_DAYS = tuple(
 
 Weighting = tuple[Decimal, ...] | None  # Per mille by month, or None to go by days.
 Splitting = Weighting | DaySums  # The last has no scale, so it serves only to compare periods.
+_Work = TypeVar("_Work", bound=Callable[..., object])
+
+
+def remembered(work: _Work) -> _Work:
+    """For a function whose last argument is a splitting.
+
+    What follows from the weather is kept with it, since a cache of the process would keep each run's weather alive.
+    """
+    without_weather = lru_cache(maxsize=32768)(work)
+
+    @wraps(work)
+    def look_up(*arguments: Hashable) -> object:
+        if not isinstance(sums := arguments[-1], DaySums):
+            return without_weather(*arguments)
+        key = work, arguments[:-1]
+        if key not in sums.results:
+            sums.results[key] = work(*arguments)
+        return sums.results[key]
+
+    return cast(_Work, look_up)
 
 
 @lru_cache(maxsize=8192)
@@ -26,13 +47,10 @@ def _weight_before(day: date, weighting: tuple[Decimal, ...]) -> tuple[int, int]
     return ((whole_months + begun_month) / 1000).as_integer_ratio()
 
 
+@remembered
 def weight(period: Period, weighting: Splitting) -> Fraction:
-    """Sums of the weather stay out of the caches here, which would keep each run's temperatures alive."""
-    return Fraction(weighting.over(period)) if isinstance(weighting, DaySums) else _share_of_a_year(period, weighting)
-
-
-@lru_cache(maxsize=32768)
-def _share_of_a_year(period: Period, weighting: Weighting) -> Fraction:
+    if isinstance(weighting, DaySums):
+        return Fraction(weighting.over(period))
     if weighting is None:
         return period.year_share
     start_top, start_bottom = _weight_before(period.start, weighting)
@@ -44,15 +62,13 @@ def yearly_quantity(kwh: Decimal, period: Period, weighting: Weighting) -> Exact
     return kwh if period.is_one_year else quotient(kwh, weight(period, weighting))
 
 
+@remembered
 def _running_shares(pieces: tuple[Period, ...], weighting: Splitting) -> tuple[tuple[int, int], ...]:
     """Of the whole, up to the end of each piece but the last, as numerator and denominator."""
     start = pieces[0].start
     whole = Period(start, pieces[-1].end)
     so_far = (weight(Period(start, piece.end), weighting) for piece in pieces[:-1])
     return tuple(quotient(each, weight(whole, weighting)).as_integer_ratio() for each in so_far)
-
-
-_known_running_shares = lru_cache(maxsize=16384)(_running_shares)
 
 
 def share(
@@ -69,8 +85,7 @@ def share(
             return share(before, pieces[:index], weighting) + share(kwh - before, pieces[index:], weighting, later)
     shares = []
     given = Decimal(0)
-    running_shares = _running_shares if isinstance(weighting, DaySums) else _known_running_shares
-    for top, bottom in running_shares(tuple(pieces), weighting):
+    for top, bottom in _running_shares(tuple(pieces), weighting):
         total = min(kwh, Decimal(product(kwh, top, per=bottom)))
         shares.append(total - given)
         given = total
