@@ -15,7 +15,7 @@ from backoffice.values.money import trimmed
 from backoffice.values.periods import german_date
 from billing.accounts.loading import Point, find_points
 from billing.calculation.supply_history import History, SupplyRow, row_on, with_forecast
-from billing.invoicing.issuing import InvoicedForecast
+from billing.invoicing.issuing import InvoicedForecast, Numbered
 from billing.models import ForecastChange, Invoice
 from billing.models.meter_points import meter_point_subject
 from billing.supply.store import LABELS, locked_histories, write_forecasts
@@ -52,10 +52,13 @@ def _shown(kwh: Decimal | None) -> str:
     return "" if kwh is None else audit.shown(trimmed(kwh))
 
 
-def store_forecasts(actor: Actor, forecasts: Sequence[InvoicedForecast], **_: object) -> None:
+def store_forecasts(actor: Actor, issued: list[Numbered], forecasts: Sequence[InvoicedForecast], **_: object) -> None:
+    numbers = {each.id: each.number for each in issued}
     stored = _Forecasts()
-    for point, history, _invoice_id, forecast in forecasts:
-        stored.set(point, history, forecast.since, forecast.kwh, "Prognose aus der Jahresrechnung")
+    for point, history, invoice_id, forecast in forecasts:
+        stored.set(
+            point, history, forecast.since, forecast.kwh, f"Prognose aus der Jahresrechnung {numbers[invoice_id]}"
+        )
     stored.save(actor)
     rows = [(invoiced.invoice_id, invoiced.forecast.replaces, invoiced.forecast.kwh) for invoiced in forecasts]
     insert_rows(ForecastChange, ("invoice_id", "before", "after"), rows)

@@ -33,7 +33,10 @@ def test_the_next_instalment_rests_on_the_yearly_quantity(runs):
     [instalment] = invoices(kind="instalment")
     assert (forecasts(), Correction.objects.count()) == ([24000], 0)
     assert Decimal(instalment["net"]) == instalment_of(24000) != instalment_of(20000)
-    assert AuditEntry.objects.filter(action__contains="Prognose aus der Jahresrechnung").count() == 1
+    [yearly] = invoices(kind="regular")
+    assert (
+        AuditEntry.objects.filter(action__contains=f"Prognose aus der Jahresrechnung {yearly['number']}").count() == 1
+    )
 
 
 def test_a_set_amount_stays():
