@@ -26,7 +26,7 @@ from billing.invoicing.cancelling import cancel, later_months
 from billing.invoicing.einvoice import XRECHNUNG, einvoice_xml
 from billing.invoicing.rendering import invoice_pdf
 from billing.invoicing.summaries import refresh_summaries
-from billing.models import Invoice
+from billing.models import Dispute, Invoice
 from billing.receivables.disputes import open_dispute
 from billing.receivables.payments import enter_payment, open_amount
 
@@ -145,9 +145,16 @@ class InvoicePages:
     def cancel(self, request: HttpRequest, invoice: Invoice) -> HttpResponse:
         def act(data: FormData) -> HttpResponse:
             cancellations = cancel(actor_of(request), invoice, data["reason"])
+            if others := ", ".join(map(str, cancellations[:-1])):
+                messages.success(request, f"Die späteren Monate sind storniert mit {others}.")
             return redirect(url_of(cancellations[-1]))
 
-        later = ", ".join(month.number for month in later_months(invoice) if month.number)
+        months = [month for month in later_months(invoice) if month.number]
+        warnings = []
+        if later := ", ".join(map(str, months)):
+            warnings.append(f"Die späteren Monate des Jahres werden mit storniert: {later}.")
+        for dispute in Dispute.objects.filter(invoice__in=months, state="open").select_related("invoice"):
+            warnings.append(f"Damit endet auch die offene Reklamation zu {dispute.invoice}: {dispute.reason}")
         return ask(
             request,
             f"Rechnung {invoice} stornieren",
@@ -155,5 +162,5 @@ class InvoicePages:
             act,
             CancelForm,
             intro=_AFTER_CANCELLING.get(kind_named(invoice.kind).family, _BY_THE_NEXT_RUN),
-            warnings=[f"Die späteren Monate des Jahres werden mit storniert: {later}."] if later else [],
+            warnings=warnings,
         )

@@ -34,7 +34,7 @@ from billing.admin.of_invoice import OfInvoiceAdmin
 from billing.admin.payments.day_balances import BalancePages
 from billing.banking import payouts
 from billing.dunning import reminders
-from billing.models import BankEntry, OpenItem, PaymentRules, Payout, Reminder, TransferLine
+from billing.models import BankEntry, Invoice, OpenItem, PaymentRules, Payout, Reminder, TransferLine
 from billing.receivables import payments, write_offs
 from billing.receivables.balances import AGE_HEADS, Balance, ageing_grid
 from billing.routine.overview import as_of, balances_in, summed
@@ -106,10 +106,14 @@ class OpenItemAdmin(BalancePages, FileAdmin, OfInvoiceAdmin):
         payouts_by_invoice = {
             each.invoice_id: each.transfer.payout for each in lines.select_related("transfer__payout")
         }
+        cancellations = Invoice.objects.filter(cancels__in=[item.invoice_id for item in items])
+        cancelling = {each.cancels_id: each for each in cancellations}
         for item in items:
             item.standing = ""
             if payout := payouts_by_invoice.get(item.invoice_id):
                 item.standing = Link(f"In Auszahlung {payout.pk}", url_of(payout))
+            elif cancellation := cancelling.get(item.invoice_id):
+                item.standing = Link(f"Storniert mit {cancellation}", url_of(cancellation))
             elif item.invoice_id in letters:
                 day, level = letters[item.invoice_id]
                 item.standing = f"{PaymentRules.LEVELS[level]} vom {german_date(day)}"
