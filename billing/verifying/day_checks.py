@@ -66,7 +66,10 @@ def _of_point(coverage: Coverage, drafted: set[Period]) -> Iterator[Finding]:
         )
     for period in coverage.due:
         if period in drafted:
-            yield Finding(f"{period} ist erst entworfen. Bitte ausstellen.", "Entwürfe")
+            yield Finding(
+                f"{period} ist erst entworfen. Bitte ausstellen, oder nach Änderungen einen Lauf starten.",
+                "Entwürfe",
+            )
         else:
             yield Finding(f"{period} ist noch nicht abgerechnet. Bitte einen Lauf starten.", "Offene Zeiträume")
     for problem in coverage.parked:

@@ -32,7 +32,7 @@ class Command(JobCommand):
         drafted = result.get("count", 0)
         held = held_json(network, run.family, run)
         drafts = Invoice.objects.ready() if options["keep_held"] else Invoice.objects.drafts()
-        own = drafts.filter(network=network, kind__in=kinds_of(run.family))
+        own = drafts.filter(network__unindexed=network, kind__in=kinds_of(run.family))
         issued = self.work(issue_job(COMMAND_LINE, own), options) if options["issue"] and own.exists() else {}
         count = result.get("issued", 0) + issued.get("count", 0)
         parked = parked_json(run)
@@ -47,4 +47,6 @@ class Command(JobCommand):
             self.stdout.write(f"{fate}: Marktlokation {each['market_location']}, {each['reason']}")
         for refusal in refused:
             self.stdout.write(refusal)
+        if held and options["keep_held"]:
+            self.stdout.write(f"Entwürfe, die auf eine Prüfung warten: {len(held)}.")
         self.stdout.write(f"Neue Entwürfe: {drafted}. Ausgestellt: {count}. Zurückgestellt: {len(parked)}.")

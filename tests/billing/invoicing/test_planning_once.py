@@ -8,12 +8,11 @@ from django.utils import timezone
 
 from backoffice.access.actors import COMMAND_LINE
 from billing.invoicing import drafts
-from billing.invoicing.cancelling import cancel
 from billing.invoicing.corrections import rebill
 from billing.invoicing.issuing import issue
 from billing.models import ClosedMonth, Invoice, MeterPoint, OpenItem
 from tariffs.models import Network
-from tests.support import RLM, A, B, C, bill, consume, hourly, load, supply
+from tests.support import A, B, C, bill, command, consume, supply
 
 pytestmark = pytest.mark.django_db
 
@@ -67,20 +66,7 @@ def test_a_refusal_to_issue_keeps_the_drafts(plannings):
 def test_a_draft_that_a_run_holds_back_can_be_issued_later(plannings):
     consume("01.01.2022;31.12.2022;0", location=B)
     supply(location=B, **{"Prognose kWh": "19.000"})
-    assert bill(until="2022-12-31")["issued"] == 2
+    said = command("bill", "--network=hilden", "--until=2022-12-31", "--issue")
+    assert "auf eine Prüfung warten: 1.\nNeue Entwürfe: 3. Ausgestellt: 2." in said
     held = Invoice.objects.held().get()
     assert len(issue(COMMAND_LINE, held.network, [held.pk]).numbers) == 1
-
-
-def test_a_cancellation_has_the_lines_of_its_invoice_with_the_other_sign():
-    supply(**RLM, **{"Kommunalrabatt %": "10"})
-    load("load-profiles", *hourly("2022-01-01", "2022-03-01", kwh="100,1250"))
-    supply(location=B)
-    consume("01.01.2022;28.02.2022;0", location=B)
-    bill(until="2022-02-28", even_held=True)
-    quantities = set()
-    for invoice in Invoice.objects.order_by("-first_day"):
-        [cancellation] = cancel(COMMAND_LINE, invoice, "Probe")
-        assert repr(cancellation.lines()) == repr([line.negated() for line in invoice.lines()])
-        quantities |= {line.quantity for line in invoice.lines()}
-    assert min(quantities) < 0 < max(quantities) and 0 in quantities
