@@ -25,6 +25,8 @@ class Guard:
     when: str = "1 = 1"  # ROW stands for NEW in an insert, and for OLD otherwise.
     lock: str = ""  # PostgreSQL runs transactions side by side; this row makes them take turns.
     may_be_redacted: bool = False  # An erasure may change its rows, and not only delete them.
+    # SQLite builds a new row twice if a trigger comes before it. After it, a unique index may object first.
+    is_for_many_rows: bool = False
 
     def statements(self) -> Iterator[tuple[str, list[str]]]:
         for event in self.events:
@@ -33,8 +35,9 @@ class Guard:
             when = self.when.replace("ROW.", "NEW." if verb == "INSERT" else "OLD.")
             if verb == "DELETE" or self.may_be_redacted:
                 when = f"({when}) AND NOT EXISTS (SELECT 1 FROM {_LIFTED})"
-            # SQLite builds a new row a second time for a trigger before it. A refusal undoes the statement anyway.
-            moment = "AFTER" if (connection.vendor, verb) == ("sqlite", "INSERT") else "BEFORE"
+            moment = (
+                "AFTER" if self.is_for_many_rows and (connection.vendor, verb) == ("sqlite", "INSERT") else "BEFORE"
+            )
             trigger = f"CREATE TRIGGER {name} {moment} {event} ON {self.table} FOR EACH ROW"
             if connection.vendor == "sqlite":
                 yield name, [f"{trigger} WHEN {when} BEGIN SELECT RAISE(ABORT, '{self.message}'); END"]

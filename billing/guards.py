@@ -33,7 +33,14 @@ GUARDS = [
         for name in ("invoiceline", "deduction")
         for guard in (
             Guard(name, f"billing_{name}", ("UPDATE", "DELETE"), _ISSUED, _OF_ISSUED.format(row="OLD")),
-            Guard(f"into_{name}", f"billing_{name}", ("INSERT", "UPDATE"), _ISSUED, _OF_ISSUED.format(row="NEW")),
+            Guard(
+                f"into_{name}",
+                f"billing_{name}",
+                ("INSERT", "UPDATE"),
+                _ISSUED,
+                _OF_ISSUED.format(row="NEW"),
+                is_for_many_rows=True,
+            ),
         )
     ),
     Guard(
