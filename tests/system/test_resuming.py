@@ -40,11 +40,11 @@ def freeze_in_a_chunk(city, process):
 
 def test_a_lost_chunk_is_enqueued_once_though_the_queue_is_not_empty(city):
     run = city.spawn(*BILL, "--workers")
-    # 300 meter points in chunks of 10.
-    wait_until(lambda: city.python(QUEUE + "print(HUEY.pending_count())") == "30")
+    # 300 meter points in chunks of 20, twice the usual.
+    wait_until(lambda: city.python(QUEUE + "print(HUEY.pending_count())") == "15")
     lose_and_recover = "HUEY.dequeue(); from backoffice.jobs import recover; recover(); recover(); "
     queued = city.python(QUEUE + lose_and_recover + "print(*[task.args[0] for task in HUEY.pending()])")
-    assert len(queued.split()) == len(set(queued.split())) == 30
+    assert len(queued.split()) == len(set(queued.split())) == 15
     city.worker()
     assert finished([run])
     assert city.count("billing_invoice") == PERIODS
