@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from django.db.models import Count, Q, Sum
+from django.db.models import Count, Sum
 
 from billing.models import Invoice, InvoiceLine, Run
 
@@ -16,16 +16,15 @@ def refresh_summaries(run_ids: Iterable[int | None]) -> None:
         by_charge = (
             InvoiceLine.objects.filter(invoice__run=run).order_by().values_list("charge").annotate(Sum("amount"))
         )
-        is_draft = Q(number=None)
+        drafts = Invoice.objects.drafts().filter(run__unindexed=run)
+        held = list(drafts.held().order_by("pk").values_list("pk", flat=True))
         run.summary = {
             "suppliers": sorted([name, *map(int, sums)] for name, *sums in by_supplier),
             "charges": {charge: int(cents) for charge, cents in by_charge},
             "parked": run.parked.count(),
-            "first_held": list(Invoice.objects.held().filter(run=run).order_by("pk").values_list("pk", flat=True)[:50]),
-            **invoices.aggregate(
-                invoices=Count("pk"),
-                drafts=Count("pk", filter=is_draft),
-                held=Count("pk", filter=is_draft & ~Q(hold_reason="")),
-            ),
+            "first_held": held[:50],
+            "invoices": sum(count for _, count, *_ in by_supplier),
+            "drafts": drafts.count(),
+            "held": len(held),
         }
         run.save()
