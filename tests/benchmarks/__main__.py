@@ -10,6 +10,7 @@ from tests.benchmarks.measuring import (
     fill,
     measure_accruals,
     measure_billing,
+    measure_import_growth,
     measure_issuing,
     measure_messages,
     measure_night,
@@ -18,7 +19,6 @@ from tests.benchmarks.measuring import (
     measure_settling,
     measure_workers,
     measure_years,
-    report,
 )
 from tests.benchmarks.running import probe
 from tests.benchmarks.whole_way import measure_whole_way
@@ -41,11 +41,11 @@ def main():
     size = options.size // (10 if options.quick else 1)
     years_size = 100 if options.quick else 1000
     message_bytes = limits.MESSAGE_BYTES // (10 if options.quick else 1)
-    pdf_rounds = 3 if options.quick else 9
+    pdf_rounds = 3 if options.quick else 5
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         folder = Path(name)
         if options.pdfs:
-            city, _ = fill(stack, folder, 5000, is_reported=False)
+            city = fill(stack, folder, 5000, is_reported=False)
             probe(city, "bill")
             measure_pdfs(city, pdf_rounds)
             return
@@ -53,40 +53,29 @@ def main():
             measure_whole_way(options.whole_way.resolve(), size, options.last_step)
             return
         if options.billing:
-            city, _ = fill(stack, folder / "large", size, is_reported=False)
-            small, _ = fill(stack, folder / "small", size // 10, is_reported=False)
+            city = fill(stack, folder / "large", size, is_reported=False)
+            small = fill(stack, folder / "small", size // 10, is_reported=False)
             measure_night(city, measure_issuing(city, small))
             return
         if options.lasting:
-            city, _ = fill(stack, folder / "large", size, is_reported=False)
+            city = fill(stack, folder / "large", size, is_reported=False)
             measure_workers(city)
             measure_years(stack, folder / "years", years_size)
             return
         if options.settling:
-            city, _ = fill(stack, folder, size, is_reported=False)
+            city = fill(stack, folder, size, is_reported=False)
             measure_settling(city, probe(city, "draft_and_issue") | probe(city, "bill"))
             return
         if options.messages:
             measure_messages(stack, folder, size, message_bytes)
             return
-        large, large_import = fill(stack, folder / "large", size, is_reported=True)
-        small, small_import = fill(stack, folder / "small", size // 10, is_reported=False)
-        report(
-            "Import of 10 × the meter points, times the time",
-            large_import["seconds"] / small_import["seconds"],
-            "≤",
-            11,
-        )
-        report(
-            "Import of 10 × the meter points, times the memory",
-            large_import["megabytes"] / small_import["megabytes"],
-            "≤",
-            1.5,
-        )
+        measure_import_growth(folder / "growth", size)
+        large = fill(stack, folder / "large", size, is_reported=True)
+        small = fill(stack, folder / "small", size // 10, is_reported=False)
         measure_workers(large if options.quick else small)  # It needs several chunks.
         measure_accruals(small)
         billing = measure_billing(large, small)
-        measure_pages(large, fill(stack, folder / "tiny", 1000, is_reported=False)[0])
+        measure_pages(large, fill(stack, folder / "tiny", 1000, is_reported=False))
         measure_pdfs(large, pdf_rounds)
         measure_settling(large, billing)
         measure_night(large, billing)

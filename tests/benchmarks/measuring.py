@@ -34,7 +34,7 @@ def report_rounds(what, own, baseline, sign, target):
 
 
 def fill(stack, folder, size, is_reported):
-    """Returns the installation, with all its data, and the figures of its imports."""
+    """Returns the installation, with all its data."""
     paths = generator.generate(folder / "files", size)
     city = stack.enter_context(Installation(folder / "data"))
     generator.install(city, paths, generator.KINDS[:2])
@@ -60,7 +60,22 @@ def fill(stack, folder, size, is_reported):
             4,
             f"{seconds:.1f} s, {hours[-1]['megabytes']:.0f} MB",
         )
-    return city, points
+    return city
+
+
+def measure_import_growth(folder, size):
+    with ExitStack() as stack:
+        probes = []
+        for count in (size, size // 10):
+            paths = generator.generate(folder / f"files-{count}", count)
+            city = stack.enter_context(Installation(folder / f"data-{count}"))
+            generator.install(city, paths, generator.KINDS[:2])
+            probes.append(Probe(city, "import_in_laps", paths["meter-points"]))
+        whole, tenth = in_turns(*probes)
+    detail = f"{whole['seconds']:.1f} against {tenth['seconds']:.1f} s"
+    report("Import of 10 × the meter points, times the time", whole["seconds"] / tenth["seconds"], "≤", 11, detail)
+    memory = whole["megabytes"]
+    report("The same, times the memory", memory / tenth["megabytes"], "≤", 1.5, f"{memory:.0f} MB")
 
 
 def measure_deriving(city):

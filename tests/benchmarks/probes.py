@@ -109,6 +109,20 @@ def import_file(kind, path, ending="commit"):
     return {"seconds": timed(lambda: importer.import_file(kind, Path(path).read_bytes(), ending == "rollback"))}
 
 
+def import_in_laps(path):
+    """Until the database is closed, since SQLite leaves a part of a small import's writing until then."""
+    content = Path(path).read_bytes()
+    laps = Laps()
+
+    def progress(share):
+        laps.end(max(0.9 * share, laps[-1][0] if laps else 0.001))
+
+    RESOURCES["meter-points"](COMMAND_LINE, progress).import_file("meter-points", content)
+    connection.close()
+    laps.end(1)
+    return laps.figures()
+
+
 def import_files(kind, *paths):
     return {"seconds": sum(import_file(kind, path)["seconds"] for path in paths), "files": len(paths)}
 

@@ -65,13 +65,13 @@ class Command:
 
     def __init__(self, arguments, expected_seconds, **options):
         self._process = subprocess.Popen(arguments, stdout=subprocess.PIPE, **options)
-        self._process.send_signal(signal.SIGSTOP)
+        os.kill(self._process.pid, signal.SIGSTOP)
         self._slice = expected_seconds / 100
         self.share = 0
         self.result = None
 
     def step(self):
-        self._process.send_signal(signal.SIGCONT)
+        os.kill(self._process.pid, signal.SIGCONT)
         self.share += 0.01
         if select.select([self._process.stdout], [], [], self._slice)[0]:  # It prints at its end.
             self._process.stdout.read()
@@ -79,7 +79,7 @@ class Command:
             assert status == 0
             self.result = {"cpu": usage.ru_utime + usage.ru_stime}
         else:
-            self._process.send_signal(signal.SIGSTOP)
+            os.kill(self._process.pid, signal.SIGSTOP)
 
 
 def in_turns(*workers):
