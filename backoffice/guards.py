@@ -13,6 +13,9 @@ from django.db.migrations.executor import MigrationExecutor
 from django.db.models import Model
 
 PREFIX = "guard_"
+# Once some rows have needed no search, PostgreSQL would plan it anew for each. And a plan that is made while the table
+# is still small must not read all of it for every row of a large import.
+_PLANNED_ONCE = "SET plan_cache_mode = force_generic_plan SET enable_seqscan = off"
 _LIFTED = "backoffice_liftedguards"
 
 
@@ -45,8 +48,7 @@ class Guard:
             lock = f"PERFORM 1 FROM {self.lock} FOR NO KEY UPDATE;" if self.lock else ""
             refuse = f"RAISE EXCEPTION '{self.message}' USING ERRCODE = 'integrity_constraint_violation';"
             body = f"BEGIN {lock} IF {when} THEN {refuse} END IF; RETURN {'OLD' if verb == 'DELETE' else 'NEW'}; END"
-            # Once some rows have needed no search, PostgreSQL would plan the search anew for every row.
-            planned_once = "SET plan_cache_mode = force_generic_plan" if self.lock else ""
+            planned_once = _PLANNED_ONCE if self.lock else ""
             function = f"CREATE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql {planned_once} AS $$ {body} $$"
             yield name, [function, f"{trigger} EXECUTE FUNCTION {name}()"]
 
