@@ -3,6 +3,7 @@
 import atexit
 import gc
 import threading
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -65,12 +66,22 @@ def _collecting_afterwards() -> Iterator[None]:
         gc.collect(0)
 
 
+def _compress_once(document: object, pdf: Any) -> None:
+    """The library would compress each stream twice: for the file, and for the digest that identifies it."""
+    for each in pdf.objects:
+        if getattr(each, "compress", False):
+            each.compress = False
+            content = each.data.partition(b"\nstream\n")[2].removesuffix(b"\nendstream")
+            each.stream = [zlib.compress(content)]
+            each.extra["Filter"] = "/FlateDecode"
+
+
 def pdf_from_html(html: str) -> bytes:
     with _one_at_a_time, _collecting_afterwards():
         parse, fetcher, fonts, style = _engine()
         return bytes(
             parse(string=html, url_fetcher=fetcher).write_pdf(
-                stylesheets=[style], font_config=fonts, pdf_variant=PDF_VARIANT
+                stylesheets=[style], font_config=fonts, pdf_variant=PDF_VARIANT, finisher=_compress_once
             )
         )
 
