@@ -51,11 +51,12 @@ def _csv_cell(value: object) -> str:
 
 
 def csv_bytes(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
-    text = io.StringIO()
+    content = io.BytesIO()
+    text = io.TextIOWrapper(content, "utf-8-sig", newline="", write_through=True)
     writer = csv.writer(text, delimiter=";")
     for row in chain([heads], rows):
         writer.writerow([_csv_cell(value) for value in row])
-    return text.getvalue().encode("utf-8-sig")
+    return content.getvalue()
 
 
 def _xlsx_cell(sheet: Any, value: object) -> Any:

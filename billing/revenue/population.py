@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 from django.utils import timezone
 from more_itertools import chunked
@@ -21,6 +22,7 @@ from billing.models import PlannedPoint
 from tariffs.models import Network
 from tariffs.pricing.sheet import Sheet
 
+_Value = TypeVar("_Value", Period, FeeCase)
 CHUNK = 2000
 _LOADING_SHARE = 0.7  # Of a simulation's time.
 
@@ -59,12 +61,20 @@ class _Measuring:
         self.special_points = special_points
         self.tariff = tariff_of(network)
         self.population = Population()
+        self._known: dict[object, Any] = {}
+
+    def _shared(self, value: _Value) -> _Value:
+        """Most meter points have the same days and the same meter, and need no copy of their own."""
+        return cast(_Value, self._known.setdefault(value, value))
+
+    def _add_member(self, location: str, supplier_id: int, case: Case, fee_cases: Iterable[FeeCase]) -> None:
+        self.population.members.append((location, supplier_id, case._replace(period=self._shared(case.period))))
+        self.population.meters += [(location, self._shared(fee_case)) for fee_case in fee_cases]
 
     def add(self, location: str, account: Account) -> None:
         # As a list, so that a meter point which fails halfway adds none of its cases.
         for supplier_id, case in list(cases_of(account, self.basis, self.tariff, self.special_points)):
-            self.population.members.append((location, supplier_id, case))
-            self.population.meters += [(location, fee_case) for fee_case in fee_cases_of(account, case.period)]
+            self._add_member(location, supplier_id, case, fee_cases_of(account, case.period))
 
 
 class _Planning(_Measuring):
@@ -86,9 +96,8 @@ class _Planning(_Measuring):
         case = adjusted(plan.case, self.basis, point if point in self.special_points else "", terms.discount_percent)
         doubt = supply_doubt(account, terms, self.year) or plan.doubt
         self.population.plans[location] = plan._replace(case=case, doubt=doubt)
-        self.population.members.append((location, terms.supplier_id, case))
-        if meter := terms.connection.meter:
-            self.population.meters.append((location, FeeCase(meter, self.year)))
+        meter = terms.connection.meter
+        self._add_member(location, terms.supplier_id, case, [FeeCase(meter, self.year)] if meter else [])
 
 
 def load_population(
