@@ -7,16 +7,19 @@ from pathlib import Path
 
 from backoffice import limits
 from tests.benchmarks.measuring import (
+    compare_with_simulating,
     fill,
     measure_accruals,
-    measure_billing,
     measure_import_growth,
     measure_issuing,
     measure_messages,
     measure_night,
     measure_pages,
+    measure_pdf_workers,
     measure_pdfs,
+    measure_reports,
     measure_settling,
+    measure_simulating,
     measure_workers,
     measure_years,
 )
@@ -33,6 +36,7 @@ def main():
         "--settling", action="store_true", help="only the bank statement and the Mehr- und Mindermengen"
     )
     parser.add_argument("--quick", action="store_true", help="every ratio, at a tenth of the size")
+    parser.add_argument("--scaling", action="store_true", help="only the first table of docs/performance.md")
     parser.add_argument("--lasting", action="store_true", help="only ten years, workers and waiting")
     parser.add_argument("--billing", action="store_true", help="only drafting, issuing, billing again and a night")
     parser.add_argument("--whole-way", type=Path, metavar="FOLDER", help="no ratios: from import to INVOIC, resumable")
@@ -47,7 +51,8 @@ def main():
         if options.pdfs:
             city = fill(stack, folder, 5000, is_reported=False)
             probe(city, "bill")
-            measure_pdfs(city, pdf_rounds)
+            measure_pdfs(city)
+            measure_pdf_workers(city, pdf_rounds)
             return
         if options.whole_way:
             measure_whole_way(options.whole_way.resolve(), size, options.last_step)
@@ -69,15 +74,22 @@ def main():
         if options.messages:
             measure_messages(stack, folder, size, message_bytes)
             return
+        is_whole = not options.scaling
         measure_import_growth(folder / "growth", size)
-        large = fill(stack, folder / "large", size, is_reported=True)
+        large = fill(stack, folder / "large", size, is_reported=is_whole)
         small = fill(stack, folder / "small", size // 10, is_reported=False)
-        measure_workers(large if options.quick else small)  # It needs several chunks.
-        measure_accruals(small)
-        billing = measure_billing(large, small)
+        if is_whole:
+            measure_workers(large if options.quick else small)  # It needs several chunks.
+            measure_accruals(small)
+            simulation = measure_simulating(large)
+        billing = measure_issuing(large, small)
+        reports = measure_reports(large, small)
         measure_pages(large, fill(stack, folder / "tiny", 1000, is_reported=False))
-        measure_pdfs(large, pdf_rounds)
-        measure_settling(large, billing)
+        measure_pdfs(large)
+        if is_whole:
+            compare_with_simulating(simulation, billing, reports)
+            measure_pdf_workers(large, pdf_rounds)
+            measure_settling(large, billing)
         measure_night(large, billing)
         measure_years(stack, folder / "years", years_size)
         measure_messages(stack, folder / "messages", size, message_bytes)

@@ -140,34 +140,35 @@ def measure_issuing(city, small):
     return first | steps
 
 
-def measure_billing(large, small):
-    measure_deriving(large)
-    simulations = [[probe(large, "simulate", is_solving) for is_solving in (False, True)] for _ in range(3)]
-    simulation, solving = (median(each[index]["seconds"] for each in simulations) for index in (0, 1))
-    unbilled = probe(large, "year_report", "account")["seconds"]
-    report("Regulatory account of an unbilled year, in simulations", unbilled / simulation, "≤", 2, f"{unbilled:.1f} s")
-    whole = measure_issuing(large, small)
-    report(
-        "Simulation, share of drafting",
-        simulation / whole["draft"],
-        "≤",
-        0.25,
-        f"{simulation:.1f} s, {simulations[0][0]['megabytes']:.0f} MB",
-    )
-    report("Solving, in simulations", solving / simulation, "≤", 3, f"{solving:.1f} s")
+def measure_reports(large, small):
+    """Returns each one's seconds in the large network."""
+    seconds = {}
     for name in ("proof", "outlook", "account", "sales", "levy"):
-        own, of_a_tenth = (probe(city, "year_report", name) for city in (large, small))
-        seconds = own["seconds"]
-        report(f"{name!r} for 10 × the meter points, times the time", seconds / of_a_tenth["seconds"], "≤", 11)
+        own, tenth = (probe(city, "year_report", name) for city in (large, small))
+        seconds[name] = own["seconds"]
+        what = f"The report {name!r} for 10 × the meter points"
+        report(f"{what}, times the time", own["seconds"] / tenth["seconds"], "≤", 11, f"{own['seconds']:.1f} s")
         report(
-            "The same, times the memory",
-            own["megabytes"] / of_a_tenth["megabytes"],
-            "≤",
-            1.5,
-            f"{own['megabytes']:.0f} MB",
+            "The same, times the memory", own["megabytes"] / tenth["megabytes"], "≤", 1.5, f"{own['megabytes']:.0f} MB"
         )
-        report(f"The year's report {name!r}, in simulations", seconds / simulation, "≤", 2, f"{seconds:.1f} s")
-    return whole
+    return seconds
+
+
+def measure_simulating(city):
+    """Before anything is billed. Returns a simulation's seconds."""
+    measure_deriving(city)
+    simulations = [[probe(city, "simulate", is_solving) for is_solving in (False, True)] for _ in range(3)]
+    simulation, solving = (median(each[index]["seconds"] for each in simulations) for index in (0, 1))
+    report("Solving, in simulations", solving / simulation, "≤", 3, f"{solving:.1f} s")
+    unbilled = probe(city, "year_report", "account")["seconds"]
+    report("Regulatory account of an unbilled year, in simulations", unbilled / simulation, "≤", 2, f"{unbilled:.1f} s")
+    return simulation
+
+
+def compare_with_simulating(simulation, billing, reports):
+    report("Simulation, share of drafting", simulation / billing["draft"], "≤", 0.25, f"{simulation:.1f} s")
+    for name, seconds in reports.items():
+        report(f"The report {name!r}, in simulations", seconds / simulation, "≤", 2)
 
 
 def measure_settling(city, billing):
@@ -241,7 +242,7 @@ def measure_night(city, billing):
     report(f"A night with 0.3 % ({own['count']}) due, in % of drafting all", median(percents), "≤", 3, detail)
 
 
-def measure_pdfs(city, rounds):
+def measure_pdfs(city):
     own = probe(city, "pdfs")
     report_rounds("Rendering, times faster than fresh", own["fresh"], own["shared"], "≥", 1.3)
     fresh, shared = (list(map(add, own[name], own["embed"])) for name in ("fresh", "shared"))
@@ -253,6 +254,9 @@ def measure_pdfs(city, rounds):
         1.1,
         f"{own['megabytes_at_200']:.0f} MB",
     )
+
+
+def measure_pdf_workers(city, rounds):
     first = city.worker()
     seconds = {1: [], 2: []}
     for _ in range(rounds):  # On shared cores, single rounds differ by half.
