@@ -96,7 +96,7 @@ def insert_rows(model: type[Model], names: Sequence[str], rows: Iterable[tuple[A
     defaults = tuple(_default(fields[name]) for name in others)
     columns = [quote(str(fields[name].column)) for name in (*names, *others)]
     target = f"{quote(model._meta.db_table)} ({', '.join(columns)})"
-    for batch in chunked((row + defaults for row in rows) if defaults else rows, 10_000):
+    for batch in chunked((row + defaults for row in rows) if defaults else rows, 20_000):
         with connection.cursor() as cursor:
             if connection.vendor == "postgresql":
                 with connection.wrap_database_errors, cursor.copy(f"COPY {target} FROM STDIN") as copy:

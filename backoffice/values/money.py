@@ -32,7 +32,8 @@ def quotient(dividend: Exact, divisor: Exact) -> Fraction:
 
 
 def rounded(value: Exact, decimals: int) -> Decimal:
-    return Decimal(f"{product(value, 10**decimals)}E-{decimals}")
+    units = product(value, 10**decimals)
+    return Decimal(f"{units}E-{decimals}") if decimals else Decimal(units)
 
 
 def trimmed(value: Decimal, keep: int = 0) -> Decimal:

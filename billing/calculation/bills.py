@@ -54,7 +54,7 @@ class Bill(Totals):
 
     @property
     def prepaid(self) -> int:
-        return sum(instalment.gross for instalment in self.deducted)
+        return sum([instalment.gross for instalment in self.deducted])
 
 
 class Problem(NamedTuple):

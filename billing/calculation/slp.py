@@ -161,15 +161,22 @@ def plan_slp(account: Account, supplies: Sequence[Supply], tariff: Tariff, until
         plan.problems += _gaps(account, spans, supplies, until)
 
 
+def _supply_on(day: date, supplies: Sequence[Supply]) -> Supply | None:
+    for supply in supplies:
+        if supply.period.holds(day):
+            return supply
+    return None
+
+
 def _is_vacant(period: Period, supplies: Sequence[Supply], settled: list[Period]) -> bool:
-    return not any(supply.period.holds(period.start) for supply in supplies) and bool(period.without(settled))
+    return _supply_on(period.start, supplies) is None and bool(period.without(settled))
 
 
 def _plan_piece(
     piece: Span, supplies: Sequence[Supply], settled: list[Period], tariff: Tariff, until: date, plan: Plan
 ) -> None:
     period = piece.period
-    supply = next((each for each in supplies if each.period.holds(period.start)), None)
+    supply = _supply_on(period.start, supplies)
     unbilled = period.without(settled)
     if not supply or supply.profile != "slp" or period.last_day > until or not unbilled:
         return

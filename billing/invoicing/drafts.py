@@ -100,10 +100,10 @@ class Planned(NamedTuple):
 
 
 def _facts(point: Point, bill: Bill, choices: str, tax: str) -> InvoiceFacts:
-    instalments = (
+    instalments = [
         DeductedInstalment(each.number, each.issue_date, each.gross, each.vat, each.vat_percent)
         for each in bill.deducted
-    )
+    ]
     return InvoiceFacts(
         place=place_of(point),
         customer=bill.terms.customer,

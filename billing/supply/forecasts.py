@@ -11,7 +11,6 @@ from decimal import Decimal
 from backoffice import audit
 from backoffice.access.actors import Actor
 from backoffice.bulk import insert_rows
-from backoffice.values.money import trimmed
 from backoffice.values.periods import german_date
 from billing.accounts.loading import Point, find_points
 from billing.calculation.supply_history import History, SupplyRow, row_on, with_forecast
@@ -49,7 +48,7 @@ class _Forecasts:
 
 
 def _shown(kwh: Decimal | None) -> str:
-    return "" if kwh is None else audit.shown(trimmed(kwh))
+    return "" if kwh is None else audit.shown(kwh.normalize())
 
 
 def store_forecasts(actor: Actor, issued: list[Numbered], forecasts: Sequence[InvoicedForecast], **_: object) -> None:

@@ -182,10 +182,6 @@ def _scaled_width(width: Decimal, top: int, bottom: int) -> Decimal:
     return width if top == bottom else in_thousandths(product(width, top, 10**QUANTITY_DECIMALS, bottom))
 
 
-def vat_free_sum(lines: Iterable[Line]) -> int:
-    return sum([line.amount for line in lines if line.is_vat_free])
-
-
 @dataclass(frozen=True)
 class Totals:
     """Lines with their sums. VAT is computed once, on the sum of the lines that bear it."""
@@ -199,7 +195,7 @@ class Totals:
 
     @property
     def vat(self) -> int:
-        return percent_of(self.net - vat_free_sum(self.lines), self.vat_percent)
+        return percent_of(sum([line.amount for line in self.lines if not line.is_vat_free]), self.vat_percent)
 
     @property
     def gross(self) -> int:
