@@ -8,11 +8,19 @@ from backoffice.bulk import insert_rows, read_rows, update_rows
 from billing.calculation.supply_history import SupplyRow
 from billing.models import BalancingPrice, MeterPoint, Supplier, SupplyPeriod
 from tariffs.models import Network
+from tests.benchmarks.generator import location
 from tests.support import supply
 
 pytestmark = pytest.mark.django_db
 
+WHOLE_READS = "SELECT seq_scan FROM pg_stat_xact_user_tables WHERE relname = 'billing_supplyperiod'"
 AWKWARD = ["", "NULL", "{a,b}", "%s {}", 'O\'Brien "&" \\ Söhne']
+
+
+def answer_to(statement):
+    with connection.cursor() as cursor:
+        cursor.execute(statement)
+        return cursor.description and cursor.fetchone()[0]
 
 
 def test_each_of_many_rows_gets_its_own_values():
@@ -72,3 +80,15 @@ def test_rows_are_read_with_the_types_that_the_models_give():
     periods = SupplyPeriod.objects.order_by("first_day")
     assert repr(list(read_rows(periods, *names))) == repr(list(periods.values_list(*names))) != "[]"
     assert list(read_rows(periods.filter(pk__in=[]), *names)) == list(read_rows(periods.filter(pk=0), *names)) == []
+
+
+def test_a_large_import_into_small_tables_reads_them_by_their_indexes():
+    """The guard against overlaps runs for each row, with the plan that it made for the first."""
+    supply()
+    is_postgresql = connection.vendor == "postgresql"
+    if is_postgresql:
+        answer_to("ANALYZE billing_supplyperiod")
+        before = answer_to(WHOLE_READS)
+    supply(*({"Marktlokation": location(index)} for index in range(200)))
+    assert SupplyPeriod.objects.count() == 201
+    assert not is_postgresql or answer_to(WHOLE_READS) - before < 100
