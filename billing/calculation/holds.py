@@ -25,6 +25,7 @@ SMALLEST_EXPECTED_KWH = 100  # Below this, no gas at all is no surprise.
 SHORTEST_TELLING_DAYS = 120  # A shorter period says little about a year.
 HOUSEHOLD_SIZE = 25  # Meters up to this size stand in low pressure,
 HOUSEHOLD_STATE_FACTOR = 2  # where the Zustandszahl is near 1.
+
 Earlier = Billed | Bill
 
 
