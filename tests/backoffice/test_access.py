@@ -13,13 +13,15 @@ from django.test import Client
 from django.urls import URLResolver, get_resolver
 
 from backoffice.access import roles
+from backoffice.access.actors import Actor
 from backoffice.admin.base import list_url
 from backoffice.models import AuditEntry, Job
-from billing.models import BalancingPrice, BaseRate, Case, Correction, Invoice, OpenItem, Run
+from billing.models import BalancingPrice, BaseRate, Case, Correction, Invoice, OpenItem, Run, SupplyPeriod
 from billing.models.uploads import Upload
-from tariffs.models import PriceSheet, VatRate
+from tariffs.models import Network, PriceSheet, VatRate
 from tests.backoffice.world import SECRETS, build_world
-from tests.support import A, command
+from tests.benchmarks.generator import location
+from tests.support import A, command, supply
 
 PUBLIC = re.compile(
     r"/(preisblaetter/.*|health/?|health/workers/?|admin/login/|admin/sso/(callback/)?|api/v1/(docs|openapi\.json|))?"
@@ -230,3 +232,14 @@ def test_actions_do_nothing_for_an_auditor_or_for_another_network(routes, staff)
                         effective.add((user, action))
                     transaction.set_rollback(True)
     assert {user for user, _ in effective} == {clerk}
+
+
+@pytest.mark.parametrize("own", [(), (0,), (4,), (1, 3), (0, 1, 2, 3, 4)])
+def test_a_user_sees_the_supplies_of_just_the_own_networks_wherever_their_ids_lie(db, own):
+    networks = [Network.objects.create(code=f"netz{place}", name=f"Netz {place}") for place in range(5)]
+    for place, network in enumerate(networks):
+        supply(location=location(place), network=network.code)
+    user = User.objects.create_user("sachbearbeitung")
+    user.networks.set([networks[place] for place in own])
+    seen = Actor(user, "browser").visible(SupplyPeriod.objects.order_by("pk"))
+    assert [each.meter_point.network for each in seen] == [networks[place] for place in own]
