@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from backoffice.errors import UserError
-from backoffice.values.money import computed_quantity, german, product
+from backoffice.values.money import computed_quantity, german, rounded
 from backoffice.values.periods import DAY, Period
 from billing.calculation.account import ESTIMATED, Account, Supply, Tariff
 from billing.calculation.bills import MEND_VACANCY, REGULAR, VACANCY, Bill, Plan, Problem, overlap_problem
@@ -78,7 +78,7 @@ def slp_bill(span: Span, supply: Supply, tariff: Tariff) -> Bill:
 
 @lru_cache(maxsize=16384)
 def _weight_percent(period: Period, weighting: Weighting) -> Decimal | None:
-    return None if period.is_one_year else Decimal(product(weight(period, weighting), 10**6)).scaleb(-4)
+    return None if period.is_one_year else rounded(weight(period, weighting) * 100, 4)
 
 
 def _printed_steps(span: Span) -> tuple[ReadingStep, ...]:
