@@ -8,8 +8,12 @@ from functools import partial
 from tests.installation import ROOT
 
 
+def command_for(module, args):
+    return [sys.executable, "-m", f"tests.benchmarks.{module}", *map(str, args)]
+
+
 def probe(installation, *args, module="probes"):
-    command = [sys.executable, "-m", f"tests.benchmarks.{module}", *map(str, args)]
+    command = command_for(module, args)
     return json.loads(
         subprocess.run(command, env=installation.env, cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
     )

@@ -9,6 +9,7 @@ import sys
 import time
 from itertools import accumulate, pairwise
 
+from tests.benchmarks.running import command_for
 from tests.installation import ROOT
 
 _TURN = "turn"
@@ -40,7 +41,7 @@ class Probe:
     """It runs up to its first turn."""
 
     def __init__(self, installation, *args, module="probes"):
-        command = [sys.executable, "-m", f"tests.benchmarks.{module}", *map(str, args)]
+        command = command_for(module, args)
         env = installation.env | {"TAKES_TURNS": "1"}
         self._process = subprocess.Popen(command, env=env, cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self.result = None
