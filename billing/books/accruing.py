@@ -162,9 +162,7 @@ def _settlements(network: Network, accrued: Accrued, progress: Progress) -> tupl
 
 def _held(network: Network, accrued: Accrued) -> list[str]:
     period = accrued.period
-    drafts = Invoice.objects.held().filter(
-        network__unindexed=network, last_day__gte=period.start, first_day__lt=period.end
-    )
+    drafts = Invoice.objects.drafts_of(network).held().filter(last_day__gte=period.start, first_day__lt=period.end)
     largest = drafts.order_by("-net").values_list("meter_point__market_location", flat=True)[:3]
     if not largest:
         return []

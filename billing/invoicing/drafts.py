@@ -247,9 +247,7 @@ class Drafter:
         """As `draft`, for the network's own account. The market area manager is billed one month at a time."""
         lock_points([None])
         drafts, problems = self.plan(*account_of_network(self.network, [month.start] if month else ()), date.max)
-        own = Invoice.objects.drafts().filter(
-            network__unindexed=self.network, meter_point=None, kind__in=kinds_of(self.family)
-        )
+        own = Invoice.objects.drafts_of(self.network, self.family).filter(meter_point=None)
         stored = dict((own.filter(first_day=month.start) if month else own).values_list("fingerprint", "pk"))
         fresh = [(draft, NOT_HELD) for draft in drafts if not stored.pop(draft.fingerprint, None)]
         discard(list(stored.values()))

@@ -14,7 +14,7 @@ from backoffice.values.money import german
 from backoffice.values.periods import Period
 from billing.accounts.of_network import area_month, market_area_manager
 from billing.calculation.conversion import month_name
-from billing.calculation.kinds import Family, kind_named, kinds_of
+from billing.calculation.kinds import Family, kind_named
 from billing.invoicing.drafts import Drafter, discard
 from billing.invoicing.issuing import Numbered
 from billing.market import outbox
@@ -63,9 +63,7 @@ def report_issued(actor: Actor, network: Network, issued: list[Numbered], **_: o
 
 
 def drafts_of(network: Network, month: Period) -> QuerySet[Invoice]:
-    return Invoice.objects.drafts().filter(
-        network__unindexed=network, kind__in=kinds_of(Family.AREA), first_day=month.start
-    )
+    return Invoice.objects.drafts_of(network, Family.AREA).filter(first_day=month.start)
 
 
 @transaction.atomic
@@ -73,7 +71,7 @@ def draft_month(network: Network, month: Period) -> tuple[int, list[str]]:
     """Returns how many drafts are new, and why there can be none."""
     if not network.market_code:
         raise UserError(f"Für die Meldung fehlt die Codenummer von {network}. Bitte unter „Netze“ ergänzen.")
-    settlements = Invoice.objects.drafts().filter(network__unindexed=network, kind__in=kinds_of(Family.SETTLEMENT))
+    settlements = Invoice.objects.drafts_of(network, Family.SETTLEMENT)
     if waiting := settlements.filter(last_day__range=(month.start, month.last_day)).count():
         discard(list(drafts_of(network, month).values_list("pk", flat=True)))
         return 0, [

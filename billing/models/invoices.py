@@ -42,6 +42,11 @@ class InvoiceQuerySet(models.QuerySet["Invoice"]):
     def drafts(self) -> "InvoiceQuerySet":
         return self.filter(number=None)
 
+    def drafts_of(self, network: Network, family: kinds.Family | None = None) -> "InvoiceQuerySet":
+        """Found among the few drafts, and not among all of the network's invoices."""
+        drafts = self.drafts().filter(network__unindexed=network)
+        return drafts if family is None else drafts.filter(kind__in=kinds.kinds_of(family))
+
     def at_points(self, ids: Collection[int | None]) -> "InvoiceQuerySet":
         """None stands for those without a meter point."""
         at_some = Q(meter_point__in=set(filter(None, ids)))

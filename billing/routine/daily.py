@@ -96,7 +96,7 @@ def _waiting(day: Day) -> dict[str, int]:
     large = OpenItem.objects.filter(network=day.network, amount__gt=day.rules.remind_limit)
     return {
         "cases": Case.objects.filter(network=day.network).count(),
-        "drafts": Invoice.objects.drafts().filter(network__unindexed=day.network).count(),
+        "drafts": Invoice.objects.drafts_of(day.network).count(),
         "corrections": Correction.objects.filter(invoice__network=day.network).count(),
         "unsent": unsent(day.network.invoices.filter(issue_date__gte=day.today - LONGEST_UNSENT)).count(),
         "overdue": remindable(large, day.today).count(),

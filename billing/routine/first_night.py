@@ -10,7 +10,7 @@ from django.utils import timezone
 from backoffice.errors import UserError
 from backoffice.values.money import german, german_euros
 from backoffice.values.periods import DAY, german_date
-from billing.calculation.kinds import Family, kinds_of
+from billing.calculation.kinds import Family
 from billing.dunning.defaults import remindable
 from billing.invoicing.appointments import due_points
 from billing.invoicing.drafts import Drafter
@@ -65,7 +65,7 @@ def _steps(day: Day) -> Iterator[str]:
             Drafter(day.network, family).draft(ids, day.today, None, rules.grace_days)
         day.hold_doubtful(family)
         sums = day.ready(family).aggregate(count=Count("pk"), payable=Sum("payable", default=0))
-        held = Invoice.objects.held().filter(network__unindexed=day.network, kind__in=kinds_of(family)).count()
+        held = Invoice.objects.drafts_of(day.network, family).held().count()
         issued += sums["count"] if rules.issues else 0
         yield (
             f"{label} {'ausstellen' if rules.issues else 'entwerfen'}: {german(sums['count'])}, über "

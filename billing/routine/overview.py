@@ -110,7 +110,7 @@ def _sums(network: Network, is_large: bool) -> Sums:
     recent = Q(issue_date__gte=timezone.localdate() - LONGEST_UNSENT) if is_large else Q()
     overlapping = overlapping_periods().filter(meter_point__network=network).values_list("meter_point", flat=True)
     return Sums(
-        drafts=Invoice.objects.ready().filter(network__unindexed=network).count(),  # Held ones are cases.
+        drafts=Invoice.objects.drafts_of(network).ready().count(),  # Held ones are cases.
         unsent=unsent(network.invoices.filter(recent)).count(),
         overlapping=list(overlapping[:NAMED_OVERLAPS]),
         unlawful_terms=unlawful_terms.summary(network),

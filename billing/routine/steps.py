@@ -10,7 +10,7 @@ from backoffice import jobs
 from backoffice.access.actors import Actor
 from backoffice.models import Job
 from billing.banking.matching import match_all, matchable
-from billing.calculation.kinds import Family, kinds_of
+from billing.calculation.kinds import Family
 from billing.dunning.reminders import write_reminders
 from billing.invoicing.appointments import due_points
 from billing.invoicing.holding import hold_beyond_routine
@@ -97,9 +97,7 @@ class Day:
         return count
 
     def ready(self, family: Family) -> QuerySet[Invoice]:
-        return Invoice.objects.ready().filter(
-            network__unindexed=self.network, kind__in=kinds_of(family), last_day__lte=self.today
-        )
+        return Invoice.objects.drafts_of(self.network, family).ready().filter(last_day__lte=self.today)
 
     def hold_doubtful(self, family: Family) -> None:
         if (ready := self.ready(family)).exists():

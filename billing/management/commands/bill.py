@@ -2,7 +2,6 @@ from django.core.management.base import CommandParser
 
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.commands import Options
-from billing.calculation.kinds import kinds_of
 from billing.invoicing.issuing import issue_job
 from billing.invoicing.runs import Issuing, create_run, held_json, parked_json
 from billing.management.job_command import JobCommand, add_keep_held
@@ -31,8 +30,8 @@ class Command(JobCommand):
         result = self.work(run.job, options)
         drafted = result.get("count", 0)
         held = held_json(network, run.family, run)
-        drafts = Invoice.objects.ready() if options["keep_held"] else Invoice.objects.drafts()
-        own = drafts.filter(network__unindexed=network, kind__in=kinds_of(run.family))
+        drafts = Invoice.objects.drafts_of(network, run.family)
+        own = drafts.ready() if options["keep_held"] else drafts
         issued = self.work(issue_job(COMMAND_LINE, own), options) if options["issue"] and own.exists() else {}
         count = result.get("issued", 0) + issued.get("count", 0)
         parked = parked_json(run)
