@@ -15,9 +15,9 @@ from backoffice.bulk import insert_rows, insert_selected
 from backoffice.errors import UserError, quoted
 from billing.calculation.bills import CANCELLATION, FREE, REGULAR
 from billing.calculation.invoice_facts import Cancelled
-from billing.invoicing.drafts import discard
 from billing.invoicing.numbering import number_invoices
 from billing.invoicing.reviewing import review
+from billing.invoicing.stored_drafts import discard
 from billing.locking import lock_points
 from billing.models import Correction, Dispute, Invoice, InvoiceLine
 from billing.models.invoices import AMOUNTS, invoice_subject

@@ -20,7 +20,8 @@ from billing.calculation.facts import RlmBasis
 from billing.calculation.kinds import Family, kind_named
 from billing.calculation.planning import overlapping_terms
 from billing.invoicing.cancelling import LONGEST_REASON, cancel_all, with_later_months
-from billing.invoicing.drafts import Draft, Drafter, billing_chunk_size
+from billing.invoicing.draft_rows import Draft
+from billing.invoicing.drafts import Drafter, billing_chunk_size
 from billing.invoicing.issuing import issue_as_planned
 from billing.invoicing.reviewing import find_corrections, review
 from billing.invoicing.summaries import refresh_summaries

@@ -2,47 +2,39 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
-from decimal import Decimal
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
-from django.db import transaction
 from django.utils import timezone
-from more_itertools import chunked
 
-from backoffice import audit, jobs
-from backoffice.access.actors import Actor
-from backoffice.bulk import insert_rows, update_rows
+from backoffice import jobs
+from backoffice.bulk import update_rows
 from backoffice.errors import UserError
-from backoffice.storage import sha256
-from backoffice.values.money import german_euros
 from backoffice.values.periods import Period
 from billing.accounts.horizons import store_horizons
 from billing.accounts.loading import Point, load_accounts, tariff_of
 from billing.accounts.of_network import account_of_network
 from billing.calculation.account import Account
 from billing.calculation.attention import horizon_after
-from billing.calculation.bills import FREE, LATE_PARTS, Bill, Plan, Problem
-from billing.calculation.holds import Hold, HoldKind
+from billing.calculation.bills import LATE_PARTS, Bill, Plan, Problem
+from billing.calculation.holds import HoldKind
 from billing.calculation.instalments import instalment_horizon
-from billing.calculation.invoice_facts import DeductedInstalment, InvoiceFacts, Place
-from billing.calculation.kinds import Family, kind_named, kinds_of
+from billing.calculation.kinds import Family, kind_named
 from billing.calculation.planning import plan_bills
 from billing.invoicing import parties
 from billing.invoicing.appointments import make_appointments
+from billing.invoicing.draft_rows import Draft, DraftRow, facts_of
 from billing.invoicing.holding import NOT_HELD, Holding
 from billing.invoicing.parties import missing_letterhead
+from billing.invoicing.stored_drafts import discard, store_drafts, stored_drafts
 from billing.locking import lock_points
-from billing.models import Deduction, FreeOrder, Invoice, InvoiceLine, Supplier
+from billing.models import Invoice, Supplier
 from tariffs.models import Network
-from tariffs.pricing.lines import ZERO, Line
-
-_LINE_TEXT = "|".join(["%s"] * len(Line._fields))
-_meter_text = lru_cache(maxsize=4096)(str)
+from tariffs.pricing.lines import ZERO
 
 
 def billing_chunk_size() -> int:
@@ -50,70 +42,10 @@ def billing_chunk_size() -> int:
     return 2 * jobs.chunk_size()
 
 
-def place_of(point: Point) -> Place:
-    return Place(point.market_location, point.metering_point, point.street, point.postcode, point.town)
-
-
-class DraftRow(NamedTuple):
-    """An invoice's columns. The fingerprint covers them in this order."""
-
-    network_id: int
-    meter_point_id: int | None
-    supplier_id: int
-    kind: str
-    first_day: date
-    last_day: date
-    profile: str
-    municipality: str
-    kwh: Decimal
-    seller_id: int
-    buyer_id: int
-    details: str
-    vat_percent: Decimal
-    net: int
-    vat: int
-    gross: int
-    discount: int
-    prepaid: int
-    payable: int
-
-
-class Draft(NamedTuple):
-    point: Point
-    bill: Bill
-    row: DraftRow
-
-    @property
-    def fingerprint(self) -> str:
-        parts = ["|".join(map(str, self.row)), *(_LINE_TEXT % line for line in self.bill.lines)]
-        return sha256("\n".join(parts).encode())
-
-    @property
-    def payable(self) -> int:
-        return self.row.payable
-
-
 class Planned(NamedTuple):
     point: Point
     account: Account
     drafts: dict[int, Draft]  # By the id that each is stored under, in order of date.
-
-
-def _facts(point: Point, bill: Bill, choices: str, tax: str) -> InvoiceFacts:
-    instalments = [
-        DeductedInstalment(each.number, each.issue_date, each.gross, each.vat, each.vat_percent)
-        for each in bill.deducted
-    ]
-    return InvoiceFacts(
-        place=place_of(point),
-        customer=bill.terms.customer,
-        meter=_meter_text(bill.terms.connection.meter or ""),
-        basis=bill.basis,
-        choices=choices,
-        tax=tax,
-        levy_exemption=bill.terms.exemption,
-        instalments=tuple(instalments),
-    )
 
 
 class Drafter:
@@ -164,7 +96,7 @@ class Drafter:
         tax = self.suppliers[terms.supplier_id].tax_treatment if bill.tax is None else bill.tax
         if tax:
             bill = replace(bill, vat_percent=ZERO)
-        facts = _facts(point, bill, self.tariff.choices, tax)
+        facts = facts_of(point, bill, self.tariff.choices, tax)
         has_invoic = kind.invoic_use_case or (point.id and any(line.part in LATE_PARTS for line in bill.lines))
         net = bill.net
         vat = bill.vat
@@ -202,46 +134,60 @@ class Drafter:
         """
         ids = set(ids)
         lock_points(ids)
-        stored = _stored_drafts(ids, self.family)
-        fresh = []
-        kept = []
-        stale = []
-        problems = []
-        horizons = {}
-        kept_ids: dict[int, list[int | None]] = defaultdict(list)
         is_network = self.family == Family.NETWORK
         accounts = load_accounts(ids, is_open_only=is_network)
         last_days = dict.fromkeys(ids, until) if isinstance(until, date) else until
-        plans = {point.id: self.plan(point, account, last_days[point.id]) for point, account in accounts}
-        all_bills = {point_id: [draft.bill for draft in drafts] for point_id, (drafts, _) in plans.items()}
-        holding = Holding(all_bills, self.network, self.tariff, self.suppliers)
+        drafts: dict[int, list[Draft]] = {}
+        problems = []
+        horizons = {}
         for point, account in accounts:
-            drafts, own_problems = plans[point.id]
+            last_day = last_days[point.id]
+            drafts[point.id], own_problems = self.plan(point, account, last_day)
             problems += [(point, problem) for problem in own_problems]
-            unmatched = stored[point.id]
-            bills = all_bills[point.id]
-            for draft, hold in zip(drafts, holding.holds(point.id, account), strict=True):
-                old = unmatched.pop(draft.fingerprint, None) if unmatched else None
-                kept_ids[point.id].append(old.id if old else None)
-                if old:
-                    stays_held = hold == NOT_HELD and grace_days is None and old.hold.kind == HoldKind.ROUTINE
-                    kept.append((run_id or old.run_id, *(old.hold if stays_held else hold), old.id))
-                else:
-                    fresh.append((draft, hold))
-            if is_network and (horizon := horizon_after(account, Plan(bills, own_problems), last_days[point.id])):
+            plan = Plan([draft.bill for draft in drafts[point.id]], own_problems)
+            if is_network and (horizon := horizon_after(account, plan, last_day)):
                 horizons[point.id] = horizon
-            stale += [old.id for old in unmatched.values() if old.is_replaced_by(bills, last_days[point.id])]
-        discard(stale)
-        update_rows(Invoice, ("run_id", "hold_kind", "hold_reason"), kept)
-        new_ids = iter(self._store(fresh, run_id))
-        for point, account in accounts:
-            stored_ids = [pk or next(new_ids) for pk in kept_ids[point.id]]
-            self.planned[point.id] = Planned(point, account, dict(zip(stored_ids, plans[point.id][0], strict=True)))
+        count = self._replace_stored(accounts, drafts, last_days, run_id, is_routine=grace_days is not None)
         store_horizons(horizons)
         if grace_days is not None and isinstance(until, date):
             troubled = {point.id for point, _ in problems}
             make_appointments(accounts, troubled, self.family, self.tariff, until, grace_days)
-        return len(fresh), problems
+        return count, problems
+
+    def _replace_stored(
+        self,
+        accounts: list[tuple[Point, Account]],
+        drafts: dict[int, list[Draft]],
+        last_days: Mapping[int, date],
+        run_id: int | None,
+        is_routine: bool,
+    ) -> int:
+        """Returns how many are new. What the routine has held, only the routine releases."""
+        stored = stored_drafts(drafts, self.family)
+        bills = {point_id: [draft.bill for draft in own] for point_id, own in drafts.items()}
+        holding = Holding(bills, self.network, self.tariff, self.suppliers)
+        fresh = []
+        kept = []
+        stale = []
+        kept_ids: dict[int, list[int | None]] = defaultdict(list)
+        for point, account in accounts:
+            unmatched = stored[point.id]
+            for draft, hold in zip(drafts[point.id], holding.holds(point.id, account), strict=True):
+                old = unmatched.pop(draft.fingerprint, None) if unmatched else None
+                kept_ids[point.id].append(old.id if old else None)
+                if old:
+                    stays_held = hold == NOT_HELD and not is_routine and old.hold.kind == HoldKind.ROUTINE
+                    kept.append((run_id or old.run_id, *(old.hold if stays_held else hold), old.id))
+                else:
+                    fresh.append((draft, hold))
+            stale += [old.id for old in unmatched.values() if old.is_replaced_by(bills[point.id], last_days[point.id])]
+        discard(stale)
+        update_rows(Invoice, ("run_id", "hold_kind", "hold_reason"), kept)
+        new_ids = iter(store_drafts(fresh, run_id, with_fingerprints=not self._is_issuing))
+        for point, account in accounts:
+            stored_ids = [pk or next(new_ids) for pk in kept_ids[point.id]]
+            self.planned[point.id] = Planned(point, account, dict(zip(stored_ids, drafts[point.id], strict=True)))
+        return len(fresh)
 
     def draft_without_point(self, month: Period | None = None) -> tuple[int, list[Problem]]:
         """As `draft`, for the network's own account. The market area manager is billed one month at a time."""
@@ -251,44 +197,8 @@ class Drafter:
         stored = dict((own.filter(first_day=month.start) if month else own).values_list("fingerprint", "pk"))
         fresh = [(draft, NOT_HELD) for draft in drafts if not stored.pop(draft.fingerprint, None)]
         discard(list(stored.values()))
-        self._store(fresh, None)
+        store_drafts(fresh, None)
         return len(fresh), problems
-
-    def _store(self, fresh: list[tuple[Draft, Hold]], run_id: int | None) -> list[int]:
-        """Returns their ids, which are the latest at their meter points, since those are locked."""
-        if not fresh:
-            return []
-        rows = [(*draft.row, "" if self._is_issuing else draft.fingerprint, *hold, run_id) for draft, hold in fresh]
-        insert_rows(Invoice, (*DraftRow._fields, "fingerprint", "hold_kind", "hold_reason", "run_id"), rows)
-        at_points = Invoice.objects.drafts().at_points({draft.row.meter_point_id for draft, _ in fresh})
-        ids = sorted(at_points.values_list("pk", flat=True))[-len(fresh) :]
-        bills = {pk: draft.bill for pk, (draft, _) in zip(ids, fresh, strict=True)}
-        store_lines((pk, bill.lines) for pk, bill in bills.items())
-        deductions = [(pk, each.id) for pk, bill in bills.items() for each in bill.deducted]
-        insert_rows(Deduction, ("invoice_id", "instalment_id"), deductions)
-        return ids
-
-
-class _StoredDraft(NamedTuple):
-    id: int
-    run_id: int | None
-    period: Period
-    hold: Hold
-
-    def is_replaced_by(self, bills: list[Bill], until: date) -> bool:
-        return self.period.last_day <= until or any(self.period.overlaps(bill.period) for bill in bills)
-
-
-def _stored_drafts(point_ids: Collection[int], family: Family) -> dict[int, dict[str, _StoredDraft]]:
-    """By meter point and fingerprint. One that has none yet matches no plan."""
-    stored: dict[int, dict[str, _StoredDraft]] = defaultdict(dict)
-    drafts = Invoice.objects.drafts().filter(meter_point__in=point_ids, kind__in=kinds_of(family))
-    for point_id, fingerprint, pk, run_id, first_day, last_day, *hold in drafts.values_list(
-        "meter_point", "fingerprint", "pk", "run", "first_day", "last_day", "hold_kind", "hold_reason"
-    ):
-        draft = _StoredDraft(pk, run_id, Period.inclusive(first_day, last_day), Hold(*hold))
-        stored[point_id][fingerprint or str(pk)] = draft
-    return stored
 
 
 def is_outdated(draft: Invoice) -> bool:
@@ -303,36 +213,3 @@ def is_outdated(draft: Invoice) -> bool:
             return True
     planned, _ = Drafter(draft.network, family).plan(point, account, draft.last_day)
     return all(each.fingerprint != draft.fingerprint for each in planned)
-
-
-def store_lines(invoices: Iterable[tuple[int, Iterable[Line]]]) -> None:
-    insert_rows(InvoiceLine, ("invoice_id", *Line._fields), [(pk, *line) for pk, lines in invoices for line in lines])
-
-
-def discard(ids: Collection[int]) -> None:
-    for batch in chunked(ids, 500):
-        Invoice.objects.drafts().filter(pk__in=batch).delete()
-
-
-@transaction.atomic
-def discard_drafts(actor: Actor, ids: Collection[int]) -> int:
-    """What a person discards stands in the meter point's history. Returns how many there were."""
-    count = 0
-    for batch in chunked(ids, 500):
-        chosen = Invoice.objects.drafts().filter(pk__in=batch)
-        lock_points(set(chosen.values_list("meter_point", flat=True)))
-        drafts = list(chosen.select_related("meter_point", "network"))
-        entries = [
-            (
-                (draft.meter_point or draft.network).audit_subject,
-                f"{draft} verworfen ({draft.period}, {german_euros(draft.gross)})",
-                (),
-            )
-            for draft in drafts
-        ]
-        audit.record_many(actor, entries)
-        discard([draft.pk for draft in drafts])
-        # No run drafts a free invoice, so its lines go with it.
-        FreeOrder.objects.filter(pk__in=[draft.details["order"] for draft in drafts if draft.kind == FREE]).delete()
-        count += len(drafts)
-    return count

@@ -24,7 +24,8 @@ from billing.calculation.kinds import Family, kind_named, kinds_of
 from billing.calculation.supply_history import History
 from billing.invoicing.cancelling import cancel_all
 from billing.invoicing.differences import OTHER_SUPPLY
-from billing.invoicing.drafts import Draft, Drafter, Planned
+from billing.invoicing.draft_rows import Draft
+from billing.invoicing.drafts import Drafter, Planned
 from billing.invoicing.numbering import number_invoices
 from billing.invoicing.reviewing import review
 from billing.invoicing.summaries import refresh_summaries

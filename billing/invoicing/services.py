@@ -13,7 +13,7 @@ from backoffice.fields import require_past
 from backoffice.values.money import german
 from billing.calculation.disconnections import DISCONNECTION, RECONNECTIONS
 from billing.invoicing.cancelling import cancel
-from billing.invoicing.drafts import discard_drafts
+from billing.invoicing.stored_drafts import discard_drafts
 from billing.invoicing.summaries import refresh_summaries
 from billing.locking import lock_points
 from billing.models import Invoice, ServiceOrder

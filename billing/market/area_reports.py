@@ -15,8 +15,9 @@ from backoffice.values.periods import Period
 from billing.accounts.of_network import area_month, market_area_manager
 from billing.calculation.conversion import month_name
 from billing.calculation.kinds import Family, kind_named
-from billing.invoicing.drafts import Drafter, discard
+from billing.invoicing.drafts import Drafter
 from billing.invoicing.issuing import Numbered
+from billing.invoicing.stored_drafts import discard
 from billing.market import outbox
 from billing.market.edifact import ssqnot
 from billing.market.edifact.envelope import new_reference

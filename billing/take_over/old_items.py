@@ -20,8 +20,10 @@ from billing.calculation.bills import INSTALMENT
 from billing.calculation.facts import Basis, InstalmentBasis
 from billing.calculation.invoice_facts import InvoiceFacts
 from billing.intake.changes import Changes, Refuse, refuse_at_once
-from billing.invoicing.drafts import Drafter, discard, place_of, store_lines
+from billing.invoicing.draft_rows import place_of
+from billing.invoicing.drafts import Drafter
 from billing.invoicing.numbering import due_date
+from billing.invoicing.stored_drafts import discard, store_lines
 from billing.locking import lock_points
 from billing.models import Invoice
 from billing.receivables import payments

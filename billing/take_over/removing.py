@@ -11,8 +11,8 @@ from backoffice.access.actors import Actor
 from backoffice.errors import UserError
 from billing.calculation.bills import CANCELLATION
 from billing.invoicing.cancelling import cancelled_for
-from billing.invoicing.drafts import store_lines
 from billing.invoicing.reviewing import review
+from billing.invoicing.stored_drafts import store_lines
 from billing.locking import lock_points
 from billing.models import Invoice
 from billing.models.invoices import AMOUNTS

@@ -19,8 +19,8 @@ from backoffice.values.money import german
 from billing import models
 from billing.calculation.bills import FREE
 from billing.consequences import RECORDINGS
-from billing.invoicing.drafts import discard
 from billing.invoicing.reviewing import review
+from billing.invoicing.stored_drafts import discard
 from billing.invoicing.summaries import refresh_summaries
 from billing.locking import lock_points
 from billing.models import Correction, Invoice, MeterPoint

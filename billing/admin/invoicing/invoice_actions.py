@@ -16,8 +16,8 @@ from backoffice.models import Job
 from backoffice.values.money import german
 from billing.admin.common import ISSUE
 from billing.invoicing import issuing
-from billing.invoicing.drafts import discard_drafts
 from billing.invoicing.rendering import render_job
+from billing.invoicing.stored_drafts import discard_drafts
 from billing.invoicing.summaries import refresh_summaries
 from billing.market.dispatch import dispatch_job
 from billing.models import Invoice, Run

@@ -12,7 +12,8 @@ from backoffice.values.money import euros, german, german_euros
 from backoffice.values.periods import DAY, Period, german_date
 from billing.calculation.bills import REGULAR
 from billing.invoicing import pdf as document
-from billing.invoicing.drafts import is_outdated, missing_letterhead
+from billing.invoicing.drafts import is_outdated
+from billing.invoicing.parties import missing_letterhead
 from billing.invoicing.reviewing import correction_text
 from billing.market.edifact import codes
 from billing.models import Consumption, Invoice, LoadDay, Reading

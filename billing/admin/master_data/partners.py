@@ -21,7 +21,7 @@ from billing.admin.master_data.network_settings import further_settings
 from billing.admin.master_data.unlawful_terms import UnlawfulTermsPages
 from billing.admin.payments.supplier_account import AccountPages
 from billing.admin.reviews import FollowsChanges
-from billing.invoicing.drafts import missing_letterhead
+from billing.invoicing.parties import missing_letterhead
 from billing.models import Correction, Supplier
 from billing.receivables.bank_accounts import sharing_with
 from billing.routine import first_night

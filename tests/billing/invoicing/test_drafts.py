@@ -4,7 +4,7 @@ import pytest
 
 from backoffice.access.actors import COMMAND_LINE
 from backoffice.models import AuditEntry
-from billing.invoicing.drafts import discard_drafts
+from billing.invoicing.stored_drafts import discard_drafts
 from billing.models import Correction, Invoice, Supplier
 from tests.support import A, bill, consume, supply
 
