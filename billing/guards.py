@@ -4,14 +4,16 @@ from backoffice.guards import Guard, permanent
 from billing.calculation.kinds import KINDS
 
 _ISSUED = "Ausgestellte Rechnungen lassen sich nicht ändern oder löschen."
-_OF_ISSUED = "EXISTS (SELECT 1 FROM billing_invoice WHERE id = {row}.invoice_id AND number IS NOT NULL)"
+# Each search here fits one index and joins nothing. Given a choice, PostgreSQL makes it by statistics from before a
+# run, and may then read all of the run's invoices for each new row.
+_OF_ISSUED = "(SELECT number FROM billing_invoice WHERE id = {row}.invoice_id) IS NOT NULL"
 # A kind that the table lacks counts as exclusive.
 _SHARING_DAYS = ", ".join(f"'{kind.key}'" for kind in KINDS.values() if not kind.is_exclusive)
 _BILLED_TWICE = f"""NEW.kind NOT IN ({_SHARING_DAYS}) AND EXISTS (
     SELECT 1 FROM billing_invoice other
     WHERE other.meter_point_id = NEW.meter_point_id AND other.kind = NEW.kind AND other.id <> COALESCE(NEW.id, 0)
       AND other.first_day <= NEW.last_day AND NEW.first_day <= other.last_day
-      AND NOT EXISTS (SELECT 1 FROM billing_invoice WHERE cancels_id = other.id AND number IS NOT NULL))"""
+      AND (SELECT number FROM billing_invoice WHERE cancels_id = other.id) IS NULL)"""
 _SUPPLIED_TWICE = """EXISTS (
     SELECT 1 FROM billing_supplyperiod other
     WHERE other.meter_point_id = NEW.meter_point_id AND other.id <> COALESCE(NEW.id, 0)

@@ -6,14 +6,15 @@ from django.db import DataError, connection
 
 from backoffice.bulk import insert_rows, read_rows, update_rows
 from billing.calculation.supply_history import SupplyRow
-from billing.models import BalancingPrice, MeterPoint, Supplier, SupplyPeriod
+from billing.models import BalancingPrice, Invoice, MeterPoint, Supplier, SupplyPeriod
 from tariffs.models import Network
 from tests.benchmarks.generator import location
-from tests.support import supply
+from tests.support import bill, load, supply
 
 pytestmark = pytest.mark.django_db
 
 WHOLE_READS = "SELECT seq_scan FROM pg_stat_xact_user_tables WHERE relname = 'billing_supplyperiod'"
+INVOICES_READ = "SELECT idx_tup_fetch + seq_tup_read FROM pg_stat_xact_user_tables WHERE relname = 'billing_invoice'"
 AWKWARD = ["", "NULL", "{a,b}", "%s {}", 'O\'Brien "&" \\ Söhne']
 
 
@@ -92,3 +93,20 @@ def test_a_large_import_into_small_tables_reads_them_by_their_indexes():
     supply(*({"Marktlokation": location(index)} for index in range(200)))
     assert SupplyPeriod.objects.count() == 201
     assert not is_postgresql or answer_to(WHOLE_READS) - before < 100
+
+
+def test_a_run_reads_few_invoices_for_each_whatever_the_statistics_say():
+    """They were taken while there was no invoice. Reading all earlier ones would make 300 for each."""
+    count = 300
+    supply(*({"Marktlokation": location(index)} for index in range(count)))
+    halves = ("01.01.2022;30.06.2022", "01.07.2022;31.12.2022")
+    rows = [f"{location(index)};{half};9.000" for index in range(count) for half in halves]
+    load("consumption", "Marktlokation;Von;Bis;kWh", *rows)
+    is_postgresql = connection.vendor == "postgresql"
+    if is_postgresql:
+        answer_to("ANALYZE billing_invoice")
+        before = answer_to(INVOICES_READ)
+    bill(until="2022-06-30")
+    bill(until="2022-12-31")
+    assert Invoice.objects.issued().count() == 2 * count
+    assert not is_postgresql or answer_to(INVOICES_READ) - before < 2 * count * 100
