@@ -41,6 +41,10 @@ def _is_ours(invoice: Invoice) -> bool:
     return invoice.number is not None and not invoice.is_taken_over
 
 
+def _may_be_issued(invoice: Invoice) -> bool:
+    return invoice.number is None and not doubts_about(invoice)
+
+
 def _stands(invoice: Invoice) -> bool:
     return invoice.status == "issued" and invoice.kind != CANCELLATION
 
@@ -75,7 +79,7 @@ class CancelForm(forms.Form):
 
 
 class InvoicePages:
-    @page("ausstellen", ISSUE, "Ausstellen", when=lambda invoice: invoice.number is None, primary=True)
+    @page("ausstellen", ISSUE, "Ausstellen", when=_may_be_issued, primary=True)
     def issue(self, request: HttpRequest, invoice: Invoice) -> HttpResponse:
         def act(_: FormData) -> HttpResponse:
             if refusals := issuing.issue(actor_of(request), invoice.network, [invoice.pk]).refusals:
@@ -83,9 +87,7 @@ class InvoicePages:
             refresh_summaries([invoice.run_id])
             return redirect(url_of(invoice))
 
-        warnings = doubts_about(invoice)
-        if invoice.hold_reason and not warnings:
-            warnings.append(f"Zur Prüfung zurückgehalten: {invoice.hold_reason}")
+        warnings = [f"Zur Prüfung zurückgehalten: {invoice.hold_reason}"] if invoice.hold_reason else []
         return ask(
             request,
             "Rechnung ausstellen",

@@ -3,9 +3,11 @@
 import pytest
 
 from backoffice.access.actors import COMMAND_LINE
+from backoffice.admin.base import url_of
 from backoffice.models import AuditEntry
 from billing.invoicing.stored_drafts import discard_drafts
 from billing.models import Correction, Invoice, Supplier
+from tests.backoffice.pages import open_form
 from tests.support import A, bill, consume, supply
 
 pytestmark = pytest.mark.django_db
@@ -36,11 +38,16 @@ def test_a_discarded_draft_stands_in_the_meter_points_history():
     assert "721,41" in AuditEntry.objects.get(subject_key=A, action__contains="verworfen").action
 
 
-def test_an_outdated_draft_says_so(admin_client):
+def test_an_outdated_draft_says_so_and_is_not_offered_for_issuing(admin_client):
     supply()
     consume("01.01.2022;31.12.2022;35.000")
     bill(issue=False)
-    page = f"/admin/billing/invoice/{Invoice.objects.get().pk}/change/"
-    assert "seit diesem Entwurf geändert" not in admin_client.get(page).text
+    draft = Invoice.objects.get()
+    page = admin_client.get(url_of(draft)).text
+    assert "seit diesem Entwurf geändert" not in page and url_of(draft, "issue") in page
+    opened_before = open_form(admin_client, url_of(draft, "issue"))
     consume("01.01.2022;31.12.2022;3.500")
-    assert "seit diesem Entwurf geändert" in admin_client.get(page).text
+    page = admin_client.get(url_of(draft)).text
+    assert "seit diesem Entwurf geändert" in page and url_of(draft, "issue") not in page
+    assert "seit diesem Entwurf geändert" in admin_client.get(opened_before.send().url).text
+    assert Invoice.objects.get().number is None
