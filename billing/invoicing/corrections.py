@@ -38,6 +38,7 @@ Freed = dict[int, list[Period]]  # By meter point, the days of its cancelled inv
 class Rebilled:
     cancellations: list[int] = field(default_factory=list)
     numbers: list[str] = field(default_factory=list)
+    held: int = 0
     errors: list[str] = field(default_factory=list)  # What must be mended before its days can be billed.
     warnings: list[str] = field(default_factory=list)  # What else was cancelled and not billed again.
 
@@ -166,6 +167,7 @@ def _bill_again(
         text = f"Storniert, aber nicht neu abgerechnet. {problem.reason}"
         result.errors.append(f"Marktlokation {point.market_location}, {problem.period}: {text}")
     for held in drafts.held().select_related("meter_point") if keep_held else ():
+        result.held += 1
         text = f"Der neue Entwurf wartet auf Prüfung. {held.hold_reason}"
         result.warnings.append(f"Marktlokation {held.meter_point}, {held.period}: {text}")
     issued = issue_as_planned(actor, drafter, drafts.ready() if keep_held else drafts, day)

@@ -150,6 +150,9 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
         grid = Grid(
             "" if is_whole else "Die ersten", ("Beleg", "Art", "Marktlokation", "Zeitraum", "Brutto €"), rows, total
         )
+        buttons = [("Weiter: Rechnungen", list_url(Invoice), False)]
+        if job.result.get("held"):
+            buttons.insert(0, ("Entwürfe zur Prüfung", list_url(Invoice, status="held"), True))
         return show(
             request,
             job.title,
@@ -157,7 +160,7 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
             all_clear=f"Fertig. Stornierte Rechnungen und Abschläge: {cancelled}. Neu ausgestellte: {issued}.",
             problems=job.result.get("errors", ()),
             warnings=job.result.get("warnings", ()),
-            buttons=[("Weiter: Rechnungen", list_url(Invoice), False)],
+            buttons=buttons,
         )
 
     @job_home(REBILL)

@@ -152,6 +152,15 @@ def test_an_implausible_correction_waits_for_a_look():
     assert [each["status"] for each in invoices(kind="regular")] == ["cancelled", "draft"]
 
 
+def test_billing_again_leads_to_the_drafts_that_it_holds(admin_client):
+    billed(**{"Prognose kWh": "35.000"})
+    held = list_url(Invoice, status="held")
+    for kwh, is_held in (("35.100", False), ("350.000", True)):
+        consume(f"{YEAR};{kwh}")
+        sent = open_form(admin_client, list_url(Correction, "rebill_all")).send()
+        assert (held in admin_client.get(sent.url).text) == is_held
+
+
 def test_an_rlm_supply_that_began_earlier_is_billed_from_its_new_start():
     supply(**RLM, Von="01.02.2022")
     consume("01.01.2022;31.01.2022;100.000;500", "01.02.2022;28.02.2022;100.000;500")
