@@ -38,16 +38,15 @@ class Laps(list):
 
 
 class Probe:
-    """It runs up to its first turn."""
+    """It prepares itself beside the others, up to its first turn."""
 
     def __init__(self, installation, *args, module="probes"):
         command = command_for(module, args)
         env = installation.env | {"TAKES_TURNS": "1"}
         self._process = subprocess.Popen(command, env=env, cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self.result = None
-        self._listen()
 
-    def _listen(self):
+    def await_turn(self):
         line = self._process.stdout.readline().decode()
         if line.startswith(_TURN):
             self.share = float(line.split()[1])
@@ -58,7 +57,7 @@ class Probe:
     def step(self):
         self._process.stdin.write(b"\n")
         self._process.stdin.flush()
-        self._listen()
+        self.await_turn()
 
 
 class Command:
@@ -70,6 +69,9 @@ class Command:
         self._slice = expected_seconds / 100
         self.share = 0
         self.result = None
+
+    def await_turn(self):
+        """It stands still from the start."""
 
     def step(self):
         os.kill(self._process.pid, signal.SIGCONT)
@@ -85,6 +87,8 @@ class Command:
 
 def in_turns(*workers):
     """Whichever is furthest behind goes next. Returns their results."""
+    for each in workers:
+        each.await_turn()
     while waiting := [each for each in workers if each.result is None]:
         min(waiting, key=lambda each: each.share).step()
     return [each.result for each in workers]
