@@ -5,10 +5,10 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from backoffice import limits
 from tests.benchmarks.measuring import (
     compare_with_simulating,
     fill,
+    fill_and_measure,
     measure_accruals,
     measure_import_growth,
     measure_issuing,
@@ -24,6 +24,7 @@ from tests.benchmarks.measuring import (
     measure_years,
 )
 from tests.benchmarks.running import probe
+from tests.benchmarks.scale import Scale
 from tests.benchmarks.whole_way import measure_whole_way
 
 
@@ -42,57 +43,58 @@ def main():
     parser.add_argument("--whole-way", type=Path, metavar="FOLDER", help="no ratios: from import to INVOIC, resumable")
     parser.add_argument("--last-step", help="of the whole way")
     options = parser.parse_args()
-    size = options.size // (10 if options.quick else 1)
-    years_size = 100 if options.quick else 1000
-    message_bytes = limits.MESSAGE_BYTES // (10 if options.quick else 1)
-    pdf_rounds = 3 if options.quick else 5
+    scale = Scale(options.quick)
+    size = scale.size(options.size)
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         folder = Path(name)
         if options.pdfs:
-            city = fill(stack, folder, 5000, is_reported=False)
+            city = fill(stack, folder, 5000)
             probe(city, "bill")
-            measure_pdfs(city)
-            measure_pdf_workers(city, pdf_rounds)
+            measure_pdfs(city, scale)
+            measure_pdf_workers(city, scale)
             return
         if options.whole_way:
             measure_whole_way(options.whole_way.resolve(), size, options.last_step)
             return
         if options.billing:
-            city = fill(stack, folder / "large", size, is_reported=False)
-            small = fill(stack, folder / "small", size // 10, is_reported=False)
+            city = fill(stack, folder / "large", size)
+            small = fill(stack, folder / "small", size // 10)
             measure_night(city, measure_issuing(city, small))
             return
         if options.lasting:
-            city = fill(stack, folder / "large", size, is_reported=False)
+            city = fill(stack, folder / "large", size)
             measure_workers(city)
-            measure_years(stack, folder / "years", years_size)
+            measure_years(stack, folder / "years", scale)
             return
         if options.settling:
-            city = fill(stack, folder, size, is_reported=False)
+            city = fill(stack, folder, size)
             measure_settling(city, probe(city, "draft_and_issue") | probe(city, "bill"))
             return
         if options.messages:
-            measure_messages(stack, folder, size, message_bytes)
+            measure_messages(stack, folder, size, scale)
             return
         is_whole = not options.scaling
         measure_import_growth(folder / "growth", size)
-        large = fill(stack, folder / "large", size, is_reported=is_whole)
-        small = fill(stack, folder / "small", size // 10, is_reported=False)
+        if is_whole:
+            large = fill_and_measure(stack, folder / "large", size, scale)
+        else:
+            large = fill(stack, folder / "large", size)
+        small = fill(stack, folder / "small", size // 10)
         if is_whole:
             measure_workers(large if options.quick else small)  # It needs several chunks.
             measure_accruals(small)
-            simulation = measure_simulating(large)
+            simulation = measure_simulating(large, scale)
         billing = measure_issuing(large, small)
         reports = measure_reports(large, small)
-        measure_pages(large, fill(stack, folder / "tiny", 1000, is_reported=False))
-        measure_pdfs(large)
+        measure_pages(large, fill(stack, folder / "tiny", 1000), scale)
+        measure_pdfs(large, scale)
         if is_whole:
             compare_with_simulating(simulation, billing, reports)
-            measure_pdf_workers(large, pdf_rounds)
+            measure_pdf_workers(large, scale)
             measure_settling(large, billing)
         measure_night(large, billing)
-        measure_years(stack, folder / "years", years_size)
-        measure_messages(stack, folder / "messages", size, message_bytes)
+        measure_years(stack, folder / "years", scale)
+        measure_messages(stack, folder / "messages", size, scale)
         if "DATABASE_URL" not in large.env:
             print(f"The database has {(large.folder / 'netzentgelt.sqlite3').stat().st_size / 2**20:.0f} MB.")
 

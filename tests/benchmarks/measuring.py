@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from operator import add, truediv
 from statistics import median
 
+from backoffice import limits
 from tests.benchmarks import generator
 from tests.benchmarks.running import lasting, probe
 from tests.benchmarks.turns import Command, Probe, in_turns, ratios_by_part
@@ -33,33 +34,36 @@ def report_rounds(what, own, baseline, sign, target):
     report(what, median(ratios), sign, target, detail)
 
 
-def fill(stack, folder, size, is_reported):
-    """Returns the installation, with all its data."""
+def _prepared(stack, folder, size):
+    """An installation with its network and suppliers, and the files of the rest."""
     paths = generator.generate(folder / "files", size)
     city = stack.enter_context(Installation(folder / "data"))
     generator.install(city, paths, generator.KINDS[:2])
-    default = [probe(city, "default_import", paths["meter-points"], 1000) for _ in range(3 if is_reported else 0)]
+    return city, paths
+
+
+def fill(stack, folder, size):
+    """Returns the installation, with all its data."""
+    city, paths = _prepared(stack, folder, size)
+    for kind in generator.KINDS[2:]:
+        probe(city, "import_file", kind, paths[kind])
+    return city
+
+
+def fill_and_measure(stack, folder, size, scale):
+    city, paths = _prepared(stack, folder, size)
+    default = [probe(city, "default_import", paths["meter-points"], 1000) for _ in range(scale.rounds(3))]
     points, _ = (probe(city, "import_file", kind, paths[kind]) for kind in ("meter-points", "consumption"))
+    faster = median(each["seconds_a_row"] for each in default) * size / points["seconds"]
+    detail = f"{points['seconds']:.1f} s, {points['megabytes']:.0f} MB"
+    report("Import of meter points, times faster", faster, "≥", 8, detail)
     plain, hours = [], []
-    for ending in ["rollback"] * (4 if is_reported else 0) + ["commit"]:
+    for ending in ["rollback"] * (scale.rounds(5) - 1) + ["commit"]:
         plain.append(probe(city, "read_decimals", paths["load-profiles"])["seconds"])
         hours.append(probe(city, "import_file", "load-profiles", paths["load-profiles"], ending))
-    if is_reported:
-        seconds = median(each["seconds"] for each in hours)
-        report(
-            "Import of meter points, times faster",
-            median(each["seconds_a_row"] for each in default) * size / points["seconds"],
-            "≥",
-            8,
-            f"{points['seconds']:.1f} s, {points['megabytes']:.0f} MB",
-        )
-        report(
-            "Import of hourly values, times the baseline",
-            seconds / median(plain),
-            "≤",
-            4,
-            f"{seconds:.1f} s, {hours[-1]['megabytes']:.0f} MB",
-        )
+    seconds = median(each["seconds"] for each in hours)
+    detail = f"{seconds:.1f} s, {hours[-1]['megabytes']:.0f} MB"
+    report("Import of hourly values, times the baseline", seconds / median(plain), "≤", 4, detail)
     return city
 
 
@@ -67,9 +71,7 @@ def measure_import_growth(folder, size):
     with ExitStack() as stack:
         probes = []
         for count in (size, size // 10):
-            paths = generator.generate(folder / f"files-{count}", count)
-            city = stack.enter_context(Installation(folder / f"data-{count}"))
-            generator.install(city, paths, generator.KINDS[:2])
+            city, paths = _prepared(stack, folder / str(count), count)
             probes.append(Probe(city, "import_in_laps", paths["meter-points"]))
         whole, tenth = in_turns(*probes)
     detail = f"{whole['seconds']:.1f} against {tenth['seconds']:.1f} s"
@@ -154,10 +156,11 @@ def measure_reports(large, small):
     return seconds
 
 
-def measure_simulating(city):
+def measure_simulating(city, scale):
     """Before anything is billed. Returns a simulation's seconds."""
     measure_deriving(city)
-    simulations = [[probe(city, "simulate", is_solving) for is_solving in (False, True)] for _ in range(3)]
+    rounds = range(scale.rounds(3))
+    simulations = [[probe(city, "simulate", is_solving) for is_solving in (False, True)] for _ in rounds]
     simulation, solving = (median(each[index]["seconds"] for each in simulations) for index in (0, 1))
     report("Solving, in simulations", solving / simulation, "≤", 3, f"{solving:.1f} s")
     unbilled = probe(city, "year_report", "account")["seconds"]
@@ -185,8 +188,9 @@ def measure_settling(city, billing):
     )
 
 
-def compare_pages(what, large, small):
-    rounds = [each["pages"] for each in in_turns(Probe(large, "pages"), Probe(small, "pages"))]
+def compare_pages(what, large, small, scale):
+    probes = [Probe(city, "pages", scale.rounds(7)) for city in (large, small)]
+    rounds = [each["pages"] for each in in_turns(*probes)]
     seconds = {name: [median(side[name]) for side in rounds] for name in rounds[0]}
     worst = sorted(seconds, key=lambda name: seconds[name][1] / seconds[name][0])[:4]
     detail = "; ".join(
@@ -195,13 +199,13 @@ def compare_pages(what, large, small):
     report(f"Slowest of {len(seconds)} pages, {what}", seconds[worst[0]][0] / seconds[worst[0]][1], "≤", 2, detail)
 
 
-def measure_pages(large, tiny):
+def measure_pages(large, tiny, scale):
     probe(tiny, "bill")
-    compare_pages("times the same at 1,000", large, tiny)
+    compare_pages("times the same at 1,000", large, tiny, scale)
 
 
-def measure_years(stack, folder, size):
-    paths = generator.generate(folder / "files", size)
+def measure_years(stack, folder, scale):
+    paths = generator.generate(folder / "files", scale.size(1000))
     old = stack.enter_context(Installation(folder / "data"))
     generator.install(old, paths, generator.KINDS[:3])
     lasting(old, "live", "2023-01-01", YEAR_ONE)
@@ -218,7 +222,7 @@ def measure_years(stack, folder, size):
     last, first = in_both_years("month")
     for name, what in (("run", "A month's run"), ("hours", "A day's hours")):
         report_rounds(f"{what} in year ten, times year one", last[name], first[name], "≤", 1.25)
-    compare_pages("in year ten, times year one", old, young)
+    compare_pages("in year ten, times year one", old, young, scale)
 
 
 def measure_workers(city):
@@ -242,8 +246,8 @@ def measure_night(city, billing):
     report(f"A night with 0.3 % ({own['count']}) due, in % of drafting all", median(percents), "≤", 3, detail)
 
 
-def measure_pdfs(city):
-    own = probe(city, "pdfs")
+def measure_pdfs(city, scale):
+    own = probe(city, "pdfs", scale.rounds(60))
     report_rounds("Rendering, times faster than fresh", own["fresh"], own["shared"], "≥", 1.3)
     fresh, shared = (list(map(add, own[name], own["embed"])) for name in ("fresh", "shared"))
     report_rounds("The same with the XML embedded in both", fresh, shared, "≥", 1.3)
@@ -256,29 +260,31 @@ def measure_pdfs(city):
     )
 
 
-def measure_pdf_workers(city, rounds):
+def measure_pdf_workers(city, scale):
+    rounds = scale.rounds(5)
+    each = 50 if scale.is_quick else 100  # For a worker in a round.
     first = city.worker()
     seconds = {1: [], 2: []}
     for _ in range(rounds):  # On shared cores, single rounds differ by half.
         second = city.worker()
-        probe(city, "workers_render", 100)  # Lets both load their fonts.
-        seconds[2].append(probe(city, "workers_render", 200)["seconds"] / 2)
+        probe(city, "workers_render", each)  # Lets both load their fonts.
+        seconds[2].append(probe(city, "workers_render", 2 * each)["seconds"] / 2)
         second.terminate()
         second.wait()
-        seconds[1].append(probe(city, "workers_render", 100)["seconds"])
+        seconds[1].append(probe(city, "workers_render", each)["seconds"])
     first.terminate()
     one, two = median(seconds[1]), median(seconds[2])
     ratios = [alone / paired for alone, paired in zip(seconds[1], seconds[2], strict=True)]
-    detail = f"{100 / two:.1f} a second; {rounds} rounds {spread(ratios)}"
+    detail = f"{each / two:.1f} a second; {rounds} rounds {spread(ratios)}"
     report("PDFs with two workers, times faster", one / two, "≥", 1.8, detail)
 
 
-def measure_messages(stack, folder, size, message_bytes):
+def measure_messages(stack, folder, size, scale):
     paths = generator.generate(folder / "files", size)
     city = stack.enter_context(Installation(folder / "data"))
     generator.install(city, paths, generator.KINDS[:3])
-    measure_values(city, paths, message_bytes)
-    measure_switches(city, paths)
+    measure_values(city, paths, scale.size(limits.MESSAGE_BYTES))
+    measure_switches(city, paths, scale.size(5000))
 
 
 def measure_values(city, paths, size):
@@ -293,14 +299,14 @@ def measure_values(city, paths, size):
     report("Reading MSCONS, in MB of memory", own["megabytes"], "≤", 300)
 
 
-def measure_switches(city, paths):
+def measure_switches(city, paths, count):
     folder = city.folder.parent
-    rows, starts = generator.switches(paths, 5000)
+    rows, starts = generator.switches(paths, count)
     (folder / "completed.csv").write_text(rows)
     city.run("import_data", "meter-points", folder / "completed.csv")
     for kind, message, confirmation in (
         ("UTILMD", starts, "44002"),
-        ("ORDERS", generator.orders(paths, 5000), "19116"),
+        ("ORDERS", generator.orders(paths, count), "19116"),
     ):
         (folder / "requests.edi").write_bytes(message)
         own = probe(city, "answer_message", folder / "requests.edi", confirmation)

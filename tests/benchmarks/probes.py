@@ -357,7 +357,7 @@ def accruals():
     return {name: sorted(own)[1] for name, own in seconds.items()}
 
 
-def pdfs():
+def pdfs(rounds):
     import weasyprint
     from weasyprint.text.fonts import FontConfiguration
 
@@ -382,7 +382,7 @@ def pdfs():
         with_einvoice(renderer.pdf_from_html(invoice_html(invoice)), invoice)
         memory.append(peak_megabytes())
     times = {"shared": [], "fresh": [], "embed": []}
-    for invoice in invoices[:60]:
+    for invoice in invoices[: int(rounds)]:
         for name, render in (("shared", renderer.pdf_from_html), ("fresh", fresh)):
             start = time.perf_counter()
             pdf = render(invoice_html(invoice))
@@ -404,7 +404,7 @@ def workers_render(count):
     return {"seconds": (job.ended_at - job.chunks.earliest("claimed_at").claimed_at).total_seconds()}
 
 
-def pages():
+def pages(rounds):
     """As a user with every role, whose queries are narrowed to a network."""
     user, _ = User.objects.get_or_create(username="user", is_staff=True)
     user.groups.set(Group.objects.all())
@@ -432,7 +432,7 @@ def pages():
     for url in urls.values():
         assert client.get(url).status_code == 200, url
     measured = defaultdict(list)
-    requests = [each for each in urls.items() for _ in range(7)]
+    requests = [each for each in urls.items() for _ in range(int(rounds))]
     laps = Laps()
     for done, (name, url) in enumerate(requests, 1):
         measured[name].append(timed(partial(client.get, url)))
