@@ -1,5 +1,6 @@
 """A reading period gives the next Kundenwert. It is dated ahead, so that no past allocation changes."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
@@ -57,24 +58,30 @@ def update_customer_values(actor: Actor, network: Network, issued: list[Numbered
     CustomerValue.objects.filter(meter_point__in=ids, valid_from=since).delete()
     CustomerValue.objects.bulk_create(values)
     audit.record_many(actor, entries)
-    if ids and network.market_communication and network.market_code:
-        _tell(Desk(ids, [network], Changes(actor, "Kundenwert")), since)
+    _tell(actor, network, ids, since)
 
 
 def withdraw_customer_values(actor: Actor, cancelled: Mapping[int, Invoice], **_: object) -> None:
     """One that is in force has been allocated by, and stays until the next invoice."""
     coming = CustomerValue.objects.filter(invoice__in=cancelled, valid_from__gt=timezone.localdate())
-    for value in coming.select_related("meter_point__network"):
+    entries = []
+    points = defaultdict(list)
+    for value in coming.select_related("meter_point").prefetch_related("meter_point__network"):
         invoice = cancelled[value.invoice_id or 0]
-        network = value.meter_point.network
-        value.delete()
         change = f"Kundenwert ab {german_date(value.valid_from)}", audit.shown(value.value), ""
-        audit.record(actor, value.meter_point, f"Kundenwert aus der Rechnung {invoice} entfällt", [change])
-        if network.market_communication and network.market_code:
-            _tell(Desk([value.meter_point_id], [network], Changes(actor, "Kundenwert")), value.valid_from)
+        entries.append((value.meter_point.audit_subject, f"Kundenwert aus der Rechnung {invoice} entfällt", [change]))
+        points[value.meter_point.network, value.valid_from].append(value.meter_point_id)
+    if entries:
+        coming.delete()
+        audit.record_many(actor, entries)
+    for (network, since), ids in points.items():
+        _tell(actor, network, ids, since)
 
 
-def _tell(desk: Desk, since: date) -> None:
+def _tell(actor: Actor, network: Network, ids: list[int], since: date) -> None:
+    if not (ids and network.market_communication and network.market_code):
+        return
+    desk = Desk(ids, [network], Changes(actor, "Kundenwert"))
     for point in desk.points.values():
         for holding in desk.site(point).holdings:
             day = max(since, holding.balancing.start)
