@@ -21,7 +21,7 @@ from billing.market.deadlines import Deadlines
 from billing.market.edifact import utilmd, utilmd_out
 from billing.market.edifact.envelope import Segment, new_reference
 from billing.market.edifact.utilmd_out import Description
-from billing.market.processes import cancellation, timing
+from billing.market.processes import cancellation, own_changes, timing
 from billing.market.processes.facts import HandOver, Holding, Notice, Outcome, Site
 from billing.market.switching.master_data import describe, with_value_of
 from billing.metering.further_meters import meter_numbers
@@ -153,6 +153,8 @@ class Desk:
 
     def send(self, notice: Notice, point: Point, *content: Any, **about: Any) -> Transaction:
         """Of our own accord. On trial it waits for a person."""
+        if notice.use_case == own_changes.OF_BALANCING:
+            self._withdraw_unsent(notice, point)
         letter = self.letter(point.network_id, notice, point, *content, **about)
         if self.rules[point.network_id].is_on_trial and letter.state == State.QUEUED:
             letter.state = State.PROPOSED
@@ -160,6 +162,13 @@ class Desk:
             letter.deadline = self.today
         self._letters.append(letter)
         return letter
+
+    def _withdraw_unsent(self, notice: Notice, point: Point) -> None:
+        """The notice states all that they do. In one file with them, it would be unclear which holds."""
+        for letter in self.matters[point.id]:
+            is_alike = (letter.use_case, letter.partner, letter.day) == (notice.use_case, notice.receiver, notice.day)
+            if is_alike and letter.state in (State.QUEUED, State.PROPOSED):
+                self.withdraw(letter, point)
 
     def note(self, letter: Transaction, **values: object) -> None:
         vars(letter).update(values)

@@ -29,7 +29,7 @@ from billing.models import (
 )
 from tariffs.models import Network
 from tests.backoffice.pages import open_form
-from tests.billing.gas import prices
+from tests.billing.gas import prices, temperatures
 from tests.billing.market.exchange import receive, sent, switch_on, use_cases
 from tests.billing.market.suppliers import DEFAULT, at, cancel, complete, end, heard, reply, send, start, supplies, told
 from tests.billing.market.test_sending import contrl
@@ -376,6 +376,26 @@ def test_a_new_street_in_the_form_is_told_but_not_what_was_merely_filled_in(admi
     assert told() == []
     open_form(admin_client, url_of(MeterPoint.objects.get(market_location=A))).send(street="Neuer Weg 2")
     assert [each.value("NAD+DP++++")[:12] for each in heard()] == ["Neuer Weg::2"]
+
+
+def test_of_two_unsent_changes_of_balancing_for_one_day_only_the_later_leaves():
+    change(Ab="10.11.2026", Kundenwert="61,5")
+    change(Ab="10.11.2026", Kundenwert="16,5")
+    change(Ab="01.03.2027", Kundenwert="20")
+    values = [(each.day(157), each.value("QTY+Y02:")) for each in heard()]
+    assert values == [("2027-01-01", "16.5:KWH"), ("2027-03-01", "20:KWH")]
+
+
+def test_billing_again_tells_one_kundenwert():
+    complete(Temperaturstation="Mitte")
+    temperatures()
+    heard()
+    consume("01.01.2022;31.12.2022;21.900")  # 60 a day.
+    bill(even_held=True)
+    assert [each.value("QTY+Y02:") for each in heard()] == ["60:KWH"]
+    consume("01.01.2022;31.12.2022;18.250")
+    command("corrections", "--rebill", "--no-keep-held")
+    assert [each.value("QTY+Y02:") for each in heard()] == ["50:KWH"]
 
 
 def own_change(use_case, day, *data):
