@@ -201,6 +201,13 @@ class Drafter:
         return len(fresh), problems
 
 
+def remedy_for_outdated(family: Family) -> str:
+    return {
+        Family.FREE: "Bitte ihn unter „Freie Rechnungen“ öffnen und speichern.",
+        Family.AREA: "Bitte ihn neu erstellen.",
+    }.get(family, "Bitte einen neuen Lauf starten; er ersetzt ihn.")
+
+
 def is_outdated(draft: Invoice) -> bool:
     """Whether today's data would draft something else, so that issuing it will be refused."""
     family = kind_named(draft.kind).family

@@ -25,7 +25,7 @@ from billing.calculation.supply_history import History
 from billing.invoicing.cancelling import cancel_all
 from billing.invoicing.differences import OTHER_SUPPLY
 from billing.invoicing.draft_rows import Draft
-from billing.invoicing.drafts import Drafter, Planned
+from billing.invoicing.drafts import Drafter, Planned, remedy_for_outdated
 from billing.invoicing.numbering import number_invoices
 from billing.invoicing.reviewing import review
 from billing.invoicing.summaries import refresh_summaries
@@ -86,11 +86,10 @@ def _in_order(point: Point, drafts: dict[int, Draft]) -> tuple[dict[int, Draft],
     return ready, refusals
 
 
-def _outdated_text(point: Point) -> str:
-    changed = "Die Daten haben sich seit dem Entwurf geändert."
-    if point.id == NO_POINT:
-        return f"{changed} Bitte ihn neu erstellen."
-    return f"Marktlokation {point.market_location}: {changed} Bitte einen neuen Lauf starten."
+def _outdated_texts(planned: Planned, waiting: Iterable[_Waiting]) -> Iterator[str]:
+    place = "" if planned.point.id == NO_POINT else f"Marktlokation {planned.point.market_location}: "
+    for family in sorted({draft.family for draft in waiting if draft.id not in planned.drafts}):
+        yield f"{place}Die Daten haben sich seit dem Entwurf geändert. {remedy_for_outdated(family)}"
 
 
 def _forecasts(point: Point, account: Account, ready: dict[int, Draft]) -> list[InvoicedForecast]:
@@ -125,7 +124,7 @@ def issue(actor: Actor, network: Network, ids: Collection[int], day: date | None
     lock_points(set(chosen.values_list("meter_point", flat=True)))
     waiting = _waiting(network, chosen)
     plans = list(_planned_again(network, waiting))
-    outdated = [_outdated_text(point) for point, _, drafts in plans if len(drafts) < len(waiting[point.id])]
+    outdated = [text for each in plans for text in _outdated_texts(each, waiting[each.point.id].values())]
     numbers, refusals = _issue(actor, network, plans, day)
     return Issued(numbers, [*refusals, *outdated])
 

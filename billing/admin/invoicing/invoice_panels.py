@@ -11,8 +11,9 @@ from backoffice.panels import Panels
 from backoffice.values.money import euros, german, german_euros
 from backoffice.values.periods import DAY, Period, german_date
 from billing.calculation.bills import REGULAR
+from billing.calculation.kinds import kind_named
 from billing.invoicing import pdf as document
-from billing.invoicing.drafts import is_outdated
+from billing.invoicing.drafts import is_outdated, remedy_for_outdated
 from billing.invoicing.parties import missing_letterhead
 from billing.invoicing.reviewing import correction_text
 from billing.market.edifact import codes
@@ -79,8 +80,8 @@ def _warnings(invoice: Invoice) -> list[str]:
 def doubts_about(invoice: Invoice) -> list[str]:
     if invoice.number or missing_letterhead(invoice.network) or not is_outdated(invoice):
         return []
-    mend = "einen neuen Lauf starten; er ersetzt ihn" if invoice.meter_point_id else "ihn neu erstellen"
-    return [f"Die Daten haben sich seit diesem Entwurf geändert. Bitte {mend}."]
+    remedy = remedy_for_outdated(kind_named(invoice.kind).family)
+    return [f"Die Daten haben sich seit diesem Entwurf geändert. {remedy}"]
 
 
 def _explanation(invoice: Invoice) -> str:

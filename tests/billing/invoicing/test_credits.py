@@ -77,6 +77,18 @@ def test_the_draft_follows_its_lines(admin_client):
     assert not Invoice.objects.exists()
 
 
+def test_an_outdated_free_draft_names_the_step_that_renews_it(admin_client):
+    supply()
+    type_free(admin_client, "40")
+    Supplier.objects.filter(code=FIRST).update(name="Neuer Name GmbH")
+    draft = Invoice.objects.get()
+    [refusal] = issue(CLERK, draft.network, [draft.pk]).refusals
+    for text in (refusal, said(admin_client.get(url_of(draft)))):
+        assert "unter „Freie Rechnungen“ öffnen und speichern" in text
+    open_form(admin_client, url_of(FreeOrder.objects.get())).send()
+    assert issue(CLERK, draft.network, [Invoice.objects.get().pk]).numbers
+
+
 def test_a_new_feeder_does_not_get_past_months(admin_client):
     feed(admin_client)
     bill()
