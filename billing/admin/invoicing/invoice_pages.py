@@ -155,7 +155,7 @@ class InvoicePages:
         warnings = []
         if later := ", ".join(map(str, months)):
             warnings.append(f"Die späteren Monate des Jahres werden mit storniert: {later}.")
-        for dispute in Dispute.objects.filter(invoice__in=months, state="open").select_related("invoice"):
+        for dispute in Dispute.objects.filter(invoice__in=[invoice, *months], state="open").select_related("invoice"):
             warnings.append(f"Damit endet auch die offene Reklamation zu {dispute.invoice}: {dispute.reason}")
         return ask(
             request,

@@ -35,7 +35,8 @@ def test_cancelling_an_rlm_month_names_what_goes_with_it(admin_client):
     january, february = Invoice.objects.order_by("first_day")
     settle(COMMAND_LINE, OpenItem.objects.filter(invoice=january), timezone.localdate())
     open_dispute(COMMAND_LINE, february, "Die Spitze ist zu hoch", timezone.localdate())
-    asked = admin_client.get(url_of(january, "cancel")).text
-    assert f"offene Reklamation zu {february}: Die Spitze ist zu hoch" in asked
+    for month in (january, february):
+        asked = admin_client.get(url_of(month, "cancel")).text
+        assert f"offene Reklamation zu {february}: Die Spitze ist zu hoch" in asked
     *_, of_january = cancel(COMMAND_LINE, january, "Probe")
     assert f"Storniert mit {of_january}" in admin_client.get(list_url(OpenItem)).text
