@@ -6,7 +6,7 @@ from functools import partial
 from django import forms
 from django.contrib import admin, messages
 from django.contrib.admin.helpers import ActionForm
-from django.db.models import Q, QuerySet
+from django.db.models import Q, QuerySet, Sum
 from django.http import HttpRequest, HttpResponse
 
 from backoffice.access.actors import actor_of
@@ -21,7 +21,7 @@ from backoffice.grid import Grid, Link
 from backoffice.models import Job
 from backoffice.templatetags.figures import cell
 from backoffice.todos import Todo
-from backoffice.values.money import euros, german
+from backoffice.values.money import euros, german, german_euros
 from billing.admin.common import ISSUE, FindsIdentifiers, money_column
 from billing.admin.forms import NetworkChoiceForm
 from billing.calculation.bills import INSTALMENT
@@ -88,8 +88,9 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
     @page("alle", ISSUE, "Alle stornieren und neu abrechnen", for_record=False, primary=True)
     def rebill_all(self, request: HttpRequest) -> HttpResponse:
         flagged = self.get_queryset(request)
+        change = flagged.aggregate(cents=Sum("difference", default=0))["cents"]
         intro = (
-            f"Betroffene Rechnungen: {german(flagged.count())}. "
+            f"Betroffene Rechnungen: {german(flagged.count())}. Änderung netto: {german_euros(change)}. "
             "Sie werden storniert und mit den heutigen Daten neu ausgestellt, bei "
             "RLM auch die späteren Monate des Jahres. Ein unplausibler neuer Entwurf wartet auf Ihre Prüfung."
         )
@@ -151,7 +152,7 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
             "" if is_whole else "Die ersten", ("Beleg", "Art", "Marktlokation", "Zeitraum", "Brutto €"), rows, total
         )
         buttons = [("Weiter: Rechnungen", list_url(Invoice), False)]
-        if job.result.get("held"):
+        if job.result.get("held") and actor_of(request).visible(Invoice.objects.held()).exists():
             buttons.insert(0, ("Entwürfe zur Prüfung", list_url(Invoice, status="held"), True))
         return show(
             request,

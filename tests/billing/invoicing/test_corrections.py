@@ -17,7 +17,7 @@ from billing.models import Consumption, Correction, Invoice, OpenItem, ServiceOr
 from billing.receivables.payments import settle
 from tariffs.models import VatRate
 from tests.backoffice.pages import forms_on, open_form
-from tests.support import FIRST, RLM, SECOND, A, bill, command, consume, invoices, load, supply
+from tests.support import FIRST, RLM, SECOND, A, B, bill, command, consume, invoices, load, supply
 
 pytestmark = pytest.mark.django_db
 YEAR = "01.01.2022;31.12.2022"
@@ -152,6 +152,17 @@ def test_an_implausible_correction_waits_for_a_look():
     assert [each["status"] for each in invoices(kind="regular")] == ["cancelled", "draft"]
 
 
+def test_billing_all_again_first_names_the_sum_of_the_changes(admin_client):
+    for location, kwh in ((A, "35.000"), (B, "10.000")):
+        supply(location=location)
+        consume(f"{YEAR};{kwh}", location=location)
+    bill()
+    for location in (A, B):
+        supply(location=location, Konzessionsgruppe="keine")
+    # The levy of 0.27 ct on 45,000 kWh falls away.
+    assert "Änderung netto: -121,50" in admin_client.get(list_url(Correction, "rebill_all")).text
+
+
 def test_billing_again_leads_to_the_drafts_that_it_holds(admin_client):
     billed(**{"Prognose kWh": "35.000"})
     held = list_url(Invoice, status="held")
@@ -159,6 +170,8 @@ def test_billing_again_leads_to_the_drafts_that_it_holds(admin_client):
         consume(f"{YEAR};{kwh}")
         sent = open_form(admin_client, list_url(Correction, "rebill_all")).send()
         assert (held in admin_client.get(sent.url).text) == is_held
+    bill(even_held=True)
+    assert held not in admin_client.get(sent.url).text
 
 
 def test_an_rlm_supply_that_began_earlier_is_billed_from_its_new_start():
