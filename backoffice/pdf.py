@@ -71,8 +71,8 @@ def _compress_once(document: object, pdf: Any) -> None:
     for each in pdf.objects:
         if getattr(each, "compress", False):
             each.compress = False
-            content = each.data.partition(b"\nstream\n")[2].removesuffix(b"\nendstream")
-            each.stream = [zlib.compress(content)]
+            _, content = each.data.split(b"\nstream\n", 1)  # It raises if the library frames a stream otherwise.
+            each.stream = [zlib.compress(content.removesuffix(b"\nendstream"))]
             each.extra["Filter"] = "/FlateDecode"
 
 
