@@ -142,7 +142,7 @@ def nights():
     Routine.objects.create(
         network=network(), estimates=False, settles=False, sends=False, reminds=False, grace_days=300
     )
-    count = round(MeterPoint.objects.count() * 0.003)
+    count = max(1, round(MeterPoint.objects.count() * 0.003))
     latest = Invoice.objects.filter(kind="regular", profile="slp").order_by("pk")
     due = list(latest.values_list("meter_point__market_location", "last_day")[: NIGHTS * count])
     seconds = []

@@ -249,8 +249,9 @@ def measure_night(city, billing):
 def measure_pdfs(city, scale):
     own = probe(city, "pdfs", scale.rounds(60))
     report_rounds("Rendering, times faster than fresh", own["fresh"], own["shared"], "≥", 1.3)
-    fresh, shared = (list(map(add, own[name], own["embed"])) for name in ("fresh", "shared"))
+    fresh, tuned, shared = (list(map(add, own[name], own["embed"])) for name in ("fresh", "fresh_tuned", "shared"))
     report_rounds("The same with the XML embedded in both", fresh, shared, "≥", 1.3)
+    print(f"With the product's garbage collection in both: {median(map(truediv, tuned, shared)):.2f}.")
     report(
         "Memory after 200 PDFs, times that after 20",
         own["megabytes_at_200"] / own["megabytes_at_20"],
@@ -273,10 +274,9 @@ def measure_pdf_workers(city, scale):
         second.wait()
         seconds[1].append(probe(city, "workers_render", each)["seconds"])
     first.terminate()
-    one, two = median(seconds[1]), median(seconds[2])
     ratios = [alone / paired for alone, paired in zip(seconds[1], seconds[2], strict=True)]
-    detail = f"{each / two:.1f} a second; {rounds} rounds {spread(ratios)}"
-    report("PDFs with two workers, times faster", one / two, "≥", 1.8, detail)
+    detail = f"{each / median(seconds[2]):.1f} a second; {rounds} rounds {spread(ratios)}"
+    report("PDFs with two workers, times faster", median(ratios), "≥", 1.8, detail)
 
 
 def measure_messages(stack, folder, size, scale):

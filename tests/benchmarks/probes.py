@@ -381,13 +381,13 @@ def pdfs(rounds):
     for invoice in invoices:
         with_einvoice(renderer.pdf_from_html(invoice_html(invoice)), invoice)
         memory.append(peak_megabytes())
-    times = {"shared": [], "fresh": [], "embed": []}
+    times = defaultdict(list)
     for invoice in invoices[: int(rounds)]:
-        for name, render in (("shared", renderer.pdf_from_html), ("fresh", fresh)):
+        for name, render in (("shared", renderer.pdf_from_html), ("fresh_tuned", with_new_fonts), ("fresh", fresh)):
             start = time.perf_counter()
             pdf = render(invoice_html(invoice))
             times[name].append(time.perf_counter() - start)
-        gc.collect(0)  # Not timed. The product's next PDF would clear up after the fresh one.
+            gc.collect(0)  # Not timed. The next one would have to clear up after a fresh one.
         times["embed"].append(timed(lambda pdf=pdf, invoice=invoice: with_einvoice(pdf, invoice)))
     return times | {
         "megabytes_at_20": memory[19],
