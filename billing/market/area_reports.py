@@ -63,7 +63,7 @@ def report_issued(actor: Actor, network: Network, issued: list[Numbered], **_: o
             _report(actor, network, invoice.draft.bill.period, invoice.id)
 
 
-def drafts_of(network: Network, month: Period) -> QuerySet[Invoice]:
+def drafts_of_month(network: Network, month: Period) -> QuerySet[Invoice]:
     return Invoice.objects.drafts_of(network, Family.AREA).filter(first_day=month.start)
 
 
@@ -74,7 +74,7 @@ def draft_month(network: Network, month: Period) -> tuple[int, list[str]]:
         raise UserError(f"Für die Meldung fehlt die Codenummer von {network}. Bitte unter „Netze“ ergänzen.")
     settlements = Invoice.objects.drafts_of(network, Family.SETTLEMENT)
     if waiting := settlements.filter(last_day__range=(month.start, month.last_day)).count():
-        discard(list(drafts_of(network, month).values_list("pk", flat=True)))
+        discard(list(drafts_of_month(network, month).values_list("pk", flat=True)))
         return 0, [
             f"{month_name(month.start)}: Bitte zuerst die Entwürfe an Lieferanten ausstellen ({german(waiting)})."
         ]
@@ -86,6 +86,7 @@ def report_without_invoice(actor: Actor, network: Network, month: Period) -> boo
     """A month whose net is zero is reported too. Returns whether there was anything to report."""
     with transaction.atomic():
         _, problems = draft_month(network, month)
-        is_reported = not problems and not drafts_of(network, month).exists() and _report(actor, network, month, None)
+        has_no_invoice = not problems and not drafts_of_month(network, month).exists()
+        is_reported = has_no_invoice and _report(actor, network, month, None)
     outbox.send_queued(network, about=[])
     return is_reported

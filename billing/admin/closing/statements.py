@@ -31,7 +31,7 @@ from billing.books.statements import NO_QUANTITIES, has_quantities, quantities_f
 from billing.calculation.conversion import month_name
 from billing.calculation.settlement import WINDOW_MONTH
 from billing.exports.export import EXPORT, FORMATS, export_job, issue_period
-from billing.market.area_reports import draft_month, drafts_of, report_without_invoice
+from billing.market.area_reports import draft_month, drafts_of_month, report_without_invoice
 from billing.models import Allocation, BalancingPrice, ClosedMonth, Invoice, LevyPayment, Municipality, Run
 from billing.verifying.verification import verify_job
 from tariffs.models import Network
@@ -148,7 +148,7 @@ class StatementPages:
             _, problems = draft_month(network, month)
             if problems:
                 raise UserError(*problems)
-            if draft := drafts_of(network, month).first():
+            if draft := drafts_of_month(network, month).first():
                 messages.success(request, "Bitte den Entwurf prüfen und ausstellen. Damit entsteht auch die Meldung.")
                 return redirect(url_of(draft))
             is_reported = report_without_invoice(actor_of(request), network, month)

@@ -5,7 +5,7 @@ from backoffice.access.actors import COMMAND_LINE
 from backoffice.commands import Options
 from backoffice.values.periods import Period
 from billing.invoicing.issuing import Issued, issue
-from billing.market.area_reports import draft_month, drafts_of, report_without_invoice
+from billing.market.area_reports import draft_month, drafts_of_month, report_without_invoice
 from tariffs.models import Network
 from tariffs.pricing.document_schema import iso_date
 
@@ -26,7 +26,7 @@ class Command(commands.Command):
         issued = Issued([], [])
         said = []
         if options["issue"]:
-            issued = issue(COMMAND_LINE, network, list(drafts_of(network, month).values_list("pk", flat=True)))
+            issued = issue(COMMAND_LINE, network, list(drafts_of_month(network, month).values_list("pk", flat=True)))
             if report_without_invoice(COMMAND_LINE, network, month):
                 said.append("Der Monat ist ohne Rechnung gemeldet.")
         count = len(issued.numbers)
