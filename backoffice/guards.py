@@ -13,8 +13,8 @@ from django.db.migrations.executor import MigrationExecutor
 from django.db.models import Model
 
 PREFIX = "guard_"
-# Once some rows have needed no search, PostgreSQL would plan it anew for each. And a plan that is made while the table
-# is still small must not read all of it for every row of a large import.
+# For the guards that search a row's neighbours, which are those with a lock. Without these settings, PostgreSQL may
+# plan the search anew for each row, or keep a plan that reads the whole table because it was small at first.
 _PLANNED_ONCE = "SET plan_cache_mode = force_generic_plan SET enable_seqscan = off"
 _LIFTED = "backoffice_liftedguards"
 
