@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
-from operator import add, truediv
+from operator import add, itemgetter, truediv
 from statistics import median
 
 from backoffice import limits
@@ -124,8 +124,11 @@ def measure_issuing(city, small):
         first = probe(city, "bill")
         revised = stack.enter_context(city.copy_to(folder / "revised"))
         command, starting = former_release(stack, folder / "former", folder / "files", 2.5 * first["seconds"])
-        probes = Probe(unbilled, "bill"), Probe(city, "bulk_create"), Probe(revised, "rebill"), Probe(small, "bill")
-        billing, storing, again, tenth, former = in_turns(*probes, command)
+        copies = [stack.enter_context(small.copy_to(folder / f"tenth-{number}")) for number in range(2)]
+        probes = [Probe(unbilled, "bill"), Probe(city, "bulk_create"), Probe(revised, "rebill")]
+        probes += [Probe(each, "bill") for each in (small, *copies)]  # One alone has too few chunks to be steady.
+        billing, storing, again, *tenths, former = in_turns(*probes, command)
+    _, tenth, _ = sorted(tenths, key=itemgetter("seconds"))
     for what, own, baseline, target in (
         ("Draft and issue, times bulk_create", billing, storing, 0.6),
         ("Billing again, times billing", again, billing, 2.5),
