@@ -130,7 +130,9 @@ def update_rows(model: type[Model], names: Sequence[str], rows: Sequence[tuple[A
     with connection.cursor() as cursor:
         if connection.vendor == "postgresql":
             # A cast to a type with a length would cut off what is too long.
-            arrays = ", ".join(f"%s::{field.db_type(connection).partition('(')[0]}[]" for field in fields)
+            types = [field.db_type(connection).partition("(")[0] for field in fields]
+            # If it sees how many rows these are, it may read the whole table for each chunk.
+            arrays = ", ".join(f"(SELECT %s::{each}[])" for each in types)
             columns = [[None if each is None else str(each) for each in column] for column in zip(*rows, strict=True)]
             cursor.execute(statement.format(f"unnest({arrays}) AS given ({', '.join(given)})"), columns)
         else:

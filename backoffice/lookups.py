@@ -48,7 +48,7 @@ class AmongRelatedIds(AmongIds, RelatedIn):
 
 
 class AmongUnseenIds(AmongRelatedIds):
-    """For many lists in one query. PostgreSQL would take longer to weigh each id than to find its rows by an index."""
+    """Has PostgreSQL find their rows by an index. Seeing the ids, it weighs each, and may read the whole table."""
 
     array = "(SELECT %s::bigint[])::bigint[]"
 

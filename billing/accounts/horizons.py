@@ -32,7 +32,7 @@ class Horizons:
         `conditions` are repeated in each, where an index can use them.
         """
         if not self._known:
-            return Q(meter_point__in=self.ids, **conditions)
+            return Q(meter_point__among=self.ids, **conditions)
         groups = defaultdict(list)
         for pk in self.ids:
             groups[day_of(self._known[pk]).replace(day=1) if pk in self._known else date.min].append(pk)

@@ -130,7 +130,7 @@ def _terms(supply: SupplyRow, point: Point) -> facts.Terms:
 
 def histories(point_ids: Collection[int]) -> dict[int, list[SupplyRow]]:
     by_point = defaultdict(list)
-    periods = models.SupplyPeriod.objects.filter(meter_point__in=point_ids).order_by("first_day", "pk")
+    periods = models.SupplyPeriod.objects.filter(meter_point__among=point_ids).order_by("first_day", "pk")
     for row in read_rows(periods, "meter_point", *SupplyRow._fields):
         by_point[row[0]].append(SupplyRow._make(row[1:]))
     return by_point
