@@ -9,7 +9,7 @@ from billing.calculation.supply_history import SupplyRow
 from billing.models import BalancingPrice, Invoice, MeterPoint, Supplier, SupplyPeriod
 from tariffs.models import Network
 from tests.benchmarks.generator import location
-from tests.support import bill, load, supply
+from tests.support import bill, consume, supply
 
 pytestmark = pytest.mark.django_db
 
@@ -95,18 +95,18 @@ def test_a_large_import_into_small_tables_reads_them_by_their_indexes():
     assert not is_postgresql or answer_to(WHOLE_READS) - before < 100
 
 
-def test_a_run_reads_few_invoices_for_each_whatever_the_statistics_say():
-    """They were taken while there was no invoice. Reading all earlier ones would make 300 for each."""
+def test_the_guard_reads_few_invoices_for_each_new_one_whatever_the_statistics_say():
+    """They were taken while there was no invoice. Reading all earlier ones would make 150 for each."""
     count = 300
     supply(*({"Marktlokation": location(index)} for index in range(count)))
-    halves = ("01.01.2022;30.06.2022", "01.07.2022;31.12.2022")
-    rows = [f"{location(index)};{half};9.000" for index in range(count) for half in halves]
-    load("consumption", "Marktlokation;Von;Bis;kWh", *rows)
+    consume("01.01.2022;31.12.2022;9.000", location=location(0))
     is_postgresql = connection.vendor == "postgresql"
     if is_postgresql:
         answer_to("ANALYZE billing_invoice")
-        before = answer_to(INVOICES_READ)
-    bill(until="2022-06-30")
-    bill(until="2022-12-31")
-    assert Invoice.objects.issued().count() == 2 * count
-    assert not is_postgresql or answer_to(INVOICES_READ) - before < 2 * count * 100
+    bill(issue=False)
+    row = Invoice.objects.values().get()
+    others = MeterPoint.objects.exclude(pk=row["meter_point_id"]).values_list("pk", flat=True)
+    before = is_postgresql and answer_to(INVOICES_READ)
+    Invoice.objects.bulk_create(Invoice(**row | {"id": None, "meter_point_id": pk}) for pk in others)
+    assert not is_postgresql or answer_to(INVOICES_READ) - before < count * 10
+    assert Invoice.objects.count() == count
