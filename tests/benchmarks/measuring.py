@@ -34,11 +34,11 @@ def report_rounds(what, own, baseline, sign, target):
     report(what, median(ratios), sign, target, detail)
 
 
-def _prepared(stack, folder, size):
-    """An installation with its network and suppliers, and the files of the rest."""
+def _prepared(stack, folder, size, kinds=generator.KINDS[:2]):
+    """An installation with these kinds imported, and the files of all."""
     paths = generator.generate(folder / "files", size)
     city = stack.enter_context(Installation(folder / "data"))
-    generator.install(city, paths, generator.KINDS[:2])
+    generator.install(city, paths, kinds)
     return city, paths
 
 
@@ -208,9 +208,7 @@ def measure_pages(large, tiny, scale):
 
 
 def measure_years(stack, folder, scale):
-    paths = generator.generate(folder / "files", scale.size(1000))
-    old = stack.enter_context(Installation(folder / "data"))
-    generator.install(old, paths, generator.KINDS[:3])
+    old, _ = _prepared(stack, folder, scale.size(1000), generator.KINDS[:3])
     lasting(old, "live", "2023-01-01", YEAR_ONE)
     young = stack.enter_context(old.copy_to(folder / "young"))
     count = lasting(old, "live", *(f"{year}-07-01" for year in range(2024, 2034)))["invoices"]
@@ -283,9 +281,7 @@ def measure_pdf_workers(city, scale):
 
 
 def measure_messages(stack, folder, size, scale):
-    paths = generator.generate(folder / "files", size)
-    city = stack.enter_context(Installation(folder / "data"))
-    generator.install(city, paths, generator.KINDS[:3])
+    city, paths = _prepared(stack, folder, size, generator.KINDS[:3])
     measure_values(city, paths, scale.size(limits.MESSAGE_BYTES))
     measure_switches(city, paths, scale.size(5000))
 
