@@ -6,7 +6,8 @@ from functools import partial
 from django import forms
 from django.contrib import admin, messages
 from django.contrib.admin.helpers import ActionForm
-from django.db.models import Q, QuerySet, Sum
+from django.db.models import F, Q, QuerySet, Sum
+from django.db.models.functions import Coalesce
 from django.http import HttpRequest, HttpResponse
 
 from backoffice.access.actors import actor_of
@@ -88,7 +89,8 @@ class CorrectionAdmin(FindsIdentifiers, ReadOnlyAdmin):
     @page("alle", ISSUE, "Alle stornieren und neu abrechnen", for_record=False, primary=True)
     def rebill_all(self, request: HttpRequest) -> HttpResponse:
         flagged = self.get_queryset(request)
-        change = flagged.aggregate(cents=Sum("difference", default=0))["cents"]
+        or_cancelled = Coalesce("difference", -F("invoice__net"))  # What cannot be billed again falls away.
+        change = flagged.aggregate(cents=Sum(or_cancelled, default=0))["cents"]
         intro = (
             f"Betroffene Rechnungen: {german(flagged.count())}. Änderung netto: {german_euros(change)}. "
             "Sie werden storniert und mit den heutigen Daten neu ausgestellt, bei "

@@ -161,6 +161,9 @@ def test_billing_all_again_first_names_the_sum_of_the_changes(admin_client):
         supply(location=location, Konzessionsgruppe="keine")
     # The levy of 0.27 ct on 45,000 kWh falls away.
     assert "Änderung netto: -121,50" in admin_client.get(list_url(Correction, "rebill_all")).text
+    withdraw(CLERK, Consumption.objects.filter(meter_point__market_location=A))
+    # A's 606.23 are only cancelled, and B loses its levy of 27.00.
+    assert "Änderung netto: -633,23" in admin_client.get(list_url(Correction, "rebill_all")).text
 
 
 def test_billing_again_leads_to_the_drafts_that_it_holds(admin_client):
